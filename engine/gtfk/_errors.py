@@ -1,0 +1,66 @@
+"""The library's errors, and the checks that raise them."""
+
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gtfk._jit import Floats
+
+
+class InputError(ValueError):
+    """An input is impossible. The message names it and says what to change."""
+
+    __module__ = "gtfk"
+
+
+class AccuracyError(ArithmeticError):
+    """The method cannot give a result to the accuracy asked. The message says what to change."""
+
+    __module__ = "gtfk"
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    result = float(value)
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {result}")
+    if not low <= result <= high:
+        wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {wanted}, not {result:g}")
+    return result
+
+
+def positive(name: str, value: object) -> float:
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be above 0, not {result:g}")
+    return result
+
+
+def real_array(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or an array of numbers") from None
+
+
+def finite_array(name: str, values: ArrayLike, low: float = -math.inf) -> Floats:
+    """`values` as an array of finite floats, none below `low`."""
+    array = real_array(name, values)
+    wrong = ~(np.isfinite(array) & (array >= low))
+    if wrong.any():
+        where = "".join(f"[{index}]" for index in np.argwhere(wrong)[0])
+        number(name + where, array[wrong][0], low)
+    return array
+
+
+def one_of(name: str, value: object, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; not {value!r}")
+    return value

@@ -1,0 +1,158 @@
+"""The fit to a curve, by forward induction on state prices."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfk._band import Band
+from gtfk._elementary import exp
+from gtfk._errors import AccuracyError
+from gtfk._fitted import FittedModel
+from gtfk._grid import span
+from gtfk._jit import Floats, kernel
+from gtfk._lanes import WIDTH, load, splat, store, total
+from gtfk._step_weights import AVERAGES, ENDS, discounted
+from gtfk._steps import Steps
+
+_MAX_TILT = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Step k runs from times[k] to times[k + 1], under the rate levels[k] (1 + tilts[k] s) r(Y).
+
+    Here s runs from −1 to 1. Each band is divided by the curve's own discount over its step, so
+    products of bands give bonds relative to today's forward bonds, and are 1 from today's state.
+    `mean_rates` is E[r(Y)] at each time, in that time's forward measure.
+    """
+
+    times: Floats
+    bands: list[Band]
+    levels: Floats
+    tilts: Floats
+    mean_rates: Floats
+
+
+def pillars_within(fitted: FittedModel, horizon: float) -> Floats:
+    """The times at which λ(t) jumps. An added φ(t) leaves no trace in relative bonds."""
+    inner = fitted.curve._times[1:-1]
+    return inner[inner < horizon] if fitted.model._logarithmic else inner[:0]
+
+
+def merged_times(kept: Floats, extra: Floats) -> Floats:
+    """`kept`, sorted, with those of `extra` that are more than a rounding error away."""
+    after = np.minimum(np.searchsorted(kept, extra - 1e-9), kept.size - 1)
+    return np.union1d(kept, extra[np.abs(kept[after] - extra) > 1e-9])
+
+
+def subdivided(times: Floats, longest: float | Floats) -> Floats:
+    """`times`, with each gap cut into equal parts no longer than `longest`."""
+    gaps = np.diff(times)
+    counts = np.maximum(np.ceil(gaps / longest - 1e-9), 1).astype(np.int64)
+    if counts.sum() > 200_000:
+        raise AccuracyError(
+            f"{times[-1]:g} years take over 200,000 steps: "
+            "shorten the horizon (it is in years), or lower the mean reversion a"
+        )
+    part = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    starts = np.repeat(times[:-1], counts) + part * np.repeat(gaps / counts, counts)
+    return np.append(starts, times[-1])
+
+
+def fitted_span(
+    fitted: FittedModel, starts: tuple[float, float], horizon: float, deviations: float
+) -> tuple[float, float]:
+    model = fitted.model
+    if not model._logarithmic:
+        return span(model, starts, horizon, 1.0, deviations)
+    # When few paths survive, those that do are rare ones.
+    decay = fitted.shift * horizon - float(fitted.curve._log_value(np.array(horizon)))
+    low = span(model, starts, horizon, 1.0, math.sqrt(deviations**2 + 2 * max(decay, 0.0)))[0]
+    forwards = fitted.curve._forwards + fitted.shift
+    p = model._potential
+    level = -p.m0 / p.m1 if p.m1 else math.log(p.m2 / model._reversion) if p.m2 else fitted._x0
+    spread = 0.0 if p.m2 else 0.5 * p.sigma**2 * min(horizon, -0.5 / p.m1 if p.m1 else horizon)
+    # λ(t) is at least the forward over E[Y].
+    least = forwards[forwards > 1e-14].min(initial=1.0) * math.exp(
+        -min(max(level, fitted._x0) + spread, 200.0)
+    )
+    return low, span(model, starts, horizon, float(least), deviations)[1]
+
+
+def nearby_level(lam: float, ratio: float) -> float:
+    """The power of `ratio` nearest to λ, so that steps of similar λ share an x̄ table."""
+    return ratio ** round(math.log(lam, ratio)) if lam > 0 else 0.0
+
+
+def fit(fitted: FittedModel, steps: Steps, times: Floats, ratio: float = 1.2) -> Fit:
+    """Fit the steps between `times`, which include the curve's pillars."""
+    lengths = np.diff(times)
+    decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)
+    rates = fitted.model._rate(steps.grid.nodes)
+    prices = np.zeros(steps.grid.size)
+    prices[steps.grid.index(fitted._x0)] = 1.0
+    mean_rates = [float(rates[steps.grid.index(fitted._x0)])]
+    bands, levels, tilts = [], [], []
+    for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
+        step, mean = steps(length), mean_rates[-1]
+        if fitted.model._logarithmic:
+            lam = decay / (length * mean)
+            paths = step.paths(nearby_level(lam, ratio))
+            weights, lam, tilt, mass = _fit_step(paths, step.end_rates, prices, decay, lam, mean)
+        else:
+            lam, tilt = 1.0, 0.0
+            weights = discounted(step.paths(lam), lam, tilt)
+            mass = float((weights * prices).sum())
+        if mass > 0 and math.isfinite(mass):
+            bands.append(step.stencils.band(weights, 1.0 / mass))
+            prices = bands[-1].forward(prices)
+            mean_rates.append(float(prices @ rates))
+        if len(bands) == k or (fitted.model._logarithmic and not mean_rates[-1] > 0):
+            raise AccuracyError(
+                f"{fitted.model} cannot be fitted to the curve at "
+                f"{fitted.curve._label(times[k + 1])}: lower sigma, or raise the mean reversion a"
+            )
+        levels.append(lam)
+        tilts.append(tilt)
+    return Fit(times, bands, np.array(levels), np.array(tilts), np.array(mean_rates))
+
+
+@kernel
+def _fit_step(
+    paths: Floats, end_rates: Floats, prices: Floats, decay: float, lam: float, mean_rate: float
+) -> tuple[Floats, float, float, float]:
+    """Newton's method for the λ under which state prices shrink by e^−decay.
+
+    λ(t) E[r(Y)] is the flat forward, so λ tilts against the change in E[r(Y)] over the step.
+    Returns the end nodes' weights, λ, the tilt, and the state prices' new sum (NaN on failure).
+    """
+    count = prices.size
+    layer = ENDS * AVERAGES * count
+    weights = np.empty((ENDS, count))
+    tilt = 0.0
+    for attempt in range(60):
+        masses, slopes, ending = splat(0.0), splat(0.0), splat(0.0)
+        for end in range(ENDS):
+            for i in range(0, count, WIDTH):
+                weight, slope = splat(0.0), splat(0.0)
+                for average in range(AVERAGES):
+                    at = (end * AVERAGES + average) * count + i
+                    integral = load(paths, layer + at) + tilt * load(paths, 2 * layer + at)
+                    term = load(paths, at) * exp(-lam * integral)
+                    weight += term
+                    slope += term * integral
+                store(weights, end * count + i, weight)
+                price = load(prices, i)
+                masses += price * weight
+                slopes += price * slope
+                ending += price * weight * load(end_rates, end * count + i)
+        mass = total(masses)
+        miss = math.log(mass) + decay
+        if decay == 0.0 or (attempt > 1 and abs(miss) < 1e-12):
+            return weights, lam, tilt, mass
+        lam = max(lam + miss * mass / total(slopes), 0.1 * lam)
+        if attempt < 2:
+            end_rate = total(ending) / mass
+            tilt = min(max((mean_rate - end_rate) / (mean_rate + end_rate), -_MAX_TILT), _MAX_TILT)
+    return weights, lam, tilt, math.nan

@@ -1,0 +1,34 @@
+"""Compiler options, in one place.
+
+Kernels release the GIL and start no threads of their own, so they are safe after a fork and under
+a caller's threads. No fast-math flag is set: NaN and infinity keep their meaning.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from gtfk._cache import KernelCache
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, and keep the result on disk."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
+
+
+def inline(function: _Function) -> _Function:
+    """A helper that is compiled into the kernels that call it. Python cannot call it."""
+    return cast(
+        _Function, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    )

@@ -1,0 +1,100 @@
+"""The GTFK steps of one model on one grid, built on demand and shared between dates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gtfk._band import Band, Stencils
+from gtfk._effective import solve
+from gtfk._errors import AccuracyError
+from gtfk._grid import Grid
+from gtfk._jit import Floats
+from gtfk._models import Model
+from gtfk._step_weights import END_NODES, GAUSSIAN_WEIGHTS, discounted, place_nodes, weigh_nodes
+
+# The step is stationary in ω², so a rough α is enough.
+_HALVINGS = 22
+_TRUSTED_MASS = 0.1
+_KEPT = 48
+
+
+@dataclass(frozen=True, eq=False)
+class _Recent:
+    """A store that forgets its oldest entry, so that irregular dates do not fill the memory."""
+
+    entries: dict[float, Any]
+
+    def keep(self, key: float, value: Any) -> Any:
+        if len(self.entries) >= _KEPT:
+            del self.entries[next(iter(self.entries))]
+        self.entries[key] = value
+        return value
+
+
+class Step:
+    """A step of one length from every node of the grid."""
+
+    def __init__(self, model: Model, grid: Grid, length: float) -> None:
+        self._potential, self._grid, self._length = model._potential, grid, length
+        self._model = model
+        self._starts = grid.nodes
+        self._placing = place_nodes(self._potential, self._starts, length)
+        if not np.isfinite(self._placing).all():
+            raise AccuracyError("the drift overflows on the grid: use a less extreme state")
+        self.moves: Floats = self._placing[0] + np.outer(
+            self._potential.sigma * END_NODES, self._placing[2]
+        )
+        plain = self._weigh(0.0)
+        mass = plain[0].sum(axis=(0, 1))
+        # Where the drift dwarfs the noise, no trial path follows it closely enough, and the mass
+        # shows it. There the law tends to the Gaussian that placed the nodes.
+        self._trusted = np.abs(mass - 1.0) < _TRUSTED_MASS
+        self._mass = np.where(self._trusted, mass, 1.0)
+        self._paths = _Recent({0.0: self._normalised(plain)})
+
+    def _weigh(self, lam: float) -> Floats:
+        omega2 = solve(self._potential, self._starts, self._length, lam, _HALVINGS)[1]
+        return weigh_nodes(
+            self._potential,
+            self._starts,
+            self._placing,
+            self._length,
+            omega2,
+            self._grid.low,
+            self._grid.spacing,
+        )
+
+    def _normalised(self, paths: Floats) -> Floats:
+        paths[0] = np.where(self._trusted, paths[0] / self._mass, GAUSSIAN_WEIGHTS[:, :, None])
+        return paths
+
+    def paths(self, lam: float) -> Floats:
+        """Node weights and rate integrals, from the x̄ table of `lam`. They serve nearby λ too."""
+        known = self._paths.entries.get(lam)
+        return self._paths.keep(lam, self._normalised(self._weigh(lam))) if known is None else known
+
+    @cached_property
+    def stencils(self) -> Stencils:
+        return Stencils.at(np.arange(self._grid.size) + self.moves / self._grid.spacing)
+
+    @cached_property
+    def end_rates(self) -> Floats:
+        return self._model._rate(self._starts + self.moves)
+
+    def band(self, lam: float) -> Band:
+        return self.stencils.band(discounted(self.paths(lam), lam, 0.0))
+
+
+class Steps:
+    def __init__(self, model: Model, grid: Grid) -> None:
+        self.model, self.grid = model, grid
+        self._steps = _Recent({})
+
+    def __call__(self, length: float) -> Step:
+        # Lengths that differ by rounding alone share a step.
+        key = float(f"{length:.12e}")
+        return self._steps.entries.get(key) or self._steps.keep(
+            key, Step(self.model, self.grid, length)
+        )

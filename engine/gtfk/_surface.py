@@ -1,0 +1,153 @@
+"""Conditional bonds on the grid as polynomials in time, panel by panel.
+
+Time is cut into panels inside which a fitted model is smooth. For t in one panel and T in another
+(or the same), a block holds the bond relative to today's forward bond, as a polynomial in the two
+local times u and v, which run from −1 to 1.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._fit import Fit
+from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._lanes import WIDTH, Lanes, load, padded, splat, store
+
+
+class Surface(NamedTuple):
+    """Block first_block[p] + q − p serves t in panel p and T in panel q.
+
+    `blocks` is indexed [block, power of u, power of v, state]. An unfitted model depends on T − t
+    alone: it has one block a panel of T − t, no powers of u, and no `first_block`.
+    """
+
+    edges: Floats
+    first_block: Ints
+    blocks: Floats
+
+
+@functools.cache
+def lobatto(degree: int) -> Floats:
+    return np.sin(np.pi * (np.arange(degree + 1) / degree - 0.5))
+
+
+@functools.cache
+def to_powers(degree: int) -> Floats:
+    """The matrix from values at the Lobatto points to the coefficients of powers."""
+    return np.linalg.inv(np.vander(lobatto(degree), increasing=True))
+
+
+def panel_nodes(edges: Floats, degree: int) -> Floats:
+    """The Lobatto points of every panel, in order and with no repeats."""
+    inner = edges[:-1, None] + np.diff(edges)[:, None] * (0.5 + 0.5 * lobatto(degree)[:-1])
+    return np.append(inner, edges[-1])
+
+
+@functools.cache
+def _triangle_to_powers(degree: int) -> Floats:
+    """Where t and T share a panel only t ≤ T exists. Those points fix a total degree."""
+    u, v = np.divmod(np.arange((degree + 1) ** 2), degree + 1)
+    points, powers = u <= v, u + v <= degree
+    nodes = lobatto(degree)
+    design = nodes[u[points], None] ** u[powers] * nodes[v[points], None] ** v[powers]
+    matrix = np.zeros((u.size, u.size))
+    matrix[np.ix_(powers, points)] = np.linalg.inv(design)
+    return matrix
+
+
+def fitted_surface(
+    fit: Fit, edges: Floats, degree: int, last_panels: Ints, states: slice = slice(None)
+) -> Surface:
+    """Blocks from each panel p to the panels up to last_panels[p], which never falls.
+
+    The fit's times include the panels' nodes. `states` is a whole number of lane widths.
+    """
+    size, order = fit.bands[0].first.size, degree + 1
+    steps = np.searchsorted(fit.times, panel_nodes(edges, degree) - 1e-12).tolist()
+    counts = last_panels - np.arange(last_panels.size) + 1
+    first_block = np.append(0, np.cumsum(counts))
+    kept = len(range(size)[states])
+    blocks = np.empty((first_block[-1], order, order, kept))
+    triangle, square = _triangle_to_powers(degree), np.kron(to_powers(degree), to_powers(degree))
+
+    bonds = np.ones((size, 1))
+    for panel in reversed(range(counts.size)):
+        maturities = int(counts[panel]) * degree + 1
+        later, bonds = bonds, np.zeros((size, padded(maturities)))
+        bonds[:, degree:maturities] = later[:, : maturities - degree]
+        values = np.empty((order, maturities, kept))
+        values[degree] = bonds[states, :maturities].T
+        for node in reversed(range(degree)):
+            at = panel * degree + node
+            for band in reversed(fit.bands[steps[at] : steps[at + 1]]):
+                bonds = band.backward_columns(bonds)
+            bonds[:, node] = 1.0
+            values[node] = bonds[states, :maturities].T
+        _fill_blocks(values, triangle, square, blocks[first_block[panel] : first_block[panel + 1]])
+    return Surface(edges, first_block, blocks)
+
+
+@kernel
+def _fill_blocks(values: Floats, triangle: Floats, square: Floats, blocks: Floats) -> None:
+    order, maturities, size = values.shape
+    changes = np.empty((order * order, WIDTH))
+    for block in range(blocks.shape[0]):
+        matrix = square if block else triangle
+        for i in range(0, size, WIDTH):
+            corner = block * (order - 1) * size + i
+            # Working on differences from one corner keeps rounding small.
+            base = load(values, corner)
+            for point in range(order * order):
+                at = corner + (point // order * maturities + point % order) * size
+                store(changes, point * WIDTH, load(values, at) - base)
+            for power in range(order * order):
+                coefficient = splat(0.0) if power else base
+                for point in range(order * order):
+                    coefficient += matrix[power, point] * load(changes, point * WIDTH)
+                store(blocks, (block * order * order + power) * size + i, coefficient)
+
+
+@inline
+def interval_of(edges: Floats, t: float) -> int:
+    """The interval that holds t. An edge belongs to the interval after it, but for the last."""
+    low, high = 0, edges.size - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if edges[middle] <= t:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inline
+def local_time(edges: Floats, t: float) -> tuple[int, float]:
+    panel = interval_of(edges, t)
+    return panel, 2.0 * (t - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1.0
+
+
+@inline
+def locate(surface: Surface, t: float, maturity: float) -> tuple[int, float, float]:
+    """The block for t and maturity, and their local times."""
+    if surface.first_block.size == 0:
+        panel, v = local_time(surface.edges, maturity - t)
+        return panel, 0.0, v
+    early, u = local_time(surface.edges, t)
+    late, v = local_time(surface.edges, maturity)
+    return surface.first_block[early] + late - early, u, v
+
+
+@inline
+def evaluate(blocks: Floats, block: int, u: float, v: float, state: int) -> Lanes:
+    """The block's polynomial at eight neighbouring states."""
+    _, rows, columns, size = blocks.shape
+    result = splat(0.0)
+    for row in range(rows - 1, -1, -1):
+        inner = splat(0.0)
+        for column in range(columns - 1, -1, -1):
+            inner = inner * v + load(
+                blocks, ((block * rows + row) * columns + column) * size + state
+            )
+        result = result * u + inner
+    return result

@@ -1,0 +1,195 @@
+"""The table of conditional bonds that a simulator reads."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gtfk._curve import Curve
+from gtfk._errors import InputError, finite_array, number, one_of, positive, real_array
+from gtfk._fitted import FittedModel
+from gtfk._jit import Floats
+from gtfk._lookup import OUTSIDE, TIME_SLACK, read_each, read_many, read_one
+from gtfk._models import Model, checked_model
+from gtfk._table_file import TableContents, read_table, write_table
+from gtfk._table_numba import expose_to_numba
+from gtfk._tabulate import tabulate_fitted, tabulate_unfitted
+
+
+@expose_to_numba
+class BondTable:
+    """P(t, T | Y_t = y) for all 0 ≤ t ≤ T ≤ `horizon`, to within `tol`.
+
+    With a `curve`, the model is fitted to it as `FittedModel` describes. The tolerance is
+    absolute for prices below 1 and relative above, and is measured against a finer solution.
+
+    `states=(low, high)` is a range of y that the table must cover. Without it the table covers
+    the states that paths from `y0` usually visit. For any other state, `outside` is "raise" (an
+    error), "clamp" (the bond of the nearest covered state) or "nan".
+
+    A table can be passed to a `numba.njit` function, and `table.bond` called there.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        y0: float,
+        horizon: float,
+        curve: Curve | None = None,
+        *,
+        shift: float = 0.0,
+        states: tuple[float, float] | None = None,
+        outside: str = "raise",
+        tol: float = 1e-8,
+    ) -> None:
+        if isinstance(model, FittedModel):
+            raise InputError("for a FittedModel, call BondTable.from_fitted(fitted, horizon)")
+        model, y0 = checked_model(model), number("y0", y0)
+        horizon, tol = positive("horizon", horizon), number("tol", tol, 1e-11, 0.1)
+        mode = OUTSIDE.index(one_of("outside", outside, OUTSIDE))
+        x0 = float(model._to_x("y0", np.array(y0)))
+        bounds = None if states is None else _bounds(model, x0, states)
+        model._check_finite(1.0, horizon)
+        if curve is not None:
+            built = tabulate_fitted(FittedModel(model, y0, curve, shift), horizon, bounds, tol)
+        elif shift:
+            raise InputError("shift belongs to a fitted table: give a curve, or drop the shift")
+        else:
+            built = tabulate_unfitted(model, x0, horizon, bounds, tol)
+        lookup = built.lookup._replace(outside=mode)
+        self._contents = TableContents(
+            model, y0, float(shift), built.error, lookup, built.mean_rates
+        )
+
+    @classmethod
+    def from_fitted(
+        cls,
+        fitted: FittedModel,
+        horizon: float,
+        *,
+        states: tuple[float, float] | None = None,
+        outside: str = "raise",
+        tol: float = 1e-8,
+    ) -> "BondTable":
+        if not isinstance(fitted, FittedModel):
+            raise InputError(f"fitted must be a FittedModel, not {type(fitted).__name__}")
+        model, y0, curve, shift = fitted.model, fitted.y0, fitted.curve, fitted.shift
+        return cls(model, y0, horizon, curve, shift=shift, states=states, outside=outside, tol=tol)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "BondTable":
+        """Read a table that `save` wrote."""
+        table = object.__new__(cls)
+        table._contents = read_table(path)
+        return table
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to `path`, whole or not at all, as a versioned NumPy .npz archive."""
+        write_table(self._contents, path)
+
+    @property
+    def model(self) -> Model:
+        return self._contents.model
+
+    @property
+    def y0(self) -> float:
+        return self._contents.y0
+
+    @property
+    def horizon(self) -> float:
+        return float(self._contents.lookup.surface.edges[-1])
+
+    @property
+    def states(self) -> tuple[float, float]:
+        """The lowest and highest y that the table covers."""
+        return self._contents.lookup.lowest, self._contents.lookup.highest
+
+    @property
+    def error(self) -> float:
+        """The largest error that was measured over the covered states."""
+        return self._contents.error
+
+    def bond(self, t: ArrayLike, maturity: ArrayLike, y: ArrayLike) -> Any:
+        """The price at `t`, in state `y`, of 1 paid at `maturity`. The arguments broadcast."""
+        lookup = self._contents.lookup
+        given = real_array("t", t), real_array("maturity", maturity), real_array("y", y)
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in given))
+        except ValueError:
+            shapes = ", ".join(str(array.shape) for array in given)
+            raise InputError(f"t, maturity and y do not broadcast: shapes {shapes}") from None
+        result = np.empty(shape)
+        try:
+            if not shape:
+                return read_one(lookup, *(float(array) for array in given))
+            flat = result.reshape(-1)
+            if given[0].size == given[1].size == 1:
+                read_many(lookup, given[0].item(), given[1].item(), _flat(given[2], shape), flat)
+            else:
+                times, maturities, states = (_flat(array, shape) for array in given)
+                read_each(lookup, times, maturities, states, flat)
+        except InputError:
+            raise self._complaint(*given) from None
+        return result
+
+    def rate(self, t: ArrayLike, y: ArrayLike) -> Any:
+        """The short rate or intensity just after `t`, in state `y`. The arguments broadcast."""
+        contents, times = self._contents, finite_array("t", t, 0.0)
+        self._check_dates(times, times)
+        rate = self.model._rate(self.model._to_x("y", finite_array("y", y)))
+        lookup = contents.lookup
+        if not lookup.curve_times.size:
+            return rate + np.zeros_like(times)
+        edges = lookup.surface.edges
+        panel = np.searchsorted(edges[1:-1], times, side="right")
+        local = 2 * (times - edges[panel]) / np.diff(edges)[panel] - 1
+        powers = local[..., None] ** np.arange(contents.mean_rates.shape[1])
+        mean = (contents.mean_rates[panel] * powers).sum(axis=-1)
+        forward = Curve._of_logs(lookup.curve_times, lookup.curve_logs).forward(times)
+        if self.model._logarithmic:
+            return (forward + contents.shift) * rate / mean - contents.shift
+        return forward + rate - mean
+
+    def _check_dates(self, t: Floats, maturity: Floats) -> None:
+        t, maturity = np.broadcast_arrays(t, maturity)
+        in_order = (t >= -TIME_SLACK) & (t <= maturity + TIME_SLACK)
+        wrong = ~(in_order & (maturity <= self.horizon + TIME_SLACK))
+        if wrong.any():
+            raise InputError(
+                f"the table needs 0 ≤ t ≤ maturity ≤ its horizon of {self.horizon:g}, "
+                f"not t = {t[wrong][0]:g} and maturity = {maturity[wrong][0]:g}"
+            ) from None
+
+    def _complaint(self, t: Floats, maturity: Floats, y: Floats) -> InputError:
+        """The kernels' error, with the figures that they cannot put in it."""
+        self._check_dates(t, maturity)
+        low, high = self.states
+        stray = y[~((y >= low) & (y <= high))][0]
+        return InputError(
+            f"y = {stray:g} is outside the table's states, {low:.6g} to {high:.6g}: "
+            "build it with wider states=(low, high), or with outside='clamp' or 'nan'"
+        )
+
+    def __repr__(self) -> str:
+        fitted = ", fitted" if self._contents.lookup.curve_times.size else ""
+        low, high = self.states
+        return (
+            f"<BondTable of {self.model}{fitted}: {self.horizon:g} years, "
+            f"y from {low:.4g} to {high:.4g}, error {self.error:.0e}>"
+        )
+
+
+def _flat(array: Floats, shape: tuple[int, ...]) -> Floats:
+    """Contiguous and writable, so that one compiled signature serves every caller."""
+    whole = array if array.shape == shape else np.broadcast_to(array, shape)
+    return np.require(whole, requirements="CAW").reshape(-1)
+
+
+def _bounds(model: Model, x0: float, states: tuple[float, float]) -> tuple[float, float]:
+    given = finite_array("states", states)
+    if given.shape != (2,) or given[0] >= given[1]:
+        raise InputError(f"states must be (low, high) with low below high, not {states!r}")
+    low, high = model._to_x("states", given).tolist()
+    # The margin keeps the ends inside after the round trip through ln y.
+    return min(low, x0) - 1e-12, max(high, x0) + 1e-12

@@ -1,0 +1,87 @@
+"""Lets a user's `numba.njit` function take a BondTable and call its `bond` method."""
+
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_constant
+from numba.extending import (
+    NativeValue,
+    make_attribute_wrapper,
+    models,
+    overload_method,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+
+from gtfk._lookup import Lookup, read_many, read_one
+from gtfk._surface import Surface
+
+_Class = TypeVar("_Class", bound=type)
+
+_SURFACE = Surface(np.empty(0), np.empty(0, np.int64), np.empty((0, 0, 0, 0)))
+_LOOKUP = numba.typeof(Lookup(_SURFACE, np.empty(0), np.empty(0), 0.0, 0.0, 0.0, 0.0, False, 0))
+
+
+class _TableType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="BondTable")
+
+
+def expose_to_numba(table_class: _Class) -> _Class:
+    kind = _TableType()
+    typeof_impl.register(table_class)(lambda value, context: kind)
+    return table_class
+
+
+@register_model(_TableType)
+class _TableModel(models.StructModel):
+    def __init__(self, manager: Any, kind: _TableType) -> None:
+        super().__init__(manager, kind, [("lookup", _LOOKUP)])
+
+
+make_attribute_wrapper(_TableType, "lookup", "_lookup")
+
+
+def _wrap(context: Any, builder: Any, kind: _TableType, lookup: Any) -> Any:
+    table = cgutils.create_struct_proxy(kind)(context, builder)
+    table.lookup = lookup
+    return table._getvalue()
+
+
+@unbox(_TableType)
+def _unbox(kind: _TableType, table: Any, c: Any) -> Any:
+    contents = c.pyapi.object_getattr_string(table, "_contents")
+    lookup = c.pyapi.object_getattr_string(contents, "lookup")
+    native = c.unbox(_LOOKUP, lookup)
+    c.pyapi.decref(lookup)
+    c.pyapi.decref(contents)
+    value = _wrap(c.context, c.builder, kind, native.value)
+    return NativeValue(value, is_error=native.is_error, cleanup=native.cleanup)
+
+
+@lower_constant(_TableType)
+def _constant(context: Any, builder: Any, kind: _TableType, table: Any) -> Any:
+    """A table that the function reads as a global, or from an enclosing scope."""
+    lookup = context.get_constant_generic(builder, _LOOKUP, table._contents.lookup)
+    return _wrap(context, builder, kind, lookup)
+
+
+@overload_method(_TableType, "bond")
+def _bond(table, t, maturity, y):  # type: ignore[no-untyped-def]
+    # Numba wants these three signatures equal, and so free of annotations.
+    def one(table, t, maturity, y):  # type: ignore[no-untyped-def]
+        return read_one(table._lookup, np.float64(t), np.float64(maturity), np.float64(y))
+
+    def many(table, t, maturity, y):  # type: ignore[no-untyped-def]
+        states = np.asarray(y, dtype=np.float64).ravel()
+        bonds = np.empty(states.size)
+        read_many(table._lookup, np.float64(t), np.float64(maturity), states, bonds)
+        return bonds.reshape(y.shape)
+
+    if not (isinstance(t, types.Number) and isinstance(maturity, types.Number)):
+        raise numba.TypingError("inside numba.njit, BondTable.bond takes one t and one maturity")
+    return many if isinstance(y, types.Array) else one

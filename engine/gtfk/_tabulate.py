@@ -1,0 +1,245 @@
+"""Building a bond table, and measuring it against a finer solution until it meets its tolerance."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfk._composed import Resolution, march
+from gtfk._errors import AccuracyError
+from gtfk._fit import fit, fitted_span, merged_times, pillars_within, subdivided
+from gtfk._fitted import FittedModel
+from gtfk._grid import Grid, bond_spacing, longest_step, reach, span
+from gtfk._jit import Floats
+from gtfk._lanes import padded
+from gtfk._lookup import FLANK, OUTSIDE, Lookup, read_many
+from gtfk._models import Model
+from gtfk._steps import Steps
+from gtfk._surface import Surface, fitted_surface, panel_nodes, to_powers
+
+Range = tuple[float, float]
+# A t, a maturity, and the reference bonds on the reference grid.
+_Probes = Iterator[tuple[float, float, Floats]]
+
+_MAX_BYTES = 2e9
+_LEVELS = 8
+# Where in each panel the error is measured: away from its nodes.
+_PROBE_FRACTIONS = np.array([0.085, 0.59, 0.985])
+_FAR_PROBES = 24
+_NO_CURVE = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """`mean_rates` is a fitted model's E[r(Y)], by panel and power of local time."""
+
+    lookup: Lookup
+    error: float
+    mean_rates: Floats
+
+
+def tabulate_unfitted(
+    model: Model, x0: float, horizon: float, states: Range | None, tol: float
+) -> Tabulated:
+    """An unfitted table is small, so it is refined for a wide range and not only a needed one."""
+    wanted = states or _usual_range(model, x0, horizon, 6.0, 500.0)
+    needed = states or _usual_range(model, x0, horizon, 3.5, 5.0)
+    if states is None and model._logarithmic:
+        wanted = min(wanted[0], x0 - 2.5, math.log(1e-4)), max(wanted[1], x0 + 2.5, math.log(2.0))
+    elif states is None:
+        wanted = min(wanted[0], x0 - 0.25), max(wanted[1], x0 + 0.25)
+    ends = np.array(wanted)
+    pace = float((np.abs(model._rate(ends)) + np.abs(model._drift(ends))).max())
+
+    for level in range(_LEVELS):
+        bounds = span(model, wanted, horizon, 1.0, 7.0 + 0.5 * level)
+        grid = _grid(model, bounds, x0, horizon, level)
+        edges = _graded_edges(horizon, 1.0 / max(pace, 1.0), 8 * longest_step(model), level)
+        times = panel_nodes(edges, 10)
+        values = np.array(list(march(Steps(model, grid), 1.0, times, Resolution(level))))
+        window = _window(grid, wanted)
+        blocks = _by_panel(values[:, window], 10)[:, None]
+        surface = Surface(edges, np.empty(0, np.int64), np.ascontiguousarray(blocks))
+        lookup = _lookup(model, surface, (_NO_CURVE, _NO_CURVE), grid, window, wanted)
+
+        fine, probe_times = _halved(grid), _probe_times(edges)
+        exact = march(Steps(model, fine), 1.0, probe_times, Resolution(level + 2))
+        probes = ((0.0, time, bonds) for time, bonds in zip(probe_times, exact, strict=True))
+        verified, error = _verify(model, lookup, fine, probes, wanted, needed, tol)
+        if verified == wanted or (verified and level >= 3):
+            return Tabulated(_narrowed(model, lookup, verified), error, np.empty((0, 0)))
+    raise _unsettled(model, error, tol)
+
+
+def tabulate_fitted(
+    fitted: FittedModel, horizon: float, states: Range | None, tol: float
+) -> Tabulated:
+    model, x0 = fitted.model, fitted._x0
+    breaks = merged_times(np.array([0.0, horizon]), pillars_within(fitted, horizon))
+    scales = _rate_scales(fitted, breaks)
+    wanted = states or _usual_range(model, x0, horizon, 6.0, 20.0 / scales.max())
+    needed = states or _usual_range(model, x0, horizon, 4.0, 1.5 / scales.max())
+    # A polynomial of degree 8 follows exp(−rτ) while rτ is below 2.
+    top_rates = scales * float(np.abs(model._rate(np.array(needed))).max())
+    panel_lengths = np.minimum(4 * longest_step(model), 2.0 / np.maximum(top_rates, 1.0))
+    curve_times = np.append(fitted.curve._times[fitted.curve._times < horizon], horizon)
+    curve = curve_times, fitted.curve._log_value(curve_times)
+
+    for level in range(_LEVELS):
+        grid = _grid(
+            model, fitted_span(fitted, wanted, horizon, 7.0 + 0.5 * level), x0, horizon, level
+        )
+        window = _window(grid, wanted)
+        edges = subdivided(breaks, panel_lengths * 0.8 ** max(level - 1, 0))
+        panels = edges.size - 1
+        degree = 8 if (np.diff(edges) > 0.3 * panel_lengths.min()).any() else 6
+        size = 4.0 * panels * (panels + 1) * (degree + 1) ** 2 * (window.stop - window.start)
+        if size > _MAX_BYTES:
+            raise AccuracyError(
+                f"a table of {panels} time panels at tol = {tol:g} would take {size / 1e9:.1f} GB: "
+                "shorten the horizon, narrow the states, raise tol, or use fewer curve pillars"
+            )
+        nodes = panel_nodes(edges, degree)
+        steps = fit(fitted, Steps(model, grid), subdivided(nodes, longest_step(model) / 2**level))
+        surface = fitted_surface(steps, edges, degree, np.full(panels, panels - 1), window)
+        lookup = _lookup(model, surface, curve, grid, window, wanted)
+
+        fine = _halved(grid)
+        probes = _fitted_probes(fitted, fine, edges, longest_step(model) / 2 ** (level + 2))
+        verified, error = _verify(model, lookup, fine, probes, wanted, needed, tol)
+        if verified:
+            mean_rates = steps.mean_rates[np.searchsorted(steps.times, nodes - 1e-12)]
+            return Tabulated(
+                _narrowed(model, lookup, verified), error, _by_panel(mean_rates, degree)
+            )
+    raise _unsettled(model, error, tol)
+
+
+def _usual_range(
+    model: Model, x0: float, horizon: float, deviations: float, top_state: float
+) -> Range:
+    low, high = (reach(model, x0, side, horizon, deviations) for side in (-1, 1))
+    if model._logarithmic:
+        return min(low, x0 - 0.5), max(min(high, math.log(top_state)), x0 + 0.5)
+    return min(low, x0 - 0.01), max(high, x0 + 0.01)
+
+
+def _rate_scales(fitted: FittedModel, breaks: Floats) -> Floats:
+    """The largest λ(t) between each pair of breaks, from a rough fit."""
+    model, x0, horizon = fitted.model, fitted._x0, float(breaks[-1])
+    grid = _grid(model, fitted_span(fitted, (x0, x0), horizon, 6.0), x0, horizon, 0)
+    rough = fit(fitted, Steps(model, grid), subdivided(breaks, longest_step(model)), ratio=8.0)
+    largest = np.maximum.reduceat(rough.levels, np.searchsorted(rough.times, breaks[:-1]))
+    return np.maximum(largest, 1e-12)
+
+
+def _grid(model: Model, bounds: Range, x0: float, horizon: float, level: int) -> Grid:
+    spacing = 0.75 * bond_spacing(model, (x0, x0), horizon, 1.0) * 0.8**level
+    return Grid.covering(*bounds, spacing, x0, margin=12 + 3 * level)
+
+
+def _halved(grid: Grid) -> Grid:
+    """A wider grid whose nodes are the given one's, and the middles of its cells."""
+    return Grid(grid.low - 8 * grid.spacing, grid.spacing / 2, 2 * grid.size + 32)
+
+
+def _window(grid: Grid, states: Range) -> slice:
+    """The nodes that reading `states` takes."""
+    first = grid.index(states[0]) - FLANK - 1
+    count = padded(grid.index(states[1]) + FLANK + 2 - first)
+    return slice(first, first + count)
+
+
+def _graded_edges(horizon: float, first: float, longest: float, level: int) -> Floats:
+    """Panels that start short, where high states decay fast, and grow."""
+    edges, shrink = [0.0], 0.8**level
+    while edges[-1] < horizon and shrink * 0.5 * edges[-1] < longest:
+        edges.append(edges[-1] + shrink * max(first, 0.5 * edges[-1]))
+    inner = [edge for edge in edges[1:] if edge < 0.9 * horizon]
+    return subdivided(np.array([0.0, *inner, horizon]), longest * shrink)
+
+
+def _by_panel(values: Floats, degree: int) -> Floats:
+    """Values at the panels' nodes as coefficients, indexed [panel, power, …]."""
+    panels = np.lib.stride_tricks.sliding_window_view(values, degree + 1, axis=0)[::degree]
+    powers = np.einsum("kj,p...j->pk...", to_powers(degree), panels - panels[..., :1])
+    powers[:, 0] += panels[..., 0]
+    return powers
+
+
+def _probe_times(edges: Floats) -> Floats:
+    return (edges[:-1, None] + np.diff(edges)[:, None] * _PROBE_FRACTIONS).ravel()
+
+
+def _fitted_probes(fitted: FittedModel, grid: Grid, edges: Floats, longest: float) -> _Probes:
+    """From each probe time: bonds to the next few probe times, and to some far ones."""
+    probes = _probe_times(edges)
+    times = subdivided(np.union1d(edges, probes), longest)
+    bands = fit(fitted, Steps(fitted.model, grid), times).bands
+    steps, logs = np.searchsorted(times, probes), fitted.curve._log_value(probes)
+    near, stride = 8, -(-probes.size // _FAR_PROBES)
+    bonds, maturity_of = np.zeros((grid.size, near + _FAR_PROBES)), {}
+    for probe in reversed(range(probes.size - 1)):
+        later = probe + 1
+        far, offset = divmod(probes.size - 1 - later, stride)
+        for column in (later % near,) if offset else (later % near, near + far):
+            bonds[:, column], maturity_of[column] = 1.0, later
+        for band in reversed(bands[steps[probe] : steps[later]]):
+            bonds = band.backward_columns(bonds)
+        for column, end in maturity_of.items():
+            yield probes[probe], probes[end], bonds[:, column] * math.exp(logs[end] - logs[probe])
+
+
+def _lookup(
+    model: Model,
+    surface: Surface,
+    curve: tuple[Floats, Floats],
+    grid: Grid,
+    window: slice,
+    states: Range,
+) -> Lookup:
+    first_node = float(grid.nodes[window.start])
+    low, high = model._to_y(np.array(states)).tolist()
+    clamp = OUTSIDE.index("clamp")
+    return Lookup(surface, *curve, first_node, grid.spacing, low, high, model._logarithmic, clamp)
+
+
+def _narrowed(model: Model, lookup: Lookup, states: Range) -> Lookup:
+    low, high = model._to_y(np.array(states)).tolist()
+    return lookup._replace(lowest=low, highest=high)
+
+
+def _verify(
+    model: Model,
+    lookup: Lookup,
+    fine: Grid,
+    probes: _Probes,
+    wanted: Range,
+    needed: Range,
+    tol: float,
+) -> tuple[Range | None, float]:
+    """The widest range within `tol`, if it holds the `needed` one, and the largest error on it."""
+    inside = (fine.nodes >= wanted[0]) & (fine.nodes <= wanted[1])
+    x = fine.nodes[inside]
+    y, read, errors = model._to_y(x), np.empty_like(x), np.zeros_like(x)
+    for t, maturity, bonds in probes:
+        read_many(lookup, t, maturity, y, read)
+        exact = bonds[inside]
+        errors = np.maximum(errors, np.abs(read - exact) / np.maximum(exact, 1.0))
+    # The error between probes can be a little larger than at them.
+    failed = ~(errors <= 0.7 * tol)
+    core = (x >= needed[0] - fine.spacing) & (x <= needed[1] + fine.spacing)
+    if failed[core].any():
+        return None, float(errors[core].max())
+    below, above = x[failed & (x < needed[0])], x[failed & (x > needed[1])]
+    low = float(below[-1]) + fine.spacing if below.size else wanted[0]
+    high = float(above[0]) - fine.spacing if above.size else wanted[1]
+    return (low, high), float(errors[(x >= low) & (x <= high)].max(initial=0.0))
+
+
+def _unsettled(model: Model, error: float, tol: float) -> AccuracyError:
+    return AccuracyError(
+        f"the table of {model} settles only to {error:.0e}, and tol is {tol:g}: "
+        "raise tol, or narrow the states"
+    )

@@ -40,26 +40,6 @@ def pillars_within(fitted: FittedModel, horizon: float) -> Floats:
     return inner[inner < horizon] if fitted.model._logarithmic else inner[:0]
 
 
-def merged_times(kept: Floats, extra: Floats) -> Floats:
-    """`kept`, sorted, with those of `extra` that are more than a rounding error away."""
-    after = np.minimum(np.searchsorted(kept, extra - 1e-9), kept.size - 1)
-    return np.union1d(kept, extra[np.abs(kept[after] - extra) > 1e-9])
-
-
-def subdivided(times: Floats, longest: float | Floats) -> Floats:
-    """`times`, with each gap cut into equal parts no longer than `longest`."""
-    gaps = np.diff(times)
-    counts = np.maximum(np.ceil(gaps / longest - 1e-9), 1).astype(np.int64)
-    if counts.sum() > 200_000:
-        raise AccuracyError(
-            f"{times[-1]:g} years take over 200,000 steps: "
-            "shorten the horizon (it is in years), or lower the mean reversion a"
-        )
-    part = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    starts = np.repeat(times[:-1], counts) + part * np.repeat(gaps / counts, counts)
-    return np.append(starts, times[-1])
-
-
 def fitted_span(
     fitted: FittedModel, starts: tuple[float, float], horizon: float, deviations: float
 ) -> tuple[float, float]:
@@ -85,7 +65,7 @@ def nearby_level(lam: float, ratio: float) -> float:
     return ratio ** round(math.log(lam, ratio)) if lam > 0 else 0.0
 
 
-def fit(fitted: FittedModel, steps: Steps, times: Floats, ratio: float = 1.2) -> Fit:
+def fit(fitted: FittedModel, steps: Steps, times: Floats, ratio: float = 1.06) -> Fit:
     """Fit the steps between `times`, which include the curve's pillars."""
     lengths = np.diff(times)
     decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)

@@ -52,6 +52,7 @@ class Step:
         # shows it. There the law tends to the Gaussian that placed the nodes.
         self._trusted = np.abs(mass - 1.0) < _TRUSTED_MASS
         self._mass = np.where(self._trusted, mass, 1.0)
+        self._bands = _Recent({})
         self._paths = _Recent({0.0: self._normalised(plain)})
 
     def _weigh(self, lam: float) -> Floats:
@@ -84,7 +85,10 @@ class Step:
         return self._model._rate(self._starts + self.moves)
 
     def band(self, lam: float) -> Band:
-        return self.stencils.band(discounted(self.paths(lam), lam, 0.0))
+        known = self._bands.entries.get(lam)
+        return known or self._bands.keep(
+            lam, self.stencils.band(discounted(self.paths(lam), lam, 0.0))
+        )
 
 
 class Steps:

@@ -69,7 +69,7 @@ def fitted_surface(
     first_block = np.append(0, np.cumsum(counts))
     kept = len(range(size)[states])
     blocks = np.empty((first_block[-1], order, order, kept))
-    triangle, square = _triangle_to_powers(degree), np.kron(to_powers(degree), to_powers(degree))
+    triangle, line = _triangle_to_powers(degree), to_powers(degree)
 
     bonds = np.ones((size, 1))
     for panel in reversed(range(counts.size)):
@@ -84,28 +84,44 @@ def fitted_surface(
                 bonds = band.backward_columns(bonds)
             bonds[:, node] = 1.0
             values[node] = bonds[states, :maturities].T
-        _fill_blocks(values, triangle, square, blocks[first_block[panel] : first_block[panel + 1]])
+        _fill_blocks(values, triangle, line, blocks[first_block[panel] : first_block[panel + 1]])
     return Surface(edges, first_block, blocks)
 
 
+@inline
+def _transform(matrix: Floats, source: Floats, target: Floats, first: int, stride: int) -> None:
+    """Apply the matrix to the rows first, first + stride, … of `source`."""
+    for row in range(len(matrix)):
+        result = splat(0.0)
+        for column in range(len(matrix)):
+            result += matrix[row, column] * load(source, (first + column * stride) * WIDTH)
+        store(target, (first + row * stride) * WIDTH, result)
+
+
 @kernel
-def _fill_blocks(values: Floats, triangle: Floats, square: Floats, blocks: Floats) -> None:
+def _fill_blocks(values: Floats, triangle: Floats, line: Floats, blocks: Floats) -> None:
     order, maturities, size = values.shape
-    changes = np.empty((order * order, WIDTH))
+    powers, spare = np.empty((order * order, WIDTH)), np.empty((order * order, WIDTH))
     for block in range(blocks.shape[0]):
-        matrix = square if block else triangle
         for i in range(0, size, WIDTH):
             corner = block * (order - 1) * size + i
             # Working on differences from one corner keeps rounding small.
             base = load(values, corner)
-            for point in range(order * order):
-                at = corner + (point // order * maturities + point % order) * size
-                store(changes, point * WIDTH, load(values, at) - base)
+            for u in range(order):
+                for v in range(order):
+                    change = load(values, corner + (u * maturities + v) * size) - base
+                    store(powers if block else spare, (u * order + v) * WIDTH, change)
+            if block:
+                for u in range(order):
+                    _transform(line, powers, spare, u * order, 1)
+                for v in range(order):
+                    _transform(line, spare, powers, v, order)
+            else:
+                _transform(triangle, spare, powers, 0, 1)
+            store(powers, 0, load(powers, 0) + base)
             for power in range(order * order):
-                coefficient = splat(0.0) if power else base
-                for point in range(order * order):
-                    coefficient += matrix[power, point] * load(changes, point * WIDTH)
-                store(blocks, (block * order * order + power) * size + i, coefficient)
+                at = (block * order * order + power) * size + i
+                store(blocks, at, load(powers, power * WIDTH))
 
 
 @inline

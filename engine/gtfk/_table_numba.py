@@ -40,34 +40,47 @@ def expose_to_numba(table_class: _Class) -> _Class:
 @register_model(_TableType)
 class _TableModel(models.StructModel):
     def __init__(self, manager: Any, kind: _TableType) -> None:
-        super().__init__(manager, kind, [("lookup", _LOOKUP)])
+        # One counted reference, to the Python object, keeps all the arrays alive. Counting each
+        # array on every call would cost more than the read itself.
+        owner = types.MemInfoPointer(types.voidptr)
+        super().__init__(manager, kind, [("owner", owner), ("lookup", _LOOKUP)])
 
 
 make_attribute_wrapper(_TableType, "lookup", "_lookup")
 
 
-def _wrap(context: Any, builder: Any, kind: _TableType, lookup: Any) -> Any:
-    table = cgutils.create_struct_proxy(kind)(context, builder)
-    table.lookup = lookup
-    return table._getvalue()
+def _uncounted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        array.meminfo = cgutils.get_null_value(array.meminfo.type)
+        return array._getvalue()
+    if isinstance(kind, types.BaseTuple):
+        members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+        bare = [_uncounted(context, builder, *member) for member in members]
+        return context.make_tuple(builder, kind, bare)
+    return value
 
 
 @unbox(_TableType)
-def _unbox(kind: _TableType, table: Any, c: Any) -> Any:
-    contents = c.pyapi.object_getattr_string(table, "_contents")
+def _unbox(kind: _TableType, given: Any, c: Any) -> Any:
+    contents = c.pyapi.object_getattr_string(given, "_contents")
     lookup = c.pyapi.object_getattr_string(contents, "lookup")
     native = c.unbox(_LOOKUP, lookup)
+    table = cgutils.create_struct_proxy(kind)(c.context, c.builder)
+    table.owner = c.pyapi.nrt_meminfo_new_from_pyobject(lookup, lookup)
+    table.lookup = _uncounted(c.context, c.builder, _LOOKUP, native.value)
+    c.context.nrt.decref(c.builder, _LOOKUP, native.value)
     c.pyapi.decref(lookup)
     c.pyapi.decref(contents)
-    value = _wrap(c.context, c.builder, kind, native.value)
-    return NativeValue(value, is_error=native.is_error, cleanup=native.cleanup)
+    return NativeValue(table._getvalue(), is_error=native.is_error)
 
 
 @lower_constant(_TableType)
-def _constant(context: Any, builder: Any, kind: _TableType, table: Any) -> Any:
+def _constant(context: Any, builder: Any, kind: _TableType, given: Any) -> Any:
     """A table that the function reads as a global, or from an enclosing scope."""
-    lookup = context.get_constant_generic(builder, _LOOKUP, table._contents.lookup)
-    return _wrap(context, builder, kind, lookup)
+    table = cgutils.create_struct_proxy(kind)(context, builder)
+    table.lookup = context.get_constant_generic(builder, _LOOKUP, given._contents.lookup)
+    return table._getvalue()
 
 
 @overload_method(_TableType, "bond")

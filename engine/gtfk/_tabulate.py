@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfk._composed import Resolution, march
+from gtfk._composed import march
 from gtfk._errors import AccuracyError
-from gtfk._fit import fit, fitted_span, merged_times, pillars_within, subdivided
+from gtfk._fit import fit, fitted_span, pillars_within
 from gtfk._fitted import FittedModel
 from gtfk._grid import Grid, bond_spacing, longest_step, reach, span
 from gtfk._jit import Floats
@@ -17,6 +17,7 @@ from gtfk._lookup import FLANK, OUTSIDE, Lookup, read_many
 from gtfk._models import Model
 from gtfk._steps import Steps
 from gtfk._surface import Surface, fitted_surface, panel_nodes, to_powers
+from gtfk._times import merged_times, step_counts, subdivided
 
 Range = tuple[float, float]
 # A t, a maturity, and the reference bonds on the reference grid.
@@ -24,9 +25,10 @@ _Probes = Iterator[tuple[float, float, Floats]]
 
 _MAX_BYTES = 2e9
 _LEVELS = 8
-# Where in each panel the error is measured: away from its nodes.
-_PROBE_FRACTIONS = np.array([0.085, 0.59, 0.985])
-_FAR_PROBES = 24
+_HIGH_DEGREE = 10
+# The reference cuts each panel into equal parts, and is compared at the end of some of them.
+_PARTS, _PROBED_PARTS = 19, np.array([1, 7, 11, 18])
+_FAR_PROBES = 8
 _NO_CURVE = np.empty(0)
 
 
@@ -56,18 +58,19 @@ def tabulate_unfitted(
         bounds = span(model, wanted, horizon, 1.0, 7.0 + 0.5 * level)
         grid = _grid(model, bounds, x0, horizon, level)
         edges = _graded_edges(horizon, 1.0 / max(pace, 1.0), 8 * longest_step(model), level)
-        times = panel_nodes(edges, 10)
-        values = np.array(list(march(Steps(model, grid), 1.0, times, Resolution(level))))
+        times, step = panel_nodes(edges, _HIGH_DEGREE), longest_step(model) / 2**level
+        values = march(Steps(model, grid), 1.0, times[1:], step_counts(times, step))
         window = _window(grid, wanted)
-        blocks = _by_panel(values[:, window], 10)[:, None]
+        blocks = _by_panel(np.array([np.ones(grid.size), *values])[:, window], _HIGH_DEGREE)[
+            :, None
+        ]
         surface = Surface(edges, np.empty(0, np.int64), np.ascontiguousarray(blocks))
         lookup = _lookup(model, surface, (_NO_CURVE, _NO_CURVE), grid, window, wanted)
 
-        fine, probe_times = _halved(grid), _probe_times(edges)
-        exact = march(Steps(model, fine), 1.0, probe_times, Resolution(level + 2))
-        probes = ((0.0, time, bonds) for time, bonds in zip(probe_times, exact, strict=True))
+        fine = _finer(grid, x0)
+        probes = _unfitted_probes(model, fine, edges, step / 2)
         verified, error = _verify(model, lookup, fine, probes, wanted, needed, tol)
-        if verified == wanted or (verified and level >= 3):
+        if verified == wanted or (verified and level >= 2):
             return Tabulated(_narrowed(model, lookup, verified), error, np.empty((0, 0)))
     raise _unsettled(model, error, tol)
 
@@ -78,7 +81,7 @@ def tabulate_fitted(
     model, x0 = fitted.model, fitted._x0
     breaks = merged_times(np.array([0.0, horizon]), pillars_within(fitted, horizon))
     scales = _rate_scales(fitted, breaks)
-    wanted = states or _usual_range(model, x0, horizon, 6.0, 20.0 / scales.max())
+    wanted = states or _usual_range(model, x0, horizon, 6.0, 8.0 / scales.max())
     needed = states or _usual_range(model, x0, horizon, 4.0, 1.5 / scales.max())
     # A polynomial of degree 8 follows exp(−rτ) while rτ is below 2.
     top_rates = scales * float(np.abs(model._rate(np.array(needed))).max())
@@ -93,7 +96,12 @@ def tabulate_fitted(
         window = _window(grid, wanted)
         edges = subdivided(breaks, panel_lengths * 0.8 ** max(level - 1, 0))
         panels = edges.size - 1
-        degree = 8 if (np.diff(edges) > 0.3 * panel_lengths.min()).any() else 6
+        share = float(
+            (np.diff(edges) / panel_lengths[np.searchsorted(breaks, edges[1:]) - 1]).max()
+        )
+        volatile = model._logarithmic and model._potential.sigma > 0.45
+        degree = (8 if level or volatile else 6) + (2 if share > 0.3 else 0)
+        step = longest_step(model) / 2**level
         size = 4.0 * panels * (panels + 1) * (degree + 1) ** 2 * (window.stop - window.start)
         if size > _MAX_BYTES:
             raise AccuracyError(
@@ -101,12 +109,12 @@ def tabulate_fitted(
                 "shorten the horizon, narrow the states, raise tol, or use fewer curve pillars"
             )
         nodes = panel_nodes(edges, degree)
-        steps = fit(fitted, Steps(model, grid), subdivided(nodes, longest_step(model) / 2**level))
+        steps = fit(fitted, Steps(model, grid), subdivided(nodes, step))
         surface = fitted_surface(steps, edges, degree, np.full(panels, panels - 1), window)
         lookup = _lookup(model, surface, curve, grid, window, wanted)
 
-        fine = _halved(grid)
-        probes = _fitted_probes(fitted, fine, edges, longest_step(model) / 2 ** (level + 2))
+        fine = _finer(grid, x0)
+        probes = _fitted_probes(fitted, fine, edges, step / 2)
         verified, error = _verify(model, lookup, fine, probes, wanted, needed, tol)
         if verified:
             mean_rates = steps.mean_rates[np.searchsorted(steps.times, nodes - 1e-12)]
@@ -139,9 +147,9 @@ def _grid(model: Model, bounds: Range, x0: float, horizon: float, level: int) ->
     return Grid.covering(*bounds, spacing, x0, margin=12 + 3 * level)
 
 
-def _halved(grid: Grid) -> Grid:
-    """A wider grid whose nodes are the given one's, and the middles of its cells."""
-    return Grid(grid.low - 8 * grid.spacing, grid.spacing / 2, 2 * grid.size + 32)
+def _finer(grid: Grid, x0: float) -> Grid:
+    """A wider and finer grid, whose nodes fall all over the given one's cells."""
+    return Grid.covering(grid.low, float(grid.nodes[-1]), 0.77 * grid.spacing, x0, margin=8)
 
 
 def _window(grid: Grid, states: Range) -> slice:
@@ -152,12 +160,13 @@ def _window(grid: Grid, states: Range) -> slice:
 
 
 def _graded_edges(horizon: float, first: float, longest: float, level: int) -> Floats:
-    """Panels that start short, where high states decay fast, and grow."""
-    edges, shrink = [0.0], 0.8**level
-    while edges[-1] < horizon and shrink * 0.5 * edges[-1] < longest:
-        edges.append(edges[-1] + shrink * max(first, 0.5 * edges[-1]))
-    inner = [edge for edge in edges[1:] if edge < 0.9 * horizon]
-    return subdivided(np.array([0.0, *inner, horizon]), longest * shrink)
+    """Panels that start short, where high states decay fast, and double in length by octaves."""
+    parts = round(2 * 1.4**level)
+    last = min(horizon, 2 * longest)
+    doublings = max(math.ceil(math.log2(last / (4 * first))), 0)
+    octaves = np.append(0.0, last / 2.0 ** np.arange(doublings, -1, -1))
+    graded = subdivided(octaves, np.diff(octaves) / parts)
+    return subdivided(merged_times(np.array([horizon]), graded), 2 * longest / parts)
 
 
 def _by_panel(values: Floats, degree: int) -> Floats:
@@ -168,14 +177,22 @@ def _by_panel(values: Floats, degree: int) -> Floats:
     return powers
 
 
-def _probe_times(edges: Floats) -> Floats:
-    return (edges[:-1, None] + np.diff(edges)[:, None] * _PROBE_FRACTIONS).ravel()
+def _reference_times(edges: Floats) -> tuple[Floats, Floats]:
+    """The ends of the reference's steps, from 0 on, and the probe times among them."""
+    times = subdivided(edges, np.diff(edges) / _PARTS)
+    return times, times[:-1].reshape(-1, _PARTS)[:, _PROBED_PARTS].ravel()
+
+
+def _unfitted_probes(model: Model, grid: Grid, edges: Floats, longest: float) -> _Probes:
+    times = _reference_times(edges)[0]
+    bonds = march(Steps(model, grid), 1.0, times[1:], step_counts(times, longest))
+    return ((0.0, time, row) for time, row in zip(times[1:].tolist(), bonds, strict=True))
 
 
 def _fitted_probes(fitted: FittedModel, grid: Grid, edges: Floats, longest: float) -> _Probes:
     """From each probe time: bonds to the next few probe times, and to some far ones."""
-    probes = _probe_times(edges)
-    times = subdivided(np.union1d(edges, probes), longest)
+    times, probes = _reference_times(edges)
+    times = subdivided(times, longest)
     bands = fit(fitted, Steps(fitted.model, grid), times).bands
     steps, logs = np.searchsorted(times, probes), fitted.curve._log_value(probes)
     near, stride = 8, -(-probes.size // _FAR_PROBES)

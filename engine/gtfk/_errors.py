@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +42,14 @@ def positive(name: str, value: object) -> float:
     if result <= 0:
         raise InputError(f"{name} must be above 0, not {result:g}")
     return result
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not (isinstance(value, int) or number(name, value) % 1 == 0):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not low <= value <= high:
+        raise InputError(f"{name} must be from {low:,} to {high:,}, not {int(value):,}")
+    return int(value)
 
 
 def real_array(name: str, values: ArrayLike) -> Floats:

@@ -64,7 +64,7 @@ def fitted_surface(
     The fit's times include the panels' nodes. `states` is a whole number of lane widths.
     """
     size, order = fit.bands[0].first.size, degree + 1
-    steps = np.searchsorted(fit.times, panel_nodes(edges, degree) - 1e-12).tolist()
+    steps = np.searchsorted(fit.times, panel_nodes(edges, degree) - 2e-9).tolist()
     counts = last_panels - np.arange(last_panels.size) + 1
     first_block = np.append(0, np.cumsum(counts))
     kept = len(range(size)[states])

@@ -1,0 +1,127 @@
+"""Value a JSON comparison case through the public API, and print one JSON object.
+
+    python bench/run_case.py CASE.json [--paths N]
+
+docs/performance.md describes the case format.
+"""
+
+import argparse
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import gtfk
+import gtfk_mc as mc
+
+Json = dict[str, Any]
+
+_SWAP_TERMS = {"calendar": "none", "stub": "short_back"}
+
+
+def _fitted(curve: gtfk.Curve, model: Json | None) -> gtfk.Curve | gtfk.FittedModel:
+    if model is None:
+        return curve
+    parameters = {name: value for name, value in model.items() if name != "type"}
+    if model["type"] not in ("hull_white", "black_karasinski", "garch"):
+        raise gtfk.InputError(f"unknown model type {model['type']!r}")
+    return getattr(gtfk.FittedModel, model["type"])(curve, **parameters)
+
+
+def _credit(asof: str, party: Json) -> mc.Credit:
+    dates, hazards = zip(*party["hazard"], strict=True)
+    curve = mc.survival_curve(asof, dates, hazards=hazards)
+    return mc.Credit(_fitted(curve, party.get("model")), party["recovery"])
+
+
+def build_market(case: Json) -> mc.Market:
+    asof = case["asof"]
+    models = {ccy: {"type": "hull_white"} | hw for ccy, hw in case.get("hull_white", {}).items()}
+    models |= case.get("rate_models", {})
+    rates = {}
+    for currency, rows in case["curves"].items():
+        dates, factors = zip(*rows, strict=True)
+        curve = mc.discount_curve(asof, dates, discount_factors=factors)
+        rates[currency] = _fitted(curve, models.get(currency))
+    fixed = {f"CR:{party}" for party in ("counterparty", "own") if not case[party].get("model")}
+    return mc.Market(
+        asof=asof,
+        currency=case["base_currency"],
+        rates=rates,
+        counterparties={"counterparty": _credit(asof, case["counterparty"])},
+        own=_credit(asof, case["own"]),
+        correlations={
+            (first, second): value
+            for first, second, value in case.get("correlations", [])
+            if not fixed & {first, second}
+        },
+        funding=mc.Funding(**case.get("funding", {})),
+    )
+
+
+def build_book(case: Json) -> mc.NettingSet:
+    if case.get("netting_set", {}).get("csa"):
+        raise gtfk.InputError("the case has a CSA, and collateral is not supported")
+    trades = []
+    for trade in case["trades"]:
+        if trade["type"] != "swap":
+            raise gtfk.InputError(
+                f"trade {trade['id']} is a {trade['type']}; only swaps are supported"
+            )
+        trades.append(mc.Swap(**_SWAP_TERMS, **{k: v for k, v in trade.items() if k != "type"}))
+    return mc.NettingSet("case", "counterparty", trades)
+
+
+def value_case(case: Json, paths: int, **options: Any) -> Json:
+    result = mc.xva(
+        build_market(case),
+        build_book(case),
+        paths=paths,
+        dates=case["exposure_dates"],
+        pfe_quantile=case.get("pfe_quantile", 0.95),
+        **options,
+    )
+    figures = result.netting_sets["case"].to_dict()
+    figures["npv"] = figures.pop("trade_npv")
+    del figures["counterparty"]
+    return figures
+
+
+def timed_case(case: Json, paths: int, **options: Any) -> Json:
+    # A small run first loads the compiled code. The library keeps no table from one run to the next.
+    value_case(case, 2, **options)
+    cpu, wall = time.process_time(), time.perf_counter()
+    figures = value_case(case, paths, **options)
+    return figures | {
+        "cpu_seconds": {"total": time.process_time() - cpu},
+        "wall_seconds": time.perf_counter() - wall,
+    }
+
+
+def peak_rss_mb() -> float:
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Value a JSON comparison case.")
+    parser.add_argument("case", type=Path)
+    parser.add_argument("--paths", type=int, default=16_384)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int)
+    given = parser.parse_args()
+    try:
+        case = json.loads(given.case.read_bytes())
+        figures = timed_case(case, given.paths, seed=given.seed, threads=given.threads)
+    except KeyError as error:
+        sys.exit(f"error: {given.case}: the field {error} is missing")
+    except (OSError, ValueError, TypeError, gtfk.AccuracyError) as error:
+        sys.exit(f"error: {given.case}: {error}")
+    print(json.dumps(figures | {"paths": given.paths, "peak_rss_mb": peak_rss_mb()}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""Dates as day numbers, tenors, and month arithmetic on whole arrays."""
+
+import datetime
+import re
+from typing import TypeAlias
+
+import numpy as np
+
+from gtfk._errors import InputError
+from gtfk._jit import Floats, Ints
+
+DateLike: TypeAlias = datetime.date | np.datetime64 | str
+
+FIRST_YEAR, LAST_YEAR = 1950, 2150
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_TENOR = re.compile(r"(\d{1,5})\s*([DWMY])", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+# Month numbers count from January 1800, which leaves room for any roll past the supported years.
+_MONTH_STARTS = np.arange("1800-01", "2400-01", dtype="M8[M]").astype("M8[D]").astype(np.int64)
+_MONTH_OF_DAY = np.repeat(np.arange(_MONTH_STARTS.size - 1), np.diff(_MONTH_STARTS))
+
+
+def to_date(name: str, value: object) -> datetime.date:
+    if isinstance(value, np.datetime64):
+        value = value.astype("M8[D]").item()
+    elif isinstance(value, str) and _ISO.fullmatch(value.strip()):
+        try:
+            value = datetime.date.fromisoformat(value.strip())
+        except ValueError as error:
+            raise InputError(f"{name} is {value!r}, which is no date: {error}") from None
+    # A missing pandas time passes for a date, but differs from itself.
+    if not isinstance(value, datetime.date) or value != value:
+        raise InputError(f"{name} must be a date written as 2025-01-31, not {value!r}")
+    if not FIRST_YEAR <= value.year <= LAST_YEAR:
+        raise InputError(f"{name} must be in the years {FIRST_YEAR} to {LAST_YEAR}, not {value}")
+    return datetime.date(value.year, value.month, value.day)
+
+
+def parse_tenor(value: object) -> tuple[int, int] | None:
+    """The months and days of a tenor such as 10Y, 6M, 2W or 1D. None if it is not one."""
+    found = _TENOR.fullmatch(value.strip()) if isinstance(value, str) else None
+    if found is None:
+        return None
+    months, days = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}[found[2].upper()]
+    return months * int(found[1]), days * int(found[1])
+
+
+def date_or_tenor(name: str, value: object, start: datetime.date) -> datetime.date:
+    """A date, or the date that a tenor reaches from `start` with no adjustment."""
+    tenor = parse_tenor(value)
+    if tenor is None:
+        if isinstance(value, str) and _ISO.fullmatch(value.strip()):
+            return to_date(name, value)
+        if not isinstance(value, datetime.date | np.datetime64):
+            raise InputError(
+                f"{name} must be a date such as 2025-01-31 or a tenor such as 10Y, not {value!r}"
+            )
+        return to_date(name, value)
+    months, days = tenor
+    if start.year + months / 12 + days / 365 > LAST_YEAR + 1:
+        raise InputError(f"{name} is {value}, which ends after the year {LAST_YEAR}")
+    return to_date(name, date_of(int(add_months(np.array(day_of(start)), months)) + days))
+
+
+def day_of(date: datetime.date) -> int:
+    return date.toordinal() - _EPOCH
+
+
+def date_of(day: int) -> datetime.date:
+    return datetime.date.fromordinal(int(day) + _EPOCH)
+
+
+def years_after(asof: datetime.date, days: Ints) -> Floats:
+    """Model time, which is ACT/365F."""
+    return (days - day_of(asof)) / 365.0
+
+
+def month_of(days: Ints) -> Ints:
+    return _MONTH_OF_DAY[days - _MONTH_STARTS[0]]
+
+
+def month_start(months: Ints) -> Ints:
+    return _MONTH_STARTS[months]
+
+
+def add_months(days: Ints, count: Ints | int) -> Ints:
+    """The same day of a later month, or that month's last day."""
+    month = month_of(days)
+    target = month + count
+    return np.minimum(month_start(target) + days - month_start(month), month_start(target + 1) - 1)

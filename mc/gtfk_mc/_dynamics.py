@@ -1,0 +1,150 @@
+"""Tables that take a path one long step, with its discount or survival, and no bias.
+
+For each step and state, the move and the decay −ln(K_λ/K_0) are cubics in the step's normal z.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermevander
+
+from gtfk._elementary import exp, log
+from gtfk._grid import duration
+from gtfk._jit import Floats, inline, kernel
+from gtfk._lanes import WIDTH, Lanes, at_least, load, splat, store
+from gtfk._step_weights import END_NODES, END_WEIGHTS, ENDS, discounted
+from gtfk._steps import Step
+from gtfk_mc._factor import Factor
+from gtfk_mc._splines import Axis, to_splines
+
+# From values at the end nodes to the powers of their least-squares cubic.
+_HERMITE_POWERS = np.array([[1, 0, -1, 0], [0, 1, 0, -3], [0, 0, 1, 0], [0, 0, 0, 1.0]])
+_TO_CUBIC = _HERMITE_POWERS @ (hermevander(END_NODES, 3) * END_WEIGHTS[:, None] / [1, 1, 2, 6]).T
+# Bonds below this are lost in the grid's noise, and so are not matched.
+_NEGLIGIBLE = 1e-6
+
+
+class Dynamics(NamedTuple):
+    """Splines are indexed [step, power of z, state].
+
+    A Gaussian state has no `moves`, and goes to linear[k] · (1, x, z). A step's decay is at least
+    its floor, which keeps a positive rate positive in the far tail of z.
+    """
+
+    axis: Axis
+    x0: float
+    linear: Floats
+    moves: Floats
+    decays: Floats
+    floors: Floats
+
+
+class _Law(NamedTuple):
+    """The undiscounted step: its end nodes' weights, its cubic, and where z lands among the nodes."""
+
+    weights: Floats
+    moves: Floats
+    landings: Floats
+
+
+def dynamics(factor: Factor, steps: int) -> Dynamics:
+    """The tables of the factor's first `steps` steps."""
+    fitted, grid, p = factor.fitted, factor.grid, factor.fitted.model._potential
+    nodes = factor.nodes[: steps + 1]
+    lengths = np.diff(nodes)
+    levels, tilts = _long_step_rates(factor, steps)
+    curve_decays = fitted.shift * lengths - np.diff(fitted.curve._log_value(nodes))
+    least = 0.0 if fitted.model._logarithmic else -math.inf
+
+    linear, decays = np.empty((steps, 3)), np.empty((steps, 4, grid.size))
+    moves = np.empty((steps if p.m2 else 0, 4, grid.size))
+    laws: dict[float, _Law] = {}
+    for k, length in enumerate(lengths.tolist()):
+        step, key = factor.steps(length), round(length, 12)
+        law = laws.get(key) or laws.setdefault(key, _law(step, gaussian=not p.m2))
+        bonds = np.full(grid.size, math.exp(-curve_decays[k]))
+        for band in factor.bands(k):
+            bonds = band.backward(bonds)
+        weights = discounted(step.paths(0.0), levels[k], tilts[k])
+        _fit_decay(weights, law.weights, law.landings, bonds, least, decays[k])
+        if p.m2:
+            moves[k] = law.moves
+        spread = p.sigma * math.sqrt(duration(-2 * p.m1, length))
+        linear[k] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
+    decays[:, 0] -= fitted.shift * lengths[:, None]
+    floors = least - fitted.shift * lengths
+    return Dynamics(
+        Axis.of(grid), fitted._x0, linear, to_splines(moves), to_splines(decays), floors
+    )
+
+
+def _long_step_rates(factor: Factor, steps: int) -> tuple[Floats, Floats]:
+    """The λ(1 + tilt·s) on each step with the same mean and first moment as the fitted λ(t)."""
+    fit, firsts = factor.fit, factor.first_substep
+    owner = np.repeat(np.arange(firsts.size - 1), np.diff(firsts))
+    lengths = np.diff(factor.nodes)[owner]
+    share = np.diff(fit.times) / lengths
+    middle = 2 * (fit.times[:-1] - factor.nodes[owner]) / lengths + share - 1
+    levels = np.bincount(owner, share * fit.levels)[:steps]
+    moments = np.bincount(owner, share * fit.levels * (3 * middle + share * fit.tilts))[:steps]
+    return levels, np.divide(moments, levels, out=np.zeros(steps), where=levels > 0)
+
+
+def _law(step: Step, gaussian: bool) -> _Law:
+    """Invert the λ = 0 kernel's distribution function, by its Cornish-Fisher cubic."""
+    weights = np.maximum(step.paths(0.0)[0].sum(axis=1), 1e-200)
+    z = END_NODES[:, None]
+    cubic = np.zeros((4, weights.shape[1]))
+    if gaussian:
+        cubic[1] = 1.0
+    else:
+        mean = (weights * z).sum(axis=0)
+        variance, third, fourth = ((weights * (z - mean) ** n).sum(axis=0) for n in (2, 3, 4))
+        skew, kurtosis = third / variance**1.5, fourth / variance**2 - 3
+        bend = np.clip(skew / 6, -0.15, 0.15)
+        twist = np.clip(kurtosis / 24 - skew**2 / 18, -0.03, 0.03)
+        slope = np.sqrt(1 - 2 * bend**2 - 6 * twist**2)
+        cubic[:] = np.sqrt(variance) * np.array([-bend, slope - 3 * twist, bend, twist])
+        cubic[0] += mean
+    landings = cubic[0] + z * (cubic[1] + z * (cubic[2] + z * cubic[3]))
+    moves = cubic * (step.moves[-1] - step.moves[0]) / (END_NODES[-1] - END_NODES[0])
+    moves[0] += 0.5 * (step.moves[-1] + step.moves[0])
+    return _Law(weights, moves, landings)
+
+
+@inline
+def _cubic_through(values: Floats) -> Lanes:
+    a = b = c = d = splat(0.0)
+    for end in range(ENDS):
+        value = load(values, end * WIDTH)
+        a += _TO_CUBIC[0, end] * value
+        b += _TO_CUBIC[1, end] * value
+        c += _TO_CUBIC[2, end] * value
+        d += _TO_CUBIC[3, end] * value
+    return a, b, c, d
+
+
+@kernel
+def _fit_decay(
+    weights: Floats, plain: Floats, landings: Floats, bonds: Floats, least: float, out: Floats
+) -> None:
+    """The cubic for −ln(weights/plain), moved so that the mean of e^−decay is the table's bond."""
+    size = bonds.size
+    values = np.empty((ENDS, WIDTH))
+    for i in range(0, size, WIDTH):
+        for end in range(ENDS):
+            ratio = load(weights, end * size + i) / load(plain, end * size + i)
+            store(values, end * WIDTH, 0.0 - log(at_least(ratio, 1e-100)))
+        a, b, c, d = _cubic_through(values)
+        for end in range(ENDS):
+            u = load(landings, end * size + i)
+            store(values, end * WIDTH, a + u * (b + u * (c + u * d)))
+        a, b, c, d = _cubic_through(values)
+        mean = splat(0.0)
+        for end in range(ENDS):
+            z = END_NODES[end]
+            mean += END_WEIGHTS[end] * exp(0.0 - at_least(a + z * (b + z * (c + z * d)), least))
+        a += log(at_least(mean, _NEGLIGIBLE) / at_least(load(bonds, i), _NEGLIGIBLE))
+        for power, coefficient in enumerate((a, b, c, d)):
+            store(out, power * size + i, coefficient)

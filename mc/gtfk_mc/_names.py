@@ -1,0 +1,39 @@
+"""Names that users type, and the errors for those that match nothing."""
+
+import difflib
+from collections.abc import Collection
+
+from gtfk._errors import InputError
+
+
+def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
+    folded = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(str(name).lower(), folded, n=1)
+    listed = ", ".join(list(known)[:40]) + (", …" if len(known) > 40 else "")
+    remedy = f"did you mean {folded[close[0]]!r}?" if close else f"use one of {listed}"
+    return InputError(f"unknown {kind} {name!r}: {remedy if known else 'there are none'}")
+
+
+def _folded(name: str) -> str:
+    return "".join(letter for letter in name.lower() if letter not in " _-")
+
+
+class Choices:
+    """A fixed set of names, matched whatever the letter case, spaces, hyphens and underscores."""
+
+    def __init__(self, *names: str) -> None:
+        self.names = names
+        self._spellings = {_folded(name): name for name in names} | {name: name for name in names}
+
+    def __call__(self, field: str, value: object) -> str:
+        if isinstance(value, str):
+            found = self._spellings.get(value) or self._spellings.get(_folded(value))
+            if found:
+                return found
+        raise unknown(field, value, self.names)
+
+
+def label(field: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{field} must be a name in text, not {value!r}")
+    return value

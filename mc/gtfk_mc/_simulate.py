@@ -1,0 +1,138 @@
+"""Paths as arrays, with their conditional bonds and survival probabilities, for other backends."""
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._errors import InputError
+from gtfk._fitted import FittedModel
+from gtfk._jit import Floats
+from gtfk_mc._dates import DateLike, date_of, day_of, years_after
+from gtfk_mc._dynamics import dynamics
+from gtfk_mc._factor import LONGEST_STEP, Factor, as_model
+from gtfk_mc._market import OWN, Market
+from gtfk_mc._names import unknown
+from gtfk_mc._paths import BLOCK, Driver, Normals, Timeline, step_loadings
+from gtfk_mc._settings import checked_run, future_days, listed_days
+from gtfk_mc._splines import Axis, to_splines
+from gtfk_mc._threads import in_order, thread_count
+from gtfk_mc._values import entering_payments, read_splines
+
+_MAX_BYTES = 16e9
+
+
+@dataclass(frozen=True, eq=False)
+class FactorPaths:
+    """One factor's paths. For a credit factor, read survival for discount and for bonds.
+
+    `state[path, date]` is y as `gtfk.BondTable` takes it (0 for a deterministic factor).
+    `discount[path, date]` is exp(−∫r dt) from today, given the path's states.
+    `bonds[path, date, maturity]` is P(date, maturity), and NaN once the maturity has passed.
+    """
+
+    state: Floats
+    discount: Floats
+    bonds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """`paths["IR:USD"]` is a factor's arrays. `dates` starts with today; `times` are in years."""
+
+    dates: tuple[datetime.date, ...]
+    times: Floats = field(repr=False)
+    maturities: tuple[datetime.date, ...]
+    factors: dict[str, FactorPaths] = field(repr=False)
+
+    def __getitem__(self, factor: str) -> FactorPaths:
+        if factor not in self.factors:
+            raise unknown("factor", factor, self.factors)
+        return self.factors[factor]
+
+
+class _Source(NamedTuple):
+    fitted: FittedModel
+    driver: Driver
+    axis: Axis
+    bond_splines: list[Floats]
+
+
+def simulate(
+    market: Market,
+    dates: Iterable[DateLike],
+    *,
+    paths: int,
+    maturities: Iterable[DateLike] = (),
+    seed: int = 0,
+    threads: int | None = None,
+) -> Paths:
+    """Simulate every factor of the market to `dates`, with bonds to each of `maturities`.
+
+    Both are lists of dates or tenors. Unlike `xva`, this holds all paths in memory.
+    """
+    paths, seed = checked_run(market, paths, seed)
+    today = market._today
+    listed = listed_days("dates", dates, today)
+    days = future_days(map(date_of, listed), today, day_of(today))
+    due_days = listed_days("maturities", maturities, today)
+    times, due = years_after(today, np.append(day_of(today), days)), years_after(today, due_days)
+    size = 8.0 * paths * times.size * (2 + due.size) * len(market._sources)
+    if size > _MAX_BYTES:
+        raise InputError(
+            f"these paths would take {size / 1e9:.0f} GB: ask for fewer, in runs with different seeds"
+        )
+    timeline = Timeline.through(times[1:], float(due.max(initial=0.0)), market)
+
+    # Our own credit keeps its stream even when absent, so that paths agree with those of `xva`.
+    names = list(dict.fromkeys([market._rate_factor, OWN, *market._sources]))
+    loadings = dict(zip(names, step_loadings(market, names, timeline.simulated), strict=True))
+    sources = {
+        name: _source(as_model(source), timeline, loadings[name], due)
+        for name, source in market._sources.items()
+    }
+    shape = paths, times.size
+    factors = {
+        name: FactorPaths(np.empty(shape), np.empty(shape), np.empty((*shape, due.size)))
+        for name in sources
+    }
+
+    def fill(block: int) -> None:
+        normals = Normals(seed, len(names), timeline.steps)
+        for name, source in sources.items():
+            _fill_block(source, timeline, normals, block, factors[name])
+
+    for _ in in_order(fill, range(-(-paths // BLOCK)), thread_count(threads)):
+        pass
+    for arrays in factors.values():
+        arrays.bonds[:, times[:, None] == due] = 1.0
+        arrays.bonds[:, times[:, None] > due] = np.nan
+    return Paths((today, *map(date_of, days)), times, tuple(map(date_of, due_days)), factors)
+
+
+def _source(fitted: FittedModel, timeline: Timeline, loadings: Floats, due: Floats) -> _Source:
+    factor = Factor(fitted, timeline.nodes, LONGEST_STEP)
+    discounts = fitted.curve.value(timeline.nodes[timeline.rows])[:, None]
+    entering = [
+        entering_payments(factor, time[time > 0], fitted.curve.value(time[time > 0]))
+        for time in due[:, None]
+    ]
+    splines = [to_splines(swept[timeline.rows] / discounts) for swept in factor.sweep(entering)]
+    driver = Driver(dynamics(factor, timeline.steps), loadings)
+    return _Source(fitted, driver, Axis.of(factor.grid), splines)
+
+
+def _fill_block(
+    source: _Source, timeline: Timeline, normals: Normals, block: int, out: FactorPaths
+) -> None:
+    states, weights, bonds = np.empty((3, timeline.steps + 1, BLOCK))
+    source.driver.run(normals, block, states, weights)
+    part = slice(block * BLOCK, (block + 1) * BLOCK)
+    rows, count = timeline.rows, len(out.state[part])
+    out.state[part] = source.fitted.model._to_y(states[rows, :count]).T
+    out.discount[part] = weights[rows, :count].T
+    for maturity, splines in enumerate(source.bond_splines):
+        read_splines(source.axis, rows, splines, states, bonds)
+        out.bonds[part, :, maturity] = np.maximum(bonds[: rows.size, :count].T, 0.0)

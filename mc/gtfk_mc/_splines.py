@@ -1,0 +1,64 @@
+"""Cubic splines on a factor's grid: the form in which paths read every table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._grid import Grid
+from gtfk._jit import Floats, inline, kernel
+from gtfk._lanes import Lanes, at_least, at_most, floor, to_index, window
+
+
+class Axis(NamedTuple):
+    low: float
+    nodes_per_unit: float
+    size: int
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Axis":
+        return cls(grid.low, 1.0 / grid.spacing, grid.size)
+
+
+def to_splines(values: Floats) -> Floats:
+    """B-spline coefficients that pass through `values` along the last axis."""
+    coefficients = np.array(values, dtype=np.float64, order="C")
+    _solve(coefficients.reshape(-1, values.shape[-1]))
+    return coefficients
+
+
+@kernel
+def _solve(rows: Floats) -> None:
+    """Solve c[i−1] + 4c[i] + c[i+1] = 6v[i] in place, with c = v at both ends."""
+    size = rows.shape[1]
+    pivots = np.zeros(size)
+    for i in range(1, size - 1):
+        pivots[i] = 1.0 / (4.0 - pivots[i - 1])
+    for row in range(rows.shape[0]):
+        for i in range(1, size - 1):
+            rows[row, i] = (6.0 * rows[row, i] - rows[row, i - 1]) * pivots[i]
+        for i in range(size - 2, 0, -1):
+            rows[row, i] -= pivots[i] * rows[row, i + 1]
+
+
+@inline
+def place(axis: Axis, x: Lanes) -> Lanes:
+    """Where and with what weights to read at x. Beyond the grid, tables are level."""
+    position = (x - axis.low) * axis.nodes_per_unit - 1.0
+    position = at_most(at_least(position, 0.0), axis.size - 4.0)
+    first = floor(position)
+    after = position - first
+    before = 1.0 - after
+    after2, before2 = after * after, before * before
+    return (
+        to_index(first),
+        before2 * before * (1 / 6),
+        2 / 3 + after2 * (0.5 * after - 1.0),
+        2 / 3 + before2 * (0.5 * before - 1.0),
+        after2 * after * (1 / 6),
+    )
+
+
+@inline
+def read(splines: Floats, offset: int, where: Lanes) -> Lanes:
+    a, b, c, d = window(splines, offset, where[0])
+    return (a * where[1] + b * where[2]) + (c * where[3] + d * where[4])

@@ -1,15 +1,17 @@
 """What a valuation returns."""
 
 import datetime
+import os
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gtfk._jit import Floats
+from gtfk_mc._result_files import PROFILES, write_result
 
 RESULT_FORMAT = 1
-PROFILES = ("epe", "ene", "pfe", "epe_error", "ene_error")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +69,10 @@ class XvaResult(Adjustments):
     dates: tuple[datetime.date, ...] = field(repr=False)
     counterparties: dict[str, Adjustments] = field(repr=False)
     netting_sets: dict[str, NettingSetResult] = field(repr=False)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write result.json, adjustments.csv, exposures.csv and trade_values.csv, all or none."""
+        write_result(self.to_dict(), Path(folder))
 
     def to_dict(self) -> dict[str, Any]:
         settings = ("currency", "paths", "seed", "pfe_quantile", "first_to_default")

@@ -1,0 +1,58 @@
+"""The values in a table's cells. Each parser takes the column's name, for its errors."""
+
+import datetime
+import re
+from decimal import Decimal
+
+from gtfk._errors import InputError
+from gtfk_mc._dates import parse_tenor, to_date
+
+_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
+_PLAIN = re.compile(_NUMBER, re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"({_NUMBER})\s*(%|bps?)", re.IGNORECASE)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?")
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def text(column: str, cell: str) -> str:
+    return cell
+
+
+def amount(column: str, cell: str) -> float:
+    plain = cell.replace("−", "-")
+    if not _PLAIN.fullmatch(plain):
+        raise InputError(
+            f"{column} must be a number with a decimal point and no separators, "
+            f"such as 1250000.5; not {cell!r}"
+        )
+    return float(plain)
+
+
+def rate(column: str, cell: str) -> float:
+    found = _WITH_UNIT.fullmatch(cell.replace("−", "-"))
+    if found:
+        return float(Decimal(found[1]).scaleb(-2 if found[2] == "%" else -4))
+    if not _PLAIN.fullmatch(cell.replace("−", "-")):
+        raise InputError(f"{column} must be written as 0.0425, 4.25% or 425bp; not {cell!r}")
+    return amount(column, cell)
+
+
+def flag(column: str, cell: str) -> bool:
+    if cell.lower() not in _FLAGS:
+        raise InputError(f"{column} must be true or false, not {cell!r}")
+    return _FLAGS[cell.lower()]
+
+
+def date(column: str, cell: str) -> datetime.date:
+    found = _YEAR_FIRST.fullmatch(cell)
+    return to_date(column, f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}" if found else cell)
+
+
+def maturity(column: str, cell: str) -> datetime.date | str:
+    if parse_tenor(cell):
+        return cell
+    if not _YEAR_FIRST.fullmatch(cell):
+        raise InputError(
+            f"{column} must be a date such as 2025-01-31 or a tenor such as 10Y, not {cell!r}"
+        )
+    return date(column, cell)

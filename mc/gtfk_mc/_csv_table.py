@@ -1,0 +1,124 @@
+"""The one reader of users' tables. Its errors name the file, the row and the field."""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gtfk._errors import InputError
+from gtfk_mc._names import unknown
+from gtfk_mc._text_file import read_text
+
+Parsers = Mapping[str, Callable[[str, str], Any]]
+
+_DELIMITERS = ",;\t|"
+# Columns for people to read.
+_REMARKS = ("note", "comment")
+_TITLE_ROWS = 50
+
+
+class Row(NamedTuple):
+    """`values` holds the parsed cells that are not empty."""
+
+    path: Path
+    number: int
+    values: dict[str, Any]
+
+    def error(self, message: object) -> InputError:
+        return InputError(f"{self.path}, row {self.number}: {message}")
+
+    def require(self, *columns: str) -> None:
+        for column in columns:
+            if column not in self.values:
+                raise self.error(f"{column} is missing: fill it in")
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.error(error) from None
+
+
+class Table(NamedTuple):
+    path: Path
+    columns: list[str]
+    rows: list[Row]
+
+    def one_column_of(self, *choices: str) -> str:
+        present = [column for column in choices if column in self.columns]
+        if len(present) != 1:
+            raise InputError(f"{self.path}: needs exactly one of the columns {', '.join(choices)}")
+        return present[0]
+
+
+def read_table(path: Path, parsers: Parsers) -> Table:
+    """Rows below the header. Titles above it, empty rows and note columns are passed over."""
+    text = unicodedata.normalize("NFC", read_text(path))
+    delimiter, header_index = _find_header(path, text, parsers)
+    records = itertools.islice(_records(path, text, delimiter), header_index, None)
+    header_number, header = next(records)
+    columns = [_column_name(cell) for cell in header]
+    with Row(path, header_number, {}).blamed():
+        _check_columns(columns, header, parsers)
+
+    rows = []
+    for number, cells in records:
+        row = Row(path, number, {})
+        with row.blamed():
+            for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
+                if cell and not column:
+                    raise InputError(
+                        f"cell {position}, {cell!r}, has no column name above it: "
+                        f"put quotes around any value that holds {delimiter!r}"
+                    )
+                if cell and column not in _REMARKS:
+                    row.values[column] = parsers[column](column, cell)
+        if row.values:
+            rows.append(row)
+    return Table(path, [column for column in columns if column in parsers], rows)
+
+
+def _column_name(cell: str) -> str:
+    return re.sub(r"[\s_-]+", "_", cell.lower())
+
+
+def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if any("\n" in cell and cell.count(delimiter) > 2 for cell in cells):
+                raise csv.Error("a quote swallows the rows after it")
+            yield number, [" ".join(cell.replace("\u200b", "").split()) for cell in cells]
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {number}: {error}: close the quote") from None
+
+
+def _find_header(path: Path, text: str, parsers: Parsers) -> tuple[str, int]:
+    """The delimiter and the first row that names the most known columns."""
+    best, found = 0, (",", 0)
+    for delimiter in _DELIMITERS:
+        with contextlib.suppress(InputError):
+            opening = itertools.islice(_records(path, text[:100_000], delimiter), _TITLE_ROWS)
+            for index, (_, cells) in enumerate(opening):
+                known = len({_column_name(cell) for cell in cells} & set(parsers))
+                if known > best and sum(map(bool, cells)) > 1:
+                    best, found = known, (delimiter, index)
+    if not best:
+        raise InputError(f"{path}: has no header row: name the columns, from {', '.join(parsers)}")
+    return found
+
+
+def _check_columns(columns: list[str], header: list[str], parsers: Parsers) -> None:
+    for column, typed in zip(columns, header, strict=True):
+        if column and column not in parsers and column not in _REMARKS:
+            raise unknown("column", typed, [*parsers, *_REMARKS])
+        if column in parsers and columns.count(column) > 1:
+            raise InputError(f"the column {column} appears twice: keep one")

@@ -1,0 +1,76 @@
+"""A result as JSON and CSV files."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from gtfk._atomic import drafts
+from gtfk._errors import InputError
+
+PROFILES = ("epe", "ene", "pfe", "epe_error", "ene_error")
+_ADJUSTMENTS = ("cva", "dva", "fca", "fba", "fva")
+_FIGURES = ("npv", *_ADJUSTMENTS, *(f"{name}_error" for name in _ADJUSTMENTS))
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_result(result: dict[str, Any], folder: Path) -> None:
+    sets = result["netting_sets"].items()
+    parts = [("netting_set", part["counterparty"], name, part) for name, part in sets]
+    parts += [("counterparty", name, "", part) for name, part in result["counterparties"].items()]
+    parts += [("total", "", "", result)]
+    contents = {
+        "result.json": json.dumps(result, indent=1, ensure_ascii=False) + "\n",
+        "adjustments.csv": _csv(
+            ("level", "counterparty", "netting_set", *_FIGURES),
+            ((*names, *(part[figure] for figure in _FIGURES)) for *names, part in parts),
+        ),
+        "exposures.csv": _csv(
+            ("netting_set", "date", *PROFILES),
+            (
+                (name, *row)
+                for name, part in sets
+                for row in zip(result["dates"], *(part[each] for each in PROFILES), strict=True)
+            ),
+        ),
+        "trade_values.csv": _csv(
+            ("netting_set", "id", "npv"),
+            ((name, *trade) for name, part in sets for trade in part["trade_npv"].items()),
+        ),
+    }
+    write_all(folder, {name: text.encode() for name, text in contents.items()})
+
+
+def check_writable(folder: Path) -> None:
+    """Fail now, and not after a long run, if results cannot go there."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing} is not a writable folder: choose another place for results")
+
+
+def write_all(folder: Path, contents: dict[str, bytes]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with drafts([folder / name for name in contents]) as paths:
+            for path, content in zip(paths, contents.values(), strict=True):
+                path.write_bytes(content)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from None
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows(map(_inert, row) for row in rows)
+    # Without a byte-order mark, Excel garbles names that are not ASCII.
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell

@@ -1,0 +1,121 @@
+"""From a run file and its CSV files to a market, a book and settings."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gtfk._curve import Curve
+from gtfk._errors import InputError
+from gtfk._fitted import FittedModel
+from gtfk_mc._curves import discount_curve, survival_curve
+from gtfk_mc._dates import day_of
+from gtfk_mc._market import Credit, Funding, Market
+from gtfk_mc._quote_file import read_discount_curve, read_survival_curve
+from gtfk_mc._results import XvaResult
+from gtfk_mc._run_schema import CreditBlock, FactorBlock, RunFile, parse_run_file
+from gtfk_mc._settings import future_days
+from gtfk_mc._trade import NettingSet
+from gtfk_mc._trade_file import read_book, read_fixings
+from gtfk_mc._xva import xva
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run file's contents. `settings` are keyword arguments of `xva`."""
+
+    market: Market
+    book: list[NettingSet]
+    settings: dict[str, Any]
+
+    def xva(self, **overrides: Any) -> XvaResult:
+        """Value the book. Any keyword of `gtfk_mc.xva` overrides the file's."""
+        return xva(self.market, self.book, **(self.settings | overrides))
+
+
+@contextlib.contextmanager
+def _blaming(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Read and check a run file. The files that it names are found relative to it."""
+    path = Path(path, "run.toml") if os.path.isdir(path) else Path(path)
+    run = parse_run_file(path)
+    market = _market(run, path)
+    settings = run.simulation.model_dump(exclude_none=True)
+    if "dates" in settings:
+        with _blaming(f"{path}: simulation"):
+            future_days(settings["dates"], run.asof, day_of(run.asof))
+    return Run(market, read_book(path.parent / run.trades, market), settings)
+
+
+def _market(run: RunFile, path: Path) -> Market:
+    if list(run.rates) != [run.currency]:
+        raise InputError(f"{path}: needs the table [rates.{run.currency}], and no other rates")
+    block, place = run.rates[run.currency], f"{path}: rates.{run.currency}"
+    if isinstance(block.curve, str):
+        discount = read_discount_curve(path.parent / block.curve, run.asof, block.compounding)
+    else:
+        with _blaming(place):
+            discount = discount_curve(
+                run.asof, ["1Y"], zero_rates=[block.curve], compounding=block.compounding
+            )
+
+    def credit(key: str, party: CreditBlock) -> Credit:
+        if isinstance(party.curve, str):
+            curve = read_survival_curve(
+                path.parent / party.curve, run.asof, party.recovery, discount
+            )
+        else:
+            with _blaming(f"{path}: {key}"):
+                curve = survival_curve(run.asof, ["1Y"], hazards=[party.curve])
+        return Credit(_modelled(party, curve, f"{path}: {key}"), party.recovery)
+
+    rates = _modelled(block, discount, place)
+    parties = {
+        name: credit(f"counterparties.{name}", each) for name, each in run.counterparties.items()
+    }
+    own = credit("own", run.own) if run.own else None
+    fixings = read_fixings(path.parent / run.fixings) if run.fixings else {}
+    with _blaming(path):
+        correlations: dict[tuple[str, str], float] = {}
+        for each in run.correlations:
+            first, second = sorted(each.between)
+            if correlations.setdefault((first, second), each.value) != each.value:
+                raise InputError(
+                    f"the correlation of {first} and {second} is given twice: keep one"
+                )
+        return Market(
+            asof=run.asof,
+            currency=run.currency,
+            rates={run.currency: rates},
+            counterparties=parties,
+            own=own,
+            correlations=correlations,
+            funding=Funding(**run.funding.model_dump()),
+            fixings=fixings,
+        )
+
+
+def _modelled(block: FactorBlock, curve: Curve, place: str) -> Curve | FittedModel:
+    given = block.model_dump(include={"a", "sigma", "shift"}, exclude_none=True)
+    if block.model == "deterministic":
+        if given:
+            raise InputError(
+                f"{place}: {', '.join(given)} would have no effect without a model: "
+                'add a line such as model = "black_karasinski", or drop them'
+            )
+        return curve
+    for key in ("a", "sigma"):
+        if key not in given:
+            raise InputError(f"{place}.{key} is missing: the {block.model} model needs it")
+    if block.model == "hull_white" and "shift" in given:
+        raise InputError(f"{place}.shift: hull_white allows negative rates already: drop it")
+    with _blaming(place):
+        return getattr(FittedModel, block.model)(curve, **given)

@@ -1,0 +1,128 @@
+"""The keys of a run file, and the errors for those that are wrong."""
+
+import datetime
+import tomllib
+import typing
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from gtfk._errors import InputError, number
+from gtfk_mc._dates import to_date
+from gtfk_mc._names import Choices, unknown
+from gtfk_mc._text_file import read_text
+
+RUN_FORMAT = 1
+_MODELS = Choices("deterministic", "hull_white", "black_karasinski", "garch")
+
+
+def _file_or_level(value: object) -> object:
+    return value if isinstance(value, str) else number("a curve that is not a file's name", value)
+
+
+def _step_or_list(value: object) -> object:
+    if not isinstance(value, str | list):
+        raise InputError('must be a step such as "3M", or a list of dates')
+    return value
+
+
+class _Block(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class FactorBlock(_Block):
+    curve: Annotated[str | float, BeforeValidator(_file_or_level)]
+    model: Annotated[str, BeforeValidator(lambda name: _MODELS("model", name))] = "deterministic"
+    a: float | None = Field(None, ge=0)
+    sigma: float | None = Field(None, ge=0)
+    shift: float | None = None
+
+
+class RatesBlock(FactorBlock):
+    compounding: str = "continuous"
+
+
+class CreditBlock(FactorBlock):
+    recovery: float = Field(ge=0, le=1)
+
+
+class _CorrelationBlock(_Block):
+    between: list[str] = Field(min_length=2, max_length=2)
+    value: float = Field(ge=-1, le=1)
+
+
+class _FundingBlock(_Block):
+    borrow_spread: float = 0.0
+    lend_spread: float = 0.0
+
+
+class _SimulationBlock(_Block):
+    """Keys left out take the defaults of `xva`."""
+
+    paths: int | None = Field(None, ge=2, lt=2**32)
+    seed: int | None = Field(None, ge=0)
+    dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
+    pfe_quantile: float | None = Field(None, gt=0, lt=1)
+    first_to_default: bool | None = None
+
+
+class RunFile(_Block):
+    format: Literal[1] = 1
+    asof: Annotated[datetime.date, BeforeValidator(lambda value: to_date("asof", value))]
+    currency: str
+    trades: str
+    fixings: str | None = None
+    rates: dict[str, RatesBlock]
+    counterparties: dict[str, CreditBlock]
+    own: CreditBlock | None = None
+    correlations: list[_CorrelationBlock] = Field(default_factory=list)
+    funding: _FundingBlock = Field(default_factory=_FundingBlock)
+    simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)
+
+
+def parse_run_file(path: Path) -> RunFile:
+    try:
+        document = tomllib.loads(unicodedata.normalize("NFC", read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    version = document.get("format")
+    if isinstance(version, int) and version > RUN_FORMAT:
+        raise InputError(
+            f"{path}: has format {version}, and this version reads up to {RUN_FORMAT}: "
+            "upgrade gtfk-xva"
+        )
+    try:
+        return RunFile.model_validate(document)
+    except ValidationError as error:
+        # An unknown key comes first: it often explains a missing one.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError("\n".join(f"{path}: {_describe(fault)}" for fault in faults)) from None
+
+
+def _describe(fault: Any) -> str:
+    location = fault["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    if fault["type"] == "extra_forbidden":
+        return f"{key}: {unknown('key', location[-1], _block_at(location[:-1]).model_fields)}"
+    if fault["type"] == "missing":
+        return f"{key} is missing: add it"
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}"
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"{key} must be a table of keys, not {fault['input']!r}"
+    return f"{key}: {fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
+
+
+def _block_at(location: tuple[str | int, ...]) -> Any:
+    """The block that a path of keys leads to."""
+    kind: Any = RunFile
+    for part in location:
+        if typing.get_origin(kind) in (dict, list):
+            kind = typing.get_args(kind)[-1]
+        else:
+            kind = kind.model_fields[part].annotation
+            if type(None) in typing.get_args(kind):
+                kind = typing.get_args(kind)[0]
+    return kind

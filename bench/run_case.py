@@ -89,7 +89,7 @@ def value_case(case: Json, paths: int, **options: Any) -> Json:
 
 
 def timed_case(case: Json, paths: int, **options: Any) -> Json:
-    # A small run first loads the compiled code. The library keeps no table from one run to the next.
+    # A small run first loads the compiled code. No model table is kept from one run to the next.
     value_case(case, 2, **options)
     cpu, wall = time.process_time(), time.perf_counter()
     figures = value_case(case, paths, **options)

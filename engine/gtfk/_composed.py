@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gtfk._errors import AccuracyError
-from gtfk._grid import Grid, bond_spacing, longest_step, span
+from gtfk._grid import Grid, bond_spacing, longest_step, span, spare_nodes
 from gtfk._jit import Floats, Ints
 from gtfk._models import Model
 from gtfk._steps import Steps
@@ -25,7 +25,7 @@ def _grid(
     """Each level halves the step, shrinks the spacing by a fifth, and widens the grid."""
     low, high = span(model, starts, horizon, lam, 7.0 + 0.5 * level)
     spacing = bond_spacing(model, starts, horizon, lam) * 0.8**level
-    return Grid.covering(low, high, spacing, starts[0], margin=8 + 3 * level)
+    return Grid.covering(low, high, spacing, starts[0], spare_nodes(level))
 
 
 def march(steps: Steps, lam: float, maturities: Floats, counts: Ints) -> Iterator[Floats]:

@@ -56,6 +56,11 @@ def longest_step(model: Model) -> float:
     return 0.25 / max(1.0, 2.0 * model._reversion)
 
 
+def spare_nodes(level: int) -> int:
+    """Where noise is weak, the ripple from a grid's edge shrinks by only a third each node."""
+    return round(8 * 1.7**level)
+
+
 def duration(reversion: float, time: float) -> float:
     """(1 − e^(−at))/a."""
     return -math.expm1(-reversion * time) / reversion if reversion * time > 1e-12 else time

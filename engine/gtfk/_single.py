@@ -1,6 +1,7 @@
 """The published GTFK approximation: one step over the whole maturity."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def log_integrand(
     return np.where(np.isnan(result), -np.inf, result)
 
 
-def _refit(axis: Floats, alive: Floats) -> tuple[float, float, bool]:
+def _refit(axis: Floats, alive: Any) -> tuple[float, float, bool]:
     """The range that holds the live points, and whether `axis` was about that range already."""
     first, last = np.flatnonzero(alive)[[0, -1]]
     width, step = axis[-1] - axis[0], axis[1] - axis[0]

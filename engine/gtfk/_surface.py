@@ -35,7 +35,7 @@ def lobatto(degree: int) -> Floats:
 @functools.cache
 def to_powers(degree: int) -> Floats:
     """The matrix from values at the Lobatto points to the coefficients of powers."""
-    return np.linalg.inv(np.vander(lobatto(degree), increasing=True))
+    return np.linalg.inv(np.vander(lobatto(degree), increasing=True)).astype(np.float64)
 
 
 def panel_nodes(edges: Floats, degree: int) -> Floats:

@@ -183,7 +183,7 @@ class BondTable:
 def _flat(array: Floats, shape: tuple[int, ...]) -> Floats:
     """Contiguous and writable, so that one compiled signature serves every caller."""
     whole = array if array.shape == shape else np.broadcast_to(array, shape)
-    return np.require(whole, requirements="CAW").reshape(-1)
+    return np.require(whole, requirements=["C", "A", "W"]).reshape(-1)
 
 
 def _bounds(model: Model, x0: float, states: tuple[float, float]) -> tuple[float, float]:

@@ -88,7 +88,7 @@ def read_table(path: str | os.PathLike[str]) -> TableContents:
 
 def _parse(header: dict[str, Any], archive: Any) -> TableContents:
     def array(name: str, dimensions: int, dtype: type = np.float64) -> Any:
-        stored = np.require(archive[name], dtype, "CAW")
+        stored = np.require(archive[name], dtype, ["C", "A", "W"])
         if stored.ndim != dimensions or not np.isfinite(stored).all():
             raise ValueError(name)
         return stored

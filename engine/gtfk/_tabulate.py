@@ -10,7 +10,7 @@ from gtfk._composed import march
 from gtfk._errors import AccuracyError
 from gtfk._fit import fit, fitted_span, pillars_within
 from gtfk._fitted import FittedModel
-from gtfk._grid import Grid, bond_spacing, longest_step, reach, span
+from gtfk._grid import Grid, bond_spacing, longest_step, reach, span, spare_nodes
 from gtfk._jit import Floats
 from gtfk._lanes import padded
 from gtfk._lookup import FLANK, OUTSIDE, Lookup, read_many
@@ -144,12 +144,12 @@ def _rate_scales(fitted: FittedModel, breaks: Floats) -> Floats:
 
 def _grid(model: Model, bounds: Range, x0: float, horizon: float, level: int) -> Grid:
     spacing = 0.75 * bond_spacing(model, (x0, x0), horizon, 1.0) * 0.8**level
-    return Grid.covering(*bounds, spacing, x0, margin=12 + 3 * level)
+    return Grid.covering(*bounds, spacing, x0, 4 + spare_nodes(level))
 
 
 def _finer(grid: Grid, x0: float) -> Grid:
     """A wider and finer grid, whose nodes fall all over the given one's cells."""
-    return Grid.covering(grid.low, float(grid.nodes[-1]), 0.77 * grid.spacing, x0, margin=8)
+    return Grid.covering(grid.low, float(grid.nodes[-1]), 0.77 * grid.spacing, x0, 12)
 
 
 def _window(grid: Grid, states: Range) -> slice:

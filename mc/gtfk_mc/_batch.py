@@ -101,10 +101,10 @@ def run_batch(
     totals = [Sums.zeros(member.table.nodes.size) for member in members]
     firsts = range(0, blocks, _BLOCKS_PER_TASK)
     for first, part in zip(firsts, in_order(task, firsts, threads), strict=True):
-        for whole, sums in zip(totals, part, strict=True):
-            whole.add(sums)
+        for whole, added in zip(totals, part, strict=True):
+            whole.add(added)
         advance(min(_BLOCKS_PER_TASK * BLOCK, scenario.paths - first * BLOCK) * len(members))
-    counts = [sum(space.counts[k] for space in workspaces) for k in range(len(members))]
+    counts = [np.sum(each, axis=0) for each in zip(*(w.counts for w in workspaces), strict=True)]
     return [
         Outcome(sums, edges.quantiles(counted, scenario.pfe_quantile))
         for sums, edges, counted in zip(totals, bins, counts, strict=True)

@@ -98,7 +98,7 @@ def advance(days: Ints, count: int, calendar: str) -> Ints:
 
 
 def add_business_days(date: DateLike, count: int, calendar: str) -> datetime.date:
-    """The date `count` business days after `date`: a spot date, for one. 0 gives the next open day."""
+    """The date `count` business days after `date`. With 0, a closed day moves to the next."""
     if not isinstance(count, numbers.Integral) or abs(count) > MAX_LAG:
         raise InputError(f"count must be a whole number within ±{MAX_LAG}, not {count!r}")
     days = np.array([day_of(to_date("date", date))])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gtfk._curve import Curve
 from gtfk._errors import InputError, finite_array
-from gtfk._jit import Floats, Ints
+from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._dates import DateLike, date_of, date_or_tenor, day_of, to_date, years_after
 from gtfk_mc._names import Choices
 
@@ -65,7 +65,7 @@ def check_pillars(days: Ints, maturities: Sequence[DateLike], earliest: int) -> 
             )
 
 
-def refuse_quotes(wrong: Ints, maturities: Sequence[DateLike], values: Floats, why: str) -> None:
+def refuse_quotes(wrong: Flags, maturities: Sequence[DateLike], values: Floats, why: str) -> None:
     if wrong.any():
         quote = int(wrong.argmax())
         raise QuoteError(f"the quote for {maturities[quote]} is {values[quote]:g}, {why}", quote)
@@ -77,7 +77,7 @@ def _pillar_days(asof: datetime.date, maturities: Sequence[DateLike]) -> Ints:
     return days
 
 
-def _logs_of_factors(values: Floats, maturities: Sequence[DateLike], today: Ints) -> Floats:
+def _logs_of_factors(values: Floats, maturities: Sequence[DateLike], today: Flags) -> Floats:
     refuse_quotes((values <= 0) | (values > 5), maturities, values, "but must be like 0.97")
     refuse_quotes(today & (np.abs(values - 1) > 1e-12), maturities, values, "but today's must be 1")
     return np.log(values)
@@ -91,7 +91,7 @@ def discount_curve(
     discount_factors: ArrayLike | None = None,
     compounding: str = "continuous",
 ) -> Curve:
-    """A curve from ACT/365F zero rates or from discount factors, at dates or tenors in any order."""
+    """A curve from ACT/365F zero rates or discount factors, at dates or tenors in any order."""
     today = to_date("asof", asof)
     compounding = _COMPOUNDINGS("compounding", compounding)
     if zero_rates is None and discount_factors is not None:
@@ -122,7 +122,7 @@ def survival_curve(
     hazards: ArrayLike | None = None,
     survival: ArrayLike | None = None,
 ) -> Curve:
-    """A curve from hazard rates, each flat up to its date or tenor, or from survival probabilities."""
+    """A curve from hazards, each flat up to its date or tenor, or from survival probabilities."""
     today = to_date("asof", asof)
     given = survival if hazards is None else hazards
     if given is None or (hazards is not None and survival is not None):

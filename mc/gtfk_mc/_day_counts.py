@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._dates import DateLike, day_of, month_of, month_start, to_date
 from gtfk_mc._names import Choices
 
@@ -39,7 +39,7 @@ def _year_and_part(days: Ints) -> tuple[Ints, Floats]:
     return year, (days - opening) / (closing - opening)
 
 
-def _ends_february(days: Ints) -> Ints:
+def _ends_february(days: Ints) -> Flags:
     return (month_of(days) % 12 == 1) & (month_of(days + 1) % 12 == 2)
 
 

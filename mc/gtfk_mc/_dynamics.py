@@ -41,7 +41,7 @@ class Dynamics(NamedTuple):
 
 
 class _Law(NamedTuple):
-    """The undiscounted step: its end nodes' weights, its cubic, and where z lands among the nodes."""
+    """The undiscounted step: its end nodes' weights, its cubic, and where each z lands."""
 
     weights: Floats
     moves: Floats
@@ -86,7 +86,7 @@ def _long_step_rates(factor: Factor, steps: int) -> tuple[Floats, Floats]:
     lengths = np.diff(factor.nodes)[owner]
     share = np.diff(fit.times) / lengths
     middle = 2 * (fit.times[:-1] - factor.nodes[owner]) / lengths + share - 1
-    levels = np.bincount(owner, share * fit.levels)[:steps]
+    levels = np.bincount(owner, share * fit.levels)[:steps].astype(float)
     moments = np.bincount(owner, share * fit.levels * (3 * middle + share * fit.tilts))[:steps]
     return levels, np.divide(moments, levels, out=np.zeros(steps), where=levels > 0)
 

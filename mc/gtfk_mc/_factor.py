@@ -1,5 +1,6 @@
 """A fitted model laid out on the simulation's dates."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ from gtfk._band import Band
 from gtfk._curve import Curve
 from gtfk._fit import fit, fitted_span, pillars_within
 from gtfk._fitted import FittedModel
-from gtfk._grid import Grid, bond_spacing, longest_step
+from gtfk._grid import Grid, bond_spacing, duration, longest_step
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, load, padded, store
 from gtfk._steps import Steps
@@ -33,11 +34,9 @@ class Factor:
 
     def __init__(self, fitted: FittedModel, nodes: Floats, reach: float = 0.0) -> None:
         self.fitted, self.nodes, self._reach = fitted, nodes, reach
-        model, x0, horizon = fitted.model, fitted._x0, float(nodes[-1])
+        model, horizon = fitted.model, float(nodes[-1])
         model._check_finite(1.0, horizon)
-        # The spacing does not depend on the book, so one netting set cannot move another's figures.
-        spacing = 0.75 * bond_spacing(model, (x0, x0), 50.0, 1.0)
-        self.grid = Grid.covering(*fitted_span(fitted, (x0, x0), horizon, 6.0), spacing, x0, 8)
+        self.grid = _grid(fitted, horizon)
         self.steps = Steps(model, self.grid)
 
         pillars = pillars_within(fitted, horizon)
@@ -77,6 +76,17 @@ class Factor:
                 carried = band.backward_columns(carried)
             columns[step] += carried
         return [columns[:, :, column] for column in range(len(entering))]
+
+
+def _grid(fitted: FittedModel, horizon: float) -> Grid:
+    """The spacing does not depend on the book, so one netting set cannot move another's figures."""
+    model, x0 = fitted.model, fitted._x0
+    smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, 1.0)
+    # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
+    noisy = model._potential.sigma * math.sqrt(duration(2 * model._reversion, 1.0)) / 1.5
+    spacing = min(smooth, max(noisy, smooth / 4))
+    margin = 8 if spacing <= noisy else 48
+    return Grid.covering(*fitted_span(fitted, (x0, x0), horizon, 6.0), spacing, x0, margin)
 
 
 def _thinned(nodes: Floats) -> Floats:

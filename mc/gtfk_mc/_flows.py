@@ -1,11 +1,11 @@
 """What trades resolve into: flat arrays of known payments and of floating coupons."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk._jit import Flags, Floats, Ints
 
 
 class Payments(NamedTuple):
@@ -37,12 +37,12 @@ NO_PAYMENTS = Payments(_NO_DAYS, _NO_DAYS, np.empty(0))
 NO_COUPONS = Coupons(_NO_DAYS, _NO_DAYS, _NO_DAYS, _NO_DAYS, np.empty(0))
 
 
-def selected(rows: _Rows, keep: Ints | slice) -> _Rows:
-    return rows._make(column[keep] for column in rows)
+def selected(rows: _Rows, keep: Ints | Flags) -> _Rows:
+    return type(rows)(*(column[keep] for column in cast(Any, rows)))
 
 
 def stacked(first: _Rows, *others: _Rows) -> _Rows:
-    return first._make(np.concatenate(columns) for columns in zip(first, *others, strict=True))
+    return type(first)(*(np.concatenate(columns) for columns in zip(first, *others, strict=True)))
 
 
 def joined(parts: Sequence[tuple[Sequence[int], Flows]]) -> Flows:

@@ -41,7 +41,7 @@ class Adjustments:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NettingSetResult(Adjustments):
-    """Profiles have an entry for each of the run's dates. EPE and ENE are discounted; PFE is not."""
+    """Profiles have an entry for each of the run's dates. EPE and ENE are discounted, PFE not."""
 
     counterparty: str
     trade_npv: dict[str, float] = field(repr=False)

@@ -35,8 +35,8 @@ class _Block(BaseModel):
 class FactorBlock(_Block):
     curve: Annotated[str | float, BeforeValidator(_file_or_level)]
     model: Annotated[str, BeforeValidator(lambda name: _MODELS("model", name))] = "deterministic"
-    a: float | None = Field(None, ge=0)
-    sigma: float | None = Field(None, ge=0)
+    a: float | None = Field(default=None, ge=0)
+    sigma: float | None = Field(default=None, ge=0)
     shift: float | None = None
 
 
@@ -61,10 +61,10 @@ class _FundingBlock(_Block):
 class _SimulationBlock(_Block):
     """Keys left out take the defaults of `xva`."""
 
-    paths: int | None = Field(None, ge=2, lt=2**32)
-    seed: int | None = Field(None, ge=0)
+    paths: int | None = Field(default=None, ge=2, lt=2**32)
+    seed: int | None = Field(default=None, ge=0)
     dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
-    pfe_quantile: float | None = Field(None, gt=0, lt=1)
+    pfe_quantile: float | None = Field(default=None, gt=0, lt=1)
     first_to_default: bool | None = None
 
 

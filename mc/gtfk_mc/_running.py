@@ -25,10 +25,11 @@ _WORTH_A_NORMAL = 1e-3
 
 
 class RunningCoupons(NamedTuple):
-    """Group g fixes in step `steps[g]`, at mixes[g] · (1, x before, x after) + loadings[g] · normals.
+    """Group g fixes in step `steps[g]`, and `surprises[g]` is a spline in its state then.
 
-    `surprises[g]` is a spline in that state. The group runs on the exposure rows from
-    `first_rows[g]` on, and bonds[first_bonds[g] : first_bonds[g + 1]] discount it there.
+    That state is mixes[g] · (1, x before, x after) + loadings[g] · normals. The group runs on the
+    exposure rows from `first_rows[g]` on, where bonds[first_bonds[g] : first_bonds[g + 1]]
+    discount it.
     """
 
     steps: Ints
@@ -40,65 +41,77 @@ class RunningCoupons(NamedTuple):
     bonds: Floats
 
 
+class _Groups(NamedTuple):
+    """Each coupon's group and its share in it, and each group's first coupon."""
+
+    of: Ints
+    shares: Floats
+    leaders: Ints
+
+    def mean(self, values: Floats) -> Floats:
+        return np.bincount(self.of, self.shares * values, self.leaders.size).astype(float)
+
+
 def running_coupons(flows: NetFlows, rates: Factor, timeline: Timeline) -> RunningCoupons:
     nodes, dates = timeline.nodes, timeline.nodes[timeline.rows]
     first_row = np.searchsorted(dates, flows.fixings, side="right")
-    end_row = np.searchsorted(dates, flows.ends)
-    seen = end_row > first_row
-    fixings, starts, ends, stakes, first_row, end_row = (
-        column[seen]
-        for column in (flows.fixings, flows.starts, flows.ends, flows.stakes, first_row, end_row)
+    row_count = np.searchsorted(dates, flows.ends) - first_row
+    seen = row_count > 0
+    fixings, starts, ends, stakes = (
+        column[seen] for column in (flows.fixings, flows.starts, flows.ends, flows.stakes)
     )
     step = np.searchsorted(nodes, fixings, side="right") - 1
     keys = (step * (nodes.size + 1) + np.searchsorted(nodes, ends)) * 2 + (stakes > 0)
+    groups = _grouped(keys, stakes * (ends - starts))
+    mixes, loadings, lost_variance = _bridges(rates, step, fixings, groups)
+
+    surprises = np.zeros((groups.leaders.size, rates.grid.size))
+    _add_surprises(rates.surface, fixings, starts, ends, stakes, groups.of, surprises)
+    # The mean of several states varies less than they do. Smoothing restores the lost convexity.
+    curvature = np.diff(surprises, 2) / rates.grid.spacing**2
+    surprises[:, 1:-1] += 0.5 * lost_variance[:, None] * curvature
+
+    first_row, row_count = first_row[seen][groups.leaders], row_count[seen][groups.leaders]
+    first_bonds = np.append(0, np.cumsum(row_count))
+    owner, terms = np.repeat(np.arange(row_count.size), row_count), np.arange(first_bonds[-1])
+    t = dates[first_row[owner] + terms - first_bonds[owner]]
+    bonds = rates.bonds(t, groups.mean(ends)[owner], 1 / rates.fitted.curve.value(t), terms, t.size)
+    return RunningCoupons(
+        steps=step[groups.leaders],
+        mixes=mixes,
+        loadings=loadings,
+        surprises=to_splines(surprises),
+        first_rows=first_row,
+        first_bonds=first_bonds,
+        bonds=to_splines(bonds),
+    )
+
+
+def _grouped(keys: Ints, sizes: Floats) -> _Groups:
     _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
     # Numbering groups by their first coupon gives a mirrored book the same normals.
-    group, leaders = np.argsort(np.argsort(leaders))[group], np.sort(leaders)
-    count = leaders.size
+    group = np.argsort(np.argsort(leaders))[group]
+    return _Groups(group, sizes / np.bincount(group, sizes)[group], np.sort(leaders))
 
-    def mean(values: Floats) -> Floats:
-        return np.bincount(group, shares * values, count).astype(float)
 
-    shares = stakes * (ends - starts)
-    shares /= np.bincount(group, shares, count)[group]
-    p = rates.fitted.model._potential
-    before, after = (
-        _stretched(-p.m1, fixings - nodes[step]),
-        _stretched(-p.m1, nodes[step + 1] - fixings),
+def _bridges(
+    rates: Factor, step: Ints, fixings: Floats, groups: _Groups
+) -> tuple[Floats, Floats, Floats]:
+    """Each group's mix and loadings, and the variance that averaging takes from its state."""
+    p, opening, closing = rates.fitted.model._potential, rates.nodes[step], rates.nodes[step + 1]
+    before, after, whole = (
+        _stretched(-p.m1, time)
+        for time in (fixings - opening, closing - fixings, closing - opening)
     )
-    whole = _stretched(-p.m1, nodes[step + 1] - nodes[step])
-    pulls = mean(after / whole), mean(before / whole)
+    early, late = groups.mean(after / whole), groups.mean(before / whole)
     level = -p.m0 / p.m1 if p.m1 else 0.0
-    mixes = np.column_stack((level * (1 - pulls[0] - pulls[1]), *pulls))
-    loadings = _bridge_loadings(
-        step, group, shares * after / np.sqrt(whole), before / after, whole, count
-    )
-    loadings = p.sigma * np.ascontiguousarray(loadings[:, : loadings.any(axis=0).sum()])
-
-    surprises = np.zeros((count, rates.grid.size))
-    _add_surprises(rates.surface, fixings, starts, ends, stakes, group, surprises)
-    # The mean of several states varies less than they do. Smoothing restores the lost convexity.
-    lost = p.sigma**2 * (
-        mean(before**2 / whole + before * after / whole) - mixes[:, 2] ** 2 * whole[leaders]
-    )
-    lost -= (loadings**2).sum(axis=1)
-    surprises[:, 1:-1] += 0.5 * lost[:, None] * np.diff(surprises, 2) / rates.grid.spacing**2
-
-    first_bonds = np.append(0, np.cumsum((end_row - first_row)[leaders]))
-    owner = np.repeat(np.arange(count), np.diff(first_bonds))
-    terms = np.arange(owner.size)
-    t = dates[first_row[leaders][owner] + terms - first_bonds[owner]]
-    undiscount = 1.0 / rates.fitted.curve.value(t)
-    bonds = rates.bonds(t, mean(ends)[owner], undiscount, terms, terms.size)
-    return RunningCoupons(
-        step[leaders],
-        mixes,
-        loadings,
-        to_splines(surprises),
-        first_row[leaders],
-        first_bonds,
-        to_splines(bonds),
-    )
+    sizes = groups.shares * after / np.sqrt(whole)
+    loadings = _bridge_loadings(step, groups.of, sizes, before / after, whole, early.size)
+    loadings = np.ascontiguousarray(loadings[:, : loadings.any(axis=0).sum()])
+    kept = late**2 * whole[groups.leaders] + (loadings**2).sum(axis=1)
+    lost = groups.mean(before * (before + after) / whole) - kept
+    mixes = np.column_stack((level * (1 - early - late), early, late))
+    return mixes, p.sigma * loadings, p.sigma**2 * lost
 
 
 def _stretched(reversion: float, time: Floats) -> Floats:

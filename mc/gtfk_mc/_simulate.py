@@ -82,7 +82,7 @@ def simulate(
     size = 8.0 * paths * times.size * (2 + due.size) * len(market._sources)
     if size > _MAX_BYTES:
         raise InputError(
-            f"these paths would take {size / 1e9:.0f} GB: ask for fewer, in runs with different seeds"
+            f"these paths would take {size / 1e9:.0f} GB: split them into runs with different seeds"
         )
     timeline = Timeline.through(times[1:], float(due.max(initial=0.0)), market)
 

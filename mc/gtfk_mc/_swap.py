@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -62,8 +63,8 @@ class Swap(Trade):
                 "the side gives the direction"
             )
         self._tidy(decimal_rate, "fixed_rate", "spread")
-        self._tidy(lambda *given: whole_number(*given, 1, 1200), "fixed_months", "float_months")
-        self._tidy(lambda *given: whole_number(*given, 0, 30), "fixing_lag")
+        self._tidy(partial(whole_number, low=1, high=1200), "fixed_months", "float_months")
+        self._tidy(partial(whole_number, low=0, high=30), "fixing_lag")
         self._tidy(DAY_COUNTS, "fixed_day_count", "float_day_count")
         self._tidy(calendar_name, "calendar")
         self._tidy(ROLLS, "roll")

@@ -8,7 +8,8 @@ from typing import TypeVar
 
 from gtfk._errors import whole_number
 
-_Task, _Result = TypeVar("_Task"), TypeVar("_Result")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 
 def thread_count(threads: int | None) -> int:

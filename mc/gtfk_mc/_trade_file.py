@@ -54,7 +54,7 @@ def _trade(row: Row) -> Trade:
 
 
 def read_book(path: Path, market: Market) -> list[NettingSet]:
-    """Netting sets in the order of their first trades. A set's name defaults to its counterparty."""
+    """Netting sets in the order of their first trades. By default, one a counterparty."""
     rows = read_table(path, _COLUMNS).rows
     if not rows:
         raise InputError(f"{path}: has no trades: add a row below the header")

@@ -1,0 +1,53 @@
+"""The error figures of docs/accuracy.md, against the reference files in tests/.
+
+python bench/accuracy.py
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import gtfk
+import run_case
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from support import TESTS, load_case, reference_rows
+
+
+def report_bonds() -> None:
+    rows = reference_rows("paper_tables.csv")
+    single = [gtfk.bond(row["model"], row["y0"], row["maturity"], method="single") for row in rows]
+    gap = np.abs(np.array(single) - [row["paper_gtfk"] for row in rows]).max()
+    print(f"single, {len(rows)} published values: largest gap {gap:.1e}")
+
+    composed, tabled = [], []
+    for row in reference_rows("bonds.csv"):
+        model, y0, maturity = row["model"], row["y0"], row["maturity"]
+        composed.append(gtfk.bond(model, y0, maturity, row["lam"]) / row["bond"] - 1)
+        if row["lam"] == 1:
+            table = gtfk.BondTable(model, y0, maturity + 0.917)
+            tabled.append(table.bond(0.371, 0.371 + maturity, y0) / row["bond"] - 1)
+    for name, errors in (("composed", composed), ("BondTable", tabled)):
+        print(f"{name}, {len(errors)} PDE bonds: largest relative error {np.abs(errors).max():.1e}")
+
+
+def report_cases() -> None:
+    for file in sorted((TESTS / "cases").glob("*.expected.json")):
+        case, expected = load_case(file.name.split(".")[0])
+        found = run_case.value_case(case, 2**21)
+        gaps = [found[k] / expected[k] - 1 for k in ("cva", "dva", "fca", "fba") if k in expected]
+        profile = max(
+            np.abs(np.array(found[k][1:]) - wanted).max() / max(wanted)
+            for k in ("epe", "ene")
+            for wanted in [expected[f"{k}_after_today"]]
+        )
+        print(
+            f"{case['name']}: CVA {found['cva']:,.0f} ± {found['cva_error']:,.0f} against "
+            f"{expected['cva']:,.0f}; largest gap {np.abs(gaps).max():.2%}; profiles {profile:.2%}"
+        )
+
+
+if __name__ == "__main__":
+    report_bonds()
+    report_cases()

@@ -1,0 +1,59 @@
+"""Reference data and small markets that several test files use."""
+
+import csv
+import datetime
+import json
+from pathlib import Path
+
+import gtfk
+import gtfk_mc as mc
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+MARKET_DATA = ROOT.parent / "shared" / "data"
+TODAY = datetime.date(2025, 1, 15)
+CURVE = gtfk.Curve.from_forwards([1, 2, 5, 10, 30], [0.02, 0.035, 0.027, 0.032, 0.028])
+HAZARDS = gtfk.Curve.from_forwards([2, 5, 30], [0.015, 0.03, 0.025])
+_MODELS = {"black_karasinski": gtfk.BlackKarasinski, "garch": gtfk.Garch}
+
+
+def reference_rows(name):
+    """Rows of a reference file, with numbers as floats and `model` built."""
+    with (TESTS / "reference" / name).open() as file:
+        rows = list(csv.DictReader(file))
+    for row in rows:
+        kind = _MODELS[row.pop("model")]
+        row.update({key: float(cell) if cell else None for key, cell in row.items()})
+        row["model"] = kind(row["a"], row["b"], row["sigma"])
+    return rows
+
+
+def load_case(name):
+    files = (TESTS / "cases" / f"{name}{suffix}.json" for suffix in ("", ".expected"))
+    return [json.loads(file.read_text()) for file in files]
+
+
+def day(count):
+    return TODAY + datetime.timedelta(count)
+
+
+def market(rates=CURVE, theirs=HAZARDS, ours=None, **others):
+    return mc.Market(
+        asof=TODAY,
+        currency="EUR",
+        rates={"EUR": rates},
+        counterparties={"A": mc.Credit(theirs, 0.4)},
+        own=ours and mc.Credit(ours, 0.3),
+        **others,
+    )
+
+
+def swap(id="S", **terms):
+    usual = {"side": "payer", "notional": 1e6, "start": TODAY, "end": "10Y", "fixed_rate": 0.03}
+    return mc.Swap(id=id, **(usual | terms))
+
+
+def value(market, trades, **options):
+    """The result of one netting set with counterparty A."""
+    options.setdefault("paths", 4096)
+    return mc.xva(market, mc.NettingSet("set", "A", trades), **options).netting_sets["set"]

@@ -1,0 +1,37 @@
+"""The comparison cases, against quadrature and brute-force results."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import run_case
+from support import ROOT, TESTS, load_case
+
+NAMES = sorted(file.name.split(".")[0] for file in (TESTS / "cases").glob("*.expected.json"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_case(name):
+    case, expected = load_case(name)
+    found = run_case.value_case(case, 2**21)
+    for figure in {"cva", "dva", "fca", "fba"} & set(expected):
+        allowed = max(0.005 * expected[figure], 3 * found[f"{figure}_error"])
+        assert found[figure] == pytest.approx(expected[figure], abs=allowed)
+    for profile in ("epe", "ene"):
+        wanted = np.array(expected[f"{profile}_after_today"])
+        assert np.abs(found[profile][1:] - wanted).max() < 0.01 * wanted.max()
+    if "npv" in expected:
+        assert found["npv"] == pytest.approx(expected["npv"], abs=0.011)
+    else:
+        assert sum(found["npv"].values()) == pytest.approx(expected["total_npv"], abs=0.011)
+
+
+def test_the_script_prints_one_json_object():
+    script, case = ROOT / "bench" / "run_case.py", TESTS / "cases" / "a_swap20y.json"
+    printed = json.loads(subprocess.check_output([sys.executable, script, case, "--paths", "3000"]))
+    assert printed["cva"] == pytest.approx(122206, abs=4 * printed["cva_error"])
+    assert len(printed["epe"]) == len(printed["ene"]) == len(printed["pfe"]) == 81
+    assert printed["cpu_seconds"]["total"] > 0

@@ -1,0 +1,181 @@
+"""The gtfk command and the files that it reads and writes."""
+
+import csv
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+import gtfk_mc as mc
+from gtfk_mc._cli import main
+
+
+@pytest.fixture
+def gtfk(monkeypatch, capsys):
+    """Run the command. Returns what it printed, or raises SystemExit with its complaint."""
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["gtfk", *map(str, words)])
+        main()
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.fixture
+def demo(gtfk, tmp_path):
+    gtfk("example", tmp_path / "demo")
+    edit(tmp_path / "demo" / "run.toml", "paths = 16_384", "paths = 512")
+    edit(tmp_path / "demo" / "run.toml", 'dates = "1M"', 'dates = "1Y"')
+    return tmp_path / "demo"
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def rows(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_table_json_files_and_python_agree(gtfk, demo):
+    result = mc.load_run(demo / "run.toml").xva()
+    table = gtfk("xva", demo / "run.toml", "--out", demo / "out")
+    assert all(f"{figure:,.0f}" in table for figure in (result.cva, result.dva, result.fva))
+    printed = json.loads(gtfk("xva", demo / "run.toml", "--json"))
+    assert printed == result.to_dict() == json.loads((demo / "out" / "result.json").read_text())
+    assert float(rows(demo / "out" / "adjustments.csv")[-1]["cva"]) == result.cva
+    assert len(rows(demo / "out" / "exposures.csv")) == 3 * len(result.dates)
+    assert sum(
+        float(row["npv"]) for row in rows(demo / "out" / "trade_values.csv")
+    ) == pytest.approx(result.npv)
+    assert json.loads(gtfk("xva", demo, "--json", "--paths", 700, "--seed", 3))["paths"] == 700
+
+
+def test_progress_rises_to_one(demo):
+    seen = []
+    mc.load_run(demo).xva(paths=5000, progress=seen.append)
+    assert seen == sorted(set(seen))
+    assert 0 < seen[0] < seen[-1] == 1
+
+
+def test_names_stay_text(gtfk, demo):
+    edit(demo / "trades.csv", "RSH-01,RadioShack,RadioShack", "=1+1,RadioShack,[bold]Zürich")
+    assert "[bold]Zürich" in gtfk("xva", demo, "--out", demo / "out")
+    first = rows(demo / "out" / "trade_values.csv")[0]
+    assert (first["netting_set"], first["id"]) == ("[bold]Zürich", "'=1+1")
+
+
+def test_the_example_overwrites_no_edit(gtfk, demo):
+    with pytest.raises(SystemExit, match=r"run\.toml exists and differs"):
+        gtfk("example", demo)
+    assert "paths = 512" in (demo / "run.toml").read_text()
+
+
+def test_a_failed_write_leaves_earlier_results_whole(gtfk, demo, monkeypatch):
+    gtfk("xva", demo, "--out", demo / "out")
+    before = {path: path.read_bytes() for path in (demo / "out").iterdir()}
+    write = Path.write_bytes
+
+    def fill_the_disk(path, content):
+        write(path, content[:99])
+        if "exposures" in path.name:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    with pytest.raises(SystemExit, match="out: No space left"):
+        gtfk("xva", demo, "--out", demo / "out", "--seed", 5)
+    assert {path: path.read_bytes() for path in (demo / "out").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("run.toml", "sigma = 0.25", "sigma = -0.25", r"run.toml: rates.USD.sigma: .*not -0.25"),
+        ("run.toml", "sigma = 0.25", "sigma = nan", r"rates.USD.sigma: .*finite"),
+        ("run.toml", "sigma = 0.25", "sigam = 0.25", r"unknown key 'sigam': did you mean 'sigma'"),
+        ("run.toml", "[funding]", "[fundng]", r"did you mean 'funding'"),
+        ("run.toml", "value = 0.40", "valeu = 0.40", r"correlations\[3\].valeu"),
+        ("run.toml", "value = 0.40", "value = 0.99", r"not positive semi-definite"),
+        ("run.toml", 'model = "garch"', "", r"RadioShack: a, sigma would have no effect"),
+        ("run.toml", "a = 0.05", "", r"rates.USD.a is missing"),
+        ("run.toml", "shift = 0.01", "shift = -0.01", r"from 2014-05-27 to 2015-05-27"),
+        ("run.toml", "format = 1", "format = 2", r"format 2.*upgrade"),
+        ("run.toml", "seed = 1", "seed = ", r"not valid TOML.*line"),
+        ("run.toml", 'dates = "1Y"', 'dates = "monthly"', r"run.toml: simulation: dates must"),
+        ("run.toml", "trades.csv", "absent.csv", r"absent.csv: cannot be read"),
+        ("trades.csv", "RSH-02", "RSH-01", r"trades.csv, row 4: duplicate trade id 'RSH-01'"),
+        ("trades.csv", "25000000", "NaN", r"trades.csv, row 3: notional must be a number"),
+        ("trades.csv", "25000000", "25,000,000", r"trades.csv, row 3: "),
+        ("trades.csv", "0.85%", "", r"row 3: fixed_rate is missing"),
+        ("trades.csv", "1.55%", "1.55", r"row 4: .*fixed_rate is 1.55, but rates are decimals"),
+        ("trades.csv", "2012-09-17", "2012-09-31", r"row 3: start is '2012-09-31'"),
+        ("trades.csv", "fixing_lag", "fixing_lags", r"row 2: unknown column 'fixing_lags'"),
+        ("trades.csv", "PFE-01,Pfizer", "PFE-01,Pfiser", r"row 9: .*did you mean 'Pfizer'"),
+        ("trades.csv", "PFE-01,Pfizer", "PFE-01,RadioShack", r"row 10: .*belongs to RadioShack"),
+        ("trades.csv", "RSH-02", '"RSH-02', r"row 4: .*close the quote"),
+        (
+            "fixings.csv",
+            "2014-03-13",
+            "2014-03-12",
+            r"RSH-01 needs the USD-3M fixing of 2014-03-13",
+        ),
+        ("cds_pfizer.csv", "7Y,43bp", "7Y,4bp", r"cds_pfizer.csv, row 8: the 7Y CDS quote"),
+        ("zero_rates.csv", "2Y,", "1Y,", r"zero_rates.csv, row 4: .*keep one"),
+    ],
+)
+def test_bad_input_is_named_and_writes_nothing(gtfk, demo, file, old, new, message):
+    edit(demo / file, old, new)
+    with pytest.raises(SystemExit, match=f"^error: .*{message}"):
+        gtfk("xva", demo / "run.toml", "--out", demo / "out")
+    assert not (demo / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: text.replace(",", "\t").encode("utf-16"),
+        lambda text: text.replace(",", " ; ").replace("\n", "\n\n").encode(),
+        lambda text: (
+            text.replace("notional", "Notional").replace("fixed_rate", "Fixed Rate").encode()
+        ),
+    ],
+)
+def test_files_saved_another_way_read_the_same(demo, resave):
+    expected = mc.load_run(demo)
+    for path in demo.glob("*.csv"):
+        path.write_bytes(resave(path.read_text()))
+    found = mc.load_run(demo)
+    assert (found.book, found.market.fixings) == (expected.book, expected.market.fixings)
+    assert found.xva().to_dict() == expected.xva().to_dict()
+
+
+def test_the_smallest_run_file(tmp_path):
+    (tmp_path / "flows.csv").write_text(
+        "id,type,counterparty,amount,date\nZ,cashflow,A,100,2026-01-15"
+    )
+    (tmp_path / "curve.csv").write_text("date,discount_factor\n2026-01-15,0.95")
+    (tmp_path / "run.toml").write_text(
+        'asof = 2025-01-15\ncurrency = "EUR"\ntrades = "flows.csv"\n'
+        'rates.EUR.curve = "curve.csv"\ncounterparties.A = {curve = 0.02, recovery = 0.4}'
+    )
+    result = mc.load_run(tmp_path).xva(dates=["2025-07-16"])
+    assert result.cva == pytest.approx(95 * 0.6 * (1 - 2.718281828459045 ** (-0.02 * 182 / 365)))
+    assert result.dva == result.fva == 0
+
+
+def test_bond(gtfk):
+    words = "bond garch --a 0.1 --b 0.04 --sigma 0.6 --y0 0.06 --maturity 1 10"
+    assert json.loads(gtfk(*words.split(), "--json"))["bond"] == pytest.approx(
+        [0.9428777214, 0.6476783174], rel=1e-8
+    )
+    assert "0.6223" in gtfk(*words.split(), "--method", "single")
+    with pytest.raises(SystemExit, match="sigma must be at least 0"):
+        gtfk(*words.replace("0.6", "-0.6").split())
+    with pytest.raises(SystemExit, match="--beta and --gamma"):
+        gtfk(*words.replace("garch", "quadratic").split())

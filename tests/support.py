@@ -55,5 +55,5 @@ def swap(id="S", **terms):
 
 def value(market, trades, **options):
     """The result of one netting set with counterparty A."""
-    options.setdefault("paths", 4096)
+    options = {"paths": 4096, "dates": "3M"} | options
     return mc.xva(market, mc.NettingSet("set", "A", trades), **options).netting_sets["set"]

@@ -126,6 +126,14 @@ def test_impossible_input_is_named(call, message):
         call()
 
 
+@pytest.mark.parametrize(
+    ("a", "sigma", "y0"), [(0.5, 0.3, 0.01), (0.1, 0.001, 0.06), (20, 1, 0.06)]
+)
+def test_single_refuses_where_it_has_broken_down(a, sigma, y0):
+    with pytest.raises(gtfk.AccuracyError, match="method='composed'"):
+        gtfk.bond(gtfk.Garch(a, 0.04, sigma), y0, 10, method="single")
+
+
 def test_what_cannot_be_computed_raises():
     with pytest.raises(gtfk.AccuracyError, match="it is in years"):
         gtfk.bond(KARASINSKI, 0.05, 1e7)

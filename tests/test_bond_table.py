@@ -74,6 +74,12 @@ def test_fitted_tables_match_a_pde_under_their_own_short_rate(tables, name, brea
     np.testing.assert_allclose(table.bond(breaks[0], breaks[-1], y), exact(np.log(y)), 0, 2e-8)
 
 
+def test_default_tables_cover_distressed_names_and_fast_reversion():
+    curve = gtfk.Curve.from_forwards([1, 2, 3, 10], [1.07, 0.8, 0.4, 0.1])
+    assert BondTable.from_fitted(FittedModel.garch(curve, 0.1, 0.6), 10).states[1] > 10
+    assert BondTable.from_fitted(FittedModel.black_karasinski(CURVE, 5, 1), 20).error < 1e-8
+
+
 def test_a_curve_with_a_stretch_of_zero_hazard_and_one_above_1():
     curve = gtfk.Curve.from_forwards([1, 2, 3], [1.3, 0.0, 0.1])
     table = BondTable.from_fitted(FittedModel.garch(curve, 0.1, 0.5), 3)

@@ -112,7 +112,12 @@ def test_a_failed_write_leaves_earlier_results_whole(gtfk, demo, monkeypatch):
         ("trades.csv", "25000000", "NaN", r"trades.csv, row 3: notional must be a number"),
         ("trades.csv", "25000000", "25,000,000", r"trades.csv, row 3: "),
         ("trades.csv", "0.85%", "", r"row 3: fixed_rate is missing"),
-        ("trades.csv", "1.55%", "1.55", r"row 4: .*fixed_rate is 1.55, but rates are decimals"),
+        ("trades.csv", "1.55%", "1.55", r"row 4: .*fixed_rate is 1.55: write 1.55%"),
+        ("trades.csv", "0.85%", "0.85", r"row 3: fixed_rate is 0.85: write 0.85% or, .* 85%"),
+        ("trades.csv", "RSH-01", "#RSH-01", r"row 3: starts with #"),
+        ("run.toml", '"black_karasinski"', '"hull_white"', r"sigma is 0.25, but .* absolute"),
+        ("run.toml", "curve = 0.012", 'curve = "120bp"', r"own.curve: write a flat rate as"),
+        ("run.toml", "borrow_spread = 0.0060", "borrow_spread = 0.6", r"borrow_spread is 0.6"),
         ("trades.csv", "2012-09-17", "2012-09-31", r"row 3: start is '2012-09-31'"),
         ("trades.csv", "fixing_lag", "fixing_lags", r"row 2: unknown column 'fixing_lags'"),
         ("trades.csv", "PFE-01,Pfizer", "PFE-01,Pfiser", r"row 9: .*did you mean 'Pfizer'"),
@@ -139,6 +144,7 @@ def test_bad_input_is_named_and_writes_nothing(gtfk, demo, file, old, new, messa
     "resave",
     [
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: (text.replace("ACT/", "Actual/") + "# the end\n").encode(),
         lambda text: text.replace(",", "\t").encode("utf-16"),
         lambda text: text.replace(",", " ; ").replace("\n", "\n\n").encode(),
         lambda text: (

@@ -4,10 +4,10 @@ import re
 import runpy
 
 import pytest
-from support import ROOT
 
 import gtfk_mc
 from gtfk_mc import _cli
+from support import ROOT
 
 
 def blocks(page, language):

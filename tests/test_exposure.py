@@ -137,6 +137,13 @@ def test_wrong_way_risk_raises_cva():
     assert 1.3 * right.cva < none.cva < wrong.cva / 1.3
 
 
+def test_a_negative_cva_from_a_gaussian_intensity_is_flagged(caplog):
+    gaussian = FittedModel.hull_white(Curve.flat(0.003), 0.1, 0.01)
+    result = value(market(HULL_WHITE, gaussian, correlations={("IR:EUR", "CR:A"): -0.5}), [swap()])
+    assert result.cva < 0
+    assert "negative CVA" in caplog.text
+
+
 def figures(result):
     return np.hstack(
         [result.cva, result.dva, result.fca, result.fba, result.epe, result.ene, result.pfe]

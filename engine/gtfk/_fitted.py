@@ -38,7 +38,11 @@ class FittedModel:
     @classmethod
     def hull_white(cls, curve: Curve, a: float, sigma: float) -> "FittedModel":
         """r = Y + φ(t), where dY = −aY dt + σ dW from Y = 0."""
-        return cls(Vasicek(a, 0.0, sigma), 0.0, curve)
+        return cls(
+            Vasicek(number("Hull-White a", a, 0.0), 0.0, number("Hull-White sigma", sigma, 0.0)),
+            0.0,
+            curve,
+        )
 
     @classmethod
     def black_karasinski(

@@ -161,5 +161,6 @@ def checked_model(model: object) -> Model:
         raise InputError(
             "model must be a Vasicek, Quadratic, BlackKarasinski or Garch instance, "
             f"not {type(model).__name__}"
+            + (": for its bonds use BondTable.from_fitted" if hasattr(model, "curve") else "")
         )
     return model

@@ -13,6 +13,7 @@ from gtfk._models import Model
 
 # The integrand is dropped where its logarithm is this far below the peak.
 _DEPTH = 36.0
+_MASS_LIMIT = 0.5
 _SEARCH_POINTS, _MAX_POINTS = 65, 2100
 
 
@@ -51,6 +52,19 @@ def _refit(axis: Floats, alive: Any) -> tuple[float, float, bool]:
 
 
 def single_bond(model: Model, x0: float, maturity: float, lam: float) -> float:
+    price = _integral(model, x0, maturity, lam)
+    if not model._exact:
+        # At λ = 0 the true answer is 1, so the step can tell when it has broken down.
+        mass = _integral(model, x0, maturity, 0.0)
+        if abs(mass - 1) > _MASS_LIMIT or (model._logarithmic and price > 1):
+            raise AccuracyError(
+                f"the single GTFK step does not hold for {model} at maturity {maturity:g}: its "
+                f"probabilities sum to {mass:.3g}, not 1. Use method='composed'"
+            )
+    return price
+
+
+def _integral(model: Model, x0: float, maturity: float, lam: float) -> float:
     """Integrate over x̄ and x_T by the trapezoid rule, on a box fitted to the integrand."""
     failure = AccuracyError(
         f"the single GTFK step has no usable integral for {model} at maturity {maturity:g}: "

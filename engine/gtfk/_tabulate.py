@@ -81,11 +81,12 @@ def tabulate_fitted(
     model, x0 = fitted.model, fitted._x0
     breaks = merged_times(np.array([0.0, horizon]), pillars_within(fitted, horizon))
     scales = _rate_scales(fitted, breaks)
-    wanted = states or _usual_range(model, x0, horizon, 6.0, 8.0 / scales.max())
-    needed = states or _usual_range(model, x0, horizon, 4.0, 1.5 / scales.max())
-    # A polynomial of degree 8 follows exp(−rτ) while rτ is below 2.
+    top_rate = max(1.5, 10 * float(fitted.curve.forward(breaks[:-1]).max()))
+    wanted = states or _usual_range(model, x0, horizon, 6.0, 5 * top_rate / scales.max())
+    needed = states or _usual_range(model, x0, horizon, 4.0, top_rate / scales.max())
+    # A polynomial of degree 8 follows exp(−rτ) to 1e-8 while rτ is below 2.
     top_rates = scales * float(np.abs(model._rate(np.array(needed))).max())
-    panel_lengths = np.minimum(4 * longest_step(model), 2.0 / np.maximum(top_rates, 1.0))
+    panel_lengths = 2.0 * (tol / 1e-8) ** (1 / 9) / np.maximum(top_rates + model._reversion, 2.0)
     curve_times = np.append(fitted.curve._times[fitted.curve._times < horizon], horizon)
     curve = curve_times, fitted.curve._log_value(curve_times)
 
@@ -106,7 +107,7 @@ def tabulate_fitted(
         if size > _MAX_BYTES:
             raise AccuracyError(
                 f"a table of {panels} time panels at tol = {tol:g} would take {size / 1e9:.1f} GB: "
-                "shorten the horizon, narrow the states, raise tol, or use fewer curve pillars"
+                "shorten the horizon, narrow states or raise tol (each pillar adds a panel)"
             )
         nodes = panel_nodes(edges, degree)
         steps = fit(fitted, Steps(model, grid), subdivided(nodes, step))

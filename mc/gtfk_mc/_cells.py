@@ -37,6 +37,22 @@ def rate(column: str, cell: str) -> float:
     return amount(column, cell)
 
 
+def interest_rate(column: str, cell: str) -> float:
+    """A rate that is more likely a percentage without its sign is refused."""
+    value = rate(column, cell)
+    if abs(value) >= 0.2 and not cell[-1].isalpha() and not cell.endswith("%"):
+        raise InputError(
+            f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
+        )
+    return value
+
+
+def count(column: str, cell: str) -> float:
+    if not _PLAIN.fullmatch(cell):
+        raise InputError(f"{column} must be a whole number with no unit, such as 6; not {cell!r}")
+    return float(cell)
+
+
 def flag(column: str, cell: str) -> bool:
     if cell.lower() not in _FLAGS:
         raise InputError(f"{column} must be true or false, not {cell!r}")

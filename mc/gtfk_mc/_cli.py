@@ -49,6 +49,7 @@ def xva(
     out: Path | None = None,
     as_json: _AsJson = False,
     paths: int | None = None,
+    dates: str | None = None,
     seed: int | None = None,
     threads: int | None = None,
 ) -> None:
@@ -64,6 +65,8 @@ def xva(
         Print JSON instead of a table.
     paths
         The number of paths, instead of the run file's.
+    dates
+        The step between exposure dates, such as 1W or 3M, instead of the run file's dates.
     seed
         The seed, instead of the run file's.
     threads
@@ -76,7 +79,7 @@ def xva(
     run = load_run(run_file)
     if out is not None:
         check_writable(out)
-    given: dict[str, Any] = {"paths": paths, "seed": seed, "threads": threads}
+    given: dict[str, Any] = {"paths": paths, "dates": dates, "seed": seed, "threads": threads}
     with progress_bar() as progress:
         result = run.xva(progress=progress, **{k: v for k, v in given.items() if v is not None})
     if out is not None:
@@ -139,6 +142,8 @@ def bond(
         raise gtfk.InputError("--beta and --gamma are both needed for quadratic, and only for it")
     kind = getattr(gtfk, model.title().replace("_", ""))
     dynamics = kind(a, b, sigma) if beta is None else kind(a, b, sigma, beta, gamma)
+    if model == "black_karasinski" and b > 0:
+        print("note: b is a level of ln r, so this rate reverts to above 100%", file=sys.stderr)
     columns = {"maturity": maturity}
     if method == "composed":
         estimate = gtfk.bond_estimate(dynamics, y0, maturity, lam, tol=tol)

@@ -18,7 +18,7 @@ Parsers = Mapping[str, Callable[[str, str], Any]]
 
 _DELIMITERS = ",;\t|"
 # Columns for people to read.
-_REMARKS = ("note", "comment")
+_REMARK = re.compile(r"(notes?|comments?|remarks?|description)(_.*)?")
 _TITLE_ROWS = 50
 
 
@@ -67,9 +67,13 @@ def read_table(path: Path, parsers: Parsers) -> Table:
     with Row(path, header_number, {}).blamed():
         _check_columns(columns, header, parsers)
 
-    rows = []
+    rows, lines = [], text.split("\n")
     for number, cells in records:
         row = Row(path, number, {})
+        if lines[number - 1].lstrip().startswith("#"):
+            if 2 * sum(map(bool, cells)) <= len(columns):
+                continue
+            raise row.error("starts with #: delete the row, or put quotes around a name with a #")
         with row.blamed():
             for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
                 if cell and not column:
@@ -77,7 +81,7 @@ def read_table(path: Path, parsers: Parsers) -> Table:
                         f"cell {position}, {cell!r}, has no column name above it: "
                         f"put quotes around any value that holds {delimiter!r}"
                     )
-                if cell and column not in _REMARKS:
+                if cell and column in parsers:
                     row.values[column] = parsers[column](column, cell)
         if row.values:
             rows.append(row)
@@ -118,7 +122,8 @@ def _find_header(path: Path, text: str, parsers: Parsers) -> tuple[str, int]:
 
 def _check_columns(columns: list[str], header: list[str], parsers: Parsers) -> None:
     for column, typed in zip(columns, header, strict=True):
-        if column and column not in parsers and column not in _REMARKS:
-            raise unknown("column", typed, [*parsers, *_REMARKS])
+        if column and column not in parsers and not _REMARK.fullmatch(column):
+            error = unknown("column", typed, parsers)
+            raise InputError(f"{error} (to keep it as a remark, name it note_{column})")
         if column in parsers and columns.count(column) > 1:
             raise InputError(f"the column {column} appears twice: keep one")

@@ -13,7 +13,7 @@ DateLike: TypeAlias = datetime.date | np.datetime64 | str
 
 FIRST_YEAR, LAST_YEAR = 1950, 2150
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
-_TENOR = re.compile(r"(\d{1,5})\s*([DWMY])", re.IGNORECASE)
+_TENOR = re.compile("".join(rf"(?:(\d{{1,5}})\s*{unit}\s*)?" for unit in "YMWD"), re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 # Month numbers count from January 1800, which leaves room for any roll past the supported years.
 _MONTH_STARTS = np.arange("1800-01", "2400-01", dtype="M8[M]").astype("M8[D]").astype(np.int64)
@@ -37,12 +37,12 @@ def to_date(name: str, value: object) -> datetime.date:
 
 
 def parse_tenor(value: object) -> tuple[int, int] | None:
-    """The months and days of a tenor such as 10Y, 6M, 2W or 1D. None if it is not one."""
+    """The months and days of a tenor such as 10Y, 1Y6M, 2W or 1D. None if it is not one."""
     found = _TENOR.fullmatch(value.strip()) if isinstance(value, str) else None
-    if found is None:
+    if found is None or not any(found.groups()):
         return None
-    months, days = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}[found[2].upper()]
-    return months * int(found[1]), days * int(found[1])
+    years, months, weeks, days = map(int, found.groups("0"))
+    return 12 * years + months, 7 * weeks + days
 
 
 def date_or_tenor(name: str, value: object, start: datetime.date) -> datetime.date:

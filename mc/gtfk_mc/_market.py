@@ -58,12 +58,12 @@ class Funding:
 
     def __post_init__(self) -> None:
         for name in ("borrow_spread", "lend_spread"):
-            object.__setattr__(self, name, decimal_rate(name, getattr(self, name)))
+            object.__setattr__(self, name, decimal_rate(name, getattr(self, name), 0.2))
 
 
-def decimal_rate(name: str, value: object) -> float:
+def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
     rate = number(name, value)
-    if abs(rate) >= 1:
+    if abs(rate) >= limit:
         raise InputError(f"{name} is {rate:g}, but rates are decimals: 4.25% is 0.0425")
     return rate
 

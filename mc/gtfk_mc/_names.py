@@ -15,7 +15,8 @@ def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
 
 
 def _folded(name: str) -> str:
-    return "".join(letter for letter in name.lower() if letter not in " _-")
+    bare = "".join(letter for letter in name.lower() if letter not in " _-()")
+    return bare.replace("actual", "act").replace("365fixed", "365f")
 
 
 class Choices:

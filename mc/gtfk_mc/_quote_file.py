@@ -19,9 +19,8 @@ _WHEN = ("maturity", "tenor", "date")
 @contextlib.contextmanager
 def _quotes(path: Path, *kinds: str) -> Iterator[tuple[str, list[Any], list[float]]]:
     """The kind of quote in the file, its maturities and its values. Errors get the quote's row."""
-    table = read_table(
-        path, dict.fromkeys(_WHEN, _cells.maturity) | dict.fromkeys(kinds, _cells.rate)
-    )
+    parsers = {kind: _cells.interest_rate if kind == "zero_rate" else _cells.rate for kind in kinds}
+    table = read_table(path, {**dict.fromkeys(_WHEN, _cells.maturity), **parsers})
     when, kind = table.one_column_of(*_WHEN), table.one_column_of(*kinds)
     if not table.rows:
         raise InputError(f"{path}: has no quotes: add a row below the header")

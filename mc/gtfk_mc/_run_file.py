@@ -59,6 +59,10 @@ def _market(run: RunFile, path: Path) -> Market:
     if list(run.rates) != [run.currency]:
         raise InputError(f"{path}: needs the table [rates.{run.currency}], and no other rates")
     block, place = run.rates[run.currency], f"{path}: rates.{run.currency}"
+    if block.model == "hull_white" and (block.sigma or 0) > 0.1:
+        raise InputError(
+            f"{place}.sigma is {block.sigma}, but hull_white's is absolute: 100 bp a year is 0.01"
+        )
     if isinstance(block.curve, str):
         discount = read_discount_curve(path.parent / block.curve, run.asof, block.compounding)
     else:
@@ -68,6 +72,8 @@ def _market(run: RunFile, path: Path) -> Market:
             )
 
     def credit(key: str, party: CreditBlock) -> Credit:
+        if party.recovery > 0.999:
+            raise InputError(f"{path}: {key}.recovery must be below 1, such as 0.4")
         if isinstance(party.curve, str):
             curve = read_survival_curve(
                 path.parent / party.curve, run.asof, party.recovery, discount
@@ -108,8 +114,8 @@ def _modelled(block: FactorBlock, curve: Curve, place: str) -> Curve | FittedMod
     if block.model == "deterministic":
         if given:
             raise InputError(
-                f"{place}: {', '.join(given)} would have no effect without a model: "
-                'add a line such as model = "black_karasinski", or drop them'
+                f"{place}: {', '.join(given)} would have no effect on a deterministic curve: "
+                'drop them, or set a model such as "black_karasinski"'
             )
         return curve
     for key in ("a", "sigma"):

@@ -1,6 +1,7 @@
 """The keys of a run file, and the errors for those that are wrong."""
 
 import datetime
+import re
 import tomllib
 import typing
 import unicodedata
@@ -19,6 +20,10 @@ _MODELS = Choices("deterministic", "hull_white", "black_karasinski", "garch")
 
 
 def _file_or_level(value: object) -> object:
+    if isinstance(value, str) and re.fullmatch(r"[\d. -]+(%|bps?)?", value):
+        raise InputError(
+            f"write a flat rate as a decimal with no quotes, such as 0.012; not {value!r}"
+        )
     return value if isinstance(value, str) else number("a curve that is not a file's name", value)
 
 
@@ -61,7 +66,7 @@ class _FundingBlock(_Block):
 class _SimulationBlock(_Block):
     """Keys left out take the defaults of `xva`."""
 
-    paths: int | None = Field(default=None, ge=2, lt=2**32)
+    paths: int | None = Field(default=None, ge=2, lt=2**32, strict=False)
     seed: int | None = Field(default=None, ge=0)
     dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
     pfe_quantile: float | None = Field(default=None, gt=0, lt=1)

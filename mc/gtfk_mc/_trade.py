@@ -1,5 +1,6 @@
 """What every trade is, and the netting sets that hold trades."""
 
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ class Trade(ABC):
     currency: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.id, numbers.Integral):
+            object.__setattr__(self, "id", str(self.id))
         label("a trade's id", self.id)
         try:
             if self.currency is not None:

@@ -22,9 +22,9 @@ _TEXT = (
 _COLUMNS: Parsers = {
     **dict.fromkeys(_TEXT, _cells.text),
     "type": Choices(*_KINDS),
-    **dict.fromkeys(("notional", "amount", "fixed_months", "float_months"), _cells.amount),
-    "fixing_lag": _cells.amount,
-    **dict.fromkeys(("fixed_rate", "spread"), _cells.rate),
+    **dict.fromkeys(("notional", "amount"), _cells.amount),
+    **dict.fromkeys(("fixed_months", "float_months", "fixing_lag"), _cells.count),
+    **dict.fromkeys(("fixed_rate", "spread"), _cells.interest_rate),
     **dict.fromkeys(("start", "date"), _cells.date),
     "end": _cells.maturity,
     "end_of_month": _cells.flag,
@@ -83,7 +83,7 @@ def read_book(path: Path, market: Market) -> list[NettingSet]:
 
 def read_fixings(path: Path) -> dict[str, dict[datetime.date, float]]:
     fixings: dict[str, dict[datetime.date, float]] = {}
-    columns: Parsers = {"index": _cells.text, "date": _cells.date, "rate": _cells.rate}
+    columns: Parsers = {"index": _cells.text, "date": _cells.date, "rate": _cells.interest_rate}
     for row in read_table(path, columns).rows:
         row.require(*columns)
         index, date, rate = (row.values[column] for column in columns)

@@ -1,5 +1,6 @@
 """The valuation of a book: exposures, and credit and funding adjustments."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -34,7 +35,7 @@ def xva(
     book: NettingSet | Iterable[NettingSet],
     *,
     paths: int = 65_536,
-    dates: str | Iterable[DateLike] = "3M",
+    dates: str | Iterable[DateLike] = "1M",
     seed: int = 0,
     pfe_quantile: float = 0.95,
     first_to_default: bool = False,
@@ -169,6 +170,12 @@ def _set_result(
     moments[:, :live], pfe[:live] = outcome.sums.profiles.T / paths, outcome.quantiles
     moments[0, 0], moments[2, 0], pfe[0] = max(0.0, npv), max(0.0, -npv), npv
     errors = np.sqrt(np.maximum(moments[1::2] - moments[::2] ** 2, 0.0) / (paths - 1))
+    if (slots[:2].sum(axis=1) < -1e-9 * np.abs(slots).sum()).any():
+        logging.getLogger("gtfk").warning(
+            "gtfk: %s has a negative CVA or DVA, because a Gaussian intensity goes below 0. "
+            "Black-Karasinski and GARCH keep it positive.",
+            resolved.name,
+        )
     return NettingSetResult(
         **estimates(npv, slots, paths),
         counterparty=resolved.counterparty,

@@ -22,8 +22,14 @@ class Band(NamedTuple):
         """The same for each column of `values`, whose count is a multiple of the lane width."""
         return _backward_columns(self.entries, self.first, values)
 
-    def forward(self, prices: Floats) -> Floats:
-        return _forward(self.entries, self.first, prices)
+    def forward(self, prices: Floats, times: int = 1) -> Floats:
+        return _forward(self.entries, self.first, prices, times)
+
+    def dense(self) -> Floats:
+        size, width = self.entries.shape
+        matrix = np.zeros((size, size))
+        np.put_along_axis(matrix, self.first[:, None] + np.arange(width), self.entries, axis=1)
+        return matrix
 
 
 class Stencils(NamedTuple):
@@ -110,11 +116,15 @@ def _backward_columns(entries: Floats, first: Ints, values: Floats) -> Floats:
 
 
 @kernel
-def _forward(entries: Floats, first: Ints, prices: Floats) -> Floats:
+def _forward(entries: Floats, first: Ints, prices: Floats, times: int) -> Floats:
     size, width = entries.shape
-    result = np.zeros(size)
-    for i in range(size):
-        for k in range(0, width, WIDTH):
-            at = first[i] + k
-            store(result, at, load(result, at) + prices[i] * load(entries, i * width + k))
-    return result
+    for _ in range(times):
+        result = np.zeros(size)
+        for i in range(size):
+            # Dropping the far tail keeps slow subnormal numbers out.
+            if abs(prices[i]) > 1e-250:
+                for k in range(0, width, WIDTH):
+                    at = first[i] + k
+                    store(result, at, load(result, at) + prices[i] * load(entries, i * width + k))
+        prices = result
+    return prices

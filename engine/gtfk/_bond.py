@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gtfk._arguments import METHODS, flattened, grouped, shaped
 from gtfk._composed import composed_bonds
 from gtfk._errors import InputError, finite_array, number, one_of
 from gtfk._jit import Floats
-from gtfk._models import Model, checked_model
+from gtfk._pde import pde_bonds
+from gtfk._process import Model, Process, checked_model
 from gtfk._single import single_bond
 
-_METHODS = ("composed", "single")
 # Terms of size (drift/σ)² T cancel in the single step. Past this size rounding would show.
 _CANCELLATION = 2e4
 
@@ -36,48 +37,70 @@ def bond(
 
     `y0`, `maturity` and `lam` broadcast; all scalars give a float. "composed" multiplies short
     corrected steps, and refines them until the estimated relative error is within `tol` (for
-    prices under 0.01, the absolute error within tol/100). "single" is the published one-step
-    approximation, which has no tolerance: it is exact for Vasicek and Quadratic alone.
+    prices under 0.01, the absolute error within tol/100). "pde" is an independent solver, to the
+    same tolerance. "single" is the published one-step approximation, which has no tolerance: it
+    is exact for Vasicek and Quadratic alone.
     """
-    return _price(model, y0, maturity, lam, one_of("method", method, _METHODS), tol).value
+    return _price(model, y0, maturity, lam, one_of("method", method, METHODS), tol).value
 
 
 def bond_estimate(
-    model: Model, y0: ArrayLike, maturity: ArrayLike, lam: ArrayLike = 1.0, *, tol: float = 1e-8
+    model: Model,
+    y0: ArrayLike,
+    maturity: ArrayLike,
+    lam: ArrayLike = 1.0,
+    method: str = "composed",
+    *,
+    tol: float = 1e-8,
 ) -> BondEstimate:
-    """The composed `bond`, with an estimate of its error from the last two resolutions."""
-    return _price(model, y0, maturity, lam, "composed", tol)
+    """The composed or PDE `bond`, with an estimate of its error from the last two resolutions."""
+    return _price(model, y0, maturity, lam, one_of("method", method, ("composed", "pde")), tol)
+
+
+def mgf(
+    model: Model,
+    y0: ArrayLike,
+    maturity: ArrayLike,
+    s: ArrayLike,
+    method: str = "composed",
+    *,
+    tol: float = 1e-8,
+) -> Any:
+    """E[exp(s∫r dt)], the moment generating function of the integrated rate: `bond` at λ = −s.
+
+    It raises where that is infinite, as it is for every s > 0 under BlackKarasinski and Garch.
+    """
+    return bond(model, y0, maturity, -finite_array("s", s), method, tol=tol)
 
 
 def _price(
     model: Model, y0: ArrayLike, maturity: ArrayLike, lam: ArrayLike, method: str, tol: float
 ) -> BondEstimate:
-    model = checked_model(model)
-    tol = number("tol", tol, 1e-13, 0.1)
-    given = (
-        model._to_x("y0", finite_array("y0", y0)),
-        finite_array("maturity", maturity, 0.0),
-        finite_array("lam", lam),
+    model, tol = checked_model(model), number("tol", tol, 1e-13, 0.1)
+    shape, (starts, times, lams) = flattened(
+        y0=finite_array("y0", y0),
+        maturity=finite_array("maturity", maturity, 0.0),
+        lam=finite_array("lam", lam),
     )
-    try:
-        x0, times, lams = np.broadcast_arrays(*given)
-    except ValueError:
-        shapes = ", ".join(str(array.shape) for array in given)
-        raise InputError(f"y0, maturity and lam do not broadcast: shapes {shapes}") from None
-
-    value, error = np.ones(x0.shape), np.zeros(x0.shape)
-    live = (times > 0) & (lams != 0)
-    for each in np.unique(lams[live]).tolist():
-        part = live & (lams == each)
-        model._check_finite(each, float(times[part].max()))
+    model._chart.check("y0", starts, model)
+    value, error = np.ones(starts.size), np.zeros(starts.size)
+    for each, part in grouped(lams, np.flatnonzero((times > 0) & (lams != 0))):
+        if method == "pde":
+            if each < 0:
+                # A truncated grid would give a finite number for an infinite mean.
+                model._process(starts[part], float(times[part].max()), [each])
+            value[part], error[part] = pde_bonds(model, starts[part], times[part], each, tol)
+            continue
+        process = model._process(starts[part], float(times[part].max()), [each])
+        x0 = process._to_x(starts[part])
         if method == "single":
-            value[part] = _single_bonds(model, x0[part], times[part], each)
+            value[part] = _single_bonds(process, x0, times[part], each)
         else:
-            value[part], error[part] = composed_bonds(model, x0[part], times[part], each, tol)
-    return BondEstimate(value, error) if value.ndim else BondEstimate(float(value), float(error))
+            value[part], error[part] = composed_bonds(process, x0, times[part], each, tol)
+    return BondEstimate(shaped(value, shape), shaped(error, shape))
 
 
-def _single_bonds(model: Model, x0: Floats, maturity: Floats, lam: float) -> Floats:
+def _single_bonds(model: Process, x0: Floats, maturity: Floats, lam: float) -> Floats:
     sigma = model._potential.sigma
     terms = model._drift(x0) ** 2 * maturity + np.abs(model._drift_integral(x0))
     if sigma < 1e-7 or (model._exact and (terms > _CANCELLATION * sigma**2).any()):

@@ -4,23 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gtfk._arguments import grouped
 from gtfk._errors import AccuracyError
 from gtfk._grid import Grid, bond_spacing, longest_step, span, spare_nodes
 from gtfk._jit import Floats, Ints
-from gtfk._models import Model
+from gtfk._process import Process
 from gtfk._steps import Steps
 from gtfk._times import step_counts
 
 _LEVELS = 9
-# A level divides the error by about 15. Counting on 10 keeps the estimate on the safe side.
-_GAIN = 10.0
 # Below this price the tolerance is absolute, and above it relative.
 _SMALL_PRICE = 0.01
 _EXACT_TOLERANCE = 1e-11
 
 
 def _grid(
-    model: Model, starts: tuple[float, float], horizon: float, lam: float, level: int
+    model: Process, starts: tuple[float, float], horizon: float, lam: float, level: int
 ) -> Grid:
     """Each level halves the step, shrinks the spacing by a fifth, and widens the grid."""
     low, high = span(model, starts, horizon, lam, 7.0 + 0.5 * level)
@@ -37,12 +36,11 @@ def march(steps: Steps, lam: float, maturities: Floats, counts: Ints) -> Iterato
 
 
 def composed_bonds(
-    model: Model, x0: Floats, maturity: Floats, lam: float, tol: float
+    model: Process, x0: Floats, maturity: Floats, lam: float, tol: float
 ) -> tuple[Floats, Floats]:
     """Bonds for pairs of x0 and maturity, and an estimate of the absolute error of each."""
-    order = np.argsort(maturity, kind="stable")
-    maturities, firsts = np.unique(maturity[order], return_index=True)
-    members = np.split(order, firsts[1:])
+    groups = list(grouped(maturity))
+    maturities = np.array([time for time, _ in groups])
     starts = float(x0.min()), float(x0.max())
     aim = min(tol, _EXACT_TOLERANCE) if model._exact else tol
     counts = step_counts(np.append(0.0, maturities), longest_step(model))
@@ -52,12 +50,12 @@ def composed_bonds(
         grid = _grid(model, starts, float(maturities[-1]), lam, level)
         prices = np.empty_like(x0)
         on_grid = march(Steps(model, grid), lam, maturities, counts << level)
-        for member, values in zip(members, on_grid, strict=True):
+        for (_, member), values in zip(groups, on_grid, strict=True):
             prices[member] = grid.read(values, x0[member])
         if not np.isfinite(prices).all():
             raise AccuracyError(f"the bond overflows under {model}: shorten the maturity")
         if previous is not None:
-            error = np.abs(prices - previous) / _GAIN
+            error = np.abs(prices - previous) / model._gain
             worst = float((error / np.maximum(prices, _SMALL_PRICE)).max())
             if best is None or worst < best[0]:
                 best = worst, np.maximum(prices, 0.0), error
@@ -70,6 +68,6 @@ def composed_bonds(
     if best[0] > tol:
         raise AccuracyError(
             f"the bond under {model} settles only to {best[0]:.0e}, and tol is {tol:g}: "
-            "raise tol, or start from a less extreme y0"
+            "raise tol, start from a less extreme y0, or try method='pde'"
         )
     return best[1], best[2]

@@ -10,8 +10,8 @@ from gtfk._elementary import exp
 from gtfk._errors import AccuracyError, InputError, finite_array, number, positive
 from gtfk._jit import Floats, inline, kernel
 from gtfk._lanes import WIDTH, Lanes, at_least, at_most, if_less, load, padded, splat, sqrt, store
-from gtfk._models import Model, checked_model
 from gtfk._potential import Potential, curvature, mean_drift, mean_rate
+from gtfk._process import Model, checked_model
 
 # ln α is sought in this range about its free value, ln(σ²T/12).
 _BELOW, _ABOVE = 48.0, 16.0
@@ -23,6 +23,7 @@ class EffectivePotential:
     """GTFK's trial parabola w + ω²(x − x̄)²/(2σ²) at each x̄, and the variance α of paths about x̄.
 
     x is y for Vasicek and Quadratic, and ln y for BlackKarasinski and Garch. ω² may be negative.
+    For any other model `xbar` is y, or ln y on the domain (0, ∞), and α is that of ∫dy/vol(y).
     """
 
     model: Model
@@ -45,10 +46,12 @@ def effective_potential(
     model = checked_model(model)
     points = finite_array("xbar", xbar).copy()
     maturity, lam = positive("maturity", maturity), number("lam", lam)
-    if model._potential.sigma == 0:
+    states = model._chart.to_y(points)
+    process = model._process(states, maturity, [lam])
+    if process._potential.sigma == 0:
         raise InputError("sigma must be above 0: the potential μ²/(2σ²) is infinite without noise")
-    model._check_finite(lam, maturity)
-    alpha, omega2, w = solve(model._potential, points, maturity, lam)
+    x = points if process is model else process._to_x(states)
+    alpha, omega2, w = solve(process._potential.for_long_steps(), x, maturity, lam)
     if not np.isfinite(w).all():
         raise AccuracyError(
             f"the potential overflows at xbar = {points[~np.isfinite(w)][0]:g}: narrow xbar"

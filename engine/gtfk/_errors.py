@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,25 @@ def finite_array(name: str, values: ArrayLike, low: float = -math.inf) -> Floats
         where = "".join(f"[{index}]" for index in np.argwhere(wrong)[0])
         number(name + where, array[wrong][0], low)
     return array
+
+
+def called(name: str, function: Callable[[Any], Any], y: Floats) -> Floats:
+    """A user's function on an array. It may give a constant, or take only one number at a time."""
+
+    def at(point: float) -> Any:
+        try:
+            return function(point)
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    with np.errstate(all="ignore"):
+        try:
+            values = function(y.copy())
+        except (TypeError, ValueError):
+            values = np.reshape([at(point) for point in y.ravel().tolist()], y.shape)
+    if values is None or np.iscomplexobj(values) or np.shape(values) not in ((), y.shape):
+        raise InputError(f"{name} must return one real number for each y")
+    return np.broadcast_to(real_array(f"what {name} returns", values), y.shape)
 
 
 def one_of(name: str, value: object, choices: tuple[str, ...]) -> str:

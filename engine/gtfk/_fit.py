@@ -8,7 +8,7 @@ import numpy as np
 from gtfk._band import Band
 from gtfk._elementary import exp
 from gtfk._errors import AccuracyError
-from gtfk._fitted import FittedModel
+from gtfk._fitted import Fitting
 from gtfk._grid import span
 from gtfk._jit import Floats, kernel
 from gtfk._lanes import WIDTH, load, splat, store, total
@@ -34,28 +34,30 @@ class Fit:
     mean_rates: Floats
 
 
-def pillars_within(fitted: FittedModel, horizon: float) -> Floats:
+def pillars_within(fitted: Fitting, horizon: float) -> Floats:
     """The times at which λ(t) jumps. An added φ(t) leaves no trace in relative bonds."""
     inner = fitted.curve._times[1:-1]
-    return inner[inner < horizon] if fitted.model._logarithmic else inner[:0]
+    return inner[inner < horizon] if fitted.scaled else inner[:0]
 
 
 def fitted_span(
-    fitted: FittedModel, starts: tuple[float, float], horizon: float, deviations: float
+    fitted: Fitting, starts: tuple[float, float], horizon: float, deviations: float
 ) -> tuple[float, float]:
     model = fitted.model
-    if not model._logarithmic:
+    if not fitted.scaled:
         return span(model, starts, horizon, 1.0, deviations)
     # When few paths survive, those that do are rare ones.
     decay = fitted.shift * horizon - float(fitted.curve._log_value(np.array(horizon)))
-    low = span(model, starts, horizon, 1.0, math.sqrt(deviations**2 + 2 * max(decay, 0.0)))[0]
+    low, high = span(model, starts, horizon, 0.0, math.sqrt(deviations**2 + 2 * max(decay, 0.0)))
+    if not model._logarithmic:
+        return low, high
     forwards = fitted.curve._forwards + fitted.shift
     p = model._potential
-    level = -p.m0 / p.m1 if p.m1 else math.log(p.m2 / model._reversion) if p.m2 else fitted._x0
+    level = -p.m0 / p.m1 if p.m1 else math.log(p.m2 / model._reversion) if p.m2 else fitted.x0
     spread = 0.0 if p.m2 else 0.5 * p.sigma**2 * min(horizon, -0.5 / p.m1 if p.m1 else horizon)
     # λ(t) is at least the forward over E[Y].
     least = forwards[forwards > 1e-14].min(initial=1.0) * math.exp(
-        -min(max(level, fitted._x0) + spread, 200.0)
+        -min(max(level, fitted.x0) + spread, 200.0)
     )
     return low, span(model, starts, horizon, float(least), deviations)[1]
 
@@ -65,18 +67,18 @@ def nearby_level(lam: float, ratio: float) -> float:
     return ratio ** round(math.log(lam, ratio)) if lam > 0 else 0.0
 
 
-def fit(fitted: FittedModel, steps: Steps, times: Floats, ratio: float = 1.06) -> Fit:
+def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fit:
     """Fit the steps between `times`, which include the curve's pillars."""
     lengths = np.diff(times)
     decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)
     rates = fitted.model._rate(steps.grid.nodes)
     prices = np.zeros(steps.grid.size)
-    prices[steps.grid.index(fitted._x0)] = 1.0
-    mean_rates = [float(rates[steps.grid.index(fitted._x0)])]
+    prices[steps.grid.index(fitted.x0)] = 1.0
+    mean_rates = [float(rates[steps.grid.index(fitted.x0)])]
     bands, levels, tilts = [], [], []
     for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
         step, mean = steps(length), mean_rates[-1]
-        if fitted.model._logarithmic:
+        if fitted.scaled:
             lam = decay / (length * mean)
             paths = step.paths(nearby_level(lam, ratio))
             weights, lam, tilt, mass = _fit_step(paths, step.end_rates, prices, decay, lam, mean)
@@ -88,7 +90,7 @@ def fit(fitted: FittedModel, steps: Steps, times: Floats, ratio: float = 1.06) -
             bands.append(step.stencils.band(weights, 1.0 / mass))
             prices = bands[-1].forward(prices)
             mean_rates.append(float(prices @ rates))
-        if len(bands) == k or (fitted.model._logarithmic and not mean_rates[-1] > 0):
+        if len(bands) == k or (fitted.scaled and not mean_rates[-1] > 0):
             raise AccuracyError(
                 f"{fitted.model} cannot be fitted to the curve at "
                 f"{fitted.curve._label(times[k + 1])}: lower sigma, or raise the mean reversion a"

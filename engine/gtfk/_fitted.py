@@ -2,20 +2,43 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gtfk._curve import Curve
 from gtfk._errors import InputError, number
-from gtfk._models import BlackKarasinski, Garch, Model, Vasicek, checked_model
+from gtfk._jit import Floats
+from gtfk._models import BlackKarasinski, Garch, Vasicek
+from gtfk._process import Model, Process, checked_model
+
+
+class Fitting(NamedTuple):
+    """A fitted model as the engine sees it. A `scaled` rate is λ(t) r − shift; else r + φ(t)."""
+
+    model: Process
+    x0: float
+    curve: Curve
+    shift: float
+    scaled: bool
+
+    @property
+    def typical_level(self) -> float:
+        """About the largest λ(t)."""
+        if not self.scaled:
+            return 1.0
+        rate = float(self.model._rate(np.array(self.x0)))
+        return float(self.curve._forwards.max() + self.shift) / rate
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
     """A model whose bonds from `y0` equal `curve` at every date.
 
-    The rate is λ(t) Y − shift under BlackKarasinski and Garch, and r(Y) + φ(t) under Vasicek and
-    Quadratic. The curve settles λ or φ. The three named constructors cover the usual choices.
+    The rate is r(Y) + φ(t) under Vasicek, Quadratic and a Diffusion whose rate can be negative.
+    Under the others it is λ(t) r(Y) − shift. The curve settles φ or λ. The three named
+    constructors cover the usual choices.
     """
 
     model: Model
@@ -27,13 +50,15 @@ class FittedModel:
         checked_model(self.model)
         object.__setattr__(self, "y0", number("y0", self.y0))
         object.__setattr__(self, "shift", number("shift", self.shift))
-        self.model._to_x("y0", np.array(self.y0))
+        self.model._chart.check("y0", np.array([self.y0]), self.model)
         if not isinstance(self.curve, Curve):
             raise InputError(f"curve must be a gtfk.Curve, not {type(self.curve).__name__}")
-        if self.model._logarithmic:
+        if self.model._positive:
+            if not self.model._rate_of(np.array([self.y0]))[0] > 0:
+                raise InputError("a fit scales a positive rate, so rate(y0) must be above 0")
             self._check_forwards()
         elif self.shift:
-            raise InputError("a Gaussian model allows negative rates, and takes no shift: drop it")
+            raise InputError("this model allows negative rates, and so takes no shift: drop it")
 
     @classmethod
     def hull_white(cls, curve: Curve, a: float, sigma: float) -> "FittedModel":
@@ -56,9 +81,15 @@ class FittedModel:
         """r = λ(t) Y − shift, where dY = a(1 − Y)dt + σY dW from Y = 1."""
         return cls(Garch(a, 1.0, sigma), 1.0, curve, shift)
 
-    @property
-    def _x0(self) -> float:
-        return float(self.model._to_x("y0", np.array(self.y0)))
+    def _fitting(self, horizon: float, states: Floats | None = None) -> Fitting:
+        start, scaled = np.array([self.y0]), self.model._positive
+        covered = start if states is None else np.append(start, states)
+        process = self.model._process(covered, horizon, [0.0 if scaled else 1.0])
+        return Fitting(process, float(process._to_x(start)[0]), self.curve, self.shift, scaled)
+
+    @cached_property
+    def _reversion(self) -> float:
+        return self._fitting(1e-3).model._reversion
 
     def _check_forwards(self) -> None:
         forwards, times = self.curve._forwards, self.curve._times

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfk._errors import AccuracyError
-from gtfk._jit import Floats, inline, kernel
+from gtfk._jit import Floats, Ints, inline, kernel
 from gtfk._lanes import padded
-from gtfk._models import Model
+from gtfk._process import Process
 
 STENCIL = 12
 _MAX_NODES = 6000
 # At this rate a path dies within hours, so nothing above it is worth a node.
 _DEADLY_RATE = 3000.0
+_DISTANCES = np.append(0.0, np.geomspace(1e-5, 2e3, 480))
 _BARYCENTRIC = np.array(
     [
         (-1.0) ** (STENCIL - 1 - k) / (math.factorial(k) * math.factorial(STENCIL - 1 - k))
@@ -34,7 +35,7 @@ class Grid:
         if not (high - low) / spacing < _MAX_NODES:
             raise AccuracyError(
                 f"the state ranges too widely for a grid of {_MAX_NODES} nodes: "
-                "lower sigma, raise the mean reversion a, or shorten the horizon"
+                "shorten the horizon, or lower sigma if it is huge and raise it if it is tiny"
             )
         below = math.ceil((node - low) / spacing) + margin
         above = math.ceil((high - node) / spacing) + margin
@@ -51,8 +52,19 @@ class Grid:
         """Interpolate `values`, given at the nodes, at the points `x`."""
         return _read(np.ascontiguousarray(values), (x - self.low) / self.spacing)
 
+    def stencils(self, x: Floats) -> tuple[Ints, Floats]:
+        """The nodes and weights with which `read` interpolates at each point."""
+        return _stencils((x - self.low) / self.spacing, self.size)
 
-def longest_step(model: Model) -> float:
+    def spread(self, x: Floats, masses: Floats) -> Floats:
+        """The transpose of `read`: masses at the nodes that act as `masses` at the points do."""
+        nodes, weights = self.stencils(x)
+        return np.bincount(nodes.ravel(), (weights * masses[:, None]).ravel(), self.size).astype(
+            float
+        )
+
+
+def longest_step(model: Process) -> float:
     return 0.25 / max(1.0, 2.0 * model._reversion)
 
 
@@ -66,29 +78,50 @@ def duration(reversion: float, time: float) -> float:
     return -math.expm1(-reversion * time) / reversion if reversion * time > 1e-12 else time
 
 
-def reach(model: Model, x: float, side: int, horizon: float, deviations: float) -> float:
-    """The point on `side` (±1) of x that paths pass as rarely as a normal passes `deviations`.
+def least_action(drift: Floats, widths: Floats, horizon: float) -> Floats:
+    """σ² times the least Freidlin-Wentzell action of crossing each of a row of cells in time.
 
-    That is where the least Freidlin-Wentzell action of a path from x is deviations²/2.
+    `drift` is along the direction of travel. A path passes with a chance of about e^−action.
     """
-    sigma = model._potential.sigma
-    distance = np.concatenate(([0.0], np.geomspace(1e-5, 2e3, 480)))
-    drift = side * model._drift(x + side * 0.5 * (distance[1:] + distance[:-1]))
     energy = np.geomspace(1e-13, 1e5, 44)[:, None]
     speed = np.sqrt(drift**2 + energy)
     effort = np.where(drift > 0, energy / (speed + np.abs(drift)), speed - drift)
-    action = (np.cumsum(effort * np.diff(distance), axis=1) - 0.5 * energy * horizon).max(axis=0)
-    beyond = action > 0.5 * (deviations * sigma) ** 2
-    return x + side * float(distance[1 + beyond.argmax()] if beyond.any() else distance[-1])
+    return (np.cumsum(effort * widths, axis=1) - 0.5 * energy * horizon).max(axis=0)
+
+
+def reach(
+    model: Process, x: float, side: int, horizon: float, deviations: float, lam: float = 0.0
+) -> float:
+    """The point on `side` (±1) of x that paths pass as rarely as a normal passes `deviations`.
+
+    With `lam`, paths are credited with all the discounting that they could save there.
+    """
+    points = x + side * _DISTANCES
+    middles = 0.5 * (points[1:] + points[:-1])
+    action = least_action(side * model._drift(middles), np.diff(_DISTANCES), horizon)
+    allowed = 0.5 * deviations**2
+    if lam:
+        rates = lam * model._rate(points)
+        allowed = allowed + horizon * np.maximum(rates[0] - rates[1:], 0.0)
+    beyond = action > allowed * model._potential.sigma**2
+    return float(
+        np.clip(points[1 + beyond.argmax()] if beyond.any() else points[-1], *model._limits)
+    )
 
 
 def span(
-    model: Model, starts: tuple[float, float], horizon: float, lam: float, deviations: float
+    model: Process, starts: tuple[float, float], horizon: float, lam: float, deviations: float
 ) -> tuple[float, float]:
     """The range of x that matters to bonds which start between `starts`."""
-    low = reach(model, starts[0], -1, horizon, deviations)
-    high = reach(model, starts[1], +1, horizon, deviations)
     p = model._potential
+    credited = lam if p.tables.size else 0.0
+    low = reach(model, starts[0], -1, horizon, deviations, credited)
+    high = reach(model, starts[1], +1, horizon, deviations, credited)
+    if p.tables.size:
+        x = np.linspace(low, high, 400)
+        deadly = max(_DEADLY_RATE, 10 * (lam * model._rate(np.array(starts))).max())
+        alive = x[lam * model._rate(x) <= deadly]
+        return min(alive.min(initial=high), starts[0]), max(alive.max(initial=low), starts[1])
     if model._logarithmic:
         if lam > 0:
             high = min(high, max(math.log(_DEADLY_RATE / lam), starts[1] + 2.0))
@@ -103,16 +136,36 @@ def span(
     return low - max(down, 0.0), high + max(up, 0.0)
 
 
-def bond_spacing(model: Model, starts: tuple[float, float], horizon: float, lam: float) -> float:
+def bond_spacing(model: Process, starts: tuple[float, float], horizon: float, lam: float) -> float:
     """A spacing at which bonds, as functions of x, interpolate to about 1e-10."""
     if model._logarithmic:
         return 0.16
     p = model._potential
+    if p.tables.size:
+        return _tried_spacing(model, starts, horizon, lam)
     omega = math.sqrt(max(p.m1**2 + 2 * lam * p.r2 * p.sigma**2, 0.0))
     memory = abs(lam) * duration(omega, horizon)
     centres = np.array([*starts, -p.m0 / p.m1 if p.m1 else starts[0]])
     slope = memory * np.abs(p.r1 + 2 * p.r2 * centres).max() + 3 * math.sqrt(memory * abs(p.r2))
     return 0.25 / max(float(slope), 0.25)
+
+
+def _tried_spacing(
+    model: Process, starts: tuple[float, float], horizon: float, lam: float
+) -> float:
+    """The spacing at which a rough bond interpolates well, where paths usually are."""
+    low, high = reach(model, starts[0], -1, horizon, 2.5), reach(model, starts[1], 1, horizon, 2.5)
+    memory = lam * duration(model._reversion, horizon)
+    spacing = 0.3 / math.sqrt(max(model._reversion, 1.0))
+    for _ in range(12):
+        x = np.arange(low - STENCIL / 2 * spacing, high + (STENCIL / 2 + 1) * spacing, spacing)
+        exponent = memory * (model._rate(np.array(starts)).mean() - model._rate(x))
+        bonds = np.exp(np.minimum(exponent, 200.0))
+        middle = np.maximum(bonds[STENCIL // 2 : -STENCIL // 2], 1.0)
+        if (np.abs(np.diff(bonds, STENCIL)) / middle).max() < 2e-5:
+            break
+        spacing *= 0.8
+    return spacing
 
 
 @inline
@@ -129,6 +182,17 @@ def lagrange(position: float, weights: Floats) -> int:
         weights[k] *= product
         product *= offset - k
     return first
+
+
+@kernel
+def _stencils(positions: Floats, size: int) -> tuple[Ints, Floats]:
+    nodes = np.empty((positions.size, STENCIL), np.int64)
+    weights = np.empty((positions.size, STENCIL))
+    for i in range(positions.size):
+        first = lagrange(positions[i], weights[i])
+        for k in range(STENCIL):
+            nodes[i, k] = min(max(first + k, 0), size - 1)
+    return nodes, weights
 
 
 @kernel

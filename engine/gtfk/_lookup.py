@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gtfk._chart import Chart
 from gtfk._elementary import log
 from gtfk._errors import InputError
 from gtfk._jit import Floats, inline, kernel
@@ -15,6 +16,7 @@ from gtfk._lanes import (
     at_most,
     floor,
     if_less,
+    lane,
     load,
     splat,
     store,
@@ -45,8 +47,15 @@ class Lookup(NamedTuple):
     spacing: float
     lowest: float
     highest: float
-    logarithmic: bool
+    chart: Chart
     outside: int
+
+
+@inline
+def _to_chart(chart: Chart, y: Lanes) -> Lanes:
+    if chart.high == math.inf:
+        return y if chart.low == -math.inf else log(y - chart.low)
+    return log((splat(1.0) if chart.low == -math.inf else y - chart.low) / (chart.high - y))
 
 
 @inline
@@ -88,7 +97,7 @@ def read_one(table: Lookup, t: float, maturity: float, y: float) -> float:
         y = min(max(y, table.lowest), table.highest)
     if maturity <= t:
         return 1.0
-    position = ((math.log(y) if table.logarithmic else y) - table.first_node) / table.spacing
+    position = (lane(_to_chart(table.chart, splat(y)), 0) - table.first_node) / table.spacing
     cell = int(position)
     weights = splat(0.0)
     for power in range(2 * FLANK - 1, -1, -1):
@@ -101,8 +110,7 @@ def read_one(table: Lookup, t: float, maturity: float, y: float) -> float:
 def _read_cells(table: Lookup, cells: Floats, y: Lanes) -> tuple[Lanes, Lanes]:
     """The bonds, and 1 for each state that is outside the table."""
     inside = at_most(at_least(y, table.lowest), table.highest)
-    x = log(inside) if table.logarithmic else inside
-    position = (x - table.first_node) * (1.0 / table.spacing)
+    position = (_to_chart(table.chart, inside) - table.first_node) * (1.0 / table.spacing)
     cell = floor(position)
     s, index = position - cell, to_index(cell) << 3
     a, b, c, d = window(cells, 0, index)

@@ -2,13 +2,30 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
 from gtfk._elementary import exp
-from gtfk._jit import inline
-from gtfk._lanes import Lanes, if_less, splat
+from gtfk._jit import Floats, inline
+from gtfk._lanes import Lanes, at_least, at_most, floor, if_less, splat, sqrt, to_index, window
+
+_DRIFT, _RATE = 0, 1
+
+
+def _gauss_hermite(order: int) -> Floats:
+    nodes, weights = hermegauss(order)
+    return np.array([nodes, weights / weights.sum()])
+
+
+_SHORT_RULE, _LONG_RULE = _gauss_hermite(5), _gauss_hermite(32)
 
 
 class Potential(NamedTuple):
-    """dX = (m0 + m1 X + m2 e^−X) dt + σ dW, with the rate r0 + r1 X + r2 X² + r3 e^X."""
+    """dX = (m0 + m1 X + m2 e^−X) dt + σ dW, with the rate r0 + r1 X + r2 X² + r3 e^X.
+
+    Or, with `tables`, σ = 1 and both are cubics, indexed [drift or rate, cell, power]. Their
+    averages are then sums over the Gauss-Hermite `rule`.
+    """
 
     sigma: float
     m0: float = 0.0
@@ -18,11 +35,68 @@ class Potential(NamedTuple):
     r1: float = 0.0
     r2: float = 0.0
     r3: float = 0.0
+    tables: Floats = np.empty((0, 0, 0))
+    first: float = 0.0
+    cells_per_unit: float = 0.0
+    rule: Floats = _SHORT_RULE
+
+    @property
+    def is_gaussian(self) -> bool:
+        return not (self.m2 or self.tables.size)
+
+    def for_long_steps(self) -> "Potential":
+        return self._replace(rule=_LONG_RULE)
+
+
+@inline
+def _tabled(p: Potential, which: int, x: Lanes) -> Lanes:
+    cells = p.tables.shape[1]
+    position = at_most(at_least((x - p.first) * p.cells_per_unit, 0.0), cells - 1e-6)
+    cell = floor(position)
+    s = position - cell
+    a, b, c, d = window(p.tables, 4 * which * cells, to_index(cell) << 2)
+    return a + s * (b + s * (c + s * d))
+
+
+@inline
+def _tabled_drift(p: Potential, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Derivatives come from Stein's identity, ⟨μ′⟩ = ⟨μZ⟩/deviation."""
+    deviation = sqrt(at_least(variance, 1e-10))
+    base = average = slope = square = splat(0.0)
+    for k in range(p.rule.shape[1]):
+        # The middle node comes first: sums of differences from it do not cancel.
+        node = (k + p.rule.shape[1] // 2) % p.rule.shape[1]
+        z, weight = p.rule[0, node], p.rule[1, node]
+        drift = _tabled(p, _DRIFT, mean + z * deviation)
+        base = drift if k == 0 else base
+        change = drift - base
+        average += weight * change
+        slope += weight * z * change
+        square += weight * change * change
+    inverse = 1.0 / deviation
+    return base + average, slope * inverse, (square - average * average) * inverse * inverse
+
+
+@inline
+def _tabled_curvature(p: Potential, lam: float, mean: Lanes, variance: Lanes) -> Lanes:
+    deviation = sqrt(at_least(variance, 4e-4))
+    inverse, result = 1.0 / deviation, splat(0.0)
+    for k in range(p.rule.shape[1]):
+        z, weight = p.rule[0, k], p.rule[1, k]
+        x = mean + z * deviation
+        drift = _tabled(p, _DRIFT, x)
+        level = 0.5 * drift * drift
+        if lam != 0.0:
+            level += lam * _tabled(p, _RATE, x)
+        result += weight * ((z * z - 1.0) * level + 0.5 * z * (z * z - 3.0) * drift * inverse)
+    return result * inverse * inverse
 
 
 @inline
 def mean_drift(p: Potential, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """⟨μ⟩, ⟨μ′⟩ and Var μ / variance, under N(mean, variance)."""
+    if p.tables.size:
+        return _tabled_drift(p, mean, variance)
     linear = p.m0 + p.m1 * mean
     if p.m2 == 0.0:
         return linear, splat(p.m1), splat(p.m1 * p.m1)
@@ -37,6 +111,11 @@ def mean_drift(p: Potential, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes
 @inline
 def mean_rate(p: Potential, mean: Lanes, variance: Lanes) -> Lanes:
     """⟨r⟩ under N(mean, variance)."""
+    if p.tables.size:
+        deviation, average = sqrt(at_least(variance, 0.0)), splat(0.0)
+        for k in range(p.rule.shape[1]):
+            average += p.rule[1, k] * _tabled(p, _RATE, mean + p.rule[0, k] * deviation)
+        return average
     rate = p.r0 + p.r1 * mean + p.r2 * (mean * mean + variance)
     if p.r3 != 0.0:
         rate += p.r3 * exp(mean + 0.5 * variance)
@@ -45,7 +124,9 @@ def mean_rate(p: Potential, mean: Lanes, variance: Lanes) -> Lanes:
 
 @inline
 def curvature(p: Potential, lam: float, mean: Lanes, variance: Lanes) -> Lanes:
-    """σ²⟨V″⟩, where V = μ²/(2σ²) + μ′/2 + λr. No model has both m1 and m2."""
+    """σ²⟨V″⟩, where V = μ²/(2σ²) + μ′/2 + λr. No built-in model has both m1 and m2."""
+    if p.tables.size:
+        return _tabled_curvature(p, lam, mean, variance)
     sigma2 = p.sigma * p.sigma
     result = splat(p.m1 * p.m1 + 2.0 * lam * sigma2 * p.r2)
     if p.r3 != 0.0:

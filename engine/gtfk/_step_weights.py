@@ -60,7 +60,10 @@ def place_nodes(p: Potential, starts: Floats, length: float) -> Floats:
                 move, variance, _, covariance, _ = stage
                 drift, slope, _ = mean_drift(p, start + move, p.sigma * p.sigma * variance)
                 if k == 0:
-                    step = at_most(at_most(0.05 / magnitude(slope), 0.5 * length), left)
+                    step = at_most(
+                        at_least(0.05 / magnitude(slope), 1e-4 * (length - left)), 0.5 * length
+                    )
+                    step = at_most(step, left)
                 rates = (
                     drift,
                     1.0 + 2.0 * slope * variance,
@@ -111,6 +114,42 @@ def _series(coefficients: Floats, z: Lanes) -> Lanes:
     return result
 
 
+@inline
+def trial_path(
+    p: Potential,
+    start: Lanes,
+    to_average: Lanes,
+    half_move: Lanes,
+    z: Lanes,
+    length: Lanes,
+    with_rate: bool,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The corrected exponent at λ = 0 of the paths with given ends and x̄, their ∫r dt and ∫r s dt.
+
+    It is written in Onsager-Machlup form, around (ẋ − μ)², so that no terms of size 1/σ² cancel.
+    """
+    sigma2 = p.sigma * p.sigma
+    xbar, xi, per_time = start + to_average, half_move - to_average, 2.0 / length
+    action, integral, moment = splat(0.0), splat(0.0), splat(0.0)
+    for g in range(TIMES.size):
+        shapes = SHAPES[g]
+        mean = xbar + xi * _series(shapes[0], z) + half_move * _series(shapes[1], z)
+        variance = length * _series(shapes[2], z)
+        speed = xi * _series(shapes[3], z) + half_move * _series(shapes[4], z)
+        drift, slope, spread = mean_drift(p, mean, sigma2 * variance)
+        slip, weight = speed * per_time - drift, 0.5 * TIME_WEIGHTS[g] * length
+        action += weight * (
+            slip * slip * (0.5 / sigma2)
+            + 0.5 * spread * variance
+            + slope * (0.5 - _series(shapes[5], z))
+        )
+        if with_rate:
+            rate = weight * mean_rate(p, mean, sigma2 * variance)
+            integral += rate
+            moment += TIMES[g] * rate
+    return _series(ENTROPY, z) - action, integral, moment
+
+
 @kernel
 def weigh_nodes(
     p: Potential,
@@ -123,14 +162,11 @@ def weigh_nodes(
 ) -> Floats:
     """Each node's weight before discounting, and the ∫r dt and ∫r s dt of its paths, stacked.
 
-    `omega2` is the x̄ table. The exponent is written in Onsager-Machlup form, around (ẋ − μ)², so
-    that no terms of size 1/σ² cancel. The first-order correction makes it stationary in ω², so a
-    linear reading of the table is enough.
+    `omega2` is the x̄ table. The exponent is stationary in ω², so a linear reading is enough.
     """
     count = starts.size
     result = np.empty((3, ENDS, AVERAGES, count))
     layer = ENDS * AVERAGES * count
-    sigma2 = p.sigma * p.sigma
     for i in range(0, count, WIDTH):
         start = load(starts, i)
         deviation, rest = load(placing, 2 * count + i), load(placing, 4 * count + i)
@@ -141,31 +177,16 @@ def weigh_nodes(
             noise = END_NODES[end] * load(placing, 3 * count + i) + _AVERAGE_NODES[average] * rest
             to_average = load(placing, count + i) + p.sigma * noise
             xbar, half_move = start + to_average, 0.5 * move
-            xi = half_move - to_average
 
             place = at_most(at_least((xbar - table_low) / table_spacing, 0.0), omega2.size - 4.0)
             below, above, _, _ = window(omega2, 0, to_index(place))
             z = (below + (place - floor(place)) * (above - below)) * (0.25 * length * length)
             z = at_most(at_least(z, -1.0), 1.0)
 
-            action, integral, moment = splat(0.0), splat(0.0), splat(0.0)
-            for g in range(TIMES.size):
-                shapes = SHAPES[g]
-                mean = xbar + xi * _series(shapes[0], z) + half_move * _series(shapes[1], z)
-                variance = length * _series(shapes[2], z)
-                speed = xi * _series(shapes[3], z) + half_move * _series(shapes[4], z)
-                drift, slope, spread = mean_drift(p, mean, sigma2 * variance)
-                slip = speed * (2.0 / length) - drift
-                weight = 0.5 * length * TIME_WEIGHTS[g]
-                action += weight * (
-                    slip * slip * (0.5 / sigma2)
-                    + 0.5 * spread * variance
-                    + slope * (0.5 - _series(shapes[5], z))
-                )
-                rate = weight * mean_rate(p, mean, sigma2 * variance)
-                integral += rate
-                moment += TIMES[g] * rate
-            exponent = _LOG_WEIGHTS[end, average] + jacobian + _series(ENTROPY, z) - action
+            exponent, integral, moment = trial_path(
+                p, start, to_average, half_move, z, length, True
+            )
+            exponent += _LOG_WEIGHTS[end, average] + jacobian
             at = node * count + i
             store(result, at, exp(if_less(exponent, 50.0, exponent, -1000.0)))
             store(result, layer + at, integral)

@@ -1,5 +1,6 @@
 """The GTFK steps of one model on one grid, built on demand and shared between dates."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,9 @@ import numpy as np
 
 from gtfk._band import Band, Stencils
 from gtfk._effective import solve
-from gtfk._errors import AccuracyError
 from gtfk._grid import Grid
 from gtfk._jit import Floats
-from gtfk._models import Model
+from gtfk._process import Process
 from gtfk._step_weights import END_NODES, GAUSSIAN_WEIGHTS, discounted, place_nodes, weigh_nodes
 
 # The step is stationary in ω², so a rough α is enough.
@@ -36,13 +36,14 @@ class _Recent:
 class Step:
     """A step of one length from every node of the grid."""
 
-    def __init__(self, model: Model, grid: Grid, length: float) -> None:
+    def __init__(self, model: Process, grid: Grid, length: float) -> None:
         self._potential, self._grid, self._length = model._potential, grid, length
         self._model = model
         self._starts = grid.nodes
         self._placing = place_nodes(self._potential, self._starts, length)
-        if not np.isfinite(self._placing).all():
-            raise AccuracyError("the drift overflows on the grid: use a less extreme state")
+        # Only states on top of a pole of the drift fail here, and no path stays on one.
+        free = math.sqrt(length) * np.array([[0.0], [0.0], [1.0], [0.5], [12**-0.5]])
+        self._placing = np.where(np.isfinite(self._placing).all(axis=0), self._placing, free)
         self.moves: Floats = self._placing[0] + np.outer(
             self._potential.sigma * END_NODES, self._placing[2]
         )
@@ -92,7 +93,7 @@ class Step:
 
 
 class Steps:
-    def __init__(self, model: Model, grid: Grid) -> None:
+    def __init__(self, model: Process, grid: Grid) -> None:
         self.model, self.grid = model, grid
         self._steps = _Recent({})
 

@@ -6,6 +6,7 @@ local times u and v, which run from −1 to 1.
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -57,17 +58,21 @@ def _triangle_to_powers(degree: int) -> Floats:
 
 
 def fitted_surface(
-    fit: Fit, edges: Floats, degree: int, last_panels: Ints, states: slice = slice(None)
+    fit: Fit,
+    edges: Floats,
+    degree: int,
+    last_panels: Ints,
+    take: Callable[[Floats], Floats] = np.transpose,
 ) -> Surface:
     """Blocks from each panel p to the panels up to last_panels[p], which never falls.
 
-    The fit's times include the panels' nodes. `states` is a whole number of lane widths.
+    The fit's times include the panels' nodes. `take` is a Frame's.
     """
     size, order = fit.bands[0].first.size, degree + 1
     steps = np.searchsorted(fit.times, panel_nodes(edges, degree) - 2e-9).tolist()
     counts = last_panels - np.arange(last_panels.size) + 1
     first_block = np.append(0, np.cumsum(counts))
-    kept = len(range(size)[states])
+    kept = take(np.ones((size, 1))).shape[1]
     blocks = np.empty((first_block[-1], order, order, kept))
     triangle, line = _triangle_to_powers(degree), to_powers(degree)
 
@@ -77,13 +82,13 @@ def fitted_surface(
         later, bonds = bonds, np.zeros((size, padded(maturities)))
         bonds[:, degree:maturities] = later[:, : maturities - degree]
         values = np.empty((order, maturities, kept))
-        values[degree] = bonds[states, :maturities].T
+        values[degree] = take(bonds[:, :maturities])
         for node in reversed(range(degree)):
             at = panel * degree + node
             for band in reversed(fit.bands[steps[at] : steps[at + 1]]):
                 bonds = band.backward_columns(bonds)
             bonds[:, node] = 1.0
-            values[node] = bonds[states, :maturities].T
+            values[node] = take(bonds[:, :maturities])
         _fill_blocks(values, triangle, line, blocks[first_block[panel] : first_block[panel + 1]])
     return Surface(edges, first_block, blocks)
 

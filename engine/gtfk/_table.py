@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from gtfk._curve import Curve
 from gtfk._errors import InputError, finite_array, number, one_of, positive, real_array
 from gtfk._fitted import FittedModel
+from gtfk._grid import Grid
 from gtfk._jit import Floats
-from gtfk._lookup import OUTSIDE, TIME_SLACK, read_each, read_many, read_one
-from gtfk._models import Model, checked_model
+from gtfk._lookup import OUTSIDE, TIME_SLACK, Lookup, read_each, read_many, read_one
+from gtfk._process import Model, Process, checked_model
 from gtfk._table_file import TableContents, read_table, write_table
 from gtfk._table_numba import expose_to_numba
 from gtfk._tabulate import tabulate_fitted, tabulate_unfitted
@@ -48,18 +49,28 @@ class BondTable:
         model, y0 = checked_model(model), number("y0", y0)
         horizon, tol = positive("horizon", horizon), number("tol", tol, 1e-11, 0.1)
         mode = OUTSIDE.index(one_of("outside", outside, OUTSIDE))
-        x0 = float(model._to_x("y0", np.array(y0)))
-        bounds = None if states is None else _bounds(model, x0, states)
-        model._check_finite(1.0, horizon)
+        chart, covered = model._chart, _covered(model, y0, states)
         if curve is not None:
-            built = tabulate_fitted(FittedModel(model, y0, curve, shift), horizon, bounds, tol)
+            fitting = FittedModel(model, y0, curve, shift)._fitting(horizon, covered)
+            bounds = None if states is None else _bounds(fitting.model, covered)
+            built = tabulate_fitted(fitting, chart, horizon, bounds, tol)
         elif shift:
             raise InputError("shift belongs to a fitted table: give a curve, or drop the shift")
         else:
-            built = tabulate_unfitted(model, x0, horizon, bounds, tol)
+            process = model._process(covered, horizon, [1.0])
+            bounds = None if states is None else _bounds(process, covered)
+            x0 = float(process._to_x(covered)[0])
+            built = tabulate_unfitted(process, chart, x0, horizon, bounds, tol)
         lookup = built.lookup._replace(outside=mode)
         self._contents = TableContents(
-            model, y0, float(shift), built.error, lookup, built.mean_rates
+            model=model,
+            y0=y0,
+            shift=float(shift),
+            scaled=model._positive,
+            error=built.error,
+            lookup=lookup,
+            mean_rates=built.mean_rates,
+            node_rates=np.array(model._rate_of(chart.to_y(_nodes(lookup).nodes))),
         )
 
     @classmethod
@@ -89,7 +100,8 @@ class BondTable:
         write_table(self._contents, path)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Model | None:
+        """None for a loaded table of a Diffusion, whose functions a file cannot hold."""
         return self._contents.model
 
     @property
@@ -137,8 +149,15 @@ class BondTable:
         """The short rate or intensity just after `t`, in state `y`. The arguments broadcast."""
         contents, times = self._contents, finite_array("t", t, 0.0)
         self._check_dates(times, times)
-        rate = self.model._rate(self.model._to_x("y", finite_array("y", y)))
-        lookup = contents.lookup
+        lookup, states = contents.lookup, finite_array("y", y)
+        lookup.chart.check("y", states, self.model)
+        if self.model is not None:
+            rate = self.model._rate_of(states)
+        elif ((states < lookup.lowest) | (states > lookup.highest)).any():
+            raise self._complaint(times, times, states)
+        else:
+            u = lookup.chart.to_u(states.ravel())
+            rate = _nodes(lookup).read(contents.node_rates, u).reshape(states.shape)
         if not lookup.curve_times.size:
             return rate + np.zeros_like(times)
         edges = lookup.surface.edges
@@ -147,7 +166,7 @@ class BondTable:
         powers = local[..., None] ** np.arange(contents.mean_rates.shape[1])
         mean = (contents.mean_rates[panel] * powers).sum(axis=-1)
         forward = Curve._of_logs(lookup.curve_times, lookup.curve_logs).forward(times)
-        if self.model._logarithmic:
+        if contents.scaled:
             return (forward + contents.shift) * rate / mean - contents.shift
         return forward + rate - mean
 
@@ -175,7 +194,7 @@ class BondTable:
         fitted = ", fitted" if self._contents.lookup.curve_times.size else ""
         low, high = self.states
         return (
-            f"<BondTable of {self.model}{fitted}: {self.horizon:g} years, "
+            f"<BondTable of {self.model or 'a Diffusion'}{fitted}: {self.horizon:g} years, "
             f"y from {low:.4g} to {high:.4g}, error {self.error:.0e}>"
         )
 
@@ -186,10 +205,24 @@ def _flat(array: Floats, shape: tuple[int, ...]) -> Floats:
     return np.require(whole, requirements=["C", "A", "W"]).reshape(-1)
 
 
-def _bounds(model: Model, x0: float, states: tuple[float, float]) -> tuple[float, float]:
+def _nodes(lookup: Lookup) -> Grid:
+    return Grid(lookup.first_node, lookup.spacing, lookup.surface.blocks.shape[3])
+
+
+def _covered(model: Model, y0: float, states: tuple[float, float] | None) -> Floats:
+    """y0, followed by the ends of the range asked for."""
+    model._chart.check("y0", np.array([y0]), model)
+    if states is None:
+        return np.array([y0])
     given = finite_array("states", states)
     if given.shape != (2,) or given[0] >= given[1]:
         raise InputError(f"states must be (low, high) with low below high, not {states!r}")
-    low, high = model._to_x("states", given).tolist()
-    # The margin keeps the ends inside after the round trip through ln y.
-    return min(low, x0) - 1e-12, max(high, x0) + 1e-12
+    model._chart.check("states", given, model)
+    return np.append(y0, given)
+
+
+def _bounds(process: Process, covered: Floats) -> tuple[float, float]:
+    # The margin keeps the ends inside after the round trip through x.
+    x = process._to_x(covered)
+    margin = 1e-8 if process._potential.tables.size else 1e-12
+    return float(x.min()) - margin, float(x.max()) + margin

@@ -11,35 +11,45 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._atomic import drafts
+from gtfk._chart import Chart
+from gtfk._diffusion import CEV, CIR
 from gtfk._errors import InputError
 from gtfk._jit import Floats
 from gtfk._lanes import WIDTH
 from gtfk._lookup import FLANK, OUTSIDE, Lookup
-from gtfk._models import BlackKarasinski, Garch, Model, Quadratic, Vasicek
+from gtfk._models import BlackKarasinski, Garch, Quadratic, Vasicek
+from gtfk._process import Model
 from gtfk._surface import Surface
 
 _KIND, _FORMAT = "gtfk bond table", 1
-_MODELS = {model.__name__: model for model in (Vasicek, Quadratic, BlackKarasinski, Garch)}
+_MODELS = {
+    model.__name__: model for model in (Vasicek, Quadratic, BlackKarasinski, Garch, CIR, CEV)
+}
 _GRID_FIELDS = ("first_node", "spacing", "lowest", "highest")
 
 
 class TableContents(NamedTuple):
-    model: Model
+    model: Model | None
     y0: float
     shift: float
+    scaled: bool
     error: float
     lookup: Lookup
     mean_rates: Floats
+    node_rates: Floats
 
 
 def write_table(contents: TableContents, path: str | os.PathLike[str]) -> None:
     lookup = contents.lookup
     model: Any = contents.model
+    named = type(model) in _MODELS.values()
     header = {
         "kind": _KIND,
         "format": _FORMAT,
-        "model": type(model).__name__,
-        "parameters": dataclasses.asdict(model),
+        "model": type(model).__name__ if named else None,
+        "parameters": dataclasses.asdict(model) if named else None,
+        "domain": [repr(end) for end in lookup.chart],
+        "scaled": contents.scaled,
         "y0": contents.y0,
         "shift": contents.shift,
         "error": contents.error,
@@ -53,6 +63,7 @@ def write_table(contents: TableContents, path: str | os.PathLike[str]) -> None:
                 curve_times=lookup.curve_times,
                 curve_logs=lookup.curve_logs,
                 mean_rates=contents.mean_rates,
+                node_rates=contents.node_rates,
                 **lookup.surface._asdict(),
             )
     except OSError as error:
@@ -93,17 +104,18 @@ def _parse(header: dict[str, Any], archive: Any) -> TableContents:
             raise ValueError(name)
         return stored
 
-    model = _MODELS[header["model"]](**header["parameters"])
+    model = _MODELS[header["model"]](**header["parameters"]) if header["model"] else None
     lookup = Lookup(
         surface=Surface(array("edges", 1), array("first_block", 1, np.int64), array("blocks", 4)),
         curve_times=array("curve_times", 1),
         curve_logs=array("curve_logs", 1),
-        logarithmic=model._logarithmic,
+        chart=Chart(*map(float, header["domain"])),
         outside=OUTSIDE.index(header["outside"]),
         **{name: float(header[name]) for name in _GRID_FIELDS},
     )
     y0, shift, error = (float(header[name]) for name in ("y0", "shift", "error"))
-    return TableContents(model, y0, shift, error, lookup, array("mean_rates", 2))
+    rates = array("mean_rates", 2), array("node_rates", 1)
+    return TableContents(model, y0, shift, bool(header["scaled"]), error, lookup, *rates)
 
 
 def _is_sound(contents: TableContents) -> bool:
@@ -132,6 +144,11 @@ def _is_sound(contents: TableContents) -> bool:
         laid_out = first_block.size == 0 and len(blocks) == panels
     with np.errstate(all="ignore"):
         ends = np.array([lookup.lowest, lookup.highest])
-        x = np.log(ends) if lookup.logarithmic else ends
+        x = lookup.chart.to_u(ends)
         low, high = (x - lookup.first_node) / lookup.spacing
-    return bool(laid_out and lookup.spacing > 0 and FLANK - 0.9 < low <= high < size - FLANK - 0.1)
+    return bool(
+        laid_out
+        and contents.node_rates.size == size
+        and lookup.spacing > 0
+        and FLANK - 0.9 < low <= high < size - FLANK - 0.1
+    )

@@ -17,13 +17,14 @@ from numba.extending import (
     unbox,
 )
 
+from gtfk._chart import Chart
 from gtfk._lookup import Lookup, read_many, read_one
 from gtfk._surface import Surface
 
 _Class = TypeVar("_Class", bound=type)
 
 _SURFACE = Surface(np.empty(0), np.empty(0, np.int64), np.empty((0, 0, 0, 0)))
-_LOOKUP = numba.typeof(Lookup(_SURFACE, np.empty(0), np.empty(0), 0.0, 0.0, 0.0, 0.0, False, 0))
+_LOOKUP = numba.typeof(Lookup(_SURFACE, np.empty(0), np.empty(0), 0.0, 0.0, 0.0, 0.0, Chart(), 0))
 
 
 class _TableType(types.Type):

@@ -55,28 +55,26 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
     lengths = np.diff(nodes)
     levels, tilts = _long_step_rates(factor, steps)
     curve_decays = fitted.shift * lengths - np.diff(fitted.curve._log_value(nodes))
-    least = 0.0 if fitted.model._logarithmic else -math.inf
+    least = 0.0 if fitted.scaled else -math.inf
 
     linear, decays = np.empty((steps, 3)), np.empty((steps, 4, grid.size))
-    moves = np.empty((steps if p.m2 else 0, 4, grid.size))
+    moves = np.empty((0 if p.is_gaussian else steps, 4, grid.size))
     laws: dict[float, _Law] = {}
     for k, length in enumerate(lengths.tolist()):
         step, key = factor.steps(length), round(length, 12)
-        law = laws.get(key) or laws.setdefault(key, _law(step, gaussian=not p.m2))
+        law = laws.get(key) or laws.setdefault(key, _law(step, p.is_gaussian))
         bonds = np.full(grid.size, math.exp(-curve_decays[k]))
         for band in factor.bands(k):
             bonds = band.backward(bonds)
         weights = discounted(step.paths(0.0), levels[k], tilts[k])
         _fit_decay(weights, law.weights, law.landings, bonds, least, decays[k])
-        if p.m2:
+        if not p.is_gaussian:
             moves[k] = law.moves
         spread = p.sigma * math.sqrt(duration(-2 * p.m1, length))
         linear[k] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
     decays[:, 0] -= fitted.shift * lengths[:, None]
     floors = least - fitted.shift * lengths
-    return Dynamics(
-        Axis.of(grid), fitted._x0, linear, to_splines(moves), to_splines(decays), floors
-    )
+    return Dynamics(Axis.of(grid), fitted.x0, linear, to_splines(moves), to_splines(decays), floors)
 
 
 def _long_step_rates(factor: Factor, steps: int) -> tuple[Floats, Floats]:

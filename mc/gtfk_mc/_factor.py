@@ -8,7 +8,7 @@ import numpy as np
 from gtfk._band import Band
 from gtfk._curve import Curve
 from gtfk._fit import fit, fitted_span, pillars_within
-from gtfk._fitted import FittedModel
+from gtfk._fitted import FittedModel, Fitting
 from gtfk._grid import Grid, bond_spacing, duration, longest_step
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, load, padded, store
@@ -32,10 +32,10 @@ class Factor:
     with no reach serves paths only.
     """
 
-    def __init__(self, fitted: FittedModel, nodes: Floats, reach: float = 0.0) -> None:
-        self.fitted, self.nodes, self._reach = fitted, nodes, reach
-        model, horizon = fitted.model, float(nodes[-1])
-        model._check_finite(1.0, horizon)
+    def __init__(self, source: FittedModel, nodes: Floats, reach: float = 0.0) -> None:
+        horizon = float(nodes[-1])
+        self.fitted = fitted = source._fitting(horizon)
+        self.nodes, self._reach, model = nodes, reach, fitted.model
         self.grid = _grid(fitted, horizon)
         self.steps = Steps(model, self.grid)
 
@@ -43,7 +43,7 @@ class Factor:
         times = merged_times(nodes, pillars)
         longest = LONGEST_STEP * 4 * longest_step(model)
         if reach:
-            self._degree = 3 if model._logarithmic and model._potential.sigma > 0.45 else 2
+            self._degree = 3 if not model._exact and model._potential.sigma > 0.45 else 2
             self._edges = subdivided(merged_times(_thinned(nodes), pillars), longest)
             times = merged_times(times, panel_nodes(self._edges, self._degree))
         self.fit = fit(fitted, self.steps, subdivided(times, longest), ratio=8.0)
@@ -78,10 +78,10 @@ class Factor:
         return [columns[:, :, column] for column in range(len(entering))]
 
 
-def _grid(fitted: FittedModel, horizon: float) -> Grid:
+def _grid(fitted: Fitting, horizon: float) -> Grid:
     """The spacing does not depend on the book, so one netting set cannot move another's figures."""
-    model, x0 = fitted.model, fitted._x0
-    smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, 1.0)
+    model, x0 = fitted.model, fitted.x0
+    smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
     # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
     noisy = model._potential.sigma * math.sqrt(duration(2 * model._reversion, 1.0)) / 1.5
     spacing = min(smooth, max(noisy, smooth / 4))

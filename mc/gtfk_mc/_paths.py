@@ -42,7 +42,7 @@ class Timeline(NamedTuple):
 
 
 def _reversion(source: Curve | FittedModel | None) -> float:
-    return source.model._reversion if isinstance(source, FittedModel) else 0.0
+    return source._reversion if isinstance(source, FittedModel) else 0.0
 
 
 def step_loadings(market: Market, names: list[str], times: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk._errors import InputError
-from gtfk._fitted import FittedModel
+from gtfk._fitted import FittedModel, Fitting
 from gtfk._jit import Floats
 from gtfk_mc._dates import DateLike, date_of, day_of, years_after
 from gtfk_mc._dynamics import dynamics
@@ -54,7 +54,7 @@ class Paths:
 
 
 class _Source(NamedTuple):
-    fitted: FittedModel
+    fitted: Fitting
     driver: Driver
     axis: Axis
     bond_splines: list[Floats]
@@ -121,7 +121,7 @@ def _source(fitted: FittedModel, timeline: Timeline, loadings: Floats, due: Floa
     ]
     splines = [to_splines(swept[timeline.rows] / discounts) for swept in factor.sweep(entering)]
     driver = Driver(dynamics(factor, timeline.steps), loadings)
-    return _Source(fitted, driver, Axis.of(factor.grid), splines)
+    return _Source(factor.fitted, driver, Axis.of(factor.grid), splines)
 
 
 def _fill_block(

@@ -1,0 +1,187 @@
+"""European payoffs, and options on bonds."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gtfk._arguments import flattened, grouped, shaped
+from gtfk._band import Band
+from gtfk._density import noisy_process
+from gtfk._errors import AccuracyError, InputError, called, finite_array, number, one_of, positive
+from gtfk._fit import fit, fitted_span, pillars_within
+from gtfk._fitted import FittedModel
+from gtfk._grid import STENCIL, Grid, bond_spacing, longest_step, span
+from gtfk._grid_density import LEVELS, resolving
+from gtfk._jit import Floats
+from gtfk._payoff import projected
+from gtfk._process import Model, Process, checked_model
+from gtfk._steps import Steps
+from gtfk._times import merged_times, step_counts, subdivided
+
+# At one level of refinement: the prices, and the size against which each one's error is judged.
+_Attempt = Callable[[int], tuple[Floats, Floats]]
+
+
+def european(
+    model: Model,
+    payoff: Callable[[Any], Any],
+    y0: ArrayLike,
+    maturity: ArrayLike,
+    lam: float = 1.0,
+    *,
+    tol: float = 1e-8,
+) -> Any:
+    """E[exp(−λ∫r dt) payoff(Y_T)] from `y0`. `y0` and `maturity` broadcast.
+
+    The payoff is a function of an array of y, and may have kinks and jumps anywhere. `tol` is
+    relative to the price of the payoff's absolute value.
+    """
+    model, lam, tol = checked_model(model), number("lam", lam), number("tol", tol, 1e-11, 0.1)
+    if not callable(payoff):
+        raise InputError(
+            "payoff must be a function of y, such as lambda y: np.maximum(y - 0.05, 0)"
+        )
+    shape, (starts, times) = flattened(
+        y0=finite_array("y0", y0), maturity=finite_array("maturity", maturity, 0.0)
+    )
+    model._chart.check("y0", starts, model)
+
+    def paid(y: Floats) -> Floats:
+        values = called("payoff", payoff, y)
+        if not np.isfinite(values).all():
+            raise InputError(f"payoff is not finite at y = {y[~np.isfinite(values)][0]:.6g}")
+        return values
+
+    prices = np.empty(starts.size)
+    for time, part in grouped(times):
+        prices[part] = (
+            _payoff_prices(model, paid, starts[part], time, lam, tol)
+            if time
+            else paid(starts[part])
+        )
+    return shaped(prices, shape)
+
+
+def _payoff_prices(
+    model: Model,
+    payoff: Callable[[Floats], Floats],
+    y0: Floats,
+    time: float,
+    lam: float,
+    tol: float,
+) -> Floats:
+    process = noisy_process(model, y0, time, lam)
+    x0 = process._to_x(y0)
+    starts = float(x0.min()), float(x0.max())
+    smooth = bond_spacing(process, starts, time, lam)
+
+    def attempt(level: int) -> tuple[Floats, Floats]:
+        spacing, longest = resolving(process, time, smooth, level)
+        bounds = span(process, starts, time, lam, 7.5 + level)
+        grid = Grid.covering(*bounds, spacing, starts[0], 10 + 3 * level)
+        final = projected(lambda x: payoff(process._to_y(x)), grid, bounds, tol)
+        count = int(step_counts(np.array([0.0, time]), longest)[0])
+        band = Steps(process, grid)(time / count).band(lam)
+        prices, sizes = (grid.read(band.backward(each, count), x0) for each in (final, abs(final)))
+        # Far out of the money the price is lost beside the payoff's own size, where it begins.
+        paying = np.flatnonzero(final)
+        nearest = paying[np.argsort(abs(paying - grid.index(starts[0])))[: 2 * STENCIL]]
+        return prices, np.maximum(sizes, 1e-3 * abs(final[nearest]).max(initial=1e-300))
+
+    return _settled(process, attempt, tol)
+
+
+def bond_option(
+    model: Model | FittedModel,
+    expiry: float,
+    maturity: float,
+    strike: ArrayLike,
+    kind: str = "call",
+    *,
+    y0: float | None = None,
+    tol: float = 1e-8,
+) -> Any:
+    """A European "call" or "put" at `expiry` on the bond that pays 1 at `maturity`.
+
+    A FittedModel knows its `y0`; any other model needs one. `strike` may be an array. `tol` is
+    relative for prices above 0.001, and absolute at that level below.
+    """
+    expiry, strikes = positive("expiry", expiry), finite_array("strike", strike, 0.0)
+    maturity, tol = number("maturity", maturity, expiry), number("tol", tol, 1e-11, 0.1)
+    sign = 1.0 if one_of("kind", kind, ("call", "put")) == "call" else -1.0
+    if isinstance(model, FittedModel) == (y0 is not None):
+        raise InputError("give y0 with an unfitted model, and only with one")
+    if isinstance(model, FittedModel):
+        fitting = model._fitting(maturity)
+        process, x0, lam = fitting.model, fitting.x0, fitting.typical_level
+        today, forward = (
+            model.curve.value(expiry),
+            model.curve.value(maturity) / model.curve.value(expiry),
+        )
+    else:
+        start = np.array([number("y0", y0)])
+        checked_model(model)._chart.check("y0", start, model)
+        fitting, process = None, model._process(start, maturity, [1.0])
+        x0, lam, today, forward = float(process._to_x(start)[0]), 1.0, 1.0, 1.0
+    if process._potential.sigma == 0:
+        raise InputError("sigma must be above 0: without noise an option is worth what it pays")
+    smooth = bond_spacing(process, (x0, x0), maturity, lam)
+
+    def attempt(level: int) -> tuple[Floats, Floats]:
+        spacing, longest = resolving(process, expiry, smooth, level)
+        dates = merged_times(np.array([0.0, expiry]), np.array([maturity]))
+        if fitting:
+            bounds = fitted_span(fitting, (x0, x0), maturity, 7.0 + 0.5 * level)
+            dates = merged_times(dates, pillars_within(fitting, maturity))
+        else:
+            bounds = span(process, (x0, x0), maturity, 1.0, 7.0 + 0.5 * level)
+        grid = Grid.covering(*bounds, spacing, x0, 10 + 3 * level)
+        times = subdivided(
+            dates, np.where(dates[:-1] < expiry, longest, longest_step(process) / 2**level)
+        )
+        steps = Steps(process, grid)
+        bands = (
+            fit(fitting, steps, times).bands
+            if fitting
+            else [steps(dt).band(1.0) for dt in np.diff(times)]
+        )
+        prices, bonds = _either_side(bands, int(np.searchsorted(times, expiry)), grid.index(x0))
+
+        def price(level_of_strike: float) -> float:
+            def payoff(x: Floats) -> Floats:
+                return np.maximum(sign * (forward * grid.read(bonds, x) - level_of_strike), 0.0)
+
+            return float(today * (prices * projected(payoff, grid, bounds, tol)).sum())
+
+        values = np.array([price(each) for each in strikes.ravel()])
+        return values, np.maximum(values, 1e-3)
+
+    return shaped(np.maximum(_settled(process, attempt, tol), 0.0), strikes.shape)
+
+
+def _either_side(bands: list[Band], expiry: int, start: int) -> tuple[Floats, Floats]:
+    """State prices from today, and bonds to the last time, at the time numbered `expiry`."""
+    prices, bonds = np.zeros(bands[0].first.size), np.ones(bands[0].first.size)
+    prices[start] = 1.0
+    for band in bands[:expiry]:
+        prices = band.forward(prices)
+    for band in reversed(bands[expiry:]):
+        bonds = band.backward(bonds)
+    return prices, bonds
+
+
+def _settled(process: Process, attempt: _Attempt, tol: float) -> Floats:
+    previous, worst = attempt(0)[0], math.inf
+    for level in range(1, LEVELS):
+        prices, sizes = attempt(level)
+        worst = float((np.abs(prices - previous) / sizes).max(initial=0.0)) / process._gain
+        if worst <= tol:
+            return prices
+        previous = prices
+    raise AccuracyError(
+        f"the price under {process} settles only to {worst:.0e}, and tol is {tol:g}: "
+        "raise tol, or check that the payoff's mean is finite"
+    )

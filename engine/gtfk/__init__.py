@@ -6,8 +6,10 @@ from gtfk._density import density
 from gtfk._diffusion import CEV, CIR, Diffusion
 from gtfk._effective import EffectivePotential, effective_potential
 from gtfk._errors import AccuracyError, InputError
+from gtfk._estimate import Estimate, estimate
 from gtfk._european import bond_option, european
 from gtfk._fitted import FittedModel
+from gtfk._likelihood import log_likelihood
 from gtfk._models import BlackKarasinski, Garch, Quadratic, Vasicek
 from gtfk._process import Model
 from gtfk._table import BondTable
@@ -24,6 +26,7 @@ __all__ = [
     "Curve",
     "Diffusion",
     "EffectivePotential",
+    "Estimate",
     "FittedModel",
     "Garch",
     "InputError",
@@ -35,6 +38,8 @@ __all__ = [
     "bond_option",
     "density",
     "effective_potential",
+    "estimate",
     "european",
+    "log_likelihood",
     "mgf",
 ]

@@ -47,6 +47,11 @@ def log_integrand(
     return np.where(np.isnan(result), -np.inf, result)
 
 
+def log_diagonal(model: Process, xbar: Floats, maturity: float, lam: float) -> Floats:
+    """ln ρ̄ of the paths that start at, end at and average to each x̄."""
+    return np.diagonal(log_integrand(model, xbar, xbar, xbar, maturity, lam))
+
+
 def _failure(model: Process, maturity: float) -> AccuracyError:
     return AccuracyError(
         f"the single GTFK step has no usable integral for {model} at maturity {maturity:g}: "

@@ -92,7 +92,7 @@ def xva(
 
 @app.command
 def bond(
-    model: Literal["vasicek", "quadratic", "black_karasinski", "garch"],
+    model: Literal["vasicek", "quadratic", "black_karasinski", "garch", "cir", "cev"],
     /,
     *,
     a: float,
@@ -103,7 +103,7 @@ def bond(
     beta: float | None = None,
     gamma: float | None = None,
     lam: float = 1.0,
-    method: Literal["composed", "single"] = "composed",
+    method: Literal["composed", "single", "pde"] = "composed",
     tol: float = 1e-8,
     as_json: _AsJson = False,
 ) -> None:
@@ -126,27 +126,29 @@ def bond(
     beta
         For quadratic, whose rate is 1 + beta y + gamma y^2.
     gamma
-        For quadratic.
+        For quadratic; and for cev, whose volatility is sigma y^gamma.
     lam
         Discount at this multiple of the rate.
     method
-        composed meets the tolerance; single is the published one-step approximation.
+        composed and pde meet the tolerance; single is the published one-step approximation.
     tol
-        The relative tolerance of the composed method.
+        The relative tolerance.
     as_json
         Print JSON instead of a table.
     """
     import gtfk
 
-    if (model == "quadratic") != (beta is not None) or (beta is None) != (gamma is None):
-        raise gtfk.InputError("--beta and --gamma are both needed for quadratic, and only for it")
-    kind = getattr(gtfk, model.title().replace("_", ""))
-    dynamics = kind(a, b, sigma) if beta is None else kind(a, b, sigma, beta, gamma)
+    extras = {name: x for name, x in {"beta": beta, "gamma": gamma}.items() if x is not None}
+    if list(extras) != {"quadratic": ["beta", "gamma"], "cev": ["gamma"]}.get(model, []):
+        raise gtfk.InputError(
+            "quadratic takes --beta and --gamma, cev --gamma, and the rest neither"
+        )
+    dynamics = _family(model)(a, b, sigma, **extras)
     if model == "black_karasinski" and b > 0:
         print("note: b is a level of ln r, so this rate reverts to above 100%", file=sys.stderr)
     columns = {"maturity": maturity}
-    if method == "composed":
-        estimate = gtfk.bond_estimate(dynamics, y0, maturity, lam, tol=tol)
+    if method != "single":
+        estimate = gtfk.bond_estimate(dynamics, y0, maturity, lam, method, tol=tol)
         columns |= {"bond": estimate.value.tolist(), "error": estimate.error.tolist()}
     else:
         columns["bond"] = gtfk.bond(dynamics, y0, maturity, lam, method, tol=tol).tolist()
@@ -158,6 +160,90 @@ def bond(
         print(
             "".join(f"{x:>16{style}}" for x, style in zip(row, ("g", ".10f", ".0e"), strict=False))
         )
+
+
+@app.command
+def estimate(
+    file: Path,
+    /,
+    *,
+    model: Literal["vasicek", "black_karasinski", "garch", "cir", "cev"],
+    start: str | None = None,
+    end: str | None = None,
+    column: str | None = None,
+    unit: Literal["percent", "decimal"] = "percent",
+    as_json: _AsJson = False,
+) -> None:
+    """Estimate a model from a rate's history, by maximum likelihood.
+
+    Parameters
+    ----------
+    file
+        A CSV file as FRED serves it: a date column, and a column of rates.
+    model
+        The model to fit. Its parameters come out for decimal rates, and years.
+    start
+        The first date to use, such as 1963-01-01.
+    end
+        The last date to use.
+    column
+        The series to use, if the file has several.
+    unit
+        What 4.25 in the file means.
+    as_json
+        Print JSON instead of a table.
+    """
+    import gtfk
+    from gtfk_mc._dates import to_date
+    from gtfk_mc._series_file import read_history
+    from gtfk_mc._terminal import print_estimate
+
+    first, last = (
+        to_date(*given) if given[1] else None for given in (("--start", start), ("--end", end))
+    )
+    history = read_history(file, column, first, last, percent=unit == "percent")
+    if model != "vasicek" and history.rates.min() <= 0:
+        row = history.rows[(history.rates <= 0).argmax()]
+        raise row.error(f"{model} needs rates above 0: use vasicek, or --start and --end")
+    fit = gtfk.estimate(_family(model), history.rates, history.times)
+    summary = {
+        "model": model,
+        "series": history.name,
+        "start": history.dates[0].isoformat(),
+        "end": history.dates[-1].isoformat(),
+        "observations": len(history.dates),
+        "mean_rate": float(history.rates.mean()),
+        "parameters": fit.parameters,
+        "errors": fit.errors,
+        "log_likelihood": fit.log_likelihood,
+        "mean_log_likelihood": fit.mean_log_likelihood,
+    }
+    if as_json:
+        print(json.dumps(summary))
+    else:
+        print_estimate(summary)
+
+
+@app.command
+def paper(folder: Path, /) -> None:
+    """Reproduce the GTFK paper: its three tables beside our own columns, and its four figures.
+
+    Parameters
+    ----------
+    folder
+        Where to write the CSV and PNG files.
+    """
+    from gtfk_mc._paper import write_paper
+    from gtfk_mc._result_files import check_writable
+
+    check_writable(folder)
+    print(write_paper(folder))
+
+
+def _family(model: str) -> Any:
+    import gtfk
+
+    return getattr(gtfk, model.upper() if len(model) == 3 else model.title().replace("_", ""))
 
 
 def _explanation(error: Exception) -> str | None:

@@ -14,7 +14,8 @@ from gtfk._errors import InputError
 from gtfk_mc._names import unknown
 from gtfk_mc._text_file import read_text
 
-Parsers = Mapping[str, Callable[[str, str], Any]]
+Parser = Callable[[str, str], Any]
+Parsers = Mapping[str, Parser]
 
 _DELIMITERS = ",;\t|"
 # Columns for people to read.
@@ -57,13 +58,19 @@ class Table(NamedTuple):
         return present[0]
 
 
-def read_table(path: Path, parsers: Parsers) -> Table:
-    """Rows below the header. Titles above it, empty rows and note columns are passed over."""
+def read_table(path: Path, parsers: Parsers, others: Parser | None = None) -> Table:
+    """Rows below the header. Titles above it, empty rows and note columns are passed over.
+
+    A column that `parsers` does not name is an error, unless `others` is given to parse it.
+    """
     text = unicodedata.normalize("NFC", read_text(path))
     delimiter, header_index = _find_header(path, text, parsers)
     records = itertools.islice(_records(path, text, delimiter), header_index, None)
     header_number, header = next(records)
-    columns = [_column_name(cell) for cell in header]
+    columns = [column_name(cell) for cell in header]
+    if others:
+        unnamed = (column for column in columns if column and not _REMARK.fullmatch(column))
+        parsers = {**dict.fromkeys(unnamed, others), **parsers}
     with Row(path, header_number, {}).blamed():
         _check_columns(columns, header, parsers)
 
@@ -88,7 +95,7 @@ def read_table(path: Path, parsers: Parsers) -> Table:
     return Table(path, [column for column in columns if column in parsers], rows)
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
     return re.sub(r"[\s_-]+", "_", cell.lower())
 
 
@@ -112,7 +119,7 @@ def _find_header(path: Path, text: str, parsers: Parsers) -> tuple[str, int]:
         with contextlib.suppress(InputError):
             opening = itertools.islice(_records(path, text[:100_000], delimiter), _TITLE_ROWS)
             for index, (_, cells) in enumerate(opening):
-                known = len({_column_name(cell) for cell in cells} & set(parsers))
+                known = len({column_name(cell) for cell in cells} & set(parsers))
                 if known > best and sum(map(bool, cells)) > 1:
                     best, found = known, (delimiter, index)
     if not best:

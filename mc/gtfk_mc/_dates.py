@@ -11,7 +11,7 @@ from gtfk._jit import Floats, Ints
 
 DateLike: TypeAlias = datetime.date | np.datetime64 | str
 
-FIRST_YEAR, LAST_YEAR = 1950, 2150
+FIRST_YEAR, LAST_YEAR = 1910, 2150
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _TENOR = re.compile("".join(rf"(?:(\d{{1,5}})\s*{unit}\s*)?" for unit in "YMWD"), re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")

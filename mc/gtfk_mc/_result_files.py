@@ -24,11 +24,11 @@ def write_result(result: dict[str, Any], folder: Path) -> None:
     parts += [("total", "", "", result)]
     contents = {
         "result.json": json.dumps(result, indent=1, ensure_ascii=False) + "\n",
-        "adjustments.csv": _csv(
+        "adjustments.csv": csv_text(
             ("level", "counterparty", "netting_set", *_FIGURES),
             ((*names, *(part[figure] for figure in _FIGURES)) for *names, part in parts),
         ),
-        "exposures.csv": _csv(
+        "exposures.csv": csv_text(
             ("netting_set", "date", *PROFILES),
             (
                 (name, *row)
@@ -36,7 +36,7 @@ def write_result(result: dict[str, Any], folder: Path) -> None:
                 for row in zip(result["dates"], *(part[each] for each in PROFILES), strict=True)
             ),
         ),
-        "trade_values.csv": _csv(
+        "trade_values.csv": csv_text(
             ("netting_set", "id", "npv"),
             ((name, *trade) for name, part in sets for trade in part["trade_npv"].items()),
         ),
@@ -61,7 +61,7 @@ def write_all(folder: Path, contents: dict[str, bytes]) -> None:
         raise OSError(error.errno, error.strerror, str(folder)) from None
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -30,6 +31,21 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
 def _printable(name: str) -> Text:
     """A user's name as typed: never markup, and never a control sequence."""
     return Text("".join(letter if letter.isprintable() else "?" for letter in name))
+
+
+def print_estimate(summary: dict[str, Any]) -> None:
+    heading = (
+        "{model} on {series}, {start} to {end}: {observations:,} observations, mean {mean_rate:.3%}"
+    )
+    print(_printable(heading.format(**summary)).plain, end="\n\n")
+    print(f"{'':<8}{'estimate':>14}{'standard error':>16}")
+    for name, value in summary["parameters"].items():
+        print(f"{name:<8}{value:>#14.6g}{summary['errors'][name]:>#16.3g}")
+    print(
+        "\nlog-likelihood {log_likelihood:.3f}, or {mean_log_likelihood:.5f} a step".format(
+            **summary
+        )
+    )
 
 
 def print_result(result: XvaResult) -> None:

@@ -1,0 +1,71 @@
+"""A rate's history from a CSV file as FRED serves it: a date column, and a column a series."""
+
+import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._errors import InputError
+from gtfk._jit import Floats
+from gtfk_mc import _cells
+from gtfk_mc._csv_table import Row, column_name, read_table
+from gtfk_mc._dates import day_of, month_of
+from gtfk_mc._names import unknown
+
+_DATE_COLUMNS = ("observation_date", "date")
+_MISSING = (".", "na", "n/a", "#n/a", "nan")
+
+
+class History(NamedTuple):
+    """Rates as decimals, in order of date. `times` are in years."""
+
+    name: str
+    rows: list[Row]
+    dates: list[datetime.date]
+    times: Floats
+    rates: Floats
+
+
+def read_history(
+    path: Path,
+    column: str | None,
+    first: datetime.date | None,
+    last: datetime.date | None,
+    percent: bool,
+) -> History:
+    table = read_table(path, dict.fromkeys(_DATE_COLUMNS, _cells.date), others=_cells.text)
+    when = table.one_column_of(*_DATE_COLUMNS)
+    series = [name for name in table.columns if name != when]
+    if column is None and len(series) != 1:
+        raise InputError(f"{path}: has the series {', '.join(series)}: choose one with --column")
+    name = series[0] if column is None else column_name(column)
+    if name not in series:
+        raise InputError(f"{path}: {unknown('column', column, series)}")
+
+    seen: dict[datetime.date, tuple[Row, float]] = {}
+    for row in table.rows:
+        row.require(when)
+        date, cell = row.values[when], row.values.get(name, ".")
+        if cell.lower() in _MISSING or not (first or date) <= date <= (last or date):
+            continue
+        if date in seen:
+            raise row.error(f"{date} is also on row {seen[date][0].number}: keep one")
+        with row.blamed():
+            bare = cell[-1].isdigit() or cell.endswith(".")
+            seen[date] = row, _cells.rate(name, cell) / (100 if percent and bare else 1)
+    if len(seen) < 8:
+        raise InputError(f"{path}: has {len(seen)} observations in the period, and 8 is the least")
+    dates = sorted(seen)
+    rows, rates = zip(*(seen[date] for date in dates), strict=True)
+    return History(name.upper(), list(rows), dates, _years(dates), np.array(rates))
+
+
+def _years(dates: list[datetime.date]) -> Floats:
+    """A monthly, quarterly or yearly series counts twelfths of a year, and any other ACT/365F."""
+    days = np.array([day_of(date) for date in dates])
+    months = month_of(days)
+    month_ends = (month_of(days + 1) != months).all()
+    if month_ends or len({date.day for date in dates}) == 1:
+        return (months - months[0]) / 12
+    return (days - days[0]) / 365

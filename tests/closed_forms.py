@@ -1,8 +1,9 @@
-"""Bonds by methods that share nothing with GTFK."""
+"""Bonds and laws by methods that share nothing with GTFK."""
 
 import itertools
 
 import numpy as np
+from scipy import stats
 from scipy.integrate import solve_ivp
 
 
@@ -28,6 +29,24 @@ def quadratic_bond(a, b, sigma, beta, gamma, y, maturity, lam=1.0):
 
     solved = solve_ivp(slopes, (0, maturity), [0, 0, 0], "DOP853", rtol=1e-13, atol=1e-15)
     return np.exp(-np.polyval(solved.y[::-1, -1], y))
+
+
+def cir_bond(a, b, sigma, y, maturity, lam=1.0):
+    root = np.sqrt(a**2 + 2 * lam * sigma**2)
+    grown = np.expm1(root * maturity)
+    divisor = (root + a) * grown + 2 * root
+    level = (2 * root * np.exp((a + root) * maturity / 2) / divisor) ** (2 * a * b / sigma**2)
+    return level * np.exp(-2 * lam * grown / divisor * y)
+
+
+def cir_law(a, b, sigma, y0, maturity):
+    scale = sigma**2 * -np.expm1(-a * maturity) / (4 * a)
+    return stats.ncx2(4 * a * b / sigma**2, y0 * np.exp(-a * maturity) / scale, scale=scale)
+
+
+def vasicek_law(a, b, sigma, y0, maturity):
+    deviation = sigma * np.sqrt(-np.expm1(-2 * a * maturity) / (2 * a))
+    return stats.norm(b + (y0 - b) * np.exp(-a * maturity), deviation)
 
 
 def hull_white_bond(curve, a, sigma, t, maturity, x):

@@ -5,6 +5,9 @@ import datetime
 import json
 from pathlib import Path
 
+import numpy as np
+from hypothesis import settings
+
 import gtfk
 import gtfk_mc as mc
 
@@ -14,6 +17,7 @@ MARKET_DATA = ROOT.parent / "shared" / "data"
 TODAY = datetime.date(2025, 1, 15)
 CURVE = gtfk.Curve.from_forwards([1, 2, 5, 10, 30], [0.02, 0.035, 0.027, 0.032, 0.028])
 HAZARDS = gtfk.Curve.from_forwards([2, 5, 30], [0.015, 0.03, 0.025])
+quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 _MODELS = {"black_karasinski": gtfk.BlackKarasinski, "garch": gtfk.Garch}
 
 
@@ -26,6 +30,22 @@ def reference_rows(name):
         row.update({key: float(cell) if cell else None for key, cell in row.items()})
         row["model"] = kind(row["a"], row["b"], row["sigma"])
     return rows
+
+
+def as_diffusion(model):
+    """A built-in positive model, given by its functions instead."""
+    a, b, sigma = model.a, model.b, model.sigma
+
+    def drift(y):
+        return (
+            a * (b - y)
+            if isinstance(model, gtfk.Garch)
+            else y * (a * (b - np.log(y)) + sigma**2 / 2)
+        )
+
+    return gtfk.Diffusion(
+        drift=drift, vol=lambda y: sigma * y, rate=lambda y: y, domain=(0, np.inf)
+    )
 
 
 def load_case(name):

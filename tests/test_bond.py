@@ -2,16 +2,15 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import gtfk
-from closed_forms import quadratic_bond, vasicek_bond
-from support import reference_rows
+from closed_forms import cir_bond, quadratic_bond, vasicek_bond
+from support import as_diffusion, quick, reference_rows
 
 KARASINSKI = gtfk.BlackKarasinski(0.1, math.log(0.04), 0.85)
-quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 
 
 def test_single_gives_all_the_papers_values():
@@ -21,11 +20,14 @@ def test_single_gives_all_the_papers_values():
     assert [round(price, 4) for price in prices] == [row["paper_gtfk"] for row in rows]
 
 
-def test_composed_meets_its_tolerance_and_estimates_its_error():
+@pytest.mark.parametrize("method", ["composed", "pde"])
+def test_the_tolerance_is_met_and_the_error_estimated(method):
     rows = reference_rows("bonds.csv")
     assert len(rows) == 120
     for row in rows:
-        price, error = gtfk.bond_estimate(row["model"], row["y0"], row["maturity"], row["lam"])
+        price, error = gtfk.bond_estimate(
+            row["model"], row["y0"], row["maturity"], row["lam"], method
+        )
         assert price == pytest.approx(row["bond"], rel=1e-8, abs=0), row
         # The reference itself is good to 3e-10.
         assert abs(price - row["bond"]) <= 3 * error + 3e-10, row
@@ -91,6 +93,47 @@ def test_without_noise_the_bond_is_the_ode(sigma):
     assert price == pytest.approx(exact, rel=1e-8)
     price = gtfk.bond(gtfk.Garch(0.4, 0.04, sigma), 0.005, 12)
     assert price == pytest.approx(vasicek_bond(0.4, 0.04, 0, 0.005, 12), rel=1e-8)
+
+
+def test_the_pde_matches_closed_forms():
+    y0, maturity = np.array([[-0.01], [0.08]]), np.array([0.01, 3, 30])
+    for a in (0.0, 0.1, 2.0):
+        prices = gtfk.bond(gtfk.Vasicek(a, 0.04, 0.015), y0, maturity, method="pde")
+        np.testing.assert_allclose(prices, vasicek_bond(a, 0.04, 0.015, y0, maturity), 2e-8)
+    price = gtfk.bond(gtfk.Quadratic(0.3, -0.5, 0.2, 1, 2), 0.1, 4, method="pde")
+    assert price == pytest.approx(quadratic_bond(0.3, -0.5, 0.2, 1, 2, 0.1, 4), rel=2e-8)
+
+
+@pytest.mark.parametrize("method", ["composed", "pde"])
+def test_the_moment_generating_function(method):
+    s = np.array([-2, 0, 0.5, 3])
+    found = gtfk.mgf(gtfk.Vasicek(0.2, 0.04, 0.02), 0.03, 5, s, method)
+    np.testing.assert_allclose(found, vasicek_bond(0.2, 0.04, 0.02, 0.03, 5, -s), 1e-8)
+    found = gtfk.mgf(gtfk.CIR(0.5, 0.04, 0.07), 0.03, 5, s, method)
+    np.testing.assert_allclose(found, cir_bond(0.5, 0.04, 0.07, 0.03, 5, -s), 1e-8)
+    for model, size in (
+        (KARASINSKI, 0.01),
+        (as_diffusion(KARASINSKI), 0.01),
+        (gtfk.CIR(0.5, 0.04, 0.07), 200),
+    ):
+        with pytest.raises(gtfk.InputError, match="infinite"):
+            gtfk.mgf(model, 0.03, 5, size, method)
+
+
+@quick
+@given(
+    kind=st.sampled_from([gtfk.BlackKarasinski, gtfk.Garch, gtfk.CIR]),
+    a=st.floats(0.05, 1),
+    level=st.floats(0.01, 0.1),
+    noise=st.floats(0.1, 1),
+)
+def test_bonds_fall_with_maturity_and_with_the_rate(kind, a, level, noise):
+    sigma = noise * math.sqrt(a * level / 2) if kind is gtfk.CIR else noise
+    model = kind(a, math.log(level) if kind is gtfk.BlackKarasinski else level, sigma)
+    prices = gtfk.bond(model, np.geomspace(0.005, 0.3, 7)[:, None], [0.01, 0.5, 2, 2.01, 10, 30])
+    assert (np.diff(prices, axis=0) < 0).all()
+    assert (np.diff(prices, axis=1, prepend=1.0) < 0).all()
+    assert (prices > 0).all()
 
 
 def test_arguments_broadcast():

@@ -3,7 +3,7 @@ import pytest
 
 import gtfk
 import gtfk_mc as mc
-from closed_forms import hull_white_bond
+from closed_forms import cir_law, hull_white_bond
 from gtfk import FittedModel
 from support import CURVE, HAZARDS, day, market, value
 
@@ -17,6 +17,11 @@ MODELS = {
     "fast": FittedModel.black_karasinski(CURVE, 6.0, 1.0),
     "garch": FittedModel.garch(JUMPING, 0.1, 0.6),
     "wild_garch": FittedModel.garch(DISTRESSED, 0.8, 1.2),
+    "cir": FittedModel(gtfk.CIR(0.3, 0.04, 0.11), 0.03, JUMPING),
+    "cev": FittedModel(gtfk.CEV(0.1, 1.0, 0.5, 0.8), 1.0, CURVE, shift=0.01),
+    "two_regimes": FittedModel(
+        gtfk.Diffusion(lambda y: y - y**3, lambda y: 1.0, lambda y: 0.02 * y), 0.5, CURVE
+    ),
     "quadratic": FittedModel(gtfk.Quadratic(0.2, -0.8, 0.05, 2, 1), -0.85, CURVE),
 }
 
@@ -69,6 +74,17 @@ def test_garch_states_have_their_exact_moments():
     y, speed = paths["IR:EUR"].state, 2 * a - sigma**2
     assert_mean(y, 1.0)
     assert_mean(y**2, 1 - sigma**2 / speed * np.expm1(-speed * paths.times))
+
+
+@pytest.mark.parametrize("sigma", [0.05, 0.11])
+def test_cir_states_have_their_exact_law(sigma):
+    fitted = FittedModel(gtfk.CIR(0.3, 0.04, sigma), 0.03, CURVE)
+    paths = mc.simulate(market(fitted), ["3M", "2Y", "9Y"], paths=300_000)
+    y, law = paths["IR:EUR"].state[:, 1:], cir_law(0.3, 0.04, sigma, 0.03, paths.times[1:])
+    assert_mean(y, law.mean())
+    assert_mean(y**2, law.var() + law.mean() ** 2)
+    for share in (0.05, 0.5, 0.95):
+        assert_mean(y < law.ppf(share), share)
 
 
 def test_states_have_their_exact_covariances():

@@ -91,6 +91,21 @@ for words in (["example", {str(tmp_path)!r}], ["xva", {str(tmp_path)!r}, "--path
     assert finish(start(COMPILE_NOTHING + run)) == (first, "")
 
 
+def test_a_users_diffusion_compiles_nothing():
+    code = f"""
+import gtfk
+from support import CURVE, market, swap, value
+def use(model):
+    gtfk.bond(model, 0.05, 3), gtfk.density(model, 0.05, 0.04, [0.1, 3])
+    gtfk.BondTable(model, 0.05, 2, CURVE).bond(1, 2, [0.05])
+    return value(market(gtfk.FittedModel(model, 0.05, CURVE)), [swap()]).cva
+use(gtfk.Garch(0.1, 0.04, 0.3))
+{COMPILE_NOTHING}
+print(use(gtfk.Diffusion(lambda y: 0.1 * (0.04 - y), lambda y: 0.1 * y**0.7, domain=(0, 1e999))) > 0)
+"""
+    assert finish(start(code, PYTHONPATH=TESTS))[0] == "True\n"
+
+
 def test_importing_compiles_nothing_and_the_engine_stands_alone(install):
     code = """
 import sys, gtfk

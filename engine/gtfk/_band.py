@@ -53,8 +53,10 @@ def _stencils(positions: Floats) -> tuple[Floats, Ints]:
     first = np.empty(size, np.int64)
     width = WIDTH
     for i in range(size):
-        lowest = min(max(positions[0, i], 0.0), size - 1.0)
-        highest = min(max(positions[ends - 1, i], 0.0), size - 1.0)
+        lowest, highest = size - 1.0, 0.0
+        for end in range(ends):
+            position = min(max(positions[end, i], 0.0), size - 1.0)
+            lowest, highest = min(lowest, position), max(highest, position)
         first[i] = int(lowest) - (STENCIL // 2 - 1)
         width = max(width, int(highest) - int(lowest) + STENCIL)
     width = min((width + WIDTH - 1) // WIDTH * WIDTH, size)

@@ -27,12 +27,13 @@ def density(
     lam: ArrayLike = 0.0,
     method: str = "composed",
     *,
-    tol: float = 1e-8,
+    tol: float = 1e-7,
 ) -> Any:
     """ψ = E[δ(Y_T − y) exp(−λ∫r dt)] from `y0`, per unit of y. All four arrays broadcast.
 
     λ = 0 gives the transition density, and λ = 1 the state price. It is 0 outside the domain.
-    `tol` is relative down to 1e-4 of the density's peak, and absolute at that level below.
+    The error is within `tol` times the density's peak. Refinement goes on until it is also within
+    `tol` of each value above 1e-4 of the peak, which it may not reach next to an end of the domain.
     """
     model, method = checked_model(model), one_of("method", method, METHODS)
     tol = number("tol", tol, 1e-11, 0.1)

@@ -13,14 +13,14 @@ from gtfk._density import noisy_process
 from gtfk._errors import AccuracyError, InputError, called, finite_array, number, one_of, positive
 from gtfk._fit import fit, fitted_span, pillars_within
 from gtfk._fitted import FittedModel
-from gtfk._grid import STENCIL, Grid, bond_spacing, longest_step, span
-from gtfk._grid_density import LEVELS, resolving
+from gtfk._grid import STENCIL, Grid, bond_spacing, duration, longest_step, span
 from gtfk._jit import Floats
 from gtfk._payoff import projected
 from gtfk._process import Model, Process, checked_model
 from gtfk._steps import Steps
 from gtfk._times import merged_times, step_counts, subdivided
 
+_LEVELS = 8
 # At one level of refinement: the prices, and the size against which each one's error is judged.
 _Attempt = Callable[[int], tuple[Floats, Floats]]
 
@@ -79,10 +79,10 @@ def _payoff_prices(
     smooth = bond_spacing(process, starts, time, lam)
 
     def attempt(level: int) -> tuple[Floats, Floats]:
-        spacing, longest = resolving(process, time, smooth, level)
+        spacing, longest = _resolving(process, time, smooth, level)
         bounds = span(process, starts, time, lam, 7.5 + level)
         grid = Grid.covering(*bounds, spacing, starts[0], 10 + 3 * level)
-        final = projected(lambda x: payoff(process._to_y(x)), grid, bounds, tol)
+        final = projected(lambda x: payoff(process._to_y(x)), grid, tol)
         count = int(step_counts(np.array([0.0, time]), longest)[0])
         band = Steps(process, grid)(time / count).band(lam)
         prices, sizes = (grid.read(band.backward(each, count), x0) for each in (final, abs(final)))
@@ -131,7 +131,7 @@ def bond_option(
     smooth = bond_spacing(process, (x0, x0), maturity, lam)
 
     def attempt(level: int) -> tuple[Floats, Floats]:
-        spacing, longest = resolving(process, expiry, smooth, level)
+        spacing, longest = _resolving(process, expiry, smooth, level)
         dates = merged_times(np.array([0.0, expiry]), np.array([maturity]))
         if fitting:
             bounds = fitted_span(fitting, (x0, x0), maturity, 7.0 + 0.5 * level)
@@ -154,12 +154,20 @@ def bond_option(
             def payoff(x: Floats) -> Floats:
                 return np.maximum(sign * (forward * grid.read(bonds, x) - level_of_strike), 0.0)
 
-            return float(today * (prices * projected(payoff, grid, bounds, tol)).sum())
+            return float(today * (prices * projected(payoff, grid, tol)).sum())
 
         values = np.array([price(each) for each in strikes.ravel()])
         return values, np.maximum(values, 1e-3)
 
     return shaped(np.maximum(_settled(process, attempt, tol), 0.0), strikes.shape)
+
+
+def _resolving(process: Process, time: float, smooth: float, level: int) -> tuple[float, float]:
+    """A spacing that resolves the density at `time`, and a step whose noise stays within a cell."""
+    sigma = process._potential.sigma
+    deviation = sigma * math.sqrt(duration(2 * process._reversion, time))
+    spacing = min(smooth, deviation / 4) * 0.75**level
+    return spacing, min(longest_step(process) / 2**level, (0.9 * spacing / sigma) ** 2)
 
 
 def _either_side(bands: list[Band], expiry: int, start: int) -> tuple[Floats, Floats]:
@@ -175,7 +183,7 @@ def _either_side(bands: list[Band], expiry: int, start: int) -> tuple[Floats, Fl
 
 def _settled(process: Process, attempt: _Attempt, tol: float) -> Floats:
     previous, worst = attempt(0)[0], math.inf
-    for level in range(1, LEVELS):
+    for level in range(1, _LEVELS):
         prices, sizes = attempt(level)
         worst = float((np.abs(prices - previous) / sizes).max(initial=0.0)) / process._gain
         if worst <= tol:

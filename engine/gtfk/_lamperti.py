@@ -9,7 +9,7 @@ import numpy as np
 from gtfk._errors import AccuracyError, InputError
 from gtfk._jit import Floats
 from gtfk._potential import Potential
-from gtfk._process import Model, Process
+from gtfk._process import Model, Pole, Process
 from gtfk._survey import Extent, Ray, survey
 
 _MESH_POINTS, _SURVEY_STRIDE = 3000, 6
@@ -38,10 +38,10 @@ class Tabulated(Process):
         self._x_of_u = CubicHermiteSpline(mesh.u, mesh.x, 1 / mesh.vol)
         self._u_of_x = CubicHermiteSpline(mesh.x, mesh.u, mesh.vol)
 
-        mirrored = min(12.0, 0.9 * (self._ends[1] - self._ends[0]))
+        mirrored = min(4.0, 0.9 * (self._ends[1] - self._ends[0]))
         low = self._ends[0] - mirrored * bool(self._softenings[0])
         high = self._ends[1] + mirrored * bool(self._softenings[1])
-        cell = min([_CELL, *(softening / 4 for softening in self._softenings if softening)])
+        cell = min([_CELL, *(softening / 2 for softening in self._softenings if softening)])
         if (high - low) / _CELL > _MOST_CELLS:
             raise AccuracyError(
                 f"under {model}, the state moves {high - low:.3g} times its yearly noise, which is "
@@ -61,11 +61,10 @@ class Tabulated(Process):
     def _folded(self, x: Floats) -> tuple[Floats, Floats]:
         """The point of the domain that x stands for, and the factor on its drift."""
         sign = np.ones_like(x)
-        for end, softening, inward in zip(self._ends, self._softenings, (1, -1), strict=True):
-            if softening:
-                gap = inward * (x - end)
-                softened = np.sqrt(gap**2 + softening**2 * np.exp(-((gap / softening) ** 2)))
-                x, sign = end + inward * softened, sign * gap / softened
+        for end, inward, softening in self._poles:
+            gap = inward * (x - end)
+            softened = np.sqrt(gap**2 + softening**2 * np.exp(-((gap / softening) ** 2)))
+            x, sign = end + inward * softened, sign * gap / softened
         return np.clip(x, *self._ends), sign
 
     @property
@@ -79,6 +78,11 @@ class Tabulated(Process):
     @property
     def _limits(self) -> tuple[float, float]:
         return self._ends
+
+    @property
+    def _poles(self) -> list[Pole]:
+        sides = zip(self._ends, (1, -1), self._softenings, strict=True)
+        return [Pole(*side) for side in sides if side[2]]
 
     def _to_x(self, y: Floats) -> Floats:
         u, mesh = self._model._chart.to_u(y), self._x_of_u.x

@@ -11,7 +11,7 @@ from gtfk._jit import Floats
 from gtfk._process import Model, checked_model
 
 # A grid resolves a density down to this share of its peak.
-_TAIL = 1e-8
+_TAIL = 1e-30
 
 
 class Series(NamedTuple):

@@ -17,17 +17,14 @@ _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _ORDER))
 _DEEPEST, _MOST_INTERVALS = 44, 300_000
 
 
-def projected(
-    payoff: Callable[[Floats], Floats], grid: Grid, bounds: tuple[float, float], tol: float
-) -> Floats:
-    """∫payoff(x) Lⱼ(x)dx / spacing within `bounds`, for each node's interpolation weight Lⱼ.
+def projected(payoff: Callable[[Floats], Floats], grid: Grid, tol: float) -> Floats:
+    """∫payoff(x) Lⱼ(x)dx / spacing, for each node's interpolation weight Lⱼ.
 
     A smooth density sums against these as it integrates against the payoff. Intervals are halved
     until the payoff is a polynomial on each, which finds its kinks and jumps wherever they are.
     """
     width = grid.spacing / _PARTS
     lefts = grid.low + width * np.arange((grid.size - 1) * _PARTS)
-    lefts = lefts[(lefts >= bounds[0]) & (lefts + width <= bounds[1])]
     result, scales = np.zeros(grid.size), np.empty(0)
     for depth in range(_DEEPEST + 1):
         x = lefts[:, None] + width * 0.5 * (1 + _NODES)

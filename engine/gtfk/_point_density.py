@@ -27,7 +27,7 @@ from gtfk._step_weights import trial_path
 
 _ROOT_THREE = math.sqrt(3.0)
 # Each refinement halves the steps again. These are its Gauss-Hermite orders, outermost first.
-_REFINEMENTS = ((4,), (6, 4), (8, 6, 4))
+_REFINEMENTS = ((3,), (6, 4), (8, 6, 4))
 _MOST_STEPS = 1_000_000
 
 
@@ -35,8 +35,8 @@ def short_log_density(
     p: Potential, starts: Floats, ends: Floats, lengths: Floats, lam: float, tol: float
 ) -> tuple[Floats, Flags]:
     """ln ψ in x for each triple, and whether it settled to within `tol`."""
-    logs, _, _, roughness = _one_step(p, starts, ends, lengths, lam)
-    settled = roughness <= tol
+    logs, _, _, doubt = one_step(p, starts, ends, lengths, lam)
+    settled = doubt <= tol
     for orders in _REFINEMENTS:
         rest = np.flatnonzero(~settled)
         cost = math.prod(2 * order for order in orders)
@@ -45,8 +45,10 @@ def short_log_density(
             break
         for part in np.array_split(rest, 1 + rest.size * cost // _MOST_STEPS):
             finer = _bridged(p, starts[part], ends[part], lengths[part], lam, orders)
-            settled[part] = np.abs(finer - logs[part]) <= 4 * tol
-            logs[part] = finer
+            change = np.abs(finer - logs[part])
+            # One small change can be luck, so the one before it must have been fairly small too.
+            settled[part] = (change <= 2 * tol) & (doubt[part] <= 200 * tol)
+            logs[part], doubt[part] = finer, change
     return logs, settled
 
 
@@ -54,7 +56,7 @@ def _bridged(
     p: Potential, starts: Floats, ends: Floats, lengths: Floats, lam: float, orders: tuple[int, ...]
 ) -> Floats:
     """Chapman-Kolmogorov over the state half way, on nodes placed by the trial bridge."""
-    logs, centre, spread, _ = _one_step(p, starts, ends, lengths, lam)
+    logs, centre, spread, _ = one_step(p, starts, ends, lengths, lam)
     if not orders:
         return logs
     nodes, weights = hermegauss(orders[0])
@@ -70,7 +72,7 @@ def _bridged(
         return peak + np.log(np.exp(terms - peak).sum(axis=0) * spread)
 
 
-def _one_step(p: Potential, starts: Floats, ends: Floats, lengths: Floats, lam: float) -> Floats:
+def one_step(p: Potential, starts: Floats, ends: Floats, lengths: Floats, lam: float) -> Floats:
     points = np.ones((3, padded(starts.size)))
     points[:, : starts.size] = starts, ends, lengths
     return _log_steps(p, points, lam)[:, : starts.size]
@@ -81,7 +83,7 @@ def _log_steps(p: Potential, points: Floats, lam: float) -> Floats:
     """Rows: ln ψ of one corrected step, the bridge's mean and deviation half way, and a roughness.
 
     The step's error is of second order in the potential's departure from a parabola. The roughness
-    is the square of that departure, with a generous constant.
+    is the square of that departure, scaled so that errors come near it only at their worst.
     """
     count = points.shape[1]
     result = np.empty((4, count))

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from gtfk._chart import Chart
 from gtfk._errors import InputError
@@ -35,6 +35,14 @@ class Model(ABC):
         """The model in x, for paths from `states`. Raises where E[exp(−λ∫r)] cannot be had."""
 
 
+class Pole(NamedTuple):
+    """A finite end of x, the direction into the domain, and the distance over which μ is softened."""
+
+    position: float
+    inward: int
+    softening: float
+
+
 class Process(ABC):
     """dX = μ(X)dt + σ dW, with a constant σ."""
 
@@ -58,6 +66,10 @@ class Process(ABC):
     def _limits(self) -> tuple[float, float]:
         """The range of x that paths can occupy."""
         return -math.inf, math.inf
+
+    @property
+    def _poles(self) -> list[Pole]:
+        return []
 
     @abstractmethod
     def _to_x(self, y: Floats) -> Floats: ...

@@ -11,6 +11,7 @@ from gtfk._band import Band, Stencils
 from gtfk._effective import solve
 from gtfk._grid import Grid
 from gtfk._jit import Floats
+from gtfk._pole_step import pole_moves
 from gtfk._process import Process
 from gtfk._step_weights import END_NODES, GAUSSIAN_WEIGHTS, discounted, place_nodes, weigh_nodes
 
@@ -40,6 +41,9 @@ class Step:
         self._potential, self._grid, self._length = model._potential, grid, length
         self._model = model
         self._starts = grid.nodes
+        # A node past a pole steps as its mirror image does, which keeps values even about the pole.
+        for pole in model._poles:
+            self._starts = pole.position + pole.inward * np.abs(self._starts - pole.position)
         self._placing = place_nodes(self._potential, self._starts, length)
         # Only states on top of a pole of the drift fail here, and no path stays on one.
         free = math.sqrt(length) * np.array([[0.0], [0.0], [1.0], [0.5], [12**-0.5]])
@@ -47,17 +51,22 @@ class Step:
         self.moves: Floats = self._placing[0] + np.outer(
             self._potential.sigma * END_NODES, self._placing[2]
         )
+        self._near_pole = np.zeros(grid.size, bool)
+        for pole in model._poles:
+            rows, moves = pole_moves(model, pole, self._starts, length)
+            self.moves[:, rows], self._near_pole[rows] = moves, True
+        self.moves += self._starts - grid.nodes
         plain = self._weigh(0.0)
         mass = plain[0].sum(axis=(0, 1))
         # Where the drift dwarfs the noise, no trial path follows it closely enough, and the mass
         # shows it. There the law tends to the Gaussian that placed the nodes.
-        self._trusted = np.abs(mass - 1.0) < _TRUSTED_MASS
+        self._trusted = (np.abs(mass - 1.0) < _TRUSTED_MASS) & ~self._near_pole
         self._mass = np.where(self._trusted, mass, 1.0)
         self._bands = _Recent({})
         self._paths = _Recent({0.0: self._normalised(plain)})
 
     def _weigh(self, lam: float) -> Floats:
-        omega2 = solve(self._potential, self._starts, self._length, lam, _HALVINGS)[1]
+        omega2 = solve(self._potential, self._grid.nodes, self._length, lam, _HALVINGS)[1]
         return weigh_nodes(
             self._potential,
             self._starts,
@@ -70,6 +79,11 @@ class Step:
 
     def _normalised(self, paths: Floats) -> Floats:
         paths[0] = np.where(self._trusted, paths[0] / self._mass, GAUSSIAN_WEIGHTS[:, :, None])
+        if self._near_pole.any():
+            opening = self._model._rate(self._starts[self._near_pole])
+            closing = self.end_rates[:, None, self._near_pole]
+            paths[1][..., self._near_pole] = self._length * (closing + opening) / 2
+            paths[2][..., self._near_pole] = self._length * (closing - opening) / 6
         return paths
 
     def paths(self, lam: float) -> Floats:
@@ -83,7 +97,7 @@ class Step:
 
     @cached_property
     def end_rates(self) -> Floats:
-        return self._model._rate(self._starts + self.moves)
+        return self._model._rate(self._grid.nodes + self.moves)
 
     def band(self, lam: float) -> Band:
         known = self._bands.entries.get(lam)

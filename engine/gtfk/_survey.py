@@ -43,7 +43,7 @@ def survey(model: Model, ray: Ray, horizon: float, lams: Sequence[float]) -> Ext
     if bounded:
         outward = ray.distance[ray.drift > 0]
         home = end - (outward[outward < 0.99 * end].max(initial=0.0))
-        softening = min(0.03, home / 150, end / 8)
+        softening = min(0.01, home / 400, end / 20)
         ray = Ray(*(column[ray.distance < end - softening] for column in ray[:4]), "")
     elif ray.distance.size > 1:
         _check_tail(model, ray, horizon, lams)

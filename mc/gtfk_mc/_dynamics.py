@@ -106,8 +106,9 @@ def _law(step: Step, gaussian: bool) -> _Law:
         cubic[:] = np.sqrt(variance) * np.array([-bend, slope - 3 * twist, bend, twist])
         cubic[0] += mean
     landings = cubic[0] + z * (cubic[1] + z * (cubic[2] + z * cubic[3]))
-    moves = cubic * (step.moves[-1] - step.moves[0]) / (END_NODES[-1] - END_NODES[0])
-    moves[0] += 0.5 * (step.moves[-1] + step.moves[0])
+    shape = np.einsum("ke,es->ks", _TO_CUBIC, step.moves)
+    landed = shape[0] + landings * (shape[1] + landings * (shape[2] + landings * shape[3]))
+    moves = np.einsum("ke,es->ks", _TO_CUBIC, landed)
     return _Law(weights, moves, landings)
 
 

@@ -65,12 +65,12 @@ def _compared(title: str, x_label: str, y_label: str, error_label: str) -> tuple
     figure = Figure((9, 7.5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     top.set(title=title, ylabel=y_label)
-    bottom.set(xlabel=x_label, ylabel=error_label, yscale="log", ylim=(1e-13, 1))
+    bottom.set(xlabel=x_label, ylabel=error_label, yscale="log", ylim=(1e-13, 100))
     top.plot([], "-", color="gray", label="single GTFK step")
     top.plot([], "o", color="gray", fillstyle="none", label="PDE")
     bottom.plot([], "-", color="gray", label="single")
     bottom.plot([], ":", color="gray", label="composed")
-    bottom.legend(loc="center right")
+    bottom.legend(loc="upper left", ncols=2)
     return figure, top, bottom
 
 
@@ -103,7 +103,7 @@ def _densities(table: PaperTable, maturities: tuple[float, ...]) -> Figure:
 def _bonds(table: PaperTable) -> Figure:
     title = f"{_title(table, False)}: zero-coupon bonds"
     figure, top, bottom = _compared(title, "maturity, years", "bond", "relative gap to the PDE")
-    maturities = np.linspace(0, 20, 41)
+    maturities = np.linspace(0.25, 20, 80)
     for colour, sigma in zip(_COLOURS, (0.25, 0.5, 0.85, 1.2), strict=True):
         model = dataclasses.replace(table.model, sigma=sigma)
         values = [

@@ -92,7 +92,7 @@ class _Chain:
         return np.exp(np.where(possible, logs.reshape(starts.shape), -np.inf))
 
     def _leaving(self, x: Floats) -> tuple[Ints, Floats, Floats]:
-        """The nodes that a step from each x reaches, their weights, and the λ = 0 mass taken out."""
+        """The nodes that a step from each x reaches, their weights, and the mass taken out."""
         nodes = self._window(x, 1)
         ends = self._grid.nodes[nodes]
         plain = self._step(x[:, None], ends, 0.0)

@@ -36,7 +36,7 @@ class Model(ABC):
 
 
 class Pole(NamedTuple):
-    """A finite end of x, the direction into the domain, and the distance over which μ is softened."""
+    """A finite end of x, the direction into the domain, and the width of μ's softening."""
 
     position: float
     inward: int

@@ -44,7 +44,8 @@ def survey(model: Model, ray: Ray, horizon: float, lams: Sequence[float]) -> Ext
         outward = ray.distance[ray.drift > 0]
         home = end - (outward[outward < 0.99 * end].max(initial=0.0))
         softening = min(0.01, home / 400, end / 20)
-        ray = Ray(*(column[ray.distance < end - softening] for column in ray[:4]), "")
+        kept = ray.distance < end - softening
+        ray = Ray(ray.distance[kept], ray.drift[kept], ray.rate[kept], ray.y[kept], "")
     elif ray.distance.size > 1:
         _check_tail(model, ray, horizon, lams)
 

@@ -17,7 +17,13 @@ import gtfk_mc as mc
 
 Json = dict[str, Any]
 
-_SWAP_TERMS = {"calendar": "none", "stub": "short_back"}
+_KINDS: dict[str, Any] = {
+    "swap": mc.Swap,
+    "swaption": mc.Swaption,
+    "cap": mc.Cap,
+    "floor": mc.Floor,
+    "xccy_swap": mc.CrossCurrencySwap,
+}
 
 
 def _fitted(curve: gtfk.Curve, model: Json | None) -> gtfk.Curve | gtfk.FittedModel:
@@ -56,21 +62,35 @@ def build_market(case: Json) -> mc.Market:
             for first, second, value in case.get("correlations", [])
             if not fixed & {first, second}
         },
+        fx={currency: mc.Fx(**fx) for currency, fx in case.get("fx", {}).items()},
         funding=mc.Funding(**case.get("funding", {})),
     )
 
 
+def _trade(given: Json) -> mc.Trade:
+    terms = {name: value for name, value in given.items() if name != "type"}
+    if given["type"] == "fx_forward":
+        return mc.FxForward(**terms)
+    if given["type"] == "xccy_swap":
+        for side in ("pay", "receive"):
+            leg = terms.pop(side)
+            if "fixed_rate" in leg:
+                leg = {
+                    name.removeprefix("fixed_"): x for name, x in leg.items() if name != "spread"
+                }
+            terms |= {f"{side}_{name}": value for name, value in leg.items()}
+    if given["type"] not in _KINDS:
+        raise gtfk.InputError(f"trade {given['id']} has the unknown type {given['type']!r}")
+    return _KINDS[given["type"]](calendar="none", stub="short_back", **terms)
+
+
 def build_book(case: Json) -> mc.NettingSet:
-    if case.get("netting_set", {}).get("csa"):
-        raise gtfk.InputError("the case has a CSA, and collateral is not supported")
-    trades = []
-    for trade in case["trades"]:
-        if trade["type"] != "swap":
-            raise gtfk.InputError(
-                f"trade {trade['id']} is a {trade['type']}; only swaps are supported"
-            )
-        trades.append(mc.Swap(**_SWAP_TERMS, **{k: v for k, v in trade.items() if k != "type"}))
-    return mc.NettingSet("case", "counterparty", trades)
+    terms = case.get("netting_set", {}).get("csa")
+    # A case calls margin on each of its exposure dates.
+    csa = terms and mc.Csa(**{name: x for name, x in terms.items() if name != "call_months"})
+    return mc.NettingSet(
+        "case", "counterparty", [_trade(each) for each in case["trades"]], csa or None
+    )
 
 
 def value_case(case: Json, paths: int, **options: Any) -> Json:

@@ -5,35 +5,54 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gtfk_mc._calendars import add_business_days
-    from gtfk_mc._cashflow import Cashflow
     from gtfk_mc._cds import cds_curve
+    from gtfk_mc._csa import Csa
     from gtfk_mc._curves import discount_curve, survival_curve
     from gtfk_mc._day_counts import year_fraction
-    from gtfk_mc._market import Credit, Funding, Market
+    from gtfk_mc._market import Credit, Funding, Fx, Market
     from gtfk_mc._results import Adjustments, NettingSetResult, XvaResult
     from gtfk_mc._run_file import Run, load_run
     from gtfk_mc._simulate import FactorPaths, Paths, simulate
-    from gtfk_mc._swap import Swap
     from gtfk_mc._trade import NettingSet, Trade
-    from gtfk_mc._xva import xva
+    from gtfk_mc._trades._bond import Bond
+    from gtfk_mc._trades._cap import Cap, Floor
+    from gtfk_mc._trades._cashflow import Cashflow, FxForward
+    from gtfk_mc._trades._default_swap import Cds
+    from gtfk_mc._trades._fra import Fra
+    from gtfk_mc._trades._swap import Swap
+    from gtfk_mc._trades._swaption import Swaption
+    from gtfk_mc._trades._two_legs import BasisSwap, CrossCurrencySwap
+    from gtfk_mc._xva import incremental_xva, xva
 
 __all__ = [
     "Adjustments",
+    "BasisSwap",
+    "Bond",
+    "Cap",
     "Cashflow",
+    "Cds",
     "Credit",
+    "CrossCurrencySwap",
+    "Csa",
     "FactorPaths",
+    "Floor",
+    "Fra",
     "Funding",
+    "Fx",
+    "FxForward",
     "Market",
     "NettingSet",
     "NettingSetResult",
     "Paths",
     "Run",
     "Swap",
+    "Swaption",
     "Trade",
     "XvaResult",
     "add_business_days",
     "cds_curve",
     "discount_curve",
+    "incremental_xva",
     "load_run",
     "simulate",
     "survival_curve",
@@ -44,17 +63,24 @@ __all__ = [
 # Names load on first use, so that `gtfk --help` does not wait for Numba.
 _MODULES = {
     "_calendars": ("add_business_days",),
-    "_cashflow": ("Cashflow",),
     "_cds": ("cds_curve",),
+    "_csa": ("Csa",),
     "_curves": ("discount_curve", "survival_curve"),
     "_day_counts": ("year_fraction",),
-    "_market": ("Credit", "Funding", "Market"),
+    "_market": ("Credit", "Funding", "Fx", "Market"),
     "_results": ("Adjustments", "NettingSetResult", "XvaResult"),
     "_run_file": ("Run", "load_run"),
     "_simulate": ("FactorPaths", "Paths", "simulate"),
-    "_swap": ("Swap",),
     "_trade": ("NettingSet", "Trade"),
-    "_xva": ("xva",),
+    "_trades._bond": ("Bond",),
+    "_trades._cap": ("Cap", "Floor"),
+    "_trades._cashflow": ("Cashflow", "FxForward"),
+    "_trades._default_swap": ("Cds",),
+    "_trades._fra": ("Fra",),
+    "_trades._swap": ("Swap",),
+    "_trades._swaption": ("Swaption",),
+    "_trades._two_legs": ("BasisSwap", "CrossCurrencySwap"),
+    "_xva": ("incremental_xva", "xva"),
 }
 
 

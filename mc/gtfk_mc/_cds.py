@@ -67,7 +67,7 @@ class _Contract(NamedTuple):
     settlement: float
 
 
-def _contract(asof: datetime.date, maturity: int) -> _Contract:
+def standard_contract(asof: datetime.date, maturity: int) -> _Contract:
     today = day_of(asof)
     count = int(month_of(np.array(maturity)) - month_of(np.array(today))) // 3 + 4
     rolls = add_months(_last_roll(today), 3 * np.arange(-1, count))
@@ -85,7 +85,7 @@ def _contract(asof: datetime.date, maturity: int) -> _Contract:
     )
 
 
-def _legs(contract: _Contract, discount: Curve, survival: Curve) -> tuple[float, float]:
+def standard_legs(contract: _Contract, discount: Curve, survival: Curve) -> tuple[float, float]:
     """The values of protection for a loss of 1, and of a spread of 1 net of the accrued rebate."""
     day = 1 / 365
     observed = contract.payments - day
@@ -141,7 +141,9 @@ def cds_curve(
     times, logs = np.append(0.0, years_after(today, pillars[order])), np.zeros(order.size + 1)
     for known, quote in enumerate(order.tolist(), start=1):
         solved = times[: known + 1], logs[: known + 1]
-        hazard = _hazard(_contract(today, ends[quote]), quotes[quote], loss, discount, *solved)
+        hazard = _hazard(
+            standard_contract(today, ends[quote]), quotes[quote], loss, discount, *solved
+        )
         if not 0 <= hazard <= _MAX_HAZARD:
             need = "a negative hazard" if hazard < 0 else f"a hazard above {_MAX_HAZARD:g}"
             since = today if known == 1 else date_of(pillars[order[known - 2]])
@@ -163,7 +165,7 @@ def _hazard(
 
     def value(hazard: float) -> float:
         trial = np.append(logs[:-1], logs[-2] - hazard * (times[-1] - times[-2]))
-        protection, premium = _legs(contract, discount, Curve._of_logs(times, trial))
+        protection, premium = standard_legs(contract, discount, Curve._of_logs(times, trial))
         return loss * protection - spread * premium
 
     if value(0.0) >= 0:

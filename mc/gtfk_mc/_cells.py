@@ -72,3 +72,14 @@ def maturity(column: str, cell: str) -> datetime.date | str:
             f"{column} must be a date such as 2025-01-31 or a tenor such as 10Y, not {cell!r}"
         )
     return date(column, cell)
+
+
+def dates(column: str, cell: str) -> list[datetime.date]:
+    return [date(column, part) for part in re.split(r"[\s;,]+", cell) if part]
+
+
+def dated_amounts(column: str, cell: str) -> dict[datetime.date, float]:
+    pairs = [part.split("=") for part in re.split(r"[\s;]+", re.sub(r"\s*=\s*", "=", cell)) if part]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{column} must be like 2027-01-15=500000 2028-01-15=250000, not {cell!r}")
+    return {date(column, when): amount(column, size) for when, size in pairs}

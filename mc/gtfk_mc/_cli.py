@@ -52,6 +52,8 @@ def xva(
     dates: str | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    allocate: bool = False,
+    add: Path | None = None,
 ) -> None:
     """Value a book: exposures, CVA, DVA and FVA.
 
@@ -71,17 +73,33 @@ def xva(
         The seed, instead of the run file's.
     threads
         The number of threads; by default, every core. Results do not depend on it.
+    allocate
+        Share each adjustment among the trades, in the JSON and in trade_values.csv.
+    add
+        A CSV file of proposed trades: print only what they would change.
     """
+    from gtfk._errors import InputError
     from gtfk_mc._result_files import check_writable
     from gtfk_mc._run_file import load_run
-    from gtfk_mc._terminal import print_result, progress_bar
+    from gtfk_mc._terminal import print_changes, print_result, progress_bar
 
     run = load_run(run_file)
     if out is not None:
         check_writable(out)
     given: dict[str, Any] = {"paths": paths, "dates": dates, "seed": seed, "threads": threads}
+    options = {name: value for name, value in given.items() if value is not None}
+    if add is not None:
+        if out or allocate:
+            raise InputError("--add prints changes only: drop --out and --allocate")
+        with progress_bar() as progress:
+            changes = run.incremental_xva(add, progress=progress, **options)
+        if as_json:
+            print(json.dumps({name: change.to_dict() for name, change in changes.items()}))
+        else:
+            print_changes(changes, run.market.currency)
+        return
     with progress_bar() as progress:
-        result = run.xva(progress=progress, **{k: v for k, v in given.items() if v is not None})
+        result = run.xva(progress=progress, **options, **({"allocate": True} if allocate else {}))
     if out is not None:
         result.save(out)
     if as_json:

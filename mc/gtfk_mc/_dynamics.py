@@ -53,7 +53,7 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
     fitted, grid, p = factor.fitted, factor.grid, factor.fitted.model._potential
     nodes = factor.nodes[: steps + 1]
     lengths = np.diff(nodes)
-    levels, tilts = _long_step_rates(factor, steps)
+    levels, tilts = factor.linear_rates(nodes)
     curve_decays = fitted.shift * lengths - np.diff(fitted.curve._log_value(nodes))
     least = 0.0 if fitted.scaled else -math.inf
 
@@ -77,16 +77,12 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
     return Dynamics(Axis.of(grid), fitted.x0, linear, to_splines(moves), to_splines(decays), floors)
 
 
-def _long_step_rates(factor: Factor, steps: int) -> tuple[Floats, Floats]:
-    """The λ(1 + tilt·s) on each step with the same mean and first moment as the fitted λ(t)."""
-    fit, firsts = factor.fit, factor.first_substep
-    owner = np.repeat(np.arange(firsts.size - 1), np.diff(firsts))
-    lengths = np.diff(factor.nodes)[owner]
-    share = np.diff(fit.times) / lengths
-    middle = 2 * (fit.times[:-1] - factor.nodes[owner]) / lengths + share - 1
-    levels = np.bincount(owner, share * fit.levels)[:steps].astype(float)
-    moments = np.bincount(owner, share * fit.levels * (3 * middle + share * fit.tilts))[:steps]
-    return levels, np.divide(moments, levels, out=np.zeros(steps), where=levels > 0)
+def lognormal_noise(deviations: Floats) -> Dynamics:
+    """A factor whose weight is a lognormal martingale, with these deviations over its steps."""
+    decays = np.zeros((deviations.size, 4, WIDTH))
+    decays[:, 0], decays[:, 1] = 0.5 * deviations[:, None] ** 2, -deviations[:, None]
+    still, floors = np.zeros((deviations.size, 3)), np.full(deviations.size, -np.inf)
+    return Dynamics(Axis(-1.0, 1.0, WIDTH), 0.0, still, np.empty((0, 4, WIDTH)), decays, floors)
 
 
 def _law(step: Step, gaussian: bool) -> _Law:

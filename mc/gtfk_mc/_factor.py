@@ -15,9 +15,11 @@ from gtfk._lanes import WIDTH, load, padded, store
 from gtfk._steps import Steps
 from gtfk._surface import Surface, evaluate, fitted_surface, locate, panel_nodes
 from gtfk._times import merged_times, subdivided
+from gtfk_mc._carry import Carry
 
 # Paths step at most this far, which takes any calendar quarter in one step.
 LONGEST_STEP = 0.26
+_KEPT_CARRIES = 160
 
 
 def as_model(source: Curve | FittedModel) -> FittedModel:
@@ -28,15 +30,19 @@ def as_model(source: Curve | FittedModel) -> FittedModel:
 class Factor:
     """The GTFK steps of one model between the `nodes`, and its bonds relative to today's curve.
 
-    Bonds can be had from any t up to `reach` years after it, and further by `sweep`. A factor
-    with no reach serves paths only.
+    Bonds can be had from any t up to `reach` years after it, and further by stepping back. A factor
+    with no reach serves paths only. A `fine` grid resolves options.
     """
 
-    def __init__(self, source: FittedModel, nodes: Floats, reach: float = 0.0) -> None:
+    def __init__(
+        self, source: FittedModel, nodes: Floats, reach: float = 0.0, fine: bool = False
+    ) -> None:
         horizon = float(nodes[-1])
         self.fitted = fitted = source._fitting(horizon)
         self.nodes, self._reach, model = nodes, reach, fitted.model
-        self.grid = _grid(fitted, horizon)
+        self.grid = _grid(fitted, horizon, fine)
+        self.start = self.grid.index(fitted.x0)
+        self._carries: dict[tuple[float, float], Carry] = {}
         self.steps = Steps(model, self.grid)
 
         pillars = pillars_within(fitted, horizon)
@@ -65,26 +71,77 @@ class Factor:
         _add_bonds(self.surface, t, maturity, amounts, row, sums)
         return sums
 
-    def sweep(self, entering: list[Floats]) -> list[Floats]:
-        """For each array of what enters at each node, its sum with all that enters later."""
-        columns = np.zeros((self.nodes.size, self.grid.size, padded(len(entering))))
-        for column, values in enumerate(entering):
-            columns[:, :, column] = values
-        for step in reversed(range(self.nodes.size - 1)):
-            carried = columns[step + 1]
+    def zero_bonds(self, maturities: Floats, nodes: Ints) -> Floats:
+        """Present values of 1 at each maturity, indexed [one of `nodes`, maturity, state].
+
+        A bond is gone on its own date.
+        """
+        entry, count = np.searchsorted(self.nodes, maturities) - 1, maturities.size
+        live = np.flatnonzero(entry >= 0)
+        due = maturities[live]
+        entering = self.bonds(
+            self.nodes[entry[live]], due, self.fitted.curve.value(due), live, count
+        )
+        columns, result = (
+            np.zeros((self.grid.size, padded(count))),
+            np.zeros((nodes.size, count, self.grid.size)),
+        )
+        for step in range(int(entry.max(initial=-1)), -1, -1):
             for band in self.bands(step):
-                carried = band.backward_columns(carried)
-            columns[step] += carried
-        return [columns[:, :, column] for column in range(len(entering))]
+                columns = band.backward_columns(columns)
+            columns[:, :count][:, entry == step] = entering[entry == step].T
+            result[nodes == step] = columns[:, :count].T
+        return result
+
+    def step_back(self, step: int, values: Floats) -> Floats:
+        for band in self.bands(step):
+            values = band.backward(values)
+        return values
+
+    def nodes_before(self, expiry: float) -> range:
+        """The nodes before an expiry, from the last one at which its kink has smoothed out."""
+        smoothing = 0.15 / max(1.0, self.fitted.model._reversion / 3)
+        first = max(int(np.searchsorted(self.nodes, expiry - smoothing, side="right")) - 1, 0)
+        return range(first, int(np.searchsorted(self.nodes, expiry)))
+
+    def carry(self, start: float, end: float) -> Carry:
+        if (start, end) not in self._carries:
+            if len(self._carries) >= _KEPT_CARRIES:
+                del self._carries[next(iter(self._carries))]
+            times = np.array([start, end])
+            bonds = self.bonds(times[:1], times[1:], np.ones(1), np.zeros(1, np.int64), 1)[0]
+            level, tilt = (float(each[0]) for each in self.linear_rates(times))
+            self._carries[start, end] = Carry(
+                self.grid, self.steps(end - start), level, tilt, bonds
+            )
+        return self._carries[start, end]
+
+    def linear_rates(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Between each pair of edges, the λ(1 + tilt·s) with the mean and moment of the fit's λ(t)."""
+        fit = self.fit
+        cuts = np.union1d(edges, fit.times[(fit.times > edges[0]) & (fit.times < edges[-1])])
+        middles, widths = 0.5 * (cuts[1:] + cuts[:-1]), np.diff(cuts)
+        own, owner = np.searchsorted(fit.times, middles) - 1, np.searchsorted(edges, middles) - 1
+        slopes = 2 * fit.levels[own] * fit.tilts[own] / np.diff(fit.times)[own]
+        heights = fit.levels[own] + slopes * (middles - 0.5 * (fit.times[own] + fit.times[own + 1]))
+        lengths = np.diff(edges)
+        offsets = middles - (edges[:-1] + lengths / 2)[owner]
+        levels = np.bincount(owner, widths * heights) / lengths
+        moments = (
+            6
+            * np.bincount(owner, widths * (heights * offsets + slopes * widths**2 / 12))
+            / lengths**2
+        )
+        return levels, np.divide(moments, levels, out=np.zeros(levels.size), where=levels > 0)
 
 
-def _grid(fitted: Fitting, horizon: float) -> Grid:
-    """The spacing does not depend on the book, so one netting set cannot move another's figures."""
+def _grid(fitted: Fitting, horizon: float, fine: bool) -> Grid:
+    """The spacing does not depend on the horizon, so a long trade leaves other figures alone."""
     model, x0 = fitted.model, fitted.x0
     smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
     # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
     noisy = model._potential.sigma * math.sqrt(duration(2 * model._reversion, 1.0)) / 1.5
-    spacing = min(smooth, max(noisy, smooth / 4))
+    spacing = min(smooth, max(noisy * (0.4 if fine else 1.0), smooth / (8 if fine else 4)))
     margin = 8 if spacing <= noisy else 48
     return Grid.covering(*fitted_span(fitted, (x0, x0), horizon, 6.0), spacing, x0, margin)
 

@@ -1,40 +1,107 @@
-"""What trades resolve into: flat arrays of known payments and of floating coupons."""
+"""What trades resolve into: flat arrays of flows, and claims that build their own tables.
+
+Values and stakes are present values in the flow's own currency, which is a position among the
+market's. `trade` is a position in the list of trades resolved.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints
 
+if TYPE_CHECKING:
+    from gtfk_mc._position import PositionBuilder
+
 
 class Payments(NamedTuple):
-    """Known amounts, positive if we receive them. `trade` is a position in the list resolved."""
+    """Known amounts and forward amounts. `start` is that of the period that they pay for."""
 
     trade: Ints
+    currency: Ints
+    start: Ints
     day: Ints
-    amount: Floats
+    value: Floats
 
 
 class Coupons(NamedTuple):
-    """Each pays notional × (P(fixing, start)/P(fixing, end) − 1) on its `end`."""
+    """The surprise in a floating coupon, beyond its forward amount, up to the day it is `paid`.
+
+    It is worth stake × (R(fixing, start)/R(fixing, end) − 1) bonds R(t, end), where R is a bond
+    relative to today's forward bond.
+    """
 
     trade: Ints
+    currency: Ints
     fixing: Ints
     start: Ints
     end: Ints
-    notional: Floats
+    paid: Ints
+    stake: Floats
+
+
+class Accounts(NamedTuple):
+    """The surprise in a compounded coupon: the stake earns the short rate, and not the forward."""
+
+    trade: Ints
+    currency: Ints
+    start: Ints
+    end: Ints
+    stake: Floats
+
+
+class Claim(Protocol):
+    """A part of a trade that is not linear in bonds."""
+
+    @property
+    def currency(self) -> int: ...
+
+    @property
+    def last_day(self) -> int: ...
+
+    @property
+    def longest_coupon(self) -> int:
+        """In days, from a fixing to its period's end."""
+
+    @property
+    def reference(self) -> str | None:
+        """The name whose default it depends on."""
+
+    def tabulate(self, builder: "PositionBuilder") -> float:
+        """Add to the tables, and return today's value in the claim's currency."""
+
+
+_Rows = TypeVar("_Rows", Payments, Coupons, Accounts)
+_NONE = np.empty(0, np.int64)
 
 
 class Flows(NamedTuple):
-    payments: Payments
-    coupons: Coupons
+    payments: Payments = Payments(_NONE, _NONE, _NONE, _NONE, np.empty(0))
+    coupons: Coupons = Coupons(_NONE, _NONE, _NONE, _NONE, _NONE, _NONE, np.empty(0))
+    accounts: Accounts = Accounts(_NONE, _NONE, _NONE, _NONE, np.empty(0))
+    claims: tuple[tuple[int, Claim], ...] = ()
 
+    @property
+    def last_day(self) -> int:
+        """The day of the last flow, or a day long past."""
+        days = self.payments.day, self.coupons.paid, self.accounts.end
+        ends = [int(each.max(initial=-(10**6))) for each in days]
+        return max(ends + [claim.last_day for _, claim in self.claims])
 
-_Rows = TypeVar("_Rows", Payments, Coupons)
-_NO_DAYS = np.empty(0, np.int64)
-NO_PAYMENTS = Payments(_NO_DAYS, _NO_DAYS, np.empty(0))
-NO_COUPONS = Coupons(_NO_DAYS, _NO_DAYS, _NO_DAYS, _NO_DAYS, np.empty(0))
+    def split(self, bounds: Ints) -> list["Flows"]:
+        """The flows of the trades from each bound up to the next."""
+
+        def parts(rows: Any) -> list[Any]:
+            order = np.argsort(rows.trade, kind="stable")
+            cuts = np.searchsorted(rows.trade[order], bounds[1:-1])
+            return [selected(rows, part) for part in np.split(order, cuts)]
+
+        claims: list[list[tuple[int, Claim]]] = [[] for _ in bounds[1:]]
+        for each in self.claims:
+            claims[int(np.searchsorted(bounds, each[0], side="right")) - 1].append(each)
+        linear = parts(self.payments), parts(self.coupons), parts(self.accounts)
+        return [Flows(*part) for part in zip(*linear, map(tuple, claims), strict=True)]
 
 
 def selected(rows: _Rows, keep: Ints | Flags) -> _Rows:
@@ -47,9 +114,12 @@ def stacked(first: _Rows, *others: _Rows) -> _Rows:
 
 def joined(parts: Sequence[tuple[Sequence[int], Flows]]) -> Flows:
     """The flows of several lists of trades, given each list's positions in the whole."""
-    payments, coupons = [NO_PAYMENTS], [NO_COUPONS]
+    empty: Any = Flows()
+    linear: list[list[Any]] = [[rows] for rows in empty[:3]]
+    claims: list[tuple[int, Claim]] = []
     for positions, flows in parts:
-        trades = np.array(positions)
-        payments.append(flows.payments._replace(trade=trades[flows.payments.trade]))
-        coupons.append(flows.coupons._replace(trade=trades[flows.coupons.trade]))
-    return Flows(stacked(*payments), stacked(*coupons))
+        trades = np.array(positions, dtype=np.int64)
+        for gathered, rows in zip(linear, flows[:3], strict=True):
+            gathered.append(rows._replace(trade=trades[rows.trade]))
+        claims += [(positions[trade], claim) for trade, claim in flows.claims]
+    return Flows(stacked(*linear[0]), stacked(*linear[1]), stacked(*linear[2]), tuple(claims))

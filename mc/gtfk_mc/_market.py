@@ -3,16 +3,17 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gtfk._curve import Curve
-from gtfk._errors import InputError, number
+from gtfk._errors import InputError, number, positive
 from gtfk._fitted import FittedModel
-from gtfk._jit import Floats
+from gtfk._jit import Floats, Ints
 from gtfk_mc._curves import check_curve_date
-from gtfk_mc._dates import DateLike, to_date
+from gtfk_mc._dates import DateLike, to_date, years_after
 from gtfk_mc._names import label, unknown
 
 OWN = "CR:own"
@@ -51,14 +52,31 @@ class Credit:
 
 @dataclass(frozen=True)
 class Funding:
-    """Our spreads over the curve, for cash that we borrow and that we lend."""
+    """Our spreads over the curve, for cash that we borrow and that we lend.
+
+    `margin_spread` is the cost of posting initial margin, and by default the borrow spread.
+    """
 
     borrow_spread: float = 0.0
     lend_spread: float = 0.0
+    margin_spread: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("borrow_spread", "lend_spread"):
-            object.__setattr__(self, name, decimal_rate(name, getattr(self, name), 0.2))
+        for name in ("borrow_spread", "lend_spread", "margin_spread"):
+            if (name, getattr(self, name)) != ("margin_spread", None):
+                object.__setattr__(self, name, decimal_rate(name, getattr(self, name), 0.2))
+
+
+@dataclass(frozen=True)
+class Fx:
+    """A lognormal exchange rate. `spot` is today's price of the currency in the base currency."""
+
+    spot: float
+    vol: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "spot", positive("spot", self.spot))
+        object.__setattr__(self, "vol", number("vol", self.vol, 0.0, 2.0))
 
 
 def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
@@ -72,9 +90,12 @@ def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
 class Market:
     """All that a valuation knows of the world on `asof`.
 
+    Results are in `currency`, and each other currency of `rates` needs an `fx`. `references` are
+    names that a CDS may be written on, beside the counterparties. Without `own`, we cannot default.
+
     Correlations are between the factors' Brownian motions, which are named "IR:<currency>",
-    "CR:<counterparty>" and "CR:own"; pairs left out have 0. `fixings` holds past floating rates,
-    by index name and date. Without `own`, we cannot default.
+    "FX:<currency>", "CR:<name>" and "CR:own"; pairs left out have 0. `fixings` holds past floating
+    rates by index and date, and `projections` the curves of indices that have their own.
     """
 
     asof: DateLike
@@ -85,17 +106,23 @@ class Market:
     correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
     funding: Funding = field(default_factory=Funding)
     fixings: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)
+    fx: Mapping[str, Fx] = field(default_factory=dict)
+    projections: Mapping[str, Curve] = field(default_factory=dict)
+    references: Mapping[str, Credit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "asof", to_date("asof", self.asof))
-        for name in ("rates", "counterparties", "correlations", "fixings"):
+        for name in (
+            "rates",
+            "counterparties",
+            "correlations",
+            "fixings",
+            "fx",
+            "projections",
+            "references",
+        ):
             object.__setattr__(self, name, _copied(name, getattr(self, name)))
-        if list(self.rates) != [label("currency", self.currency)]:
-            raise InputError(
-                f"rates must hold the currency {self.currency} and no other, "
-                f"but holds {', '.join(map(str, self.rates)) or 'none'}"
-            )
-        _check_source(f"rates[{self.currency!r}]", self.rates[self.currency])
+        self._check_currencies()
         self._check_parties()
         if not isinstance(self.funding, Funding):
             raise InputError(f"funding must be a Funding, not {type(self.funding).__name__}")
@@ -114,12 +141,52 @@ class Market:
     def _rate_factor(self) -> str:
         return f"IR:{self.currency}"
 
-    @property
+    @cached_property
+    def _currencies(self) -> list[str]:
+        return [self.currency, *sorted(self.fx)]
+
+    @cached_property
+    def _names(self) -> dict[str, Credit]:
+        return {**self.counterparties, **self.references}
+
+    @cached_property
+    def _common_factors(self) -> list[str]:
+        """Those that all netting sets share. Our own credit keeps its place even when absent."""
+        rates = [f"IR:{currency}" for currency in self._currencies]
+        return [*rates, *(f"FX:{currency}" for currency in self._currencies[1:]), OWN]
+
+    @cached_property
     def _sources(self) -> dict[str, Curve | FittedModel]:
-        """Every factor by name: the rate, our own credit, then the counterparties."""
+        """Every rate and intensity by its factor's name."""
+        rates = {f"IR:{currency}": self.rates[currency] for currency in self._currencies}
         own = {OWN: self.own.survival} if self.own else {}
-        others = {f"CR:{name}": credit.survival for name, credit in self.counterparties.items()}
-        return {self._rate_factor: self.rates[self.currency]} | own | others
+        return rates | own | {f"CR:{name}": credit.survival for name, credit in self._names.items()}
+
+    def _values(self, curve: Curve, days: Ints) -> Floats:
+        """A curve on day numbers. Days that have passed count as today."""
+        first = int(days.min()) if days.size else 0
+        span = np.arange(first, days.max(initial=first) + 1)
+        return curve.value(np.maximum(years_after(self._today, span), 0.0))[days - first]
+
+    def _discounts(self, currency: str, days: Ints) -> Floats:
+        return self._values(curve_of(self.rates[currency]), days)
+
+    def _check_currencies(self) -> None:
+        if label("currency", self.currency) not in self.rates:
+            raise InputError(f"rates must hold the base currency, {self.currency}")
+        for currency, source in self.rates.items():
+            _check_source(f"rates[{label('a currency', currency)!r}]", source)
+            if currency != self.currency and not isinstance(self.fx.get(currency), Fx):
+                raise InputError(
+                    f"{currency} is not the base currency, so it needs an fx spot and vol"
+                )
+        for currency in self.fx:
+            if currency == self.currency or currency not in self.rates:
+                raise InputError(f"fx has {currency}, which must be a foreign currency with rates")
+        for index, curve in self.projections.items():
+            if not isinstance(curve, Curve):
+                raise InputError(f"the projection of {index} must be a gtfk.Curve")
+            check_curve_date(f"the projection of {index}", curve, self._today)
 
     def _correlation_matrix(self, names: list[str]) -> Floats:
         matrix, position = np.eye(len(names)), {name: k for k, name in enumerate(names)}
@@ -130,7 +197,11 @@ class Market:
         return matrix
 
     def _check_parties(self) -> None:
-        for name, credit in self.counterparties.items():
+        for name in self.counterparties.keys() & self.references.keys():
+            raise InputError(
+                f"{name} is a counterparty, so a CDS can refer to it: drop the reference"
+            )
+        for name, credit in self._names.items():
             if label("a counterparty's name", name) == "own":
                 raise InputError(
                     "the name 'own' stands for our own credit: rename the counterparty"
@@ -141,7 +212,7 @@ class Market:
             raise InputError("own must be a Credit(survival, recovery), or None")
 
     def _check_correlations(self) -> None:
-        sources = self._sources
+        sources = {**self._sources, **{f"FX:{name}": fx for name, fx in self.fx.items()}}
         for pair, value in self.correlations.items():
             if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
                 raise InputError(f"a correlation is between two different factors, not {pair!r}")
@@ -151,7 +222,7 @@ class Market:
             for factor in pair:
                 if factor not in sources:
                     raise unknown("factor in a correlation,", factor, sources)
-                if value and not isinstance(sources[factor], FittedModel):
+                if value and isinstance(sources[factor], Curve):
                     raise InputError(
                         f"{name} would have no effect, as {factor} is deterministic: "
                         "give that factor a model, or drop the correlation"

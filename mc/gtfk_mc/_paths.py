@@ -84,15 +84,23 @@ class Normals:
 
 
 class Driver:
-    """A factor with its share of each stream of normals."""
+    """A factor with its share of each stream of normals, and the drift of its own normal."""
 
-    def __init__(self, dynamics: Dynamics, loadings: Floats) -> None:
+    def __init__(self, dynamics: Dynamics, loadings: Floats, drifts: Floats | None = None) -> None:
         self._dynamics, self._loadings = dynamics, loadings
+        self._drifts = np.zeros(len(loadings)) if drifts is None else drifts
         self._streams = np.flatnonzero(loadings.any(axis=0)).tolist()
 
     def run(self, normals: Normals, block: int, states: Floats, weights: Floats) -> None:
         """Fill x and the path's discount or survival, both indexed [node, path]."""
-        _evolve(self._dynamics, self._loadings, normals.draw(self._streams, block), states, weights)
+        _evolve(
+            self._dynamics,
+            self._loadings,
+            self._drifts,
+            normals.draw(self._streams, block),
+            states,
+            weights,
+        )
 
 
 @inline
@@ -106,12 +114,17 @@ def _cubic(splines: Floats, step: int, where: Lanes, z: Lanes) -> Lanes:
 
 @kernel
 def _evolve(
-    tables: Dynamics, loadings: Floats, normals: Floats, states: Floats, weights: Floats
+    tables: Dynamics,
+    loadings: Floats,
+    drifts: Floats,
+    normals: Floats,
+    states: Floats,
+    weights: Floats,
 ) -> None:
     states[0], weights[0] = tables.x0, 1.0
     shocks, decays = np.empty(BLOCK), np.zeros(BLOCK)
     for step in range(loadings.shape[0]):
-        shocks[:] = 0.0
+        shocks[:] = drifts[step]
         for stream in range(loadings.shape[1]):
             loading, at = loadings[step, stream], (stream * normals.shape[1] + step) * BLOCK
             if loading != 0.0:

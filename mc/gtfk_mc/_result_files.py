@@ -11,8 +11,8 @@ from typing import Any
 from gtfk._atomic import drafts
 from gtfk._errors import InputError
 
-PROFILES = ("epe", "ene", "pfe", "epe_error", "ene_error")
-_ADJUSTMENTS = ("cva", "dva", "fca", "fba", "fva")
+PROFILES = ("epe", "ene", "pfe", "epe_error", "ene_error", "collateral", "initial_margin")
+_ADJUSTMENTS = ("cva", "dva", "fca", "fba", "fva", "mva", "colva")
 _FIGURES = ("npv", *_ADJUSTMENTS, *(f"{name}_error" for name in _ADJUSTMENTS))
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -22,11 +22,15 @@ def write_result(result: dict[str, Any], folder: Path) -> None:
     parts = [("netting_set", part["counterparty"], name, part) for name, part in sets]
     parts += [("counterparty", name, "", part) for name, part in result["counterparties"].items()]
     parts += [("total", "", "", result)]
+    allocated = _ADJUSTMENTS if any(part["allocation"] for _, part in sets) else ()
     contents = {
         "result.json": json.dumps(result, indent=1, ensure_ascii=False) + "\n",
         "adjustments.csv": csv_text(
-            ("level", "counterparty", "netting_set", *_FIGURES),
-            ((*names, *(part[figure] for figure in _FIGURES)) for *names, part in parts),
+            ("level", "counterparty", "netting_set", *_FIGURES, "eepe"),
+            (
+                (*names, *(part[figure] for figure in _FIGURES), part.get("eepe"))
+                for *names, part in parts
+            ),
         ),
         "exposures.csv": csv_text(
             ("netting_set", "date", *PROFILES),
@@ -37,8 +41,12 @@ def write_result(result: dict[str, Any], folder: Path) -> None:
             ),
         ),
         "trade_values.csv": csv_text(
-            ("netting_set", "id", "npv"),
-            ((name, *trade) for name, part in sets for trade in part["trade_npv"].items()),
+            ("netting_set", "id", "npv", *allocated),
+            (
+                (name, trade, npv, *(part["allocation"][trade][figure] for figure in allocated))
+                for name, part in sets
+                for trade, npv in part["trade_npv"].items()
+            ),
         ),
     }
     write_all(folder, {name: text.encode() for name, text in contents.items()})

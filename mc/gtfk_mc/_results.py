@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gtfk._jit import Floats
 from gtfk_mc._result_files import PROFILES, write_result
 
@@ -18,8 +16,8 @@ RESULT_FORMAT = 1
 class Adjustments:
     """Today's value and its adjustments, each with its Monte Carlo standard error.
 
-    CVA and FCA are costs, DVA and FBA benefits, and FVA is FCA − FBA. So the adjusted value is
-    npv − cva + dva − fva.
+    DVA and FBA are benefits, the others costs, and FVA is FCA − FBA. So the adjusted value is
+    npv − cva + dva − fva − mva − colva.
     """
 
     npv: float
@@ -28,11 +26,15 @@ class Adjustments:
     fca: float
     fba: float
     fva: float
+    mva: float
+    colva: float
     cva_error: float
     dva_error: float
     fca_error: float
     fba_error: float
     fva_error: float
+    mva_error: float
+    colva_error: float
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -41,20 +43,36 @@ class Adjustments:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NettingSetResult(Adjustments):
-    """Profiles have an entry for each of the run's dates. EPE and ENE are discounted, PFE not."""
+    """Profiles have an entry for each of the run's dates. All are discounted, but for PFE.
+
+    `collateral` is the expected balance that we hold, and `initial_margin` what we expect to post.
+    `allocation[trade id]` holds a trade's part of each adjustment, if the run asked for that.
+    """
 
     counterparty: str
+    eepe: float
     trade_npv: dict[str, float] = field(repr=False)
+    allocation: dict[str, dict[str, float]] = field(repr=False)
     epe: Floats = field(repr=False)
     ene: Floats = field(repr=False)
     pfe: Floats = field(repr=False)
     epe_error: Floats = field(repr=False)
     ene_error: Floats = field(repr=False)
+    collateral: Floats = field(repr=False)
+    initial_margin: Floats = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         profiles = {name: getattr(self, name).tolist() for name in PROFILES}
         head = {"counterparty": self.counterparty} | super().to_dict()
-        return head | {"trade_npv": dict(self.trade_npv)} | profiles
+        return (
+            head
+            | {
+                "eepe": self.eepe,
+                "trade_npv": dict(self.trade_npv),
+                "allocation": dict(self.allocation),
+            }
+            | profiles
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,18 +106,3 @@ class XvaResult(Adjustments):
                 "netting_sets": {name: part.to_dict() for name, part in self.netting_sets.items()},
             }
         )
-
-
-def estimates(npv: float, slots: Floats, paths: int) -> dict[str, Any]:
-    """The fields of Adjustments, from CVA, DVA, FCA and FBA summed in independent slots."""
-    sizes = paths // slots.shape[1] + (np.arange(slots.shape[1]) < paths % slots.shape[1])
-    sums, sizes = np.vstack((slots, slots[2] - slots[3]))[:, sizes > 0], sizes[sizes > 0]
-    means = sums.sum(axis=1) / paths
-    scatter = (sizes * (sums / sizes - means[:, None]) ** 2).sum(axis=1) / (sizes.size - 1)
-    names = ("cva", "dva", "fca", "fba", "fva")
-    errors = zip(names, np.sqrt(scatter / paths).tolist(), strict=True)
-    return (
-        {"npv": npv}
-        | dict(zip(names, means.tolist(), strict=True))
-        | {f"{name}_error": error for name, error in errors}
-    )

@@ -10,16 +10,25 @@ from typing import Any
 from gtfk._curve import Curve
 from gtfk._errors import InputError
 from gtfk._fitted import FittedModel
+from gtfk_mc._csa import Csa
 from gtfk_mc._curves import discount_curve, survival_curve
 from gtfk_mc._dates import day_of
-from gtfk_mc._market import Credit, Funding, Market
+from gtfk_mc._market import Credit, Funding, Fx, Market, curve_of
+from gtfk_mc._names import unknown
 from gtfk_mc._quote_file import read_discount_curve, read_survival_curve
-from gtfk_mc._results import XvaResult
-from gtfk_mc._run_schema import CreditBlock, FactorBlock, RunFile, parse_run_file
+from gtfk_mc._results import Adjustments, XvaResult
+from gtfk_mc._run_schema import (
+    CreditBlock,
+    CurveBlock,
+    FactorBlock,
+    RatesBlock,
+    RunFile,
+    parse_run_file,
+)
 from gtfk_mc._settings import future_days
 from gtfk_mc._trade import NettingSet
 from gtfk_mc._trade_file import read_book, read_fixings
-from gtfk_mc._xva import xva
+from gtfk_mc._xva import incremental_xva, xva
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +42,23 @@ class Run:
     def xva(self, **overrides: Any) -> XvaResult:
         """Value the book. Any keyword of `gtfk_mc.xva` overrides the file's."""
         return xva(self.market, self.book, **(self.settings | overrides))
+
+    def incremental_xva(
+        self, trades: str | os.PathLike[str], **overrides: Any
+    ) -> dict[str, Adjustments]:
+        """By netting set, what adding the trades of another CSV file would change."""
+        options = {k: v for k, v in self.settings.items() if k not in ("pfe_quantile", "allocate")}
+        existing, changes = {each.name: each for each in self.book}, {}
+        for proposed in read_book(Path(trades), self.market, {}):
+            base = existing.get(proposed.name, NettingSet(proposed.name, proposed.counterparty, []))
+            if base.counterparty != proposed.counterparty:
+                raise InputError(
+                    f"{trades}: netting_set {base.name!r} belongs to {base.counterparty}"
+                )
+            changes[base.name] = incremental_xva(
+                self.market, base, proposed.trades, **(options | overrides)
+            )
+        return changes
 
 
 @contextlib.contextmanager
@@ -52,24 +78,39 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     if "dates" in settings:
         with _blaming(f"{path}: simulation"):
             future_days(settings["dates"], run.asof, day_of(run.asof))
-    return Run(market, read_book(path.parent / run.trades, market), settings)
+    csas = {}
+    for name, block in run.csa.items():
+        with _blaming(f"{path}: csa.{name}"):
+            csas[name] = Csa(**block.model_dump(exclude_none=True))
+    book = read_book(path.parent / run.trades, market, csas)
+    names = [each.name for each in book]
+    for name in csas.keys() - names:
+        raise InputError(f"{path}: csa.{name}: {unknown('netting set', name, names)}")
+    return Run(market, book, settings)
 
 
 def _market(run: RunFile, path: Path) -> Market:
-    if list(run.rates) != [run.currency]:
-        raise InputError(f"{path}: needs the table [rates.{run.currency}], and no other rates")
-    block, place = run.rates[run.currency], f"{path}: rates.{run.currency}"
-    if block.model == "hull_white" and (block.sigma or 0) > 0.1:
-        raise InputError(
-            f"{place}.sigma is {block.sigma}, but hull_white's is absolute: 100 bp a year is 0.01"
-        )
-    if isinstance(block.curve, str):
-        discount = read_discount_curve(path.parent / block.curve, run.asof, block.compounding)
-    else:
-        with _blaming(place):
-            discount = discount_curve(
+    if run.currency not in run.rates:
+        raise InputError(f"{path}: needs the table [rates.{run.currency}], for the base currency")
+
+    def interest(key: str, block: RatesBlock | CurveBlock) -> Curve:
+        if isinstance(block.curve, str):
+            return read_discount_curve(path.parent / block.curve, run.asof, block.compounding)
+        with _blaming(f"{path}: {key}"):
+            return discount_curve(
                 run.asof, ["1Y"], zero_rates=[block.curve], compounding=block.compounding
             )
+
+    rates = {}
+    for currency, block in run.rates.items():
+        key = f"rates.{currency}"
+        if block.model == "hull_white" and (block.sigma or 0) > 0.1:
+            raise InputError(
+                f"{path}: {key}.sigma is {block.sigma}, but hull_white's is absolute: "
+                "100 bp a year is 0.01"
+            )
+        rates[currency] = _modelled(block, interest(key, block), f"{path}: {key}")
+    discount = curve_of(rates[run.currency])
 
     def credit(key: str, party: CreditBlock) -> Credit:
         if party.recovery > 0.999:
@@ -83,7 +124,10 @@ def _market(run: RunFile, path: Path) -> Market:
                 curve = survival_curve(run.asof, ["1Y"], hazards=[party.curve])
         return Credit(_modelled(party, curve, f"{path}: {key}"), party.recovery)
 
-    rates = _modelled(block, discount, place)
+    projections = {
+        name: interest(f"projections.{name}", each) for name, each in run.projections.items()
+    }
+    references = {name: credit(f"references.{name}", each) for name, each in run.references.items()}
     parties = {
         name: credit(f"counterparties.{name}", each) for name, each in run.counterparties.items()
     }
@@ -100,7 +144,10 @@ def _market(run: RunFile, path: Path) -> Market:
         return Market(
             asof=run.asof,
             currency=run.currency,
-            rates={run.currency: rates},
+            rates=rates,
+            fx={name: Fx(**each.model_dump()) for name, each in run.fx.items()},
+            projections=projections,
+            references=references,
             counterparties=parties,
             own=own,
             correlations=correlations,

@@ -53,6 +53,32 @@ class CreditBlock(FactorBlock):
     recovery: float = Field(ge=0, le=1)
 
 
+class CurveBlock(_Block):
+    curve: Annotated[str | float, BeforeValidator(_file_or_level)]
+    compounding: str = "continuous"
+
+
+class _FxBlock(_Block):
+    spot: float = Field(gt=0)
+    vol: float = Field(ge=0, le=2)
+
+
+class _CsaBlock(_Block):
+    """Keys left out take the defaults of `Csa`."""
+
+    threshold: float | None = Field(default=None, allow_inf_nan=True)
+    own_threshold: float | None = Field(default=None, allow_inf_nan=True)
+    mta: float | None = None
+    own_mta: float | None = None
+    independent_amount: float | None = None
+    opening_balance: float | None = None
+    call_every: str | None = None
+    mpor_days: int | None = None
+    mpor_flows: str | None = None
+    collateral_spread: float | None = None
+    initial_margin: float | None = None
+
+
 class _CorrelationBlock(_Block):
     between: list[str] = Field(min_length=2, max_length=2)
     value: float = Field(ge=-1, le=1)
@@ -61,6 +87,7 @@ class _CorrelationBlock(_Block):
 class _FundingBlock(_Block):
     borrow_spread: float = 0.0
     lend_spread: float = 0.0
+    margin_spread: float | None = None
 
 
 class _SimulationBlock(_Block):
@@ -71,6 +98,7 @@ class _SimulationBlock(_Block):
     dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
     pfe_quantile: float | None = Field(default=None, gt=0, lt=1)
     first_to_default: bool | None = None
+    allocate: bool | None = None
 
 
 class RunFile(_Block):
@@ -82,6 +110,10 @@ class RunFile(_Block):
     rates: dict[str, RatesBlock]
     counterparties: dict[str, CreditBlock]
     own: CreditBlock | None = None
+    references: dict[str, CreditBlock] = Field(default_factory=dict)
+    fx: dict[str, _FxBlock] = Field(default_factory=dict)
+    projections: dict[str, CurveBlock] = Field(default_factory=dict)
+    csa: dict[str, _CsaBlock] = Field(default_factory=dict)
     correlations: list[_CorrelationBlock] = Field(default_factory=list)
     funding: _FundingBlock = Field(default_factory=_FundingBlock)
     simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)

@@ -2,21 +2,49 @@
 
 import datetime
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._errors import InputError, whole_number
+from gtfk._errors import InputError, number, whole_number
 from gtfk._jit import Ints
 from gtfk_mc._dates import DateLike, add_months, date_or_tenor, day_of, parse_tenor
 from gtfk_mc._market import Market
+from gtfk_mc._terms import flag
+from gtfk_mc._threads import thread_count
 
-_MAX_DATES = 20_000
+_MAX_DATES = 40_000
 
 
-def checked_run(market: object, paths: int, seed: int) -> tuple[int, int]:
-    if not isinstance(market, Market):
-        raise InputError(f"market must be a Market, not {type(market).__name__}")
-    return whole_number("paths", paths, 2, 2**32 - 1), whole_number("seed", seed, 0, 2**63 - 1)
+class Settings(NamedTuple):
+    paths: int
+    seed: int
+    threads: int
+    pfe_quantile: float
+    first_to_default: bool
+    allocate: bool
+
+    @classmethod
+    def checked(
+        cls,
+        market: object,
+        paths: int,
+        seed: int,
+        threads: int | None,
+        pfe_quantile: float = 0.5,
+        first_to_default: bool = False,
+        allocate: bool = False,
+    ) -> "Settings":
+        if not isinstance(market, Market):
+            raise InputError(f"market must be a Market, not {type(market).__name__}")
+        return cls(
+            whole_number("paths", paths, 2, 2**32 - 1),
+            whole_number("seed", seed, 0, 2**63 - 1),
+            thread_count(threads),
+            number("pfe_quantile", pfe_quantile, 1e-4, 1 - 1e-6),
+            flag("first_to_default", first_to_default),
+            flag("allocate", allocate),
+        )
 
 
 def listed_days(name: str, dates: Iterable[DateLike], asof: datetime.date) -> Ints:

@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk._errors import InputError
-from gtfk._fitted import FittedModel, Fitting
+from gtfk._fitted import Fitting
 from gtfk._jit import Floats
 from gtfk_mc._dates import DateLike, date_of, day_of, years_after
-from gtfk_mc._dynamics import dynamics
-from gtfk_mc._factor import LONGEST_STEP, Factor, as_model
-from gtfk_mc._market import OWN, Market
+from gtfk_mc._factor import Factor
+from gtfk_mc._lattice import Lattice
+from gtfk_mc._market import Market
 from gtfk_mc._names import unknown
 from gtfk_mc._paths import BLOCK, Driver, Normals, Timeline, step_loadings
-from gtfk_mc._settings import checked_run, future_days, listed_days
+from gtfk_mc._settings import Settings, future_days, listed_days
 from gtfk_mc._splines import Axis, to_splines
-from gtfk_mc._threads import in_order, thread_count
-from gtfk_mc._values import entering_payments, read_splines
+from gtfk_mc._threads import in_order
+from gtfk_mc._values import read_splines
 
 _MAX_BYTES = 16e9
 
@@ -31,6 +31,7 @@ class FactorPaths:
     `state[path, date]` is y as `gtfk.BondTable` takes it (0 for a deterministic factor).
     `discount[path, date]` is exp(−∫r dt) from today, given the path's states.
     `bonds[path, date, maturity]` is P(date, maturity), and NaN once the maturity has passed.
+    For an exchange rate, `state` is that rate, and the other two are NaN.
     """
 
     state: Floats
@@ -73,7 +74,7 @@ def simulate(
 
     Both are lists of dates or tenors. Unlike `xva`, this holds all paths in memory.
     """
-    paths, seed = checked_run(market, paths, seed)
+    paths, seed, threads, *_ = Settings.checked(market, paths, seed, threads)
     today = market._today
     listed = listed_days("dates", dates, today)
     days = future_days(map(date_of, listed), today, day_of(today))
@@ -86,42 +87,61 @@ def simulate(
         )
     timeline = Timeline.through(times[1:], float(due.max(initial=0.0)), market)
 
-    # Our own credit keeps its stream even when absent, so that paths agree with those of `xva`.
-    names = list(dict.fromkeys([market._rate_factor, OWN, *market._sources]))
+    lattice, names = (
+        Lattice(market, timeline),
+        list(dict.fromkeys([*market._common_factors, *market._sources])),
+    )
     loadings = dict(zip(names, step_loadings(market, names, timeline.simulated), strict=True))
-    sources = {
-        name: _source(as_model(source), timeline, loadings[name], due)
-        for name, source in market._sources.items()
-    }
+    sources = {}
+    for name in market._sources:
+        if name.startswith("IR:"):
+            factor, driver = lattice.rates(names.index(name)), lattice.driver(name)
+        else:
+            factor, driver = (
+                lattice.reference(name[3:]),
+                lattice.credit_driver(name[3:], loadings[name]),
+            )
+        sources[name] = _source(factor, driver, timeline, due)
+    exchanges = {currency: lattice.driver(f"FX:{currency}") for currency in market.fx}
     shape = paths, times.size
     factors = {
-        name: FactorPaths(np.empty(shape), np.empty(shape), np.empty((*shape, due.size)))
-        for name in sources
+        name: FactorPaths(
+            np.empty(shape), np.full(shape, np.nan), np.full((*shape, due.size), np.nan)
+        )
+        for name in [*sources, *(f"FX:{currency}" for currency in exchanges)]
     }
 
     def fill(block: int) -> None:
         normals = Normals(seed, len(names), timeline.steps)
         for name, source in sources.items():
             _fill_block(source, timeline, normals, block, factors[name])
+        part, (unused, noise) = (
+            slice(block * BLOCK, (block + 1) * BLOCK),
+            np.empty((2, timeline.steps + 1, BLOCK)),
+        )
+        for currency, driver in exchanges.items():
+            driver.run(normals, block, unused, noise)
+            carry = factors[f"IR:{currency}"].discount[part] / np.maximum(
+                factors[market._rate_factor].discount[part], 1e-100
+            )
+            factors[f"FX:{currency}"].state[part] = (
+                market.fx[currency].spot * carry * noise[timeline.rows, : len(carry)].T
+            )
 
-    for _ in in_order(fill, range(-(-paths // BLOCK)), thread_count(threads)):
+    for _ in in_order(fill, range(-(-paths // BLOCK)), threads):
         pass
-    for arrays in factors.values():
+    for arrays in map(factors.__getitem__, sources):
         arrays.bonds[:, times[:, None] == due] = 1.0
         arrays.bonds[:, times[:, None] > due] = np.nan
     return Paths((today, *map(date_of, days)), times, tuple(map(date_of, due_days)), factors)
 
 
-def _source(fitted: FittedModel, timeline: Timeline, loadings: Floats, due: Floats) -> _Source:
-    factor = Factor(fitted, timeline.nodes, LONGEST_STEP)
-    discounts = fitted.curve.value(timeline.nodes[timeline.rows])[:, None]
-    entering = [
-        entering_payments(factor, time[time > 0], fitted.curve.value(time[time > 0]))
-        for time in due[:, None]
-    ]
-    splines = [to_splines(swept[timeline.rows] / discounts) for swept in factor.sweep(entering)]
-    driver = Driver(dynamics(factor, timeline.steps), loadings)
-    return _Source(factor.fitted, driver, Axis.of(factor.grid), splines)
+def _source(factor: Factor, driver: Driver, timeline: Timeline, due: Floats) -> _Source:
+    discounts = factor.fitted.curve.value(timeline.nodes[timeline.rows])[:, None, None]
+    bonds = factor.zero_bonds(due, timeline.rows) / discounts
+    return _Source(
+        factor.fitted, driver, Axis.of(factor.grid), list(to_splines(bonds.swapaxes(0, 1)))
+    )
 
 
 def _fill_block(

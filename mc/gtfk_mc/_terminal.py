@@ -13,7 +13,8 @@ from rich.text import Text
 
 from gtfk_mc._results import Adjustments, XvaResult
 
-_SHOWN = ("cva", "dva", "fca", "fba", "fva")
+# A name, its figures, and its peak PFE.
+_Row = tuple[str, Adjustments, float | None]
 
 
 @contextlib.contextmanager
@@ -49,34 +50,46 @@ def print_estimate(summary: dict[str, Any]) -> None:
 
 
 def print_result(result: XvaResult) -> None:
-    largest = max(abs(getattr(result, figure)) for figure in ("npv", *_SHOWN))
+    heading = (
+        f"XVA in {result.currency} on {result.dates[0]}: {result.paths:,} paths, "
+        f"{len(result.dates) - 1} dates, seed {result.seed}"
+    )
+    sets = result.netting_sets.items()
+    rows: list[_Row] = [(name, part, float(part.pfe.max())) for name, part in sets]
+    _print_table(
+        heading, [*rows, ("total", result, None)], f" PFE is at {100 * result.pfe_quantile:g}%."
+    )
+
+
+def print_changes(changes: dict[str, Adjustments], currency: str) -> None:
+    rows: list[_Row] = [(name, change, None) for name, change in changes.items()]
+    _print_table(f"What the proposed trades change, in {currency}", rows, "")
+
+
+def _print_table(heading: str, rows: list[_Row], footnote: str) -> None:
+    parts = [part for _, part, _ in rows]
+    shown = ["cva", "dva", "fca", "fba", "fva"]
+    shown += [name for name in ("mva", "colva") if any(getattr(part, name) for part in parts)]
+    largest = max(abs(getattr(part, figure)) for part in parts for figure in ("npv", *shown))
     style = f"z,.{0 if largest >= 1e4 else 2 if largest >= 10 else 6}f"
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("netting set")
-    for heading in ("NPV", *(figure.upper() for figure in _SHOWN), "peak PFE"):
-        table.add_column(heading, justify="right")
-
-    def add(name: str, part: Adjustments, peak: str, emphasis: str = "") -> None:
-        figures = (format(getattr(part, figure), style) for figure in ("npv", *_SHOWN))
-        errors = (f"±{getattr(part, f'{figure}_error'):{style}}" for figure in _SHOWN)
-        table.add_row(_printable(name), *figures, peak, style=emphasis)
-        table.add_row("", "", *errors, "", style="dim")
-
-    for name, part in result.netting_sets.items():
-        add(name, part, format(part.pfe.max(), style))
-    add("total", result, "", "bold")
+    titles = ["NPV", *(figure.upper().replace("COL", "Col") for figure in shown)]
+    for title in titles + ["peak PFE"] * (rows[0][2] is not None):
+        table.add_column(title, justify="right")
+    for name, part, peak in rows:
+        figures = [getattr(part, figure) for figure in ("npv", *shown)] + [peak] * (
+            peak is not None
+        )
+        emphasis = "bold" if isinstance(part, XvaResult) else ""
+        table.add_row(_printable(name), *(format(x, style) for x in figures), style=emphasis)
+        table.add_row(
+            "", "", *(f"±{getattr(part, f'{x}_error'):{style}}" for x in shown), style="dim"
+        )
 
     console = Console(highlight=False)
     # Figures are never cut short: a narrow terminal wraps the lines instead.
     console.width = max(console.width, Console(width=sys.maxsize).measure(table).maximum)
-    console.print(
-        _printable(
-            f"XVA in {result.currency} on {result.dates[0]}: {result.paths:,} paths, "
-            f"{len(result.dates) - 1} dates, seed {result.seed}"
-        ),
-        end="\n\n",
-    )
+    console.print(_printable(heading), end="\n\n")
     console.print(table)
-    console.print(
-        f"\n± is one standard error. FVA is FCA less FBA. PFE is at {100 * result.pfe_quantile:g}%."
-    )
+    console.print(f"\n± is one standard error. FVA is FCA less FBA.{footnote}")

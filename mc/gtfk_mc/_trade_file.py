@@ -3,31 +3,58 @@
 import dataclasses
 import datetime
 import functools
+from collections.abc import Mapping
 from pathlib import Path
 
 from gtfk._errors import InputError
 from gtfk_mc import _cells
-from gtfk_mc._cashflow import Cashflow
-from gtfk_mc._csv_table import Parsers, Row, read_table
+from gtfk_mc._csa import Csa
+from gtfk_mc._csv_table import Parser, Parsers, Row, read_table
 from gtfk_mc._market import Market, decimal_rate
 from gtfk_mc._names import Choices, unknown
-from gtfk_mc._swap import Swap
+from gtfk_mc._terms import lookup
 from gtfk_mc._trade import NettingSet, Trade
+from gtfk_mc._trades._bond import Bond
+from gtfk_mc._trades._cap import Cap, Floor
+from gtfk_mc._trades._cashflow import Cashflow, FxForward
+from gtfk_mc._trades._default_swap import Cds
+from gtfk_mc._trades._fra import Fra
+from gtfk_mc._trades._swap import Swap
+from gtfk_mc._trades._swaption import Swaption
+from gtfk_mc._trades._two_legs import BasisSwap, CrossCurrencySwap
 
-_KINDS: dict[str, type[Trade]] = {"swap": Swap, "cashflow": Cashflow}
-_TEXT = (
-    *("id", "counterparty", "netting_set", "currency", "side", "index"),
-    *("fixed_day_count", "float_day_count", "calendar", "roll", "stub"),
-)
-_COLUMNS: Parsers = {
-    **dict.fromkeys(_TEXT, _cells.text),
-    "type": Choices(*_KINDS),
+_KINDS: dict[str, type[Trade]] = {
+    "swap": Swap,
+    "basis_swap": BasisSwap,
+    "fra": Fra,
+    "bond": Bond,
+    "cashflow": Cashflow,
+    "cap": Cap,
+    "floor": Floor,
+    "swaption": Swaption,
+    "fx_forward": FxForward,
+    "cross_currency_swap": CrossCurrencySwap,
+    "cds": Cds,
+}
+# By a column's name or its last words. Any other column is text.
+_PARSERS: dict[str, Parser] = {
     **dict.fromkeys(("notional", "amount"), _cells.amount),
-    **dict.fromkeys(("fixed_months", "float_months", "fixing_lag"), _cells.count),
-    **dict.fromkeys(("fixed_rate", "spread"), _cells.interest_rate),
+    **dict.fromkeys(("months", "lag"), _cells.count),
+    **dict.fromkeys(("rate", "spread", "strike"), _cells.interest_rate),
     **dict.fromkeys(("start", "date"), _cells.date),
+    **dict.fromkeys(("end_of_month", "overnight"), _cells.flag),
     "end": _cells.maturity,
-    "end_of_month": _cells.flag,
+    "exercise_dates": _cells.dates,
+    "notional_steps": _cells.dated_amounts,
+}
+_COLUMNS: Parsers = {
+    "type": Choices(*_KINDS),
+    **dict.fromkeys(("counterparty", "netting_set"), _cells.text),
+    **{
+        field.name: lookup(_PARSERS, field.name) or _cells.text
+        for kind in _KINDS.values()
+        for field in dataclasses.fields(kind)
+    },
 }
 
 
@@ -39,7 +66,7 @@ def _fields(kind: str) -> tuple[set[str], list[str]]:
     return {field.name for field in fields}, required
 
 
-def _trade(row: Row) -> Trade:
+def _trade(row: Row, market: Market) -> Trade:
     terms = dict(row.values)
     kind = terms.pop("type", "swap")
     for column in ("counterparty", "netting_set"):
@@ -50,10 +77,12 @@ def _trade(row: Row) -> Trade:
             raise row.error(f"{column} does not apply to a {kind}: leave it empty, or set the type")
     row.require(*required)
     with row.blamed():
-        return _KINDS[kind](**terms)
+        trade = _KINDS[kind](**terms)
+        trade._check_against(market)
+    return trade
 
 
-def read_book(path: Path, market: Market) -> list[NettingSet]:
+def read_book(path: Path, market: Market, csas: Mapping[str, Csa]) -> list[NettingSet]:
     """Netting sets in the order of their first trades. By default, one a counterparty."""
     rows = read_table(path, _COLUMNS).rows
     if not rows:
@@ -62,15 +91,13 @@ def read_book(path: Path, market: Market) -> list[NettingSet]:
     sets: dict[str, tuple[str, list[Trade]]] = {}
     for row in rows:
         row.require("counterparty")
-        trade, party = _trade(row), row.values["counterparty"]
+        trade, party = _trade(row, market), row.values["counterparty"]
         if seen.setdefault(trade.id, row.number) != row.number:
             raise row.error(
                 f"duplicate trade id {trade.id!r}, first on row {seen[trade.id]}: give each its own"
             )
         if party not in market.counterparties:
             raise row.error(unknown("counterparty", party, market.counterparties))
-        if trade.currency not in (None, *market.rates):
-            raise row.error(unknown("currency", trade.currency, market.rates))
         name = row.values.get("netting_set", party)
         owner, trades = sets.setdefault(name, (party, []))
         if owner != party:
@@ -78,7 +105,9 @@ def read_book(path: Path, market: Market) -> list[NettingSet]:
                 f"netting_set {name!r} belongs to {owner}, not {party}: give this one another name"
             )
         trades.append(trade)
-    return [NettingSet(name, party, trades) for name, (party, trades) in sets.items()]
+    return [
+        NettingSet(name, party, trades, csas.get(name)) for name, (party, trades) in sets.items()
+    ]
 
 
 def read_fixings(path: Path) -> dict[str, dict[datetime.date, float]]:

@@ -1,57 +1,49 @@
-"""One value table a netting set, and the values that a block of paths reads from it."""
+"""The value table of a position in one currency, and the kernel that paths read it with.
+
+Every trade comes down to the same three things, so a new one needs no new kernel: functions of the
+state now, amounts fixed at an earlier event, and money at the short rate. Each has a gate, which
+is 1 on the paths where an option's exercise lets it through. Gate 0 is always open.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints, kernel
-from gtfk._lanes import WIDTH, load, store
-from gtfk_mc._book import NetFlows
-from gtfk_mc._factor import Factor
-from gtfk_mc._paths import BLOCK, Timeline
-from gtfk_mc._running import RunningCoupons, running_coupons
-from gtfk_mc._splines import Axis, place, read, to_splines
+from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._lanes import WIDTH, at_least, if_less, load, store
+from gtfk_mc._paths import BLOCK
+from gtfk_mc._splines import Axis, place, read
+
+BRIDGE_NORMALS = 4
+
+
+class Events(NamedTuple):
+    """Event e reads splines[e] at mixes[e] · (1, x before, x after, the bridge's normals).
+
+    `links[e]` holds its step, its gate, the gate that it decides or 0, and its first read. A
+    decision shuts the new gate where the spline is positive, and opens the gate after that.
+    Any other event fixes scale × max(spline, floor), from `terms[e]`, for its reads to multiply.
+    """
+
+    links: Ints
+    mixes: Floats
+    terms: Floats
+    splines: Floats
 
 
 class ValueTable(NamedTuple):
-    """`splines[row]` is the value at node `nodes[row]`, but for the running coupons' surprises.
+    """Read r adds splines[r], at the state on its row's node, to its row; reads[r] is (row, gate).
 
-    Rows run from today to the last exposure date that has a payment after it.
+    An account, (row, gate, earlier node), adds its weight × the growth since that node.
     """
 
     axis: Axis
     nodes: Ints
+    reads: Ints
     splines: Floats
-    running: RunningCoupons
-
-
-def entering_payments(rates: Factor, times: Floats, values: Floats) -> Floats:
-    """Payments enter the sweep at the last node before them: a date's own flows are gone on it."""
-    node = np.searchsorted(rates.nodes, times) - 1
-    return rates.bonds(rates.nodes[node], times, values, node, rates.nodes.size)
-
-
-def _entering(flows: NetFlows, rates: Factor) -> Floats:
-    # Up to its fixing, a surprise is worth the difference of two relative bonds.
-    node = np.tile(np.searchsorted(rates.nodes, flows.fixings, side="right") - 1, 2)
-    maturities, stakes = np.append(flows.starts, flows.ends), np.append(flows.stakes, -flows.stakes)
-    surprises = rates.bonds(rates.nodes[node], maturities, stakes, node, rates.nodes.size)
-    return surprises + entering_payments(rates, flows.payment_times, flows.payment_values)
-
-
-def value_tables(sets: list[NetFlows], rates: Factor, timeline: Timeline) -> list[ValueTable]:
-    dates = timeline.nodes[timeline.rows]
-    discounts = rates.fitted.curve.value(dates)[:, None]
-    tables = []
-    for flows, swept in zip(
-        sets, rates.sweep([_entering(each, rates) for each in sets]), strict=True
-    ):
-        last = max(flows.payment_times.max(initial=0.0), flows.ends.max(initial=0.0))
-        live = slice(max(int(np.searchsorted(dates, last)), 1))
-        splines = to_splines(swept[timeline.rows[live]] / discounts[live])
-        running = running_coupons(flows, rates, timeline)
-        tables.append(ValueTable(Axis.of(rates.grid), timeline.rows[live], splines, running))
-    return tables
+    events: Events
+    accounts: Ints
+    account_weights: Floats
 
 
 @kernel
@@ -63,30 +55,76 @@ def read_splines(axis: Axis, nodes: Ints, splines: Floats, states: Floats, out: 
             store(out, row * BLOCK + i, read(splines, row * axis.size, where))
 
 
-def read_values(table: ValueTable, states: Floats, bridges: Floats, out: Floats) -> None:
-    read_splines(table.axis, table.nodes, table.splines, states, out)
-    if table.running.steps.size:
-        _add_running(table.axis, table.nodes, table.running, states, bridges, out)
+@inline
+def _add_read(
+    table: ValueTable, number: int, states: Floats, bump: float, factors: Floats, out: Floats
+) -> None:
+    row, axis = table.reads[number, 0], table.axis
+    for i in range(0, BLOCK, WIDTH):
+        where = place(axis, load(states, table.nodes[row] * BLOCK + i) + bump)
+        value = load(factors, i) * read(table.splines, number * axis.size, where)
+        store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)
 
 
 @kernel
-def _add_running(
-    axis: Axis, nodes: Ints, running: RunningCoupons, states: Floats, bridges: Floats, out: Floats
+def add_values(
+    table: ValueTable, states: Floats, discounts: Floats, bridges: Floats, bump: float, out: Floats
 ) -> None:
-    fixed = np.empty(BLOCK)
-    for group in range(running.steps.size):
-        step = running.steps[group]
-        level, early, late = running.mixes[group]
+    """Add to out[row, path]. `bump` moves the state now, and leaves the past as it was."""
+    events, axis = table.events, table.axis
+    count = len(events.splines)
+    last_gate = 0
+    for event in range(count):
+        last_gate = max(last_gate, events.links[event, 2])
+    gates, fixed = np.ones((last_gate + 2, BLOCK)), np.empty(BLOCK)
+    for event in range(count):
+        step, gate, decided, first_read = events.links[event]
+        mix, (scale, floor) = events.mixes[event], events.terms[event]
         for i in range(0, BLOCK, WIDTH):
             at = step * BLOCK + i
-            x = level + early * load(states, at) + late * load(states, at + BLOCK)
-            for normal in range(running.loadings.shape[1]):
-                shock = load(bridges, normal * bridges.shape[1] * BLOCK + at)
-                x += running.loadings[group, normal] * shock
-            store(fixed, i, read(running.surprises, group * axis.size, place(axis, x)))
-        for bond in range(running.first_bonds[group], running.first_bonds[group + 1]):
-            row = running.first_rows[group] + bond - running.first_bonds[group]
-            for i in range(0, BLOCK, WIDTH):
-                where = place(axis, load(states, nodes[row] * BLOCK + i))
-                value = load(fixed, i) * read(running.bonds, bond * axis.size, where)
-                store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)
+            x = mix[0] + mix[1] * load(states, at) + mix[2] * load(states, at + BLOCK)
+            if mix[3] != 0.0:
+                for normal in range(BRIDGE_NORMALS):
+                    x += mix[3 + normal] * load(bridges, normal * bridges.shape[1] * BLOCK + at)
+            value, passed = (
+                read(events.splines, event * axis.size, place(axis, x)),
+                load(gates, gate * BLOCK + i),
+            )
+            if decided:
+                unexercised = if_less(0.0, value, 0.0, passed)
+                store(gates, decided * BLOCK + i, unexercised)
+                store(gates, (decided + 1) * BLOCK + i, 1.0 - unexercised)
+            else:
+                store(fixed, i, scale * passed * at_least(value, floor))
+        for number in range(first_read, events.links[event + 1, 3]):
+            _add_read(table, number, states, bump, fixed, out)
+    for number in range(events.links[count, 3], len(table.reads)):
+        _add_read(table, number, states, bump, gates[table.reads[number, 1]], out)
+    for number in range(len(table.accounts)):
+        row, gate, node = table.accounts[number]
+        for i in range(0, BLOCK, WIDTH):
+            now = at_least(load(discounts, table.nodes[row] * BLOCK + i), 1e-200)
+            growth = load(gates, gate * BLOCK + i) * load(discounts, node * BLOCK + i) / now
+            store(
+                out,
+                row * BLOCK + i,
+                load(out, row * BLOCK + i) + table.account_weights[number] * growth,
+            )
+
+
+@kernel
+def add_converted(
+    nodes: Ints,
+    local: Floats,
+    spot: float,
+    noise: Floats,
+    foreign: Floats,
+    base: Floats,
+    out: Floats,
+) -> None:
+    """The exchange rate is spot × its own noise × the foreign discount over the base one."""
+    for row in range(nodes.size):
+        for i in range(0, BLOCK, WIDTH):
+            at, own = nodes[row] * BLOCK + i, row * BLOCK + i
+            rate = spot * load(noise, at) * load(foreign, at) / at_least(load(base, at), 1e-100)
+            store(out, own, load(out, own) + rate * load(local, own))

@@ -1,5 +1,6 @@
-"""The valuation of a book: exposures, and credit and funding adjustments."""
+"""The valuation of a book: exposures, and credit, funding and margin adjustments."""
 
+import dataclasses
 import logging
 import math
 from collections import defaultdict
@@ -8,23 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._errors import AccuracyError, InputError, number
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats
-from gtfk._lanes import WIDTH
-from gtfk_mc._batch import Member, Outcome, Scenario, Survival, run_batch
-from gtfk_mc._book import ResolvedSet, resolve_book
-from gtfk_mc._dates import DateLike, date_of, years_after
-from gtfk_mc._dynamics import dynamics
-from gtfk_mc._factor import LONGEST_STEP, Factor, as_model
-from gtfk_mc._market import OWN, Market
-from gtfk_mc._paths import Driver, Timeline, step_loadings
-from gtfk_mc._results import Adjustments, NettingSetResult, XvaResult, estimates
-from gtfk_mc._settings import checked_run, future_days
-from gtfk_mc._threads import thread_count
-from gtfk_mc._trade import NettingSet
-from gtfk_mc._values import value_tables
+from gtfk._errors import InputError
+from gtfk._jit import Ints
+from gtfk_mc._batch import Outcome, run_batch
+from gtfk_mc._book import ResolvedSet, checked_sets, resolve_sets
+from gtfk_mc._dates import DateLike, date_of, day_of, years_after
+from gtfk_mc._lattice import Lattice
+from gtfk_mc._market import Market
+from gtfk_mc._member import Member
+from gtfk_mc._paths import Timeline
+from gtfk_mc._results import Adjustments, XvaResult
+from gtfk_mc._settings import Settings, future_days
+from gtfk_mc._summary import estimates, losses, summarise
+from gtfk_mc._trade import NettingSet, Trade
 
 # Netting sets are taken a few at a time, which bounds the memory that their tables take.
 _MOST_SETS, _MOST_ROWS = 16, 4000
@@ -39,150 +36,136 @@ def xva(
     seed: int = 0,
     pfe_quantile: float = 0.95,
     first_to_default: bool = False,
+    allocate: bool = False,
     threads: int | None = None,
     progress: Callable[[float], Any] | None = None,
 ) -> XvaResult:
-    """Exposure profiles, CVA, DVA, FCA and FBA of each netting set, with standard errors.
+    """Exposure profiles and adjustments of each netting set, with standard errors.
 
     `dates` is a list of exposure dates, or a step that is repeated to the book's last payment.
-    With `first_to_default`, a default costs only while the other party survives. The result does
-    not depend on `threads`, which by default is every core. `progress` gets the fraction done.
+    With `first_to_default`, a default costs only while the other party survives. `allocate` shares
+    each adjustment among the trades, at the cost of valuing each alone. The result does not depend
+    on `threads`, which by default is every core. `progress` gets the fraction done.
     """
-    paths, seed = checked_run(market, paths, seed)
-    threads, quantile = thread_count(threads), number("pfe_quantile", pfe_quantile, 1e-4, 1 - 1e-6)
-    if not isinstance(first_to_default, bool | np.bool_):
-        raise InputError(f"first_to_default must be True or False, not {first_to_default!r}")
-    sets = resolve_book(book, market)
-    last_day = max(each.last_day for each in sets)
-    days = future_days(dates, market._today, last_day)
-    horizon = float(years_after(market._today, np.array(last_day)))
-    timeline = Timeline.through(years_after(market._today, days), horizon, market)
-
-    longest_coupon = max((each.flows.ends - each.flows.fixings).max(initial=0.0) for each in sets)
-    rates = Factor(
-        as_model(market.rates[market.currency]), timeline.nodes, longest_coupon + LONGEST_STEP
+    settings = Settings.checked(
+        market, paths, seed, threads, pfe_quantile, first_to_default, allocate
     )
-    loadings = step_loadings(market, [market._rate_factor, OWN], timeline.simulated)
-    scenario = Scenario(
-        timeline=timeline,
-        rates=Driver(dynamics(rates, timeline.steps), loadings[0]),
-        own=_survival(
-            market.own.survival if market.own else Curve.flat(0.0), timeline, loadings[1]
-        ),
-        funding=_funding_factors(market, rates.fitted.curve, timeline.nodes[timeline.rows]),
-        first_to_default=bool(first_to_default),
-        pfe_quantile=quantile,
-        paths=paths,
-        seed=seed,
-    )
-    outcomes = _simulate_sets(market, sets, rates, scenario, threads, progress)
-
-    slots = {each.name: _after_recovery(market, each, outcomes[each.name]) for each in sets}
-    parts = {
-        each.name: _set_result(each, outcomes[each.name], slots[each.name], scenario)
-        for each in sets
-    }
-    by_party = defaultdict(list)
-    for each in sets:
+    sets = resolve_sets(checked_sets(book, market), market)
+    days, outcomes = _simulate(market, sets, dates, settings, progress)
+    parts, slots, by_party = {}, {}, defaultdict(list)
+    for each, outcome in zip(sets, outcomes, strict=True):
+        parts[each.name] = part = summarise(market, each, outcome, days, settings.paths)
+        slots[each.name] = outcome.sums.slots * losses(market, each)
         by_party[each.counterparty].append(each.name)
+        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
+            logging.getLogger("gtfk").warning(
+                "gtfk: %s has a negative CVA or DVA, because a Gaussian intensity goes below 0. "
+                "Black-Karasinski and GARCH keep it positive.",
+                each.name,
+            )
 
     def combined(names: Iterable[str]) -> dict[str, Any]:
         npv = math.fsum(parts[name].npv for name in names)
-        return estimates(npv, np.sum([slots[name] for name in names], axis=0), paths)
+        return estimates(npv, np.sum([slots[name] for name in names], axis=0), settings.paths)
 
     return XvaResult(
         **combined(parts),
         currency=market.currency,
-        paths=paths,
-        seed=seed,
-        pfe_quantile=quantile,
-        first_to_default=scenario.first_to_default,
-        dates=(market._today, *map(date_of, days)),
+        paths=settings.paths,
+        seed=settings.seed,
+        pfe_quantile=settings.pfe_quantile,
+        first_to_default=settings.first_to_default,
+        dates=tuple(map(date_of, days)),
         counterparties={party: Adjustments(**combined(names)) for party, names in by_party.items()},
         netting_sets=parts,
     )
 
 
-def _survival(source: Curve | FittedModel, timeline: Timeline, loadings: Floats) -> Survival:
-    if isinstance(source, FittedModel):
-        return Driver(dynamics(Factor(source, timeline.simulated), timeline.steps), loadings)
-    return np.repeat(source.value(timeline.simulated)[:, None], WIDTH, axis=1)
+def incremental_xva(
+    market: Market,
+    netting_set: NettingSet,
+    proposed: Trade | Iterable[Trade],
+    *,
+    paths: int = 65_536,
+    dates: str | Iterable[DateLike] = "1M",
+    seed: int = 0,
+    first_to_default: bool = False,
+    threads: int | None = None,
+    progress: Callable[[float], Any] | None = None,
+) -> Adjustments:
+    """What adding the `proposed` trades changes in a netting set, with errors of the changes.
+
+    The set is valued with and without them on the same paths. Options are those of `xva`.
+    """
+    settings = Settings.checked(market, paths, seed, threads, 0.5, first_to_default, False)
+    if not isinstance(netting_set, NettingSet):
+        raise InputError("netting_set must be one NettingSet; it may hold no trades yet")
+    added = list(proposed) if isinstance(proposed, Iterable) else [proposed]
+    larger = dataclasses.replace(netting_set, trades=[*netting_set.trades, *added])
+    before, after = resolve_sets([netting_set, *checked_sets(larger, market)], market)
+    sets = [before._replace(references=after.references), after]
+    days, outcomes = _simulate(market, sets, dates, settings, progress)
+    old, new = (
+        summarise(market, *pair, days, settings.paths).npv
+        for pair in zip(sets, outcomes, strict=True)
+    )
+    changes = (outcomes[1].sums.slots - outcomes[0].sums.slots) * losses(market, after)
+    return Adjustments(**estimates(new - old, changes, settings.paths))
 
 
-def _funding_factors(market: Market, curve: Curve, times: Floats) -> Floats:
-    spreads = np.array([market.funding.borrow_spread, market.funding.lend_spread])
-    growth = np.exp(-np.diff(curve._log_value(times), prepend=0.0))
-    return growth[:, None] * np.expm1(np.diff(times, prepend=0.0)[:, None] * spreads)
-
-
-def _simulate_sets(
+def _simulate(
     market: Market,
     sets: list[ResolvedSet],
-    rates: Factor,
-    scenario: Scenario,
-    threads: int,
+    dates: str | Iterable[DateLike],
+    settings: Settings,
     progress: Callable[[float], Any] | None,
-) -> dict[str, Outcome]:
-    timeline, done = scenario.timeline, 0
+) -> tuple[Ints, list[Outcome]]:
+    """Today and the exposure dates, and each set's outcome."""
+    today = day_of(market._today)
+    last_day = max(today, *(each.flows.last_day for each in sets))
+    days, done = np.append(today, future_days(dates, market._today, last_day)), 0
 
     def advance(paths: int) -> None:
         nonlocal done
         done += paths
         if progress is not None:
-            progress(done / (scenario.paths * len(sets)))
+            progress(done / (settings.paths * len(sets)))
 
-    def survival_of(party: str) -> Survival:
-        # No figure depends on two counterparties, so all can take the same stream of normals.
-        names = [market._rate_factor, OWN, f"CR:{party}"]
-        loadings = step_loadings(market, names, timeline.simulated)[2]
-        return _survival(market.counterparties[party].survival, timeline, loadings)
-
-    ordered = sorted(sets, key=lambda each: each.counterparty)
-    size = max(1, min(_MOST_SETS, _MOST_ROWS // timeline.nodes.size))
-    outcomes: dict[str, Outcome] = {}
-    for first in range(0, len(ordered), size):
-        batch = ordered[first : first + size]
-        parties = {party: survival_of(party) for party in {each.counterparty for each in batch}}
-        tables = value_tables([each.flows for each in batch], rates, timeline)
-        members = [
-            Member(table, parties[each.counterparty])
-            for table, each in zip(tables, batch, strict=True)
-        ]
-        results = run_batch(scenario, members, threads, advance)
-        outcomes.update(zip((each.name for each in batch), results, strict=True))
-    return outcomes
-
-
-def _after_recovery(market: Market, resolved: ResolvedSet, outcome: Outcome) -> Floats:
-    theirs = market.counterparties[resolved.counterparty].recovery
-    ours = market.own.recovery if market.own else 1.0
-    return outcome.sums.slots * np.array([[1 - theirs], [1 - ours], [1.0], [1.0]])
-
-
-def _set_result(
-    resolved: ResolvedSet, outcome: Outcome, slots: Floats, scenario: Scenario
-) -> NettingSetResult:
-    if not (np.isfinite(slots).all() and np.isfinite(outcome.sums.profiles).all()):
-        raise AccuracyError(f"the values of {resolved.name} overflow: lower the volatilities")
-    npv, paths = math.fsum(resolved.trade_npv.values()), scenario.paths
-    moments, pfe = np.zeros((4, scenario.timeline.rows.size)), np.zeros(scenario.timeline.rows.size)
-    live = outcome.quantiles.size
-    moments[:, :live], pfe[:live] = outcome.sums.profiles.T / paths, outcome.quantiles
-    moments[0, 0], moments[2, 0], pfe[0] = max(0.0, npv), max(0.0, -npv), npv
-    errors = np.sqrt(np.maximum(moments[1::2] - moments[::2] ** 2, 0.0) / (paths - 1))
-    if (slots[:2].sum(axis=1) < -1e-9 * np.abs(slots).sum()).any():
-        logging.getLogger("gtfk").warning(
-            "gtfk: %s has a negative CVA or DVA, because a Gaussian intensity goes below 0. "
-            "Black-Karasinski and GARCH keep it positive.",
-            resolved.name,
+    # A margin period adds dates to the paths. Sets without it must not feel that.
+    by_period = defaultdict(list)
+    for k in sorted(range(len(sets)), key=lambda k: sets[k].counterparty):
+        csa = sets[k].csa
+        by_period[csa.mpor_days if csa else 0].append(k)
+    outcomes: dict[int, Outcome] = {}
+    for period, group in by_period.items():
+        times = years_after(market._today, np.union1d(days, days + period)[1:])
+        # A period may end after its set's last payment, as a forward rate agreement's does.
+        end = max(last_day, *(int(sets[k].flows.coupons.end.max(initial=today)) for k in group))
+        timeline = Timeline.through(times, (end - today) / 365, market)
+        lattice = Lattice(market, timeline, (sets[k].flows for k in group))
+        own, size = (
+            lattice.own_survival(),
+            max(1, min(_MOST_SETS, _MOST_ROWS // timeline.nodes.size)),
         )
-    return NettingSetResult(
-        **estimates(npv, slots, paths),
-        counterparty=resolved.counterparty,
-        trade_npv=resolved.trade_npv,
-        epe=moments[0],
-        ene=moments[2],
-        pfe=np.maximum(pfe, 0.0),
-        epe_error=errors[0],
-        ene_error=errors[1],
-    )
+        for first in range(0, len(group), size):
+            batch = [sets[k] for k in group[first : first + size]]
+            parties = {
+                key: lattice.party(*key)
+                for key in {(each.counterparty, each.references) for each in batch}
+            }
+            members = [
+                Member(
+                    each,
+                    lattice,
+                    parties[each.counterparty, each.references],
+                    days,
+                    settings.allocate,
+                )
+                for each in batch
+            ]
+            outcomes.update(
+                zip(
+                    group[first:], run_batch(lattice, own, members, settings, advance), strict=False
+                )
+            )
+    return days, [outcomes[k] for k in range(len(sets))]

@@ -1,0 +1,101 @@
+"""A market's factors on one timeline, each built when it is first needed."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk._fitted import FittedModel
+from gtfk._jit import Floats
+from gtfk._lanes import WIDTH
+from gtfk_mc._dynamics import Dynamics, dynamics, lognormal_noise
+from gtfk_mc._factor import LONGEST_STEP, Factor, as_model
+from gtfk_mc._flows import Flows
+from gtfk_mc._market import Market
+from gtfk_mc._paths import Driver, Timeline, step_loadings
+
+# A party's survival: simulated, or a fixed array indexed [node, lane].
+Survival = Driver | Floats
+
+
+class Party(NamedTuple):
+    """A counterparty, and the reference names that are simulated along with it."""
+
+    survival: Survival
+    references: dict[str, Driver]
+
+
+class Lattice:
+    """All netting sets share the common factors: rates, exchange rates and our own credit."""
+
+    def __init__(self, market: Market, timeline: Timeline, flows: Iterable[Flows] = ()) -> None:
+        self.market, self.timeline = market, timeline
+        self._common = market._common_factors
+        self._loadings = step_loadings(market, self._common, timeline.simulated)
+        self._longest_coupon, self._with_options = 0, set()
+        for each in flows:
+            lengths = [claim.longest_coupon for _, claim in each.claims]
+            lengths.append(int((each.coupons.end - each.coupons.fixing).max(initial=0)))
+            self._longest_coupon = max(self._longest_coupon, *lengths)
+            self._with_options |= {
+                claim.currency for _, claim in each.claims if not claim.reference
+            }
+        self._factors: dict[str, Factor] = {}
+        self._drivers: dict[str, Driver] = {}
+        self._dynamics: dict[str, Dynamics] = {}
+
+    def rates(self, currency: int) -> Factor:
+        reach = max(self._longest_coupon / 365, LONGEST_STEP) + LONGEST_STEP
+        return self._factor(self._common[currency], reach, currency in self._with_options)
+
+    def reference(self, name: str) -> Factor:
+        return self._factor(f"CR:{name}", LONGEST_STEP)
+
+    def _factor(self, name: str, reach: float, fine: bool = False) -> Factor:
+        if name not in self._factors:
+            self._factors[name] = Factor(
+                as_model(self.market._sources[name]), self.timeline.nodes, reach, fine
+            )
+        return self._factors[name]
+
+    def driver(self, name: str) -> Driver:
+        """That of a rate or an exchange rate."""
+        if name not in self._drivers:
+            position, currency = self._common.index(name), name[3:]
+            loadings, fx = self._loadings[position], self.market.fx.get(currency)
+            deviations = (fx.vol if fx else 0.0) * np.sqrt(np.diff(self.timeline.simulated))
+            if name.startswith("FX:"):
+                self._drivers[name] = Driver(lognormal_noise(deviations), loadings)
+            else:
+                # A foreign rate's tables are in its own measure. In the base one its noise drifts.
+                against = self._loadings[self._common.index(f"FX:{currency}")] if fx else loadings
+                drifts = -deviations * (loadings * against).sum(axis=1)
+                self._drivers[name] = Driver(
+                    dynamics(self.rates(position), self.timeline.steps), loadings, drifts
+                )
+        return self._drivers[name]
+
+    def own_survival(self) -> Survival:
+        return self._survival(
+            self.market.own.survival if self.market.own else Curve.flat(0.0), self._loadings[-1]
+        )
+
+    def party(self, counterparty: str, references: tuple[str, ...]) -> Party:
+        # No figure depends on two netting sets' names, so all sets can take the same streams.
+        names = [*self._common, f"CR:{counterparty}", *(f"CR:{name}" for name in references)]
+        loadings = step_loadings(self.market, names, self.timeline.simulated)[len(self._common) :]
+        survival = self._survival(self.market.counterparties[counterparty].survival, loadings[0])
+        drivers = map(self.credit_driver, references, loadings[1:])
+        return Party(survival, dict(zip(references, drivers, strict=True)))
+
+    def credit_driver(self, name: str, loadings: Floats) -> Driver:
+        if name not in self._dynamics:
+            self._dynamics[name] = dynamics(self.reference(name), self.timeline.steps)
+        return Driver(self._dynamics[name], loadings)
+
+    def _survival(self, source: Curve | FittedModel, loadings: Floats) -> Survival:
+        times = self.timeline.simulated
+        if isinstance(source, FittedModel):
+            return Driver(dynamics(Factor(source, times), self.timeline.steps), loadings)
+        return np.repeat(source.value(times)[:, None], WIDTH, axis=1)

@@ -1,0 +1,106 @@
+"""From a netting set's sums to its results."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gtfk._errors import AccuracyError
+from gtfk._jit import Floats, Ints
+from gtfk_mc._batch import Outcome
+from gtfk_mc._book import ResolvedSet
+from gtfk_mc._dates import years_after
+from gtfk_mc._exposure import ADJUSTMENTS, BALANCE, DEBTS, GAINS, POSTED, RECEIVED
+from gtfk_mc._market import Market
+from gtfk_mc._results import NettingSetResult
+
+_FIGURES = (*ADJUSTMENTS, "fva")
+
+
+def _with_fva(figures: Floats) -> Floats:
+    return np.concatenate((figures, figures[2:3] - figures[3:4]))
+
+
+def estimates(npv: float, slots: Floats, paths: int) -> dict[str, Any]:
+    """The fields of Adjustments, from the adjustments summed in independent slots."""
+    sizes = paths // slots.shape[1] + (np.arange(slots.shape[1]) < paths % slots.shape[1])
+    sums, sizes = _with_fva(slots)[:, sizes > 0], sizes[sizes > 0]
+    means = sums.sum(axis=1) / paths
+    scatter = (sizes * (sums / sizes - means[:, None]) ** 2).sum(axis=1) / (sizes.size - 1)
+    errors = zip(_FIGURES, np.sqrt(scatter / paths).tolist(), strict=True)
+    return (
+        {"npv": npv}
+        | dict(zip(_FIGURES, means.tolist(), strict=True))
+        | {f"{name}_error": error for name, error in errors}
+    )
+
+
+def losses(market: Market, resolved: ResolvedSet) -> Floats:
+    """What each adjustment's sum is multiplied by, as a column."""
+    theirs = market.counterparties[resolved.counterparty].recovery
+    return np.array([1 - theirs, 1 - (market.own.recovery if market.own else 1.0), 1, 1, 1, 1])[
+        :, None
+    ]
+
+
+def summarise(
+    market: Market, resolved: ResolvedSet, outcome: Outcome, days: Ints, paths: int
+) -> NettingSetResult:
+    sums, loss = outcome.sums, losses(market, resolved)
+    if not (np.isfinite(sums.slots).all() and np.isfinite(sums.profiles).all()):
+        raise AccuracyError(f"the values of {resolved.name} overflow: lower the volatilities")
+    trade_npv = {
+        name: outcome.trade_values.get(number, 0.0)
+        for number, name in enumerate(resolved.trade_ids, resolved.first_trade)
+    }
+    npv, live = math.fsum(trade_npv.values()), outcome.quantiles.size
+    means, pfe = np.zeros((sums.profiles.shape[1], days.size)), np.zeros(days.size)
+    means[:, :live], pfe[:live] = sums.profiles.T / paths, outcome.quantiles
+
+    csa, held = resolved.csa, means[BALANCE, 0]
+    if csa and csa.opening_balance is not None:
+        held = csa.opening_balance + csa.independent_amount
+    means[GAINS, 0] = pfe[0] = max(0.0, npv - held - means[RECEIVED, 0])
+    means[DEBTS, 0] = max(0.0, held - npv - means[POSTED, 0])
+    epe_error, ene_error = (
+        np.sqrt(np.maximum(means[k + 1] - means[k] ** 2, 0.0) / (paths - 1)) for k in (GAINS, DEBTS)
+    )
+    return NettingSetResult(
+        **estimates(npv, sums.slots * loss, paths),
+        counterparty=resolved.counterparty,
+        eepe=_effective_epe(market, means[GAINS, :live], days[:live]),
+        trade_npv=trade_npv,
+        allocation=_allocation(
+            resolved.trade_ids, sums.shares.T * loss, (sums.slots * loss).sum(axis=1), paths
+        ),
+        epe=means[GAINS],
+        ene=means[DEBTS],
+        pfe=np.maximum(pfe, 0.0),
+        epe_error=epe_error,
+        ene_error=ene_error,
+        collateral=means[BALANCE],
+        initial_margin=means[POSTED],
+    )
+
+
+def _effective_epe(market: Market, epe: Floats, days: Ints) -> float:
+    """The running maximum of undiscounted EPE, averaged over a year, or the set's life if shorter."""
+    highest = np.maximum.accumulate(epe / market._discounts(market.currency, days))
+    lengths = np.diff(np.minimum(years_after(market._today, days), 1.0))
+    return float((highest[1:] * lengths).sum() / lengths.sum()) if lengths.size else 0.0
+
+
+def _allocation(
+    ids: list[str], shares: Floats, totals: Floats, paths: int
+) -> dict[str, dict[str, float]]:
+    """What no trade accounts for, such as an independent amount's part, is spread by size."""
+    if not shares.size:
+        return {}
+    sizes = np.abs(shares) + 1e-200
+    shares = shares + (totals - shares.sum(axis=1))[:, None] * (
+        sizes / sizes.sum(axis=1, keepdims=True)
+    )
+    columns = (_with_fva(shares) / paths).T.tolist()
+    return {
+        name: dict(zip(_FIGURES, own, strict=True)) for name, own in zip(ids, columns, strict=True)
+    }

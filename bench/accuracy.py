@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gtfk
+import gtfk_mc as mc
 import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
@@ -48,6 +49,29 @@ def report_cases() -> None:
         )
 
 
+def report_cds() -> None:
+    """What leaving the rate-intensity correlation out of a CDS's value costs, per unit notional."""
+    curve, hazards = gtfk.Curve.flat(0.03), gtfk.Curve.flat(0.03)
+    rates = gtfk.FittedModel.hull_white(curve, 0.03, 0.01)
+    name = mc.Credit(gtfk.FittedModel.black_karasinski(hazards, 0.1, 0.7), 0.4)
+    market = mc.Market(
+        asof="2025-01-15",
+        currency="EUR",
+        rates={"EUR": rates},
+        references={"R": name},
+        correlations={("IR:EUR", "CR:R"): 0.5},
+    )
+    paths = mc.simulate(market, [f"{3 * k}M" for k in range(1, 41)], paths=500_000)
+    discount, survival = paths["IR:EUR"].discount, paths["CR:R"].discount
+    flows = -0.6 * np.diff(survival) - 0.018 * np.diff(paths.times) * survival[:, 1:]
+    # Under independence, the mean path discount takes the place of each path's.
+    gaps = 1e4 * np.cumsum(flows * (discount - discount.mean(axis=0))[:, 1:], axis=1)
+    for years in (5, 10):
+        gap = gaps[:, 4 * years - 1]
+        print(f"{years}y CDS: {gap.mean():.1f} ± {gap.std() / gap.size**0.5:.1f} bp of notional")
+
+
 if __name__ == "__main__":
     report_bonds()
     report_cases()
+    report_cds()

@@ -24,6 +24,12 @@ def run(script: str, case: Path, paths: int, *options: str) -> dict[str, Any]:
     return json.loads(done.stdout)
 
 
+def typical_run(case: Path, paths: int) -> dict[str, Any]:
+    # The first of these may compile, which takes memory that a later run does not.
+    runs = [run("run_case.py", case, paths) for _ in range(6)][1:]
+    return sorted(runs, key=lambda result: result["cpu_seconds"]["total"])[len(runs) // 2]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compare CPU time and memory with ORE.")
     parser.add_argument(
@@ -32,9 +38,7 @@ def main() -> None:
     parser.add_argument("--paths", type=int, default=16_384)
     given = parser.parse_args()
 
-    # The first of these may compile, which takes memory that a later run does not.
-    ours = [run("run_case.py", given.case, given.paths) for _ in range(6)][1:]
-    median = sorted(ours, key=lambda result: result["cpu_seconds"]["total"])[len(ours) // 2]
+    median = typical_run(given.case, given.paths)
     ore = run("ore_peer.py", given.case, given.paths, "--mode", "amccg")
     million = run("run_case.py", given.case, 1_000_000)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 import gtfk
 from gtfk_mc._dates import day_of
+from gtfk_mc._schedule import Rules, periods
 from support import TODAY
 
 
@@ -29,12 +30,25 @@ class Process:
         self.discount *= np.exp(-dt * (opening + self.table.rate(end - 1e-9, self.y)) / 2)
 
 
+def _coupons(swaps):
+    """Days from today and amounts of the fixed flows, then the floating coupons."""
+    fixed, floating = [], []
+    for swap in swaps:
+        size = swap.notional if swap.side == "payer" else -swap.notional
+        for months, is_fixed in ((swap.fixed_months, True), (swap.float_months, False)):
+            terms = (np.array([x]) for x in (day_of(swap.start), day_of(swap.end), months))
+            _, *days = periods(*terms, Rules("none", "unadjusted", swap.stub, False))
+            for start, end in np.transpose(days) - day_of(TODAY):
+                if is_fixed:
+                    fixed.append((end, -size * swap.fixed_rate * (end - start) / 365))
+                else:
+                    floating.append((start - swap.fixing_lag, start, end, size))
+    return *map(np.array, zip(*fixed, strict=True)), *map(np.array, zip(*floating, strict=True))
+
+
 def simulate_set(market, swaps, exposure_days, paths, seed, step_days=10):
     """Per-path V and D on each date, and the survival of counterparty A and of ourselves."""
-    payments, coupons = type(swaps[0])._resolve(swaps, market)
-    today = day_of(TODAY)
-    fixing, start, end = (days - today for days in (coupons.fixing, coupons.start, coupons.end))
-    paid = payments.day - today
+    paid, amounts, fixing, start, end, notionals = _coupons(swaps)
     names = list(market._sources)
     mixing = np.linalg.cholesky(market._correlation_matrix(names))
     horizon = max(end.max(), exposure_days[-1]) / 365
@@ -57,10 +71,10 @@ def simulate_set(market, swaps, exposure_days, paths, seed, step_days=10):
         if now == 0 or now in exposure_days:
             total = np.zeros(paths)
             for k in np.flatnonzero(paid > now):
-                total += payments.amount[k] * bond(now, paid[k])
+                total += amounts[k] * bond(now, paid[k])
             for c in np.flatnonzero(end > now):
                 closing = bond(now, end[c])
                 unit = fixed[c] * closing if c in fixed else bond(now, start[c]) - closing
-                total += coupons.notional[c] * unit
+                total += notionals[c] * unit
             rows.append([total, *(process.discount.copy() for process in factors.values())])
     return dict(zip(["value", *names], np.array(rows).transpose(1, 0, 2), strict=True))

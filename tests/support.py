@@ -61,7 +61,7 @@ def market(rates=CURVE, theirs=HAZARDS, ours=None, **others):
     return mc.Market(
         asof=TODAY,
         currency="EUR",
-        rates={"EUR": rates},
+        rates={"EUR": rates} | others.pop("foreign", {}),
         counterparties={"A": mc.Credit(theirs, 0.4)},
         own=ours and mc.Credit(ours, 0.3),
         **others,
@@ -73,7 +73,7 @@ def swap(id="S", **terms):
     return mc.Swap(id=id, **(usual | terms))
 
 
-def value(market, trades, **options):
+def value(market, trades, csa=None, **options):
     """The result of one netting set with counterparty A."""
     options = {"paths": 4096, "dates": "3M"} | options
-    return mc.xva(market, mc.NettingSet("set", "A", trades), **options).netting_sets["set"]
+    return mc.xva(market, mc.NettingSet("set", "A", trades, csa), **options).netting_sets["set"]

@@ -80,6 +80,14 @@ def test_default_tables_cover_distressed_names_and_fast_reversion():
     assert BondTable.from_fitted(FittedModel.black_karasinski(CURVE, 5, 1), 20).error < 1e-8
 
 
+def test_a_table_that_cannot_settle_gives_up():
+    kinked = gtfk.Diffusion(
+        lambda y: 0.1 * (0.02 - y), lambda y: 0.01, lambda y: np.logaddexp(0, y / 0.001)
+    )
+    with pytest.raises(gtfk.AccuracyError, match="raise tol"):
+        BondTable(kinked, 0.0, 10, CURVE)
+
+
 def test_a_curve_with_a_stretch_of_zero_hazard_and_one_above_1():
     curve = gtfk.Curve.from_forwards([1, 2, 3], [1.3, 0.0, 0.1])
     table = BondTable.from_fitted(FittedModel.garch(curve, 0.1, 0.5), 3)

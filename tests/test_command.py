@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 import gtfk_mc as mc
 from gtfk_mc._cli import main
+from support import ROOT
 
 
 @pytest.fixture
@@ -185,3 +187,53 @@ def test_bond(gtfk):
         gtfk(*words.replace("0.6", "-0.6").split())
     with pytest.raises(SystemExit, match="--beta and --gamma"):
         gtfk(*words.replace("garch", "quadratic").split())
+
+
+@pytest.fixture
+def desk(tmp_path):
+    shutil.copytree(ROOT / "examples" / "desk", tmp_path / "desk")
+    edit(tmp_path / "desk" / "run.toml", "paths = 16_384", "paths = 600")
+    return tmp_path / "desk"
+
+
+def test_every_kind_of_trade_from_the_run_file(gtfk, desk):
+    run = mc.load_run(desk)
+    kinds = {type(trade).__name__ for each in run.book for trade in each.trades}
+    assert len(kinds) == 11
+    assert [each.csa is not None for each in run.book] == [True, False]
+    assert "MVA" in gtfk("xva", desk, "--allocate", "--out", desk / "out")
+    trades, total = (
+        rows(desk / "out" / "trade_values.csv"),
+        rows(desk / "out" / "adjustments.csv")[-1],
+    )
+    for figure in ("npv", "cva", "mva", "colva"):
+        assert sum(float(row[figure]) for row in trades) == pytest.approx(float(total[figure]))
+        assert float(total[figure]) != 0
+
+
+def test_proposed_trades(gtfk, desk):
+    change = json.loads(gtfk("xva", desk, "--add", desk / "proposed.csv", "--json"))["Utility"]
+    assert f"{change['cva']:,.0f}" in gtfk("xva", desk, "--add", desk / "proposed.csv")
+    run = mc.load_run(desk)
+    new = mc.Swap(
+        id="NEW-1", side="receiver", notional=2e7, start="2025-01-17", end="7Y", fixed_rate=0.03
+    )
+    larger = mc.NettingSet("Utility", "Utility", [*run.book[1].trades, new])
+    before, after = (mc.xva(run.market, each, **run.settings).cva for each in (run.book[1], larger))
+    assert change["cva"] == pytest.approx(after - before, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("run.toml", "[csa.Bank]", "[csa.Bnak]", "unknown netting set 'Bnak': did you mean 'Bank'"),
+        ("run.toml", "mta = 250_000", "mta = -1", r"csa\.Bank: mta must be at least 0"),
+        ("run.toml", "[fx.USD]", "[fx.GBP]", "USD is not the base currency, so it needs an fx"),
+        ("trades.csv", "Airline", "Airlines", r"row \d+: .*did you mean 'Airline'"),
+        ("trades.csv", "2028-01-17=", "2028-01-17:", r"row \d+: notional_steps must be like"),
+    ],
+)
+def test_bad_desk_input_is_named(gtfk, desk, file, old, new, message):
+    edit(desk / file, old, new)
+    with pytest.raises(SystemExit, match=message):
+        gtfk("xva", desk)

@@ -27,8 +27,12 @@ class Chart(NamedTuple):
         if strays.size:
             side = f"above {self.low:g}" if strays[0] <= self.low else f"below {self.high:g}"
             raise InputError(
-                f"{name} must be {side} under {type(model).__name__}, not {strays[0]:g}: "
-                "it is the state itself, not its logarithm"
+                f"{name} must be {side} under {type(model).__name__}, not {strays[0]:g}"
+                + (
+                    ": it is the state itself, not its logarithm"
+                    if strays[0] < self.low == 0
+                    else ""
+                )
             )
 
     def to_u(self, y: Floats) -> Floats:

@@ -58,7 +58,8 @@ def density(
         if method == "single":
             logs = single_density(process, x0, x, times[part], each)
         else:
-            logs = composed_log_density(process, x0, x, times[part], each, tol, _TAIL)[0]
+            # A short step's error estimate can fall short by a factor of two.
+            logs = composed_log_density(process, x0, x, times[part], each, tol / 2, _TAIL)[0]
         values[part] = np.exp(logs + log_jacobian(model, process, ends[part]))
     return shaped(values, shape)
 

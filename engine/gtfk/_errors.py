@@ -78,6 +78,8 @@ def called(name: str, function: Callable[[Any], Any], y: Floats) -> Floats:
             return function(point)
         except (ArithmeticError, ValueError):
             return math.nan
+        except TypeError as error:
+            raise InputError(f"{name} must be a function of y alone: {error}") from error
 
     with np.errstate(all="ignore"):
         try:

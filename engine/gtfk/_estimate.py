@@ -15,7 +15,7 @@ from gtfk._likelihood import Series, log_terms
 from gtfk._process import Model, checked_model
 
 _TOLERANCE = 1e-6
-_ITERATIONS = 60
+_ITERATIONS, _MOST_BLOCKED = 40, 4
 # Differences are taken over this share of a standard error, far above the densities' own noise.
 _PROBE = 0.05
 _Terms = Callable[[Floats], Floats]
@@ -83,16 +83,16 @@ def estimate(
 
 
 def _maximise(terms: _Terms, point: Floats, names: list[str]) -> tuple[Floats, float, Floats]:
-    value, obstacle = float(terms(point).sum()), ""
+    value, obstacle, blocked = float(terms(point).sum()), "", 0
     # The columns of `axes` are the directions probed. They adapt to the peak's shape.
     axes = np.diag(1e-3 * np.where(point != 0, np.abs(point), 1.0))
     for iteration in range(_ITERATIONS):
-        for _ in range(12):
+        for _ in range(4):
             try:
                 slopes, bends = _differences(terms, point, value, axes)
                 break
             except (InputError, AccuracyError) as error:
-                axes, obstacle = axes / 4, f" ({error})"
+                axes, obstacle = axes / 4, str(error)
         else:
             break
         gradient, scatter = slopes.sum(axis=1), np.einsum("in,jn->ij", slopes, slopes)
@@ -105,20 +105,38 @@ def _maximise(terms: _Terms, point: Floats, names: list[str]) -> tuple[Floats, f
         step = np.linalg.solve(information, gradient)
         if iteration and peaked and gradient @ step < 1e-5:
             return point, value, axes @ np.linalg.inv(bends) @ axes.T
-        for halving in range(25):
-            trial = point + axes @ step / 2**halving
-            try:
-                if (higher := float(terms(trial).sum())) > value - 1e-7:
-                    point, value = trial, higher
-                    break
-            except (InputError, AccuracyError) as error:
-                obstacle = f" ({error})"
+        point, value, limit = _climbed(terms, point, value, axes @ step)
+        if limit:
+            # The best direction leads out of range, but others may still lead up.
+            for direction, scale in zip(directions.T[::-1], scales[::-1], strict=True):
+                alone = axes @ direction * (direction @ gradient) / scale
+                point, value, _ = _climbed(terms, point, value, alone)
+        obstacle, blocked = limit or obstacle, blocked + 1 if limit else 0
+        if blocked == _MOST_BLOCKED:
+            break
         axes = _PROBE * axes @ directions / np.sqrt(scales)
     reached = ", ".join(f"{name} = {each:.4g}" for name, each in zip(names, point, strict=True))
+    if " a must be" in obstacle:
+        obstacle = "The series shows no mean reversion."
+    elif obstacle:
+        obstacle = f"It rises towards parameters that are out of reach ({obstacle.partition(':')[0].split('), ')[-1]})."
     raise AccuracyError(
-        f"the likelihood has no peak inside the model's range; the search stopped at {reached}"
-        f"{obstacle}. Hold a parameter fixed, or try another model, guess or period"
+        f"the likelihood has no peak in the model's range; the search stopped at {reached}. "
+        f"{obstacle} Hold a parameter fixed, or try another model or period"
     )
+
+
+def _climbed(terms: _Terms, point: Floats, value: float, step: Floats) -> tuple[Floats, float, str]:
+    """The step, halved until it does not lead down; and what barred a longer one, if anything."""
+    limit = ""
+    for halving in range(12):
+        trial = point + step / 2**halving
+        try:
+            if (higher := float(terms(trial).sum())) > value - 1e-7:
+                return trial, higher, limit
+        except (InputError, AccuracyError) as error:
+            limit = str(error)
+    return point, value, limit
 
 
 def _differences(terms: _Terms, point: Floats, value: float, axes: Floats) -> tuple[Floats, Floats]:

@@ -33,4 +33,7 @@ def first_guess(family: Any, series: Series) -> dict[str, float]:
     sigma = float(np.sqrt(np.mean(((moves - a * (b - level) * gaps) / noise) ** 2)))
     if not sigma > 1e-12 * np.abs(y).max():
         raise InputError("y moves without noise, so no volatility can be estimated")
+    if family is CIR:
+        # Start well inside the range where GTFK holds.
+        a = max(a, 2 * sigma**2 / b)
     return {"a": a, "b": b, "sigma": sigma} | ({"gamma": 1.0} if family is CEV else {})

@@ -70,7 +70,12 @@ def _edge(model: Model, u0: float, side: int, time: float, lam: float, rarity: f
         death = integral(np.sqrt(2 * np.maximum(killing - killing[0], 0.0)) / vol)
         cost = np.max([climb - np.minimum.accumulate(climb), dash, 0.5 * death], axis=0)
         beyond = cost - time * np.maximum(killing[0] - killing, 0.0) > rarity
-    if not beyond.any():
+    sound = np.isfinite(drift + killing) & (vol > 0)
+    if not sound[: beyond.argmax() + 1 if beyond.any() else u.size * 3 // 4].all():
+        y = model._chart.to_y(u)[sound.argmin()]
+        raise InputError(f"{model} is undefined or has no noise at y = {y:.3g}: give it a domain")
+    # A volatility that grows this much marks a boundary which paths touch, and swamps the rounding.
+    if not beyond.any() or vol[beyond.argmax()] > 2e6 * vol[0]:
         raise AccuracyError(
             f"method='pde' finds no edge beyond which paths are rare under {model}: a boundary is "
             "reachable, or the result is infinite"
@@ -112,11 +117,13 @@ def _refined(
         if previous is not None:
             with np.errstate(all="ignore"):
                 errors = np.abs(values - previous) / _GAIN
-                worst = float((errors / sizes).max())
+                worst = min(worst, float((errors / sizes).max()))
             if worst <= tol:
                 return np.maximum(values, 0.0), errors
         previous = values
-    raise AccuracyError(f"method='pde' settles only to {worst:.0e} under {model}: raise tol")
+    raise AccuracyError(
+        f"method='pde' settles only to {worst:.0e} under {model}: raise tol, or check the domain"
+    )
 
 
 def pde_bonds(

@@ -44,6 +44,11 @@ def log_integrand(
             - xi**2 / (2 * alpha)
             - f_coth * (ends - x0) ** 2 / (2 * sigma2 * maturity)
         )
+    # An average that straddles a pole of the drift means nothing.
+    for pole in model._poles:
+        result[pole.inward * (xbar - pole.position) < 5 * math.sqrt(sigma2 * maturity / 12)] = (
+            np.nan
+        )
     return np.where(np.isnan(result), -np.inf, result)
 
 
@@ -77,12 +82,14 @@ def _fitted_box(box: list[_Range], alive: Callable[..., list[Flags]]) -> list[_R
     return None
 
 
-def _settled(log_trapezoid: Callable[[int], Floats]) -> Floats | None:
+def _settled(model: Process, log_trapezoid: Callable[[int], Floats]) -> Floats | None:
     """Double the points until the logarithms of the integrals stand still."""
+    # Near a pole of the drift the integrand is rough, and cut short.
+    enough = 1e-5 if model._poles else 1e-9
     points, previous = _SEARCH_POINTS, log_trapezoid(_SEARCH_POINTS)
     while (points := 2 * points - 1) < _MAX_POINTS:
         logs = log_trapezoid(points)
-        if ((np.abs(logs - previous) <= 1e-9) | (logs < -700)).all():
+        if ((np.abs(logs - previous) <= enough) | (logs < -700)).all():
             return logs
         previous = logs
     return None
@@ -114,7 +121,7 @@ def _log_bond(model: Process, x0: float, maturity: float, lam: float) -> float:
         logs = logs_on(*(np.linspace(*side, points) for side in box))
         return _log_sum(logs.reshape(-1, 1)) + sum(math.log((b - a) / (points - 1)) for a, b in box)
 
-    logs = _settled(log_trapezoid) if box else None
+    logs = _settled(model, log_trapezoid) if box else None
     if logs is None or logs[0] > 600:
         raise _failure(model, maturity)
     return float(logs[0])
@@ -171,7 +178,7 @@ def _log_densities(model: Process, x0: Floats, x: Floats, time: float, lam: floa
         xbar = np.linspace(*box[0], points)
         return _log_sum(logs_on(xbar)) + math.log(xbar[1] - xbar[0])
 
-    logs = _settled(log_trapezoid) if box else None
+    logs = _settled(model, log_trapezoid) if box else None
     if logs is not None:
         return logs
     if x.size == 1:

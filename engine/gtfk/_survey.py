@@ -62,7 +62,8 @@ def survey(model: Model, ray: Ray, horizon: float, lams: Sequence[float]) -> Ext
         else:
             raise AccuracyError(
                 f"under {model}, the paths that matter run off towards y = {ray.y[-1]:.3g} within "
-                f"{horizon:g} years, so that boundary is reachable: shorten the maturity"
+                f"{horizon:g} years. That boundary is reachable, or the result is infinite or close "
+                "to it: shorten the maturity, or try method='pde'"
             )
     beyond = cost > _FAR_ENOUGH
     farthest = float(ray.distance[beyond.argmax() if beyond.any() else cost.argmax()])
@@ -91,7 +92,7 @@ def _check_boundary(model: Model, ray: Ray, end: float, lams: Sequence[float]) -
     repulsion = -float(ray.drift[-1]) * gap
     chart = model._chart
     boundary = f"y = {chart.high if ray.y[-1] > ray.y[0] else chart.low:g}"
-    remedy = "strengthen the drift away from it, lower the volatility, or shorten the maturity"
+    remedy = "strengthen the drift away from it, or lower the volatility"
     if repulsion < 0.49:
         raise AccuracyError(
             f"under {model}, the boundary {boundary} is reachable (the Feller condition fails), "
@@ -101,5 +102,6 @@ def _check_boundary(model: Model, ray: Ray, end: float, lams: Sequence[float]) -
     if repulsion * (repulsion - 1) / 2 + well < -0.01:
         raise AccuracyError(
             f"under {model}, the potential is unbounded below at the boundary {boundary}, and GTFK "
-            f"does not hold there: {remedy}. CIR, for one, needs 2ab/σ² above 1.5"
+            f"does not hold there: {remedy}. CIR needs 2ab/σ² above 1.5. "
+            "For bonds and densities, method='pde' goes further"
         )

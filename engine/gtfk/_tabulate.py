@@ -22,6 +22,7 @@ from gtfk._times import merged_times, step_counts, subdivided
 
 _MAX_BYTES = 2e9
 _LEVELS = 8
+_MOST_WORK = 2e9
 _HIGH_DEGREE = 10
 _NO_CURVE = np.empty(0)
 
@@ -114,6 +115,9 @@ def tabulate_fitted(
             return Tabulated(
                 _narrowed(model, lookup, verified), error, _by_panel(mean_rates, degree)
             )
+        # The next level takes about three times the work, and gains at most a factor of 30.
+        if grid.size**2 * steps.times.size * 3 ** math.log(error / tol, 30) > _MOST_WORK:
+            break
     raise _unsettled(model, error, tol)
 
 

@@ -6,10 +6,10 @@ from scipy.special import ndtr
 from gtfk._jit import Floats
 from gtfk_mc._lattice import Lattice, Party, Survival
 from gtfk_mc._paths import BLOCK, Driver, Normals
-from gtfk_mc._values import BRIDGE_NORMALS
 
 # Factors take the first streams of normals. These start far above any number of factors.
 _BRIDGE_STREAMS, _DEFAULT_STREAMS = 1 << 20, 1 << 21
+_BRIDGE_STREAMS_A_CURRENCY = 128
 
 
 class Block:
@@ -49,13 +49,13 @@ class Block:
         states, survival = self._run(slot, party.references[name])
         return states, survival, ndtr(self._defaults.draw([slot], self.number)[slot, 0])
 
-    def bridges(self, currency: str, needed: bool) -> Floats:
-        if currency not in self._bridges:
-            first = _BRIDGE_STREAMS + BRIDGE_NORMALS * self._lattice.market._currencies.index(
-                currency
+    def bridges(self, currency: str, count: int) -> Floats:
+        if currency not in self._bridges or len(self._bridges[currency].values) < count:
+            place = _BRIDGE_STREAMS_A_CURRENCY * self._lattice.market._currencies.index(currency)
+            self._bridges[currency] = Normals(
+                self._seed, count, self._steps, _BRIDGE_STREAMS + place
             )
-            self._bridges[currency] = Normals(self._seed, BRIDGE_NORMALS, self._steps, first)
-        return self._bridges[currency].draw(range(BRIDGE_NORMALS * needed), self.number)
+        return self._bridges[currency].draw(range(count), self.number)
 
     def empty(self, purpose: str, rows: int) -> Floats:
         """An array that is used again, whenever the same purpose comes up."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gtfk._jit import Floats
+from gtfk_mc._bridge import Samples
 from gtfk_mc._flows import Coupons
 from gtfk_mc._linear import surprises
 
@@ -58,5 +59,7 @@ class Caplets(NamedTuple):
         payoffs = surprises(rates, fixings, starts, ends, np.ones(each.size), each, each.size)
         payoffs = self.side * (payoffs + 1 - self.strikes[:, None])
         held = (table.times >= fixings[:, None]) & (table.cutoffs < ends[:, None])
-        table.add_fixed(table.bridge(fixings), payoffs, held, ends, scales=coupons.stake, floor=0.0)
+        table.add_fixed(
+            Samples.alone(fixings), payoffs, held, ends, scales=coupons.stake, floor=0.0
+        )
         return float((swept + sharp)[0, rates.start])

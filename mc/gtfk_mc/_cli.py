@@ -190,6 +190,7 @@ def estimate(
     end: str | None = None,
     column: str | None = None,
     unit: Literal["percent", "decimal"] = "percent",
+    fix: list[str] | None = None,
     as_json: _AsJson = False,
 ) -> None:
     """Estimate a model from a rate's history, by maximum likelihood.
@@ -208,6 +209,8 @@ def estimate(
         The series to use, if the file has several.
     unit
         What 4.25 in the file means.
+    fix
+        A parameter to hold, such as b=0.05. May be repeated.
     as_json
         Print JSON instead of a table.
     """
@@ -223,7 +226,16 @@ def estimate(
     if model != "vasicek" and history.rates.min() <= 0:
         row = history.rows[(history.rates <= 0).argmax()]
         raise row.error(f"{model} needs rates above 0: use vasicek, or --start and --end")
-    fit = gtfk.estimate(_family(model), history.rates, history.times)
+    if unit == "decimal" and history.rates.mean() > 1:
+        raise gtfk.InputError(f"{file}: the mean rate would be over 100%: drop --unit decimal")
+    try:
+        fixed = {name.strip(): float(x) for name, x in (each.split("=") for each in fix or ())}
+    except ValueError:
+        raise gtfk.InputError("--fix takes a name and a number, such as b=0.05") from None
+    try:
+        fit = gtfk.estimate(_family(model), history.rates, history.times, fixed=fixed)
+    except gtfk.AccuracyError as error:
+        raise gtfk.AccuracyError(f"{error} (see --fix, --start and --end)") from None
     summary = {
         "model": model,
         "series": history.name,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gtfk._jit import Floats, Ints
+from gtfk_mc._bridge import Samples
 from gtfk_mc._factor import Factor
 from gtfk_mc._flows import Flows, selected
 from gtfk_mc._linear import LinearFlows
@@ -80,7 +81,7 @@ class Exercise(NamedTuple):
     ) -> None:
         held, when = ((table.cutoffs < time) & (table.times >= time))[None], np.array([time])
         for gate, scale in ((before, self.sign), (after, -self.sign)):
-            table.add_fixed(table.bridge(when), prize[None], held, when, gate, scale)
+            table.add_fixed(Samples.alone(when), prize[None], held, when, gate, scale)
 
 
 def _induction(

@@ -10,9 +10,10 @@ import numpy as np
 from gtfk._jit import Flags, Floats, Ints, kernel
 from gtfk._lanes import WIDTH, at_least, load, store
 from gtfk._surface import Surface, evaluate, locate
+from gtfk_mc._bridge import Samples
 from gtfk_mc._factor import Factor
 from gtfk_mc._flows import Flows
-from gtfk_mc._table_builder import Bridge, TableBuilder
+from gtfk_mc._table_builder import TableBuilder
 
 # A coupon is capped at this multiple of its notional, past which its bond is lost in noise.
 _MAX_GROWTH = 200.0
@@ -136,23 +137,9 @@ class LinearFlows:
         shares = stakes * (ends - starts)
         shares /= np.bincount(group, shares)[group]
 
-        def mean(values: Floats) -> Floats:
-            return np.bincount(group, shares * values, count).astype(float)
-
-        own = builder.bridge(fixings)
-        steps, mixes = (
-            np.empty(count, np.int64),
-            np.column_stack([mean(each) for each in own.mixes.T]),
-        )
-        steps[group] = own.steps
         amounts = surprises(rates, fixings, starts, ends, scale * stakes, group, count)
-        # The mean of several states varies less than they do. Smoothing restores the convexity.
-        own_noise = (own.mixes[:, 3:] ** 2).sum(axis=1)
-        whole_step = mean((own.variances - own_noise) / np.maximum(own.mixes[:, 2], 1e-100) ** 2)
-        kept = mixes[:, 2] ** 2 * whole_step + (mixes[:, 3:] ** 2).sum(axis=1)
-        lost = (mean(own.variances) - kept)[:, None]
-        amounts[:, 1:-1] += 0.5 * lost * np.diff(amounts, 2) / rates.grid.spacing**2
-        builder.add_fixed(Bridge(steps, mixes, kept), amounts, held[needed], mean(ends), gate)
+        maturities = np.bincount(group, shares * ends).astype(float)
+        builder.add_fixed(Samples(group, fixings, shares), amounts, held[needed], maturities, gate)
 
 
 def surprises(

@@ -24,7 +24,6 @@ class _Holding(NamedTuple):
     currency: str
     spot: float | None
     table: ValueTable
-    bridged: bool
     protections: list[tuple[str, ProtectionTable]]
 
 
@@ -51,11 +50,18 @@ class Position(NamedTuple):
             return bump[1] if factor == bump[0] else 0.0
 
         out = block.zeros(purpose, self.nodes.size)
-        for currency, spot, table, bridged, protections in self.holdings:
+        for currency, spot, table, protections in self.holdings:
             local = out if spot is None else block.zeros("local", self.nodes.size)
             states, discounts = block.common(f"IR:{currency}")
             rate_move = move(f"IR:{currency}")
-            add_values(table, states, discounts, block.bridges(currency, bridged), rate_move, local)
+            add_values(
+                table,
+                states,
+                discounts,
+                block.bridges(currency, table.events.mixes.shape[1] - 3),
+                rate_move,
+                local,
+            )
             for name, protection in protections:
                 moves = rate_move, move(f"CR:{name}")
                 add_protection(protection, states, *block.reference(party, name), moves, local)
@@ -110,8 +116,7 @@ class PositionBuilder:
         holdings = []
         for currency, builder in sorted(self._tables.items()):
             table, spot = builder.finish(), float(spots[currency]) if currency else None
-            bridged = bool(table.events.mixes[:, 3].any())
             holdings.append(
-                _Holding(names[currency], spot, table, bridged, self._protections.get(currency, []))
+                _Holding(names[currency], spot, table, self._protections.get(currency, []))
             )
         return Position(self._rows.nodes, holdings, values)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints
+from gtfk_mc._bridge import Samples, bridge
 from gtfk_mc._factor import Factor
 from gtfk_mc._splines import Axis, to_splines
-from gtfk_mc._values import BRIDGE_NORMALS, Events, ValueTable
+from gtfk_mc._values import Events, ValueTable
 
 
 class Rows(NamedTuple):
@@ -16,14 +17,6 @@ class Rows(NamedTuple):
 
     nodes: Ints
     cutoffs: Ints
-
-
-class Bridge(NamedTuple):
-    """States between nodes. `variances` are theirs, given the state at the step's start."""
-
-    steps: Ints
-    mixes: Floats
-    variances: Floats
 
 
 class TableBuilder:
@@ -34,24 +27,9 @@ class TableBuilder:
         self._gates = 1
         self._plain: dict[int, tuple[Flags, Floats]] = {}
         self._events: list[tuple[Any, ...]] = []
+        self._samples: list[Samples] = []
+        self._event_count = 0
         self._accounts: list[tuple[Ints, Floats]] = []
-
-    def bridge(self, times: Floats) -> Bridge:
-        """A date's state is the same function of the path for every trade.
-
-        Its noise is the first terms of the bridge's sine series, scaled to the exact variance.
-        """
-        nodes, p = self.rates.nodes, self.rates.fitted.model._potential
-        steps = np.maximum(np.searchsorted(nodes, times) - 1, 0)
-        spans = times - nodes[steps], nodes[steps + 1] - times, nodes[steps + 1] - nodes[steps]
-        before, after, whole = (np.sinh(p.m1 * span) / p.m1 if p.m1 else span for span in spans)
-        early, late = after / whole, before / whole
-        orders = np.arange(1, BRIDGE_NORMALS + 1)
-        modes = np.sin(np.pi * np.outer(spans[0] / spans[2], orders)) / orders
-        sizes = p.sigma * np.sqrt(before * early / np.maximum((modes**2).sum(axis=1), 1e-300))
-        level = -p.m0 / p.m1 if p.m1 else 0.0
-        mixes = np.column_stack((level * (1 - early - late), early, late, sizes[:, None] * modes))
-        return Bridge(steps, mixes, p.sigma**2 * (before * early + late**2 * whole))
 
     def add_rows(self, rows: Flags, values: Floats, gate: int = 0) -> None:
         """Functions of the state now, one for each of the rows flagged."""
@@ -66,7 +44,7 @@ class TableBuilder:
 
     def add_fixed(
         self,
-        bridge: Bridge,
+        samples: Samples,
         amounts: Floats,
         held: Flags,
         maturities: Floats,
@@ -80,28 +58,34 @@ class TableBuilder:
         t = self.times[row]
         due = np.maximum(maturities[needed][event], t)
         bonds = self.rates.bonds(t, due, self._undiscount[row], np.arange(t.size), t.size)
-        count, ones = int(needed.sum()), np.ones(needed.size)
         links = np.column_stack(
-            (
-                bridge.steps[needed],
-                np.full(count, gate),
-                np.zeros(count, int),
-                held[needed].sum(axis=1),
-            )
+            (np.full(needed.size, gate), np.zeros(needed.size, int), held.sum(axis=1))
         )
-        terms = np.column_stack((scales * ones, floor * ones))[needed]
-        self._events.append((links, bridge.mixes[needed], terms, amounts[needed], row, bonds))
+        terms = np.column_stack([each * np.ones(needed.size) for each in (scales, floor)])
+        kept = needed[samples.events]
+        samples = Samples(
+            (np.cumsum(needed) - 1)[samples.events[kept]], samples.times[kept], samples.shares[kept]
+        )
+        self._add_events(samples, links[needed], terms[needed], amounts[needed], row, bonds)
+
+    def _add_events(self, samples: Samples, links: Ints, *others: Any) -> None:
+        self._samples.append(samples._replace(events=samples.events + self._event_count))
+        self._events.append((links, *others))
+        self._event_count += len(links)
 
     def add_decision(self, time: float, gain: Floats, gate: int) -> int:
         """Exercise where `gain` is positive and `gate` is open.
 
         Returns the gate of the paths that still hold the option. The next is that of the others.
         """
-        decided, bridge = self._gates, self.bridge(np.array([time]))
-        self._gates += 2
-        links = np.array([[bridge.steps[0], gate, decided, 0]])
-        nothing = np.empty(0, np.int64), np.empty((0, gain.size))
-        self._events.append((links, bridge.mixes, np.zeros((1, 2)), gain[None], *nothing))
+        decided, self._gates = self._gates, self._gates + 2
+        links, no_reads = (
+            np.array([[gate, decided, 0]]),
+            (np.empty(0, np.int64), np.empty((0, gain.size))),
+        )
+        self._add_events(
+            Samples.alone(np.array([time])), links, np.zeros((1, 2)), gain[None], *no_reads
+        )
         return decided
 
     def add_accounts(self, rows: Ints, times: Floats, stakes: Floats, gate: int) -> None:
@@ -120,16 +104,22 @@ class TableBuilder:
         )
 
     def finish(self) -> ValueTable:
-        size, whole = self.rates.grid.size, np.int64
+        no_functions, whole = np.empty((0, self.rates.grid.size)), np.int64
         empty = (
-            np.empty((0, 4), whole),
-            np.empty((0, 3 + BRIDGE_NORMALS)),
+            np.empty((0, 3), whole),
             np.empty((0, 2)),
-            np.empty((0, size)),
+            no_functions,
+            np.empty(0, whole),
+            no_functions,
         )
-        parts = zip((*empty, np.empty(0, whole), np.empty((0, size))), *self._events, strict=True)
-        links, mixes, terms, amounts, rows, bonds = map(np.concatenate, parts)
-        links = np.vstack((links, np.zeros(4, whole)))
+        links, terms, amounts, rows, bonds = map(
+            np.concatenate, zip(empty, *self._events, strict=True)
+        )
+        samples = map(np.concatenate, zip(Samples.alone(np.empty(0)), *self._samples, strict=True))
+        steps, mixes, lost = bridge(self.rates, Samples(*samples), self._event_count)
+        # Smoothing restores the convexity that reading at a mean state loses.
+        amounts[:, 1:-1] += 0.5 * lost[:, None] * np.diff(amounts, 2) / self.rates.grid.spacing**2
+        links = np.vstack((np.column_stack((steps, links)), np.zeros(4, whole)))
         links[:, 3] = np.cumsum(links[:, 3]) - links[:, 3]
         reads, functions = [np.column_stack((rows, 0 * rows))], [bonds]
         for gate, (used, sums) in self._plain.items():

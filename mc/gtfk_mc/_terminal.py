@@ -41,7 +41,8 @@ def print_estimate(summary: dict[str, Any]) -> None:
     print(_printable(heading.format(**summary)).plain, end="\n\n")
     print(f"{'':<8}{'estimate':>14}{'standard error':>16}")
     for name, value in summary["parameters"].items():
-        print(f"{name:<8}{value:>#14.6g}{summary['errors'][name]:>#16.3g}")
+        error = format(summary["errors"][name], "#.3g") if name in summary["errors"] else "fixed"
+        print(f"{name:<8}{value:>#14.6g}{error:>16}")
     print(
         "\nlog-likelihood {log_likelihood:.3f}, or {mean_log_likelihood:.5f} a step".format(
             **summary

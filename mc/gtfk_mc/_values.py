@@ -14,8 +14,6 @@ from gtfk._lanes import WIDTH, at_least, if_less, load, store
 from gtfk_mc._paths import BLOCK
 from gtfk_mc._splines import Axis, place, read
 
-BRIDGE_NORMALS = 4
-
 
 class Events(NamedTuple):
     """Event e reads splines[e] at mixes[e] · (1, x before, x after, the bridge's normals).
@@ -82,14 +80,15 @@ def add_values(
         mix, (scale, floor) = events.mixes[event], events.terms[event]
         for i in range(0, BLOCK, WIDTH):
             at = step * BLOCK + i
-            x = mix[0] + mix[1] * load(states, at) + mix[2] * load(states, at + BLOCK)
-            if mix[3] != 0.0:
-                for normal in range(BRIDGE_NORMALS):
-                    x += mix[3 + normal] * load(bridges, normal * bridges.shape[1] * BLOCK + at)
-            value, passed = (
-                read(events.splines, event * axis.size, place(axis, x)),
-                load(gates, gate * BLOCK + i),
-            )
+            store(fixed, i, mix[0] + mix[1] * load(states, at) + mix[2] * load(states, at + BLOCK))
+        for normal in range(mix.size - 3):
+            at, loading = (normal * bridges.shape[1] + step) * BLOCK, mix[3 + normal]
+            if loading != 0.0:
+                for i in range(0, BLOCK, WIDTH):
+                    store(fixed, i, load(fixed, i) + loading * load(bridges, at + i))
+        for i in range(0, BLOCK, WIDTH):
+            value = read(events.splines, event * axis.size, place(axis, load(fixed, i)))
+            passed = load(gates, gate * BLOCK + i)
             if decided:
                 unexercised = if_less(0.0, value, 0.0, passed)
                 store(gates, decided * BLOCK + i, unexercised)

@@ -111,7 +111,7 @@ def test_a_csa_leaves_other_sets_alone():
 
 
 def test_initial_margin_against_a_nested_simulation():
-    """Two currencies and an exchange rate, with closed-form bonds and inner paths on each outer one."""
+    """Two rates and an exchange rate, with closed-form bonds on the inner paths."""
     rho = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
     dollars = Curve.flat(0.04)
     world = market(

@@ -240,7 +240,7 @@ def test_caps_and_floors(peer, ours, theirs, start):
     terms = {"float_months": 6, "float_day_count": "ACT/360", "strike": 0.026, **TERMS}
     found = npv(ours(id="C", start=start, end=end, fixing_lag=2, **terms))
     engine = ql.Gaussian1dCapFloorEngine(peer.gaussian, 512, 8.0)
-    # Only this engine knows the fixing lag. Its floors break parity, so ours are compared through it.
+    # Only this engine knows the fixing lag. Its floors break parity, so parity stands in.
     exact = ql.AnalyticCapFloorEngine(peer.model, peer.discount)
     parity = peer.price(theirs(leg, [0.026]), exact) - peer.price(ql.Cap(leg, [0.026]), exact)
     assert found == option(peer.price(ql.Cap(leg, [0.026]), engine) + parity)

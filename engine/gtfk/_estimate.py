@@ -119,7 +119,8 @@ def _maximise(terms: _Terms, point: Floats, names: list[str]) -> tuple[Floats, f
     if " a must be" in obstacle:
         obstacle = "The series shows no mean reversion."
     elif obstacle:
-        obstacle = f"It rises towards parameters that are out of reach ({obstacle.partition(':')[0].split('), ')[-1]})."
+        reason = obstacle.partition(":")[0].split("), ")[-1]
+        obstacle = f"It rises towards parameters that are out of reach ({reason})."
     raise AccuracyError(
         f"the likelihood has no peak in the model's range; the search stopped at {reached}. "
         f"{obstacle} Hold a parameter fixed, or try another model or period"

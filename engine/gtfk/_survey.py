@@ -62,8 +62,8 @@ def survey(model: Model, ray: Ray, horizon: float, lams: Sequence[float]) -> Ext
         else:
             raise AccuracyError(
                 f"under {model}, the paths that matter run off towards y = {ray.y[-1]:.3g} within "
-                f"{horizon:g} years. That boundary is reachable, or the result is infinite or close "
-                "to it: shorten the maturity, or try method='pde'"
+                f"{horizon:g} years. That boundary is reachable, or the result is infinite or "
+                "nearly so: shorten the maturity, or try method='pde'"
             )
     beyond = cost > _FAR_ENOUGH
     farthest = float(ray.distance[beyond.argmax() if beyond.any() else cost.argmax()])

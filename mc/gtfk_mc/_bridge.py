@@ -84,8 +84,8 @@ def _loadings(
 ) -> Floats:
     """The `shared` loadings, followed by a Cholesky factor of the covariance that they leave.
 
-    Sample s adds sizes[s] × B(clock[s]) to its event, for one Brownian motion B a step. Samples come
-    in order of time, and a step's events have consecutive numbers.
+    Sample s adds sizes[s] × B(clock[s]) to its event, for one Brownian motion B a step. Samples
+    come in order of time, and a step's events have consecutive numbers.
     """
     loadings = np.zeros((len(shared), _SHARED_MODES + _MOST_NORMALS))
     first = 0

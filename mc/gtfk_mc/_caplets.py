@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Caplets(NamedTuple):
-    """Each is worth stake × max(side × (R(fixing, start) − strike × R(fixing, end)), 0) at its fixing."""
+    """At its fixing, each is worth stake × max(side × (R(start) − strike × R(end)), 0)."""
 
     coupons: Coupons
     strikes: Floats

@@ -83,7 +83,7 @@ def _discount(w: Weights, node: int, i: int) -> Lanes:
 def add_exposures(
     w: Weights, values: Floats, margins: Floats, profiles: Floats, slots: Floats
 ) -> None:
-    """Each interval takes the exposure at its end. Initial margin covers losses, and funds nothing."""
+    """An interval takes the exposure at its end. Initial margin covers loss, but funds nothing."""
     for row in range(1, w.nodes.size):
         borrowing, lending = w.funding[row, 0], w.funding[row, 1]
         gains = gains2 = debts = debts2 = splat(0.0)

@@ -117,7 +117,7 @@ class Factor:
         return self._carries[start, end]
 
     def linear_rates(self, edges: Floats) -> tuple[Floats, Floats]:
-        """Between each pair of edges, the λ(1 + tilt·s) with the mean and moment of the fit's λ(t)."""
+        """Between edges, the λ(1 + tilt·s) with the mean and first moment of the fit's λ(t)."""
         fit = self.fit
         cuts = np.union1d(edges, fit.times[(fit.times > edges[0]) & (fit.times < edges[-1])])
         middles, widths = 0.5 * (cuts[1:] + cuts[:-1]), np.diff(cuts)

@@ -22,7 +22,8 @@ def _published(leg: "Leg", day: int, market: Market) -> float:
     rate = market.fixings.get(leg.index_name, {}).get(date)
     if rate is None and date < market._today:
         raise InputError(
-            f"trade {leg.trade_id} needs the {leg.index_name} fixing of {date}: add it to the fixings"
+            f"trade {leg.trade_id} needs the {leg.index_name} fixing of {date}: "
+            "add it to the fixings"
         )
     return np.nan if rate is None else rate
 

@@ -119,7 +119,7 @@ def joined(parts: Sequence[tuple[Sequence[int], Flows]]) -> Flows:
     claims: list[tuple[int, Claim]] = []
     for positions, flows in parts:
         trades = np.array(positions, dtype=np.int64)
-        for gathered, rows in zip(linear, flows[:3], strict=True):
+        for gathered, rows in zip(linear, cast(Any, flows)[:3], strict=True):
             gathered.append(rows._replace(trade=trades[rows.trade]))
         claims += [(positions[trade], claim) for trade, claim in flows.claims]
     return Flows(stacked(*linear[0]), stacked(*linear[1]), stacked(*linear[2]), tuple(claims))

@@ -3,7 +3,7 @@
 import datetime
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -22,7 +22,7 @@ Kind = Literal["fixed", "term", "overnight", "fra", "cap", "floor"]
 
 
 class Style(NamedTuple):
-    """What legs must share to be resolved together. With `principal`, the notional changes hands."""
+    """What legs share when resolved together. With `principal`, the notional changes hands."""
 
     kind: Kind
     currency: str
@@ -108,7 +108,7 @@ def _resolve(legs: list[Leg], market: Market) -> Flows:
     live = (every.paid > today) & (
         every.start >= np.array([leg.first_day for leg in legs])[every.leg]
     )
-    p = _Periods(*(column[live] for column in every))
+    p = _Periods(*(column[live] for column in cast(Any, every)))
     currency = np.full(p.leg.size, market._currencies.index(style.currency))
 
     def discounts(days: Ints) -> Floats:

@@ -50,9 +50,8 @@ class LinearFlows:
         self._maturities = np.concatenate((self._times, starts, ends, opened, closed))
         self._amounts = np.concatenate((self._values, stakes, -stakes, deposits, -deposits))
         self._entry = np.searchsorted(nodes, self._expiries) - 1
-        node, due, amounts = (
-            each[self._entry >= 0] for each in (self._entry, self._maturities, self._amounts)
-        )
+        future = self._entry >= 0
+        node, due, amounts = self._entry[future], self._maturities[future], self._amounts[future]
         self._swept = rates.bonds(nodes[node], due, amounts, node, nodes.size)
         self._lowest = int(node.max(initial=0))
 
@@ -129,7 +128,7 @@ class LinearFlows:
             & (builder.rows.nodes >= fixed_node[leaders, None])
             & (builder.cutoffs < paid[leaders, None])
         )
-        needed = held.any(axis=1)
+        needed = held.sum(axis=1) > 0
         if not needed.any():
             return
         stakes, fixings, starts, ends, _ = (column[needed[group]] for column in self._coupons)

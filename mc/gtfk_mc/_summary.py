@@ -84,7 +84,7 @@ def summarise(
 
 
 def _effective_epe(market: Market, epe: Floats, days: Ints) -> float:
-    """The running maximum of undiscounted EPE, averaged over a year, or the set's life if shorter."""
+    """The running maximum of undiscounted EPE, averaged over a year or the set's shorter life."""
     highest = np.maximum.accumulate(epe / market._discounts(market.currency, days))
     lengths = np.diff(np.minimum(years_after(market._today, days), 1.0))
     return float((highest[1:] * lengths).sum() / lengths.sum()) if lengths.size else 0.0

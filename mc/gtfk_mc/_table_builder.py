@@ -53,7 +53,7 @@ class TableBuilder:
         floor: float = -math.inf,
     ) -> None:
         """Bonds in amounts that each event's state fixes, on the rows flagged in held[event]."""
-        needed = held.any(axis=1)
+        needed = held.sum(axis=1) > 0
         event, row = np.nonzero(held[needed])
         t = self.times[row]
         due = np.maximum(maturities[needed][event], t)

@@ -18,12 +18,6 @@ from gtfk_mc._schedule import Rules
 from gtfk_mc._terms import check_of
 
 
-@functools.cache
-def _checked_fields(kind: Any) -> list[tuple[str, Any, Any]]:
-    fields = ((each.name, each.default, check_of(each.name)) for each in dataclasses.fields(kind))
-    return [field for field in fields if field[2]]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Trade:
     """Immutable terms that know no market. A `currency` left out is the market's base currency."""
@@ -35,18 +29,26 @@ class Trade:
             object.__setattr__(self, "id", str(self.id))
         label("a trade's id", self.id)
         try:
-            for name, default, check in _checked_fields(type(self)):
+            for name, default, check in self._checked_fields():
                 if (value := getattr(self, name)) is not default:
                     object.__setattr__(self, name, check(name, value))
             self._validate()
         except InputError as error:
             raise InputError(f"trade {self.id}: {error}") from None
 
+    @classmethod
+    @functools.cache
+    def _checked_fields(cls) -> list[tuple[str, Any, Any]]:
+        fields = (
+            (each.name, each.default, check_of(each.name)) for each in dataclasses.fields(cls)
+        )
+        return [field for field in fields if field[2]]
+
     def _validate(self) -> None:
         """Check how the terms fit together. Each has passed its own check."""
 
     def _check_against(self, market: Market) -> None:
-        for name, _, _ in _checked_fields(type(self)):
+        for name, _, _ in self._checked_fields():
             if name.endswith("currency") and getattr(self, name) not in (None, *market.rates):
                 raise InputError(
                     f"trade {self.id} is in {getattr(self, name)}, but the market has rates for "

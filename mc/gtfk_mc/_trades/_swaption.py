@@ -37,7 +37,8 @@ class Swaption(Swap):
             raise InputError(f"exercise_dates must be before the end, {self.end}")
 
     def _exercise_days(self, today: int) -> Ints:
-        given = np.array([day_of(date) for date in self.exercise_dates or (self.start,)])
+        dates: Any = self.exercise_dates or (self.start,)
+        given = np.array([day_of(date) for date in dates])
         days = adjust(given, self.calendar, self.roll)
         if not self.exercise_dates and self.fixing_lag:
             days = advance(days, -self.fixing_lag, self.calendar)

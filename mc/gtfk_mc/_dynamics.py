@@ -28,7 +28,8 @@ _NEGLIGIBLE = 1e-6
 class Dynamics(NamedTuple):
     """Splines are indexed [step, power of z, state].
 
-    A Gaussian state has no `moves`, and goes to linear[k] · (1, x, z). A step's decay is at least
+    A Gaussian state has no `moves`, and goes to linear[k, :3] · (1, x, z). If its rate is linear
+    too there are no `decays`, and the decay is linear[k, 3:] · (1, x, z). A step's decay is at least
     its floor, which keeps a positive rate positive in the far tail of z.
     """
 
@@ -57,7 +58,7 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
     curve_decays = fitted.shift * lengths - np.diff(fitted.curve._log_value(nodes))
     least = 0.0 if fitted.scaled else -math.inf
 
-    linear, decays = np.empty((steps, 3)), np.empty((steps, 4, grid.size))
+    linear, decays = np.zeros((steps, 6)), np.empty((steps, 4, grid.size))
     moves = np.empty((0 if p.is_gaussian else steps, 4, grid.size))
     laws: dict[float, _Law] = {}
     for k, length in enumerate(lengths.tolist()):
@@ -71,18 +72,27 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
         if not p.is_gaussian:
             moves[k] = law.moves
         spread = p.sigma * math.sqrt(duration(-2 * p.m1, length))
-        linear[k] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
+        linear[k, :3] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
     decays[:, 0] -= fitted.shift * lengths[:, None]
+    if p.is_gaussian and not (p.r2 or p.r3):
+        # The table is a plane, so three of its numbers say it all.
+        at = factor.start
+        slopes = (decays[:, 0, at + 1] - decays[:, 0, at - 1]) / (2 * grid.spacing)
+        linear[:, 3:] = np.column_stack(
+            (decays[:, 0, at] - slopes * fitted.x0, slopes, decays[:, 1, at])
+        )
+        decays = decays[:0]
     floors = least - fitted.shift * lengths
     return Dynamics(Axis.of(grid), fitted.x0, linear, to_splines(moves), to_splines(decays), floors)
 
 
 def lognormal_noise(deviations: Floats) -> Dynamics:
     """A factor whose weight is a lognormal martingale, with these deviations over its steps."""
-    decays = np.zeros((deviations.size, 4, WIDTH))
-    decays[:, 0], decays[:, 1] = 0.5 * deviations[:, None] ** 2, -deviations[:, None]
-    still, floors = np.zeros((deviations.size, 3)), np.full(deviations.size, -np.inf)
-    return Dynamics(Axis(-1.0, 1.0, WIDTH), 0.0, still, np.empty((0, 4, WIDTH)), decays, floors)
+    linear, none = np.zeros((deviations.size, 6)), np.empty((0, 4, WIDTH))
+    linear[:, 3], linear[:, 5] = 0.5 * deviations**2, -deviations
+    return Dynamics(
+        Axis(0.0, 1.0, WIDTH), 0.0, linear, none, none, np.full(deviations.size, -np.inf)
+    )
 
 
 def _law(step: Step, gaussian: bool) -> _Law:

@@ -131,7 +131,15 @@ def _evolve(
                 for i in range(0, BLOCK, WIDTH):
                     store(shocks, i, load(shocks, i) + loading * load(normals, at + i))
 
-        offset, keep, spread = tables.linear[step]
+        offset, keep, spread, level, slope, loading = tables.linear[step]
+        if not tables.decays.size:
+            for i in range(0, BLOCK, WIDTH):
+                x, z = load(states, step * BLOCK + i), load(shocks, i)
+                decay = load(decays, i) - (level + slope * x + loading * z)
+                store(states, (step + 1) * BLOCK + i, offset + keep * x + spread * z)
+                store(decays, i, decay)
+                store(weights, (step + 1) * BLOCK + i, exp(decay))
+            continue
         least = splat(tables.floors[step])
         for i in range(0, BLOCK, WIDTH):
             x, z = load(states, step * BLOCK + i), load(shocks, i)

@@ -129,11 +129,15 @@ class TableBuilder:
             np.concatenate,
             zip((np.empty((0, 3), whole), np.empty(0)), *self._accounts, strict=True),
         )
+        every = np.concatenate(reads)
+        order = np.append(
+            np.arange(rows.size), rows.size + np.argsort(every[rows.size :, 0], kind="stable")
+        )
         return ValueTable(
             axis=Axis.of(self.rates.grid),
             nodes=self.rows.nodes,
-            reads=np.concatenate(reads),
-            splines=to_splines(np.concatenate(functions)),
+            reads=every[order],
+            splines=to_splines(np.concatenate(functions)[order]),
             events=Events(links, mixes, terms, to_splines(amounts)),
             accounts=accounts,
             account_weights=weights,

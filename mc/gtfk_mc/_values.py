@@ -97,8 +97,21 @@ def add_values(
                 store(fixed, i, scale * passed * at_least(value, floor))
         for number in range(first_read, events.links[event + 1, 3]):
             _add_read(table, number, states, bump, fixed, out)
-    for number in range(events.links[count, 3], len(table.reads)):
-        _add_read(table, number, states, bump, gates[table.reads[number, 1]], out)
+    number = events.links[count, 3]
+    while number < len(table.reads):
+        row, gate = table.reads[number]
+        if number + 1 < len(table.reads) and table.reads[number + 1, 0] == row:
+            # An option and its swap share the work of finding the state in the grid.
+            other, at = table.reads[number + 1, 1], number * axis.size
+            for i in range(0, BLOCK, WIDTH):
+                where = place(axis, load(states, table.nodes[row] * BLOCK + i) + bump)
+                value = load(gates, gate * BLOCK + i) * read(table.splines, at, where)
+                value += load(gates, other * BLOCK + i) * read(table.splines, at + axis.size, where)
+                store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)
+            number += 2
+        else:
+            _add_read(table, number, states, bump, gates[gate], out)
+            number += 1
     for number in range(len(table.accounts)):
         row, gate, node = table.accounts[number]
         for i in range(0, BLOCK, WIDTH):

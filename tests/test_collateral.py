@@ -86,6 +86,14 @@ def test_colva_is_the_spread_on_the_balance():
     assert result.cva == pytest.approx(0, abs=1e-7)
 
 
+def test_dates_that_miss_what_matters_get_a_warning(caplog):
+    value(STILL, following(1, 2), mc.Csa(), dates="2W")
+    assert not caplog.text
+    value(STILL, following(1, 2), mc.Csa(), dates="1M")
+    assert "set dates to 14D or less" in caplog.text
+    assert "no exposure date falls before the last flow of set" in caplog.text
+
+
 def test_effective_epe():
     result = value(STILL, following(10, 40, 20, 30), dates=[day(10), day(20), day(30), day(40)])
     assert result.eepe == pytest.approx(40)
@@ -303,6 +311,7 @@ def test_incremental_xva_is_the_difference_on_the_same_paths():
     ("terms", "message"),
     [
         ({"threshold": -1}, "threshold must be at least 0"),
+        ({"mpor_days": None}, "mpor_days must be a number"),
         ({"mta": math.nan}, "mta must be a finite"),
         ({"mpor_flows": "stop"}, "did you mean 'stopped'"),
         ({"call_every": "weekly"}, "call_every must be a tenor"),

@@ -228,6 +228,8 @@ def test_proposed_trades(gtfk, desk):
     [
         ("run.toml", "[csa.Bank]", "[csa.Bnak]", "unknown netting set 'Bnak': did you mean 'Bank'"),
         ("run.toml", "mta = 250_000", "mta = -1", r"csa\.Bank: mta must be at least 0"),
+        ("run.toml", "projections.EUR-6M", "projections.eur6m", "did you mean 'EUR-6M'"),
+        ("trades.csv", "2028-01-17=", "2031-01-17=", "a date twice"),
         ("run.toml", "[fx.USD]", "[fx.GBP]", "USD is not the base currency, so it needs an fx"),
         ("trades.csv", "Airline", "Airlines", r"row \d+: .*did you mean 'Airline'"),
         ("trades.csv", "2028-01-17=", "2028-01-17:", r"row \d+: notional_steps must be like"),

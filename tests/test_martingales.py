@@ -25,13 +25,13 @@ USD = {**PERIOD, "notional": 1e6, "currency": "USD"}
 SWAP = {**USD, "side": "payer", "fixed_rate": 0.04}
 YEARLY = [day(45 + 365 * k - 3) for k in range(4)]
 TRADES = [
-    mc.Swap(id="amortising", fixing_lag=2, notional_steps={day(700): 4e5}, spread=0.002, **SWAP),
+    mc.Swap(id="amortising", fixing_lag=2, notional_steps={day(770): 4e5}, spread=0.002, **SWAP),
     mc.Swap(id="overnight", overnight=True, float_months=12, **SWAP),
     mc.BasisSwap(id="basis", pay_overnight=True, receive_months=6, **USD),
     mc.Fra(id="fra", **SWAP | {"start": day(400), "end": "1Y", "fixing_lag": 2}),
     mc.Bond(id="bond", fixed_rate=0.05, **USD),
     mc.Bond(
-        id="loan", position="short", months=6, spread=0.01, notional_steps={day(700): 4e5}, **USD
+        id="loan", position="short", months=6, spread=0.01, notional_steps={day(770): 4e5}, **USD
     ),
     mc.Cap(id="cap", strike=0.04, fixing_lag=2, **USD),
     mc.Floor(id="floor", strike=0.04, position="short", float_months=12, **USD),
@@ -40,7 +40,7 @@ TRADES = [
     mc.Swaption(id="bermudan", exercise_dates=YEARLY, position="short", **SWAP),
     mc.Swaption(
         id="mid_period",
-        exercise_dates=[day(k) for k in range(30, 1200, 61)],
+        exercise_dates=[day(k) for k in range(30, 1100, 61)],
         overnight=True,
         **SWAP,
     ),

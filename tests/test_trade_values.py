@@ -302,3 +302,23 @@ def test_a_cds_at_its_par_spread_is_worth_the_accrued_premium():
     )
     accrued = 0.02 * NOTIONAL * 27 / 360 * math.exp(-0.0253 * 5 / 365)
     assert value(names, [cds], paths=2).npv == pytest.approx(-accrued, abs=0.01)
+
+
+def test_exercise_between_fixed_dates_enters_both_legs_together():
+    terms = {
+        "id": "S",
+        "side": "payer",
+        "end": "2031-01-15",
+        "fixed_rate": 0.03,
+        "notional": NOTIONAL,
+    }
+    inside, later = (
+        npv(mc.Swaption(start=start, exercise_dates=["2026-01-16"], **terms))
+        for start in ("2026-01-15", "2027-01-15")
+    )
+    assert inside == pytest.approx(later, abs=1e-6)
+    with pytest.raises(gtfk.InputError, match="drop the exercise on 2030-06-15"):
+        npv(mc.Swaption(start="2026-01-15", exercise_dates=["2030-06-15"], **terms))
+    for date in ("2027-02-15", "2040-01-15"):
+        with pytest.raises(gtfk.InputError, match=f"notional_steps has {date}"):
+            npv(mc.Swap(start="2026-01-15", notional_steps={date: 5e5}, **terms))

@@ -4,8 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gtfk_mc._bootstrap import RateQuote, bootstrap_curve
     from gtfk_mc._calendars import add_business_days
-    from gtfk_mc._cds import cds_curve
+    from gtfk_mc._cds import CdsUpfront, cds_curve, cds_upfront, upfront_curve
     from gtfk_mc._csa import Csa
     from gtfk_mc._curves import discount_curve, survival_curve
     from gtfk_mc._day_counts import year_fraction
@@ -31,6 +32,7 @@ __all__ = [
     "Cap",
     "Cashflow",
     "Cds",
+    "CdsUpfront",
     "Credit",
     "CrossCurrencySwap",
     "Csa",
@@ -44,18 +46,22 @@ __all__ = [
     "NettingSet",
     "NettingSetResult",
     "Paths",
+    "RateQuote",
     "Run",
     "Swap",
     "Swaption",
     "Trade",
     "XvaResult",
     "add_business_days",
+    "bootstrap_curve",
     "cds_curve",
+    "cds_upfront",
     "discount_curve",
     "incremental_xva",
     "load_run",
     "simulate",
     "survival_curve",
+    "upfront_curve",
     "xva",
     "year_fraction",
 ]
@@ -63,7 +69,8 @@ __all__ = [
 # Names load on first use, so that `gtfk --help` does not wait for Numba.
 _MODULES = {
     "_calendars": ("add_business_days",),
-    "_cds": ("cds_curve",),
+    "_bootstrap": ("RateQuote", "bootstrap_curve"),
+    "_cds": ("CdsUpfront", "cds_curve", "cds_upfront", "upfront_curve"),
     "_csa": ("Csa",),
     "_curves": ("discount_curve", "survival_curve"),
     "_day_counts": ("year_fraction",),

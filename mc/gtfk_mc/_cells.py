@@ -11,6 +11,7 @@ _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
 _PLAIN = re.compile(_NUMBER, re.IGNORECASE)
 _WITH_UNIT = re.compile(rf"({_NUMBER})\s*(%|bps?)", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?")
+_TENOR_WORD = re.compile(r"(years?|yrs?|months?|mos?|mths?|weeks?|wks?|days?)\b", re.IGNORECASE)
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -21,10 +22,7 @@ def text(column: str, cell: str) -> str:
 def amount(column: str, cell: str) -> float:
     plain = cell.replace("−", "-")
     if not _PLAIN.fullmatch(plain):
-        raise InputError(
-            f"{column} must be a number with a decimal point and no separators, "
-            f"such as 1250000.5; not {cell!r}"
-        )
+        raise InputError(f"{column} must be a number, such as 1250000.5; not {cell!r}")
     return float(plain)
 
 
@@ -37,12 +35,24 @@ def rate(column: str, cell: str) -> float:
     return amount(column, cell)
 
 
+def number_text(column: str, cell: str) -> str:
+    """A number in plain spelling, or any other text, for the caller to read if it needs to."""
+    return cell
+
+
+def percentage(column: str, cell: str) -> float:
+    """A number without a unit is in percent."""
+    return rate(column, cell + "%" if _PLAIN.fullmatch(cell) else cell)
+
+
 def interest_rate(column: str, cell: str) -> float:
     """A rate that is more likely a percentage without its sign is refused."""
     value = rate(column, cell)
     if abs(value) >= 0.2 and not cell[-1].isalpha() and not cell.endswith("%"):
         raise InputError(
             f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
+            if abs(value) < 20
+            else f"{column} is {cell}: write {cell}bp or {cell}%"
         )
     return value
 
@@ -64,9 +74,14 @@ def date(column: str, cell: str) -> datetime.date:
     return to_date(column, f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}" if found else cell)
 
 
+def short_tenor(cell: str) -> str:
+    """ "10 Yr" or "6 months" as 10Y or 6M."""
+    return _TENOR_WORD.sub(lambda word: word[1][0].upper(), cell).replace(" ", "")
+
+
 def maturity(column: str, cell: str) -> datetime.date | str:
-    if parse_tenor(cell):
-        return cell
+    if parse_tenor(short_tenor(cell)):
+        return short_tenor(cell)
     if not _YEAR_FIRST.fullmatch(cell):
         raise InputError(
             f"{column} must be a date such as 2025-01-31 or a tenor such as 10Y, not {cell!r}"
@@ -82,4 +97,12 @@ def dated_amounts(column: str, cell: str) -> dict[datetime.date, float]:
     pairs = [part.split("=") for part in re.split(r"[\s;]+", re.sub(r"\s*=\s*", "=", cell)) if part]
     if any(len(pair) != 2 for pair in pairs):
         raise InputError(f"{column} must be like 2027-01-15=500000 2028-01-15=250000, not {cell!r}")
-    return {date(column, when): amount(column, size) for when, size in pairs}
+    steps = {date(column, when): amount(column, size) for when, size in pairs}
+    if len(steps) < len(pairs):
+        raise InputError(f"{column} has a date twice: keep one")
+    return steps
+
+
+# The parsers whose cells the reader first puts into plain spelling.
+NUMERIC = (amount, rate, interest_rate, count, number_text)
+DATED = (date, maturity)

@@ -191,6 +191,9 @@ def estimate(
     column: str | None = None,
     unit: Literal["percent", "decimal"] = "percent",
     fix: list[str] | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
     as_json: _AsJson = False,
 ) -> None:
     """Estimate a model from a rate's history, by maximum likelihood.
@@ -211,6 +214,12 @@ def estimate(
         What 4.25 in the file means.
     fix
         A parameter to hold, such as b=0.05. May be repeated.
+    encoding
+        The file's code page, such as cp1252, if it is not Unicode.
+    decimal
+        The decimal mark, if the file does not show it.
+    date_order
+        Day or month first, if the file does not show it.
     as_json
         Print JSON instead of a table.
     """
@@ -222,7 +231,9 @@ def estimate(
     first, last = (
         to_date(*given) if given[1] else None for given in (("--start", start), ("--end", end))
     )
-    history = read_history(file, column, first, last, percent=unit == "percent")
+    history = read_history(
+        file, column, first, last, unit == "percent", _notation(encoding, decimal, date_order)
+    )
     if model != "vasicek" and history.rates.min() <= 0:
         row = history.rows[(history.rates <= 0).argmax()]
         raise row.error(f"{model} needs rates above 0: use vasicek, or --start and --end")
@@ -255,6 +266,50 @@ def estimate(
 
 
 @app.command
+def curve(
+    file: Path,
+    /,
+    *,
+    asof: str,
+    compounding: str = "continuous",
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    as_json: _AsJson = False,
+) -> None:
+    """Build a discount curve from a file of quotes, and print its pillars.
+
+    Parameters
+    ----------
+    file
+        The US Treasury's par yield file as downloaded, or deposits, swaps or zero rates.
+    asof
+        The curve's date, such as 2024-07-22.
+    compounding
+        That of the file's zero rates.
+    encoding
+        The file's code page, such as cp1252, if it is not Unicode.
+    decimal
+        The decimal mark, if the file does not show it.
+    date_order
+        Day or month first, if the file does not show it.
+    as_json
+        Print JSON instead of a table.
+    """
+    from gtfk_mc._dates import date_of, day_of, to_date
+    from gtfk_mc._quote_file import read_rate_curve
+    from gtfk_mc._terminal import print_curve
+
+    today = to_date("--asof", asof)
+    built = read_rate_curve(file, today, _notation(encoding, decimal, date_order), compounding)
+    dates = [date_of(day_of(today) + round(365 * t)).isoformat() for t in built.times]
+    if as_json:
+        print(json.dumps({"dates": dates, "discount_factors": built.value(built.times).tolist()}))
+    else:
+        print_curve(dates, built)
+
+
+@app.command
 def paper(folder: Path, /) -> None:
     """Reproduce the GTFK paper: its three tables beside our own columns, and its four figures.
 
@@ -268,6 +323,12 @@ def paper(folder: Path, /) -> None:
 
     check_writable(folder)
     print(write_paper(folder))
+
+
+def _notation(encoding: str | None, decimal: str | None, date_order: str | None) -> Any:
+    from gtfk_mc._notation import Notation
+
+    return Notation(encoding, decimal, date_order, remedy="pass --{} {}")
 
 
 def _family(model: str) -> Any:

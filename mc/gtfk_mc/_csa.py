@@ -40,7 +40,7 @@ class Csa:
 
     def __post_init__(self) -> None:
         def tidy(name: str, check: Any, *limits: float) -> None:
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None or getattr(Csa, name) is not None:
                 object.__setattr__(self, name, check(name, getattr(self, name), *limits))
 
         for name in ("threshold", "own_threshold"):

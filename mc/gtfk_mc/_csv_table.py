@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import io
 import itertools
 import re
@@ -11,8 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gtfk._errors import InputError
+from gtfk_mc import _cells
 from gtfk_mc._names import unknown
+from gtfk_mc._notation import Notation
 from gtfk_mc._text_file import read_text
+from gtfk_mc._workbook import is_workbook, workbook_text
 
 Parser = Callable[[str, str], Any]
 Parsers = Mapping[str, Parser]
@@ -58,21 +62,57 @@ class Table(NamedTuple):
         return present[0]
 
 
-def read_table(path: Path, parsers: Parsers, others: Parser | None = None) -> Table:
+def read_columns(path: Path, parsers: Parsers, notation: Notation) -> list[str]:
+    """The header's names, for a caller that knows several layouts."""
+    text = _text(path, notation)
+    delimiter, index = _find_header(path, text, parsers)
+    return list(
+        map(column_name, next(itertools.islice(_records(path, text, delimiter), index, None))[1])
+    )
+
+
+def read_table(
+    path: Path,
+    parsers: Parsers,
+    notation: Notation,
+    others: Parser | None = None,
+    usual_order: str | None = None,
+) -> Table:
     """Rows below the header. Titles above it, empty rows and note columns are passed over.
 
     A column that `parsers` does not name is an error, unless `others` is given to parse it.
+    `usual_order` is that of a known publisher's dates, for a file whose own dates do not show it.
     """
-    text = unicodedata.normalize("NFC", read_text(path))
+    text = _text(path, notation)
     delimiter, header_index = _find_header(path, text, parsers)
-    records = itertools.islice(_records(path, text, delimiter), header_index, None)
-    header_number, header = next(records)
+    (header_number, header), *records = itertools.islice(
+        _records(path, text, delimiter), header_index, None
+    )
     columns = [column_name(cell) for cell in header]
     if others:
         unnamed = (column for column in columns if column and not _REMARK.fullmatch(column))
         parsers = {**dict.fromkeys(unnamed, others), **parsers}
     with Row(path, header_number, {}).blamed():
         _check_columns(columns, header, parsers)
+
+    def cells_of(kinds: tuple[Parser, ...]) -> Iterator[str]:
+        places = [k for k, column in enumerate(columns) if parsers.get(column) in kinds]
+        return (cells[k] for _, cells in records for k in places if k < len(cells))
+
+    notation = notation.completed(
+        cells_of(_cells.NUMERIC), cells_of(_cells.DATED), delimiter == ";"
+    )
+    notation = notation._replace(date_order=notation.date_order or usual_order)
+
+    # A book repeats most of its cells.
+    @functools.lru_cache(maxsize=1 << 16)
+    def parsed(column: str, cell: str) -> Any:
+        parser = parsers[column]
+        if parser in _cells.NUMERIC:
+            cell = notation.plain_number(column, unicodedata.normalize("NFKC", cell))
+        elif parser in _cells.DATED:
+            cell = notation.plain_date(column, unicodedata.normalize("NFKC", cell))
+        return parser(column, cell)
 
     rows, lines = [], text.split("\n")
     for number, cells in records:
@@ -89,10 +129,15 @@ def read_table(path: Path, parsers: Parsers, others: Parser | None = None) -> Ta
                         f"put quotes around any value that holds {delimiter!r}"
                     )
                 if cell and column in parsers:
-                    row.values[column] = parsers[column](column, cell)
+                    row.values[column] = parsed(column, cell)
         if row.values:
             rows.append(row)
     return Table(path, [column for column in columns if column in parsers], rows)
+
+
+def _text(path: Path, notation: Notation) -> str:
+    text = workbook_text(path) if is_workbook(path) else read_text(path, notation)
+    return unicodedata.normalize("NFC", text)
 
 
 def column_name(cell: str) -> str:

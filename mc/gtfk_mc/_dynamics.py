@@ -29,8 +29,8 @@ class Dynamics(NamedTuple):
     """Splines are indexed [step, power of z, state].
 
     A Gaussian state has no `moves`, and goes to linear[k, :3] · (1, x, z). If its rate is linear
-    too there are no `decays`, and the decay is linear[k, 3:] · (1, x, z). A step's decay is at least
-    its floor, which keeps a positive rate positive in the far tail of z.
+    too there are no `decays`, and the decay is linear[k, 3:] · (1, x, z). A step's decay is at
+    least its floor, which keeps a positive rate positive in the far tail of z.
     """
 
     axis: Axis

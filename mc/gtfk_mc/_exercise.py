@@ -18,10 +18,11 @@ _NEVER = 10**6
 
 
 class Exercise(NamedTuple):
-    """`swap` is the holder's, and `sign` is 1 if we are the holder."""
+    """Exercise on days[k] brings the holder's `swap` from entries[k] on. `sign` is 1 if long."""
 
     currency: int
     days: Ints
+    entries: Ints
     swap: Flows
     sign: float
     physical: bool
@@ -47,9 +48,9 @@ class Exercise(NamedTuple):
         )
 
     def tabulate(self, builder: "PositionBuilder") -> float:
-        table, days = builder.table(self.currency), self.days.tolist()
-        rates, times = table.rates, [(day - builder.today) / 365 for day in days]
-        swaps = [LinearFlows(self._periods(day), rates, builder.today) for day in days]
+        table, entries = builder.table(self.currency), self.entries.tolist()
+        rates, times = table.rates, [(day - builder.today) / 365 for day in self.days.tolist()]
+        swaps = [LinearFlows(self._periods(day), rates, builder.today) for day in entries]
         prizes = [swap.value_at(time) for swap, time in zip(swaps, times, strict=True)]
         on_nodes, gains, today = _induction(rates, times, prizes)
 
@@ -64,9 +65,9 @@ class Exercise(NamedTuple):
                 self._add_unpaid_cash(table, time, prizes[k], before, holding)
                 continue
             swaps[k].tabulate(table, self.sign, holding + 1, (time, following))
-            if k + 1 < len(days):
+            if k + 1 < len(entries):
                 # What only an exercise by now brings may run on past the next date.
-                extra = self._periods(days[k], days[k + 1])
+                extra = self._periods(entries[k], entries[k + 1])
                 if (
                     table.cutoffs[table.times >= following] < (extra.last_day - builder.today) / 365
                 ).any():

@@ -1,6 +1,7 @@
 """Legs, and their resolution into flows, many at a time. Most trades are a list of legs."""
 
 import datetime
+import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, cast
@@ -65,11 +66,32 @@ class _Periods(NamedTuple):
 def leg_flows(legs_by_trade: Sequence[Sequence[Leg]], market: Market) -> Flows:
     alike: dict[Style, tuple[list[int], list[Leg]]] = defaultdict(lambda: ([], []))
     for trade, legs in enumerate(legs_by_trade):
+        if legs[0].steps:
+            _check_steps(legs)
         for leg in legs:
             trades, members = alike[leg.style]
             trades.append(trade)
             members.append(leg)
     return joined([(trades, _resolve(legs, market)) for trades, legs in alike.values()])
+
+
+def shared_starts(legs: Sequence[Leg]) -> Ints:
+    """The days on which every leg starts a period."""
+    return functools.reduce(np.intersect1d, (_periods([leg]).start for leg in legs))
+
+
+def _check_steps(legs: Sequence[Leg]) -> None:
+    first = legs[0]
+    for date, _ in first.steps:
+        day = adjust(np.array([day_of(date)]), *first.style.rules[:2])[0]
+        following = {
+            tuple(starts[starts >= day][:1]) for starts in (_periods([leg]).start for leg in legs)
+        }
+        if len(following) > 1 or following == {()}:
+            raise InputError(
+                f"trade {first.trade_id}: notional_steps has {date}, but its legs do not all start "
+                "their next period on one day: use the start of a period that they share"
+            )
 
 
 def _periods(legs: list[Leg]) -> _Periods:

@@ -7,14 +7,14 @@ from gtfk._errors import InputError
 
 
 def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
-    folded = {choice.lower(): choice for choice in known}
-    close = difflib.get_close_matches(str(name).lower(), folded, n=1)
+    lowered = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(str(name).lower(), lowered, n=1)
     listed = ", ".join(list(known)[:40]) + (", …" if len(known) > 40 else "")
-    remedy = f"did you mean {folded[close[0]]!r}?" if close else f"use one of {listed}"
+    remedy = f"did you mean {lowered[close[0]]!r}?" if close else f"use one of {listed}"
     return InputError(f"unknown {kind} {name!r}: {remedy if known else 'there are none'}")
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     bare = "".join(letter for letter in name.lower() if letter not in " _-()")
     return bare.replace("actual", "act").replace("365fixed", "365f")
 
@@ -24,11 +24,11 @@ class Choices:
 
     def __init__(self, *names: str) -> None:
         self.names = names
-        self._spellings = {_folded(name): name for name in names} | {name: name for name in names}
+        self._spellings = {folded(name): name for name in names} | {name: name for name in names}
 
     def __call__(self, field: str, value: object) -> str:
         if isinstance(value, str):
-            found = self._spellings.get(value) or self._spellings.get(_folded(value))
+            found = self._spellings.get(value) or self._spellings.get(folded(value))
             if found:
                 return found
         raise unknown(field, value, self.names)

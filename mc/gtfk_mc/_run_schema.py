@@ -56,6 +56,13 @@ class CreditBlock(FactorBlock):
 class CurveBlock(_Block):
     curve: Annotated[str | float, BeforeValidator(_file_or_level)]
     compounding: str = "continuous"
+    currency: str | None = None
+
+
+class _FilesBlock(_Block):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
 
 
 class _FxBlock(_Block):
@@ -115,6 +122,7 @@ class RunFile(_Block):
     projections: dict[str, CurveBlock] = Field(default_factory=dict)
     csa: dict[str, _CsaBlock] = Field(default_factory=dict)
     correlations: list[_CorrelationBlock] = Field(default_factory=list)
+    files: _FilesBlock = Field(default_factory=_FilesBlock)
     funding: _FundingBlock = Field(default_factory=_FundingBlock)
     simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)
 

@@ -12,6 +12,7 @@ from gtfk_mc import _cells
 from gtfk_mc._csv_table import Row, column_name, read_table
 from gtfk_mc._dates import day_of, month_of
 from gtfk_mc._names import unknown
+from gtfk_mc._notation import Notation
 
 _DATE_COLUMNS = ("observation_date", "date")
 _MISSING = (".", "na", "n/a", "#n/a", "nan")
@@ -33,8 +34,11 @@ def read_history(
     first: datetime.date | None,
     last: datetime.date | None,
     percent: bool,
+    notation: Notation,
 ) -> History:
-    table = read_table(path, dict.fromkeys(_DATE_COLUMNS, _cells.date), others=_cells.text)
+    table = read_table(
+        path, dict.fromkeys(_DATE_COLUMNS, _cells.date), notation, _cells.number_text
+    )
     when = table.one_column_of(*_DATE_COLUMNS)
     series = [name for name in table.columns if name != when]
     if column is None and len(series) != 1:
@@ -52,8 +56,7 @@ def read_history(
         if date in seen:
             raise row.error(f"{date} is also on row {seen[date][0].number}: keep one")
         with row.blamed():
-            bare = cell[-1].isdigit() or cell.endswith(".")
-            seen[date] = row, _cells.rate(name, cell) / (100 if percent and bare else 1)
+            seen[date] = row, (_cells.percentage if percent else _cells.rate)(name, cell)
     if len(seen) < 8:
         raise InputError(f"{path}: has {len(seen)} observations in the period, and 8 is the least")
     dates = sorted(seen)

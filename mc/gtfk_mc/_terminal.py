@@ -1,6 +1,7 @@
 """Results and progress on a terminal."""
 
 import contextlib
+import math
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,6 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemaining
 from rich.table import Table
 from rich.text import Text
 
+from gtfk._curve import Curve
 from gtfk_mc._results import Adjustments, XvaResult
 
 # A name, its figures, and its peak PFE.
@@ -32,6 +34,16 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
 def _printable(name: str) -> Text:
     """A user's name as typed: never markup, and never a control sequence."""
     return Text("".join(letter if letter.isprintable() else "?" for letter in name))
+
+
+def print_curve(dates: list[str], curve: Curve) -> None:
+    times = curve.times
+    print(f"{'date':<12}{'discount factor':>17}{'zero rate':>12}{'forward to it':>15}")
+    for date, earlier, t in zip(dates[1:], times, times[1:], strict=False):
+        factor = float(curve.value(t))
+        zero, forward = -math.log(factor) / t, curve.forward(earlier)
+        print(f"{date:<12}{factor:>17.10f}{zero:>12.4%}{forward:>15.4%}")
+    print("\nRates are continuously compounded, ACT/365F.")
 
 
 def print_estimate(summary: dict[str, Any]) -> None:

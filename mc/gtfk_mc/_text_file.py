@@ -1,9 +1,10 @@
-"""Reading a user's text file, in whichever Unicode encoding it was saved."""
+"""Reading a user's text file, in whichever encoding it was saved."""
 
 import codecs
 from pathlib import Path
 
 from gtfk._errors import InputError
+from gtfk_mc._notation import Notation
 
 _MAX_BYTES = 1 << 30
 _MARKS = (
@@ -14,7 +15,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, notation: Notation | None = None) -> str:
     """The file's text, with every kind of line end as a newline."""
     try:
         with path.open("rb") as file:
@@ -25,15 +26,34 @@ def read_text(path: Path) -> str:
     if raw is None or len(raw) > _MAX_BYTES:
         raise InputError(f"{path}: is over the limit of 1 GiB: split it")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: is a workbook or an archive: save it as CSV")
+        raise InputError(f"{path}: is an archive or an old workbook: save it as CSV or xlsx")
     try:
-        text = raw.decode(_encoding(raw))
+        text = _decoded(raw, notation and notation.encoding)
+    except LookupError as error:
+        raise InputError(f"{path}: {error}: use a name such as cp1252") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: is not Unicode text: save it as UTF-8") from None
+        other = (
+            f", or {notation.remedy.format('encoding', 'cp1252')} or its own code page"
+            if notation
+            else ""
+        )
+        raise InputError(
+            f"{path}, line {line}: is not {error.encoding} text: save it as UTF-8{other}"
+        ) from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file: save it as UTF-8 text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(raw: bytes, code_page: str | None) -> str:
+    """A code page serves only files that are not Unicode, so one setting fits a mixed folder."""
+    try:
+        return raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        if code_page is None:
+            raise
+        return raw.decode(code_page)
 
 
 def _encoding(raw: bytes) -> str:

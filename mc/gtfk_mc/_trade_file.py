@@ -12,6 +12,7 @@ from gtfk_mc._csa import Csa
 from gtfk_mc._csv_table import Parser, Parsers, Row, read_table
 from gtfk_mc._market import Market, decimal_rate
 from gtfk_mc._names import Choices, unknown
+from gtfk_mc._notation import Notation
 from gtfk_mc._terms import lookup
 from gtfk_mc._trade import NettingSet, Trade
 from gtfk_mc._trades._bond import Bond
@@ -82,9 +83,11 @@ def _trade(row: Row, market: Market) -> Trade:
     return trade
 
 
-def read_book(path: Path, market: Market, csas: Mapping[str, Csa]) -> list[NettingSet]:
+def read_book(
+    path: Path, market: Market, csas: Mapping[str, Csa], notation: Notation
+) -> list[NettingSet]:
     """Netting sets in the order of their first trades. By default, one a counterparty."""
-    rows = read_table(path, _COLUMNS).rows
+    rows = read_table(path, _COLUMNS, notation).rows
     if not rows:
         raise InputError(f"{path}: has no trades: add a row below the header")
     seen: dict[str, int] = {}
@@ -110,10 +113,10 @@ def read_book(path: Path, market: Market, csas: Mapping[str, Csa]) -> list[Netti
     ]
 
 
-def read_fixings(path: Path) -> dict[str, dict[datetime.date, float]]:
+def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date, float]]:
     fixings: dict[str, dict[datetime.date, float]] = {}
     columns: Parsers = {"index": _cells.text, "date": _cells.date, "rate": _cells.interest_rate}
-    for row in read_table(path, columns).rows:
+    for row in read_table(path, columns, notation).rows:
         row.require(*columns)
         index, date, rate = (row.values[column] for column in columns)
         with row.blamed():

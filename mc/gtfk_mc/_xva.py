@@ -1,7 +1,6 @@
 """The valuation of a book: exposures, and credit, funding and margin adjustments."""
 
 import dataclasses
-import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -22,6 +21,7 @@ from gtfk_mc._results import Adjustments, XvaResult
 from gtfk_mc._settings import Settings, future_days
 from gtfk_mc._summary import estimates, losses, summarise
 from gtfk_mc._trade import NettingSet, Trade
+from gtfk_mc._warnings import warn, warn_of_sparse_dates
 
 # Netting sets are taken a few at a time, which bounds the memory that their tables take.
 _MOST_SETS, _MOST_ROWS = 16, 4000
@@ -58,10 +58,9 @@ def xva(
         slots[each.name] = outcome.sums.slots * losses(market, each)
         by_party[each.counterparty].append(each.name)
         if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
-            logging.getLogger("gtfk").warning(
-                "gtfk: %s has a negative CVA or DVA, because a Gaussian intensity goes below 0. "
-                "Black-Karasinski and GARCH keep it positive.",
-                each.name,
+            warn(
+                f"{each.name} has a negative CVA or DVA, because a Gaussian intensity goes below "
+                "0. Black-Karasinski and GARCH keep it positive"
             )
 
     def combined(names: Iterable[str]) -> dict[str, Any]:
@@ -124,6 +123,11 @@ def _simulate(
     today = day_of(market._today)
     last_day = max(today, *(each.flows.last_day for each in sets))
     days, done = np.append(today, future_days(dates, market._today, last_day)), 0
+
+    if isinstance(dates, str):
+        paying = [each.csa for each in sets if each.csa and each.csa.mpor_flows == "paid"]
+        last_days = {each.name: each.flows.last_day for each in sets}
+        warn_of_sparse_dates(days, last_days, [csa.mpor_days for csa in paying if csa.mpor_days])
 
     def advance(paths: int) -> None:
         nonlocal done

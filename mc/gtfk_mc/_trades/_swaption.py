@@ -12,7 +12,7 @@ from gtfk_mc._calendars import adjust, advance
 from gtfk_mc._dates import date_of, day_of
 from gtfk_mc._exercise import Exercise
 from gtfk_mc._flows import Flows
-from gtfk_mc._legs import leg_flows
+from gtfk_mc._legs import leg_flows, shared_starts
 from gtfk_mc._market import Market
 from gtfk_mc._trade import sign
 from gtfk_mc._trades._swap import Swap
@@ -20,7 +20,7 @@ from gtfk_mc._trades._swap import Swap
 
 @dataclass(frozen=True, kw_only=True)
 class Swaption(Swap):
-    """The right, on any one of `exercise_dates`, to the swap's periods that start from then on.
+    """The right, on any one of `exercise_dates`, to the swap from both legs' next start on.
 
     `side` is the holder's in that swap, and we are the holder if `position` is "long". Without
     dates, it is a European on the first fixing date. "cash" settlement pays the swap's value on
@@ -51,18 +51,22 @@ class Swaption(Swap):
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
         days = [trade._exercise_days(day_of(market._today)) for trade in trades]
-        legs = [
-            [leg._replace(first_day=int(own[0])) for leg in trade._legs(market)]
-            for trade, own in zip(trades, days, strict=True)
-        ]
+        entries, legs = [], []
+        for trade, own in zip(trades, days, strict=True):
+            starts = shared_starts(both := trade._legs(market))
+            if own[-1] > starts[-1]:
+                raise InputError(
+                    f"trade {trade.id}: the last period of both legs starts on "
+                    f"{date_of(starts[-1])}, so drop the exercise on {date_of(own[-1])}"
+                )
+            entries.append(starts[np.searchsorted(starts, own)])
+            legs.append([leg._replace(first_day=int(entries[-1][0])) for leg in both])
         swaps = leg_flows(legs, market).split(np.arange(len(trades) + 1))
         claims = []
         for k, (trade, swap) in enumerate(zip(trades, swaps, strict=True)):
-            if swap.last_day < days[k][0]:
-                raise InputError(
-                    f"trade {trade.id}: no period starts on or after its exercise dates"
-                )
             currency = market._currencies.index(trade.currency or market.currency)
             physical = trade.settlement == "physical"
-            claims.append((k, Exercise(currency, days[k], swap, sign(trade.position), physical)))
+            claims.append(
+                (k, Exercise(currency, days[k], entries[k], swap, sign(trade.position), physical))
+            )
         return Flows(claims=tuple(claims))

@@ -1,0 +1,161 @@
+"""Discount and projection curves from deposits, swaps and par bond yields."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk._errors import InputError, whole_number
+from gtfk._jit import Floats, Ints
+from gtfk_mc._calendars import advance, calendar_name
+from gtfk_mc._curves import DatedCurve, QuoteError, check_curve_date, check_pillars
+from gtfk_mc._dates import (
+    DateLike,
+    add_months,
+    date_of,
+    date_or_tenor,
+    day_of,
+    to_date,
+    years_after,
+)
+from gtfk_mc._day_counts import DAY_COUNTS, fractions
+from gtfk_mc._market import decimal_rate
+from gtfk_mc._names import Choices
+from gtfk_mc._schedule import Rules, periods
+
+_KINDS = Choices("deposit", "swap", "ois", "par_bond")
+_ONE_PERIOD = 3000
+# The forward rate is sought in this range.
+_FORWARDS = (-0.5, 3.0)
+
+
+@dataclass(frozen=True)
+class RateQuote:
+    """A "deposit", a term "swap", an overnight swap ("ois") or a "par_bond" yield.
+
+    It starts `spot_lag` business days from today, and `maturity` is a date or a tenor from there.
+    `fixed_months` and `day_count` are those of the quoted rate: by default 12 and ACT/360. A par
+    bond pays every 6 months by default, and always accrues as a share of its coupon period.
+    """
+
+    type: str
+    maturity: DateLike
+    rate: float
+    day_count: str | None = None
+    fixed_months: int | None = None
+    float_months: int = 3
+    calendar: str = "none"
+    spot_lag: int = 0
+
+    def __post_init__(self) -> None:
+        kind = _KINDS("type", self.type)
+        if kind == "par_bond" and self.day_count:
+            raise InputError("a par_bond accrues as a share of its coupon period: drop day_count")
+        months = self.fixed_months or (6 if kind == "par_bond" else 12)
+        tidied = {
+            "type": kind,
+            "rate": decimal_rate("rate", self.rate),
+            "day_count": None
+            if kind == "par_bond"
+            else DAY_COUNTS("day_count", self.day_count or "ACT/360"),
+            "fixed_months": whole_number("fixed_months", months, 1, 1200),
+            "float_months": whole_number("float_months", self.float_months, 1, 1200),
+            "calendar": calendar_name("calendar", self.calendar),
+            "spot_lag": whole_number("spot_lag", self.spot_lag, 0, 30),
+        }
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
+
+
+def _instrument(
+    quote: RateQuote, asof: datetime.date, discount: Curve | None
+) -> tuple[int, Callable[[Curve], float]]:
+    """Its last day, and its floating leg less its fixed leg as a function of the curve."""
+    spot = advance(np.array([day_of(asof)]), quote.spot_lag, quote.calendar)
+    end = np.array([day_of(date_or_tenor("maturity", quote.maturity, date_of(spot[0])))])
+    rules = Rules(
+        quote.calendar,
+        "unadjusted" if quote.type == "par_bond" else "modified_following",
+        "short_front",
+        False,
+    )
+
+    def schedule(months: int) -> tuple[Ints, Ints]:
+        found = periods(
+            spot,
+            np.maximum(end, spot),
+            np.array([_ONE_PERIOD if quote.type == "deposit" else months]),
+            rules,
+        )
+        if not found.end.size:
+            raise InputError(
+                f"the maturity {quote.maturity} is not after the start, {date_of(spot[0])}"
+            )
+        return found.start, found.end
+
+    months = quote.fixed_months or 12
+    starts, ends = schedule(months)
+    if quote.day_count:
+        accruals: Floats = fractions(starts, ends, quote.day_count)
+    else:
+        accruals = np.full(ends.size, months / 12)
+        if add_months(starts[:1], months)[0] > ends[0]:
+            accruals[0] *= (ends[0] - starts[0]) / (ends[0] - add_months(ends[:1], -months)[0])
+    paid = years_after(asof, ends)
+    opened, closed = (
+        years_after(asof, days)
+        for days in (schedule(quote.float_months) if quote.type == "swap" else (starts, ends))
+    )
+
+    def value(curve: Curve) -> float:
+        logs = (discount or curve)._log_value
+        floating = np.expm1(curve._log_value(opened) - curve._log_value(closed)) * np.exp(
+            logs(closed)
+        )
+        return float(floating.sum() - quote.rate * (accruals * np.exp(logs(paid))).sum())
+
+    return int(ends[-1]), value
+
+
+def bootstrap_curve(
+    asof: DateLike, quotes: Sequence[RateQuote], discount: Curve | None = None
+) -> Curve:
+    """The log-linear curve that reprices the quotes, with a pillar at each one's last date.
+
+    With a `discount` curve, the result is the projection curve of the quotes' floating index.
+    """
+    from scipy.optimize import brentq
+
+    today, listed = to_date("asof", asof), list(quotes)
+    if not listed or not all(isinstance(quote, RateQuote) for quote in listed):
+        raise InputError("quotes must be a list of RateQuote, and not empty")
+    if discount is not None:
+        check_curve_date("the discount curve", discount, today)
+    instruments = []
+    for number, quote in enumerate(listed):
+        try:
+            instruments.append(_instrument(quote, today, discount))
+        except InputError as error:
+            raise QuoteError(str(error), number) from None
+    days = np.array([day for day, _ in instruments])
+    check_pillars(days, [quote.maturity for quote in listed], day_of(today) + 1)
+
+    order = np.argsort(days)
+    times, logs = np.append(0.0, years_after(today, days[order])), np.zeros(days.size + 1)
+    for known, number in enumerate(order.tolist(), start=1):
+
+        def miss(forward: float, known: int = known, number: int = number) -> float:
+            logs[known] = logs[known - 1] - forward * (times[known] - times[known - 1])
+            return instruments[number][1](Curve._of_logs(times[: known + 1], logs[: known + 1]))
+
+        if not miss(_FORWARDS[0]) < 0 < miss(_FORWARDS[1]):
+            quote = listed[number]
+            raise QuoteError(
+                f"no forward rate reprices the {quote.maturity} {quote.type} at {quote.rate:.4%}: "
+                "check it against the shorter quotes",
+                number,
+            )
+        miss(brentq(miss, *_FORWARDS, xtol=1e-15))
+    return DatedCurve(today, days[order], logs[1:])

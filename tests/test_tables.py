@@ -1,0 +1,137 @@
+"""Tables as people save them: each gives the clean result, or says what settles it."""
+
+import datetime
+
+import openpyxl
+import pytest
+
+import gtfk
+from gtfk_mc import _cells
+from gtfk_mc._csv_table import read_table
+from gtfk_mc._notation import Notation
+
+COLUMNS = {
+    "name": _cells.text,
+    "amount": _cells.amount,
+    "rate": _cells.interest_rate,
+    "date": _cells.maturity,
+}
+APRIL = datetime.date(2025, 4, 3)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def column(name, *cells, delimiter="\t", encoded="utf-8", **settings):
+        lines = [f"note{delimiter}{name}", *(f"x{delimiter}{cell}" for cell in cells)]
+        (tmp_path / "t.csv").write_bytes("\n".join(lines).encode(encoded))
+        return [
+            row.values[name]
+            for row in read_table(tmp_path / "t.csv", COLUMNS, Notation(**settings)).rows
+        ]
+
+    return column
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "1,250,000.5",
+        "1.250.000,5",
+        "1 250 000,5",
+        "1\u202f250\u202f000.5",
+        "1'250'000.5",
+        "1250000,5",
+        "1,2500005E+06",
+    ],
+)
+def test_numbers(read, cell):
+    assert read("amount", cell, f"({cell})", f"−{cell}") == [1250000.5, -1250000.5, -1250000.5]
+
+
+def test_other_cells_or_a_setting_settle_a_number(read):
+    assert (
+        read("amount", "1,250", "0,5")
+        == read("amount", "1.250", "0.5", delimiter=";")
+        == [1.25, 0.5]
+    )
+    assert (
+        read("amount", "1,250", "2,000,000") == read("amount", "1.250", "2.000.000") == [1250, 2e6]
+    )
+    assert read("amount", "1,250", decimal=".") == read("amount", "1.250", decimal=",") == [1250]
+    assert read("amount", "1.250") == [1.25]
+    assert read("rate", "4,25 %", "425 bp", "0,0425") == [0.0425] * 3
+    for cells, delimiter in ((["1,250"], "\t"), (["1.250"], ";"), (["1.250", "0,5", "0.5"], "\t")):
+        with pytest.raises(gtfk.InputError, match=r"row 2: amount .* two ways: set decimal"):
+            read("amount", *cells, delimiter=delimiter)
+    for cell in ("12,50,000", "0,5"):
+        with pytest.raises(gtfk.InputError, match="decimal mark"):
+            read("amount", cell, decimal=".")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2025/4/3",
+        "20250403",
+        "45750",
+        "03.04.2025",
+        "3 Apr 2025",
+        "03-APR-2025",
+        "April 3, 2025",
+        "2025-04-03 00:00:00",
+    ],
+)
+def test_dates(read, cell):
+    assert read("date", cell) == [APRIL]
+
+
+def test_other_cells_or_a_setting_settle_a_date(read):
+    assert (
+        read("date", "03/04/2025", "13/04/2025")[0]
+        == read("date", "4/3/2025", "4/13/2025")[0]
+        == APRIL
+    )
+    assert read("date", "03/04/2025", date_order="dmy") == [APRIL]
+    for cells in (["03/04/2025"], ["03/04/2025", "13/04/2025", "04/13/2025"]):
+        with pytest.raises(gtfk.InputError, match="two ways: set date_order"):
+            read("date", *cells)
+    with pytest.raises(gtfk.InputError, match="row 2: date must be"):
+        read("date", "03/04/25")
+    assert read("date", "10 Yr", "6 months", "1 year 6 mo") == ["10Y", "6M", "1Y6M"]
+
+
+def test_code_pages(read):
+    assert (
+        read("name", "Zürich", encoded="cp1252", encoding="cp1252")
+        == read("name", "Zürich", encoding="cp1252")
+        == ["Zürich"]
+    )
+    with pytest.raises(gtfk.InputError, match=r"line 2: .*set encoding"):
+        read("name", "Zürich", encoded="cp1252")
+
+
+def test_workbooks(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "t.xlsx"
+    for row in (
+        ["A title"],
+        [],
+        ["Name", "Amount", "Rate", "Date"],
+        ["a, b", 1.234, 0.45, APRIL],
+        [7, 1e-9, "3bp", "10Y"],
+    ):
+        book.active.append(row)
+    book.active["C4"].number_format = "0.00%"
+    book.save(path)
+    rows = read_table(path, COLUMNS, Notation()).rows
+    assert [(row.number, *row.values.values()) for row in rows] == [
+        (4, "a, b", 1.234, 0.45, APRIL),
+        (5, "7", 1e-9, 0.0003, "10Y"),
+    ]
+
+    book.active["B5"] = "=1+1"
+    book.save(path)
+    with pytest.raises(gtfk.InputError, match="formula in B5 has no saved result"):
+        read_table(path, COLUMNS, Notation())
+    path.write_bytes(path.read_bytes()[:999])
+    with pytest.raises(gtfk.InputError, match="cannot be read as a workbook"):
+        read_table(path, COLUMNS, Notation())

@@ -17,6 +17,7 @@ from gtfk_mc._dates import (
     date_of,
     date_or_tenor,
     day_of,
+    month_of,
     to_date,
     years_after,
 )
@@ -75,12 +76,14 @@ def _instrument(
     """Its last day, and its floating leg less its fixed leg as a function of the curve."""
     spot = advance(np.array([day_of(asof)]), quote.spot_lag, quote.calendar)
     end = np.array([day_of(date_or_tenor("maturity", quote.maturity, date_of(spot[0])))])
-    rules = Rules(
-        quote.calendar,
-        "unadjusted" if quote.type == "par_bond" else "modified_following",
-        "short_front",
-        False,
+    months, rules = (
+        quote.fixed_months or 12,
+        Rules(quote.calendar, "modified_following", "short_front", False),
     )
+    if quote.type == "par_bond":
+        # Rolling back from a maturity of 28 February would miss a start on the 29th.
+        whole = add_months(spot, (month_of(end) - month_of(spot)) // months * months)[0] == end[0]
+        rules = rules._replace(roll="unadjusted", stub="short_back" if whole else "short_front")
 
     def schedule(months: int) -> tuple[Ints, Ints]:
         found = periods(
@@ -95,7 +98,6 @@ def _instrument(
             )
         return found.start, found.end
 
-    months = quote.fixed_months or 12
     starts, ends = schedule(months)
     if quote.day_count:
         accruals: Floats = fractions(starts, ends, quote.day_count)

@@ -328,7 +328,7 @@ def paper(folder: Path, /) -> None:
 def _notation(encoding: str | None, decimal: str | None, date_order: str | None) -> Any:
     from gtfk_mc._notation import Notation
 
-    return Notation(encoding, decimal, date_order, remedy="pass --{} {}")
+    return Notation(encoding, decimal, date_order, on_command_line=True)
 
 
 def _family(model: str) -> Any:

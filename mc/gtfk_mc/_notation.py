@@ -22,15 +22,17 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
 class Notation(NamedTuple):
-    """Settings for a user's tables. Those left as None are found from the file where they can be.
-
-    `remedy` says where a setting goes, given its name and a value.
-    """
+    """Settings for a user's tables. Those left as None are found from the file if they can be."""
 
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
-    remedy: str = 'set {} = "{}" under [files]'
+    on_command_line: bool = False
+
+    def advice(self, setting: str, value: str) -> str:
+        if self.on_command_line:
+            return f"pass --{setting.replace('_', '-')} {value!r}"
+        return f'set {setting} = "{value}" under [files]'
 
     def completed(
         self, numbers: Iterable[str], dates: Iterable[str], semicolons: bool
@@ -51,7 +53,7 @@ class Notation(NamedTuple):
         if mark not in (".", ","):
             mark = _decimal_mark(cell)
             if mark is None and ("," in digits or ("." in digits and self.decimal)):
-                remedy = self.remedy.format("decimal", ".")
+                remedy = self.advice("decimal", ".")
                 raise InputError(f"{column} is {cell!r}, which reads two ways: {remedy}, or ','")
         whole, _, fraction = digits.partition(mark or ".")
         grouped = re.fullmatch(r"\d*|[1-9]\d{0,2}([.,'’ ])\d{3}(\1\d{3})*", whole)
@@ -73,7 +75,7 @@ class Notation(NamedTuple):
         if found := _NUMERIC_DATE.fullmatch(bare):
             first, second = int(found[1]), int(found[3])
             if self.date_order is None and first != second and _date_order(bare) is None:
-                remedy = self.remedy.format("date_order", "dmy")
+                remedy = self.advice("date_order", "dmy")
                 raise InputError(f"{column} is {cell!r}, which reads two ways: {remedy}, or 'mdy'")
             day_first = (self.date_order or _date_order(bare)) == "dmy"
             return "{}-{:02}-{:02}".format(

@@ -34,9 +34,7 @@ def read_text(path: Path, notation: Notation | None = None) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         other = (
-            f", or {notation.remedy.format('encoding', 'cp1252')} or its own code page"
-            if notation
-            else ""
+            f", or {notation.advice('encoding', 'cp1252')} or its own code page" if notation else ""
         )
         raise InputError(
             f"{path}, line {line}: is not {error.encoding} text: save it as UTF-8{other}"

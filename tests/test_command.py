@@ -163,6 +163,32 @@ def test_files_saved_another_way_read_the_same(demo, resave):
     assert found.xva().to_dict() == expected.xva().to_dict()
 
 
+def test_check_lists_errors_together(gtfk, demo):
+    assert "No errors. Trades: 20" in gtfk("check", demo)
+    (demo / "fixings.csv").write_text("index,date,rate\n")
+    with pytest.raises(SystemExit, match=r"(?s)RSH-01 needs the .*PFE-14 needs the"):
+        gtfk("check", demo)
+
+    edit(demo / "cds_pfizer.csv", "7Y,43bp", "7Y,4bp")
+    edit(demo / "run.toml", "a = 0.15", "")
+    edit(demo / "run.toml", "CR:RadioShack", "CR:Radioshack")
+    edit(demo / "trades.csv", "25000000,2012-09-17", "lots,soon")
+    edit(demo / "trades.csv", "PFE-01,Pfizer", "PFE-01,Pfiser")
+    with pytest.raises(SystemExit) as refusal:
+        gtfk("check", demo)
+    expected = (
+        "cds_pfizer.csv, row 8",
+        "own.a is missing",
+        "mean 'CR:RadioShack'",
+        "row 3: notional",
+        "row 3: start",
+        "row 9: unknown",
+    )
+    for line, part in zip(str(refusal.value).splitlines(), expected, strict=True):
+        assert line.startswith("error: ")
+        assert part in line
+
+
 def test_the_smallest_run_file(tmp_path):
     (tmp_path / "flows.csv").write_text(
         "id,type,counterparty,amount,date\nZ,cashflow,A,100,2026-01-15"

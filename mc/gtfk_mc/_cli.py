@@ -109,6 +109,22 @@ def xva(
 
 
 @app.command
+def check(run_file: Path, /) -> None:
+    """List a run's input errors, without valuing it.
+
+    Parameters
+    ----------
+    run_file
+        A TOML run file.
+    """
+    from gtfk_mc._run_file import check_run
+
+    book = check_run(run_file).book
+    trades = sum(len(each.trades) for each in book)
+    print(f"No errors. Trades: {trades:,}; netting sets: {len(book):,}.")
+
+
+@app.command
 def bond(
     model: Literal["vasicek", "quadratic", "black_karasinski", "garch", "cir", "cev"],
     /,

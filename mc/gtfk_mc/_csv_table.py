@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from gtfk._errors import InputError
 from gtfk_mc import _cells
+from gtfk_mc._faults import Faults
 from gtfk_mc._names import unknown
 from gtfk_mc._notation import Notation
 from gtfk_mc._text_file import read_text
@@ -77,11 +78,13 @@ def read_table(
     notation: Notation,
     others: Parser | None = None,
     usual_order: str | None = None,
+    gathered: Faults | None = None,
 ) -> Table:
     """Rows below the header. Titles above it, empty rows and note columns are passed over.
 
     A column that `parsers` does not name is an error, unless `others` is given to parse it.
     `usual_order` is that of a known publisher's dates, for a file whose own dates do not show it.
+    Faults in cells are raised together, or go to `gathered`, and their rows are left out.
     """
     text = _text(path, notation)
     delimiter, header_index = _find_header(path, text, parsers)
@@ -114,24 +117,34 @@ def read_table(
             cell = notation.plain_date(column, unicodedata.normalize("NFKC", cell))
         return parser(column, cell)
 
-    rows, lines = [], text.split("\n")
+    rows, lines, faults = [], text.split("\n"), Faults() if gathered is None else gathered
     for number, cells in records:
         row = Row(path, number, {})
+        known = len(faults)
         if lines[number - 1].lstrip().startswith("#"):
-            if 2 * sum(map(bool, cells)) <= len(columns):
-                continue
-            raise row.error("starts with #: delete the row, or put quotes around a name with a #")
-        with row.blamed():
-            for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
-                if cell and not column:
-                    raise InputError(
+            if 2 * sum(map(bool, cells)) > len(columns):
+                faults.add(
+                    row.error("starts with #: delete the row, or put quotes around a name with a #")
+                )
+            continue
+        for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
+            if cell and not column:
+                faults.add(
+                    row.error(
                         f"cell {position}, {cell!r}, has no column name above it: "
                         f"put quotes around any value that holds {delimiter!r}"
                     )
-                if cell and column in parsers:
+                )
+                break
+            if cell and column in parsers:
+                try:
                     row.values[column] = parsed(column, cell)
-        if row.values:
+                except InputError as error:
+                    faults.add(row.error(error))
+        if row.values and len(faults) == known:
             rows.append(row)
+    if gathered is None:
+        faults.raise_any()
     return Table(path, [column for column in columns if column in parsers], rows)
 
 

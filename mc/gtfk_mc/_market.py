@@ -173,7 +173,7 @@ class Market:
 
     def _check_currencies(self) -> None:
         if label("currency", self.currency) not in self.rates:
-            raise InputError(f"rates must hold the base currency, {self.currency}")
+            raise InputError(f"rates must hold the base currency: add rates.{self.currency}")
         for currency, source in self.rates.items():
             _check_source(f"rates[{label('a currency', currency)!r}]", source)
             if currency != self.currency and not isinstance(self.fx.get(currency), Fx):

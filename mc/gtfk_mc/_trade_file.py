@@ -10,6 +10,7 @@ from gtfk._errors import InputError
 from gtfk_mc import _cells
 from gtfk_mc._csa import Csa
 from gtfk_mc._csv_table import Parser, Parsers, Row, read_table
+from gtfk_mc._faults import Faults
 from gtfk_mc._market import Market, decimal_rate
 from gtfk_mc._names import Choices, unknown
 from gtfk_mc._notation import Notation
@@ -87,12 +88,14 @@ def read_book(
     path: Path, market: Market, csas: Mapping[str, Csa], notation: Notation
 ) -> list[NettingSet]:
     """Netting sets in the order of their first trades. By default, one a counterparty."""
-    rows = read_table(path, _COLUMNS, notation).rows
-    if not rows:
+    faults = Faults()
+    rows = read_table(path, _COLUMNS, notation, gathered=faults).rows
+    if not rows and not faults:
         raise InputError(f"{path}: has no trades: add a row below the header")
     seen: dict[str, int] = {}
     sets: dict[str, tuple[str, list[Trade]]] = {}
-    for row in rows:
+
+    def add(row: Row) -> None:
         row.require("counterparty")
         trade, party = _trade(row, market), row.values["counterparty"]
         if seen.setdefault(trade.id, row.number) != row.number:
@@ -108,6 +111,11 @@ def read_book(
                 f"netting_set {name!r} belongs to {owner}, not {party}: give this one another name"
             )
         trades.append(trade)
+
+    for row in rows:
+        with faults.noted():
+            add(row)
+    faults.raise_any()
     return [
         NettingSet(name, party, trades, csas.get(name)) for name, (party, trades) in sets.items()
     ]

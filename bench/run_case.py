@@ -51,6 +51,7 @@ def build_market(case: Json) -> mc.Market:
         curve = mc.discount_curve(asof, dates, discount_factors=factors)
         rates[currency] = _fitted(curve, models.get(currency))
     fixed = {f"CR:{party}" for party in ("counterparty", "own") if not case[party].get("model")}
+    fixed |= {f"IR:{currency}" for currency in rates if currency not in models}
     return mc.Market(
         asof=asof,
         currency=case["base_currency"],

@@ -54,7 +54,11 @@ class Grid:
 
     def stencils(self, x: Floats) -> tuple[Ints, Floats]:
         """The nodes and weights with which `read` interpolates at each point."""
-        return _stencils((x - self.low) / self.spacing, self.size)
+        position = (x - self.low) / self.spacing
+        nodes = np.floor(position).astype(np.int64)[:, None] + np.arange(STENCIL) - STENCIL // 2 + 1
+        # The barycentric formula. The tiny term makes a point on a node take that node alone.
+        terms = _BARYCENTRIC / (position[:, None] - nodes + 1e-200)
+        return nodes.clip(0, self.size - 1), terms / terms.sum(axis=1, keepdims=True)
 
     def spread(self, x: Floats, masses: Floats) -> Floats:
         """The transpose of `read`: masses at the nodes that act as `masses` at the points do."""
@@ -182,17 +186,6 @@ def lagrange(position: float, weights: Floats) -> int:
         weights[k] *= product
         product *= offset - k
     return first
-
-
-@kernel
-def _stencils(positions: Floats, size: int) -> tuple[Ints, Floats]:
-    nodes = np.empty((positions.size, STENCIL), np.int64)
-    weights = np.empty((positions.size, STENCIL))
-    for i in range(positions.size):
-        first = lagrange(positions[i], weights[i])
-        for k in range(STENCIL):
-            nodes[i, k] = min(max(first + k, 0), size - 1)
-    return nodes, weights
 
 
 @kernel

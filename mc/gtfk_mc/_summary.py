@@ -96,7 +96,7 @@ def _allocation(
     """What no trade accounts for, such as an independent amount's part, is spread by size."""
     if not shares.size:
         return {}
-    sizes = np.abs(shares) + 1e-200
+    sizes = np.where(shares.any(axis=1, keepdims=True), np.abs(shares), 1.0)
     shares = shares + (totals - shares.sum(axis=1))[:, None] * (
         sizes / sizes.sum(axis=1, keepdims=True)
     )

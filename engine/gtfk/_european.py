@@ -13,7 +13,7 @@ from gtfk._density import noisy_process
 from gtfk._errors import AccuracyError, InputError, called, finite_array, number, one_of, positive
 from gtfk._fit import fit, fitted_span, pillars_within
 from gtfk._fitted import FittedModel
-from gtfk._grid import STENCIL, Grid, bond_spacing, duration, longest_step, span
+from gtfk._grid import STENCIL, Grid, bond_spacing, deviation_after, longest_step, span
 from gtfk._jit import Floats
 from gtfk._payoff import projected
 from gtfk._process import Model, Process, checked_model
@@ -165,8 +165,7 @@ def bond_option(
 def _resolving(process: Process, time: float, smooth: float, level: int) -> tuple[float, float]:
     """A spacing that resolves the density at `time`, and a step whose noise stays within a cell."""
     sigma = process._potential.sigma
-    deviation = sigma * math.sqrt(duration(2 * process._reversion, time))
-    spacing = min(smooth, deviation / 4) * 0.75**level
+    spacing = min(smooth, deviation_after(process, time) / 4) * 0.75**level
     return spacing, min(longest_step(process) / 2**level, (0.9 * spacing / sigma) ** 2)
 
 

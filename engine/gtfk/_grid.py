@@ -82,6 +82,11 @@ def duration(reversion: float, time: float) -> float:
     return -math.expm1(-reversion * time) / reversion if reversion * time > 1e-12 else time
 
 
+def deviation_after(model: Process, time: float) -> float:
+    """About the standard deviation of x after `time`; exactly, for a linear drift."""
+    return model._potential.sigma * math.sqrt(duration(2 * model._reversion, time))
+
+
 def least_action(drift: Floats, widths: Floats, horizon: float) -> Floats:
     """σ² times the least Freidlin-Wentzell action of crossing each of a row of cells in time.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gtfk._band import Band
 from gtfk._errors import AccuracyError
-from gtfk._grid import Grid, duration, longest_step, span
+from gtfk._grid import Grid, deviation_after, longest_step, span
 from gtfk._jit import Flags, Floats, Ints
 from gtfk._lanes import padded
 from gtfk._point_density import one_step
@@ -34,7 +34,7 @@ def grid_density(
     That is the aim down to `tail` times the peak. At the least, errors are within tol × the peak.
     """
     sigma, bounds = model._potential.sigma, (float(starts.min()), float(starts.max()))
-    if bounds[1] - bounds[0] > 60 * sigma * math.sqrt(duration(2 * model._reversion, time)):
+    if bounds[1] - bounds[0] > 60 * deviation_after(model, time):
         lower = starts < sum(bounds) / 2
         values, resolved = np.empty(starts.size), np.empty(starts.size, bool)
         for part in (lower, ~lower):
@@ -72,7 +72,8 @@ def grid_density(
 class _Chain:
     def __init__(self, model: Process, grid: Grid, length: float, lam: float) -> None:
         self._model, self._grid, self._length, self._lam = model, grid, length, lam
-        nodes, weights, self._masses = self._leaving(grid.nodes)
+        nodes, weights, masses = self._leaving(grid.nodes)
+        self._masses = np.where(np.abs(masses - 1) < 0.1, masses, 1.0)
         self._band = Band(weights, nodes[:, 0].copy())
 
     def _window(self, x: Floats, direction: int) -> Ints:
@@ -125,7 +126,7 @@ class _Chain:
                 prices = opening @ power
             nodes = self._window(ends[part], -1)
             last = self._step(self._grid.nodes[nodes], ends[part, None], self._lam)
-            last /= np.where(np.abs(self._masses - 1) < 0.1, self._masses, 1.0)[nodes]
+            last /= self._masses[nodes]
             values[part] = (prices[rows[:, None], nodes] * last).sum(axis=1)
             peaks[part] = prices.max(axis=1)[rows] / self._grid.spacing
         return values, peaks

@@ -24,10 +24,9 @@ from gtfk_mc._dates import (
 from gtfk_mc._day_counts import DAY_COUNTS, fractions
 from gtfk_mc._market import decimal_rate
 from gtfk_mc._names import Choices
-from gtfk_mc._schedule import Rules, periods
+from gtfk_mc._schedule import ONE_PERIOD, Rules, periods
 
 _KINDS = Choices("deposit", "swap", "ois", "par_bond")
-_ONE_PERIOD = 3000
 # The forward rate is sought in this range.
 _FORWARDS = (-0.5, 3.0)
 
@@ -89,7 +88,7 @@ def _instrument(
         found = periods(
             spot,
             np.maximum(end, spot),
-            np.array([_ONE_PERIOD if quote.type == "deposit" else months]),
+            np.array([ONE_PERIOD if quote.type == "deposit" else months]),
             rules,
         )
         if not found.end.size:

@@ -18,6 +18,16 @@ app = App(
     default_parameter=Parameter(negative=()),
 )
 _AsJson = Annotated[bool, Parameter(name="--json")]
+_Encoding = Annotated[
+    str | None, Parameter(help="The file's code page, such as cp1252, if it is not Unicode.")
+]
+_Decimal = Annotated[
+    Literal[".", ","] | None, Parameter(help="The decimal mark, if the file does not show it.")
+]
+_DateOrder = Annotated[
+    Literal["dmy", "mdy"] | None,
+    Parameter(help="Day or month first, if the file does not show it."),
+]
 
 
 @app.command
@@ -207,9 +217,9 @@ def estimate(
     column: str | None = None,
     unit: Literal["percent", "decimal"] = "percent",
     fix: list[str] | None = None,
-    encoding: str | None = None,
-    decimal: Literal[".", ","] | None = None,
-    date_order: Literal["dmy", "mdy"] | None = None,
+    encoding: _Encoding = None,
+    decimal: _Decimal = None,
+    date_order: _DateOrder = None,
     as_json: _AsJson = False,
 ) -> None:
     """Estimate a model from a rate's history, by maximum likelihood.
@@ -230,12 +240,6 @@ def estimate(
         What 4.25 in the file means.
     fix
         A parameter to hold, such as b=0.05. May be repeated.
-    encoding
-        The file's code page, such as cp1252, if it is not Unicode.
-    decimal
-        The decimal mark, if the file does not show it.
-    date_order
-        Day or month first, if the file does not show it.
     as_json
         Print JSON instead of a table.
     """
@@ -288,9 +292,9 @@ def curve(
     *,
     asof: str,
     compounding: str = "continuous",
-    encoding: str | None = None,
-    decimal: Literal[".", ","] | None = None,
-    date_order: Literal["dmy", "mdy"] | None = None,
+    encoding: _Encoding = None,
+    decimal: _Decimal = None,
+    date_order: _DateOrder = None,
     as_json: _AsJson = False,
 ) -> None:
     """Build a discount curve from a file of quotes, and print its pillars.
@@ -303,12 +307,6 @@ def curve(
         The curve's date, such as 2024-07-22.
     compounding
         That of the file's zero rates.
-    encoding
-        The file's code page, such as cp1252, if it is not Unicode.
-    decimal
-        The decimal mark, if the file does not show it.
-    date_order
-        Day or month first, if the file does not show it.
     as_json
         Print JSON instead of a table.
     """

@@ -64,9 +64,7 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
     for k, length in enumerate(lengths.tolist()):
         step, key = factor.steps(length), round(length, 12)
         law = laws.get(key) or laws.setdefault(key, _law(step, p.is_gaussian))
-        bonds = np.full(grid.size, math.exp(-curve_decays[k]))
-        for band in factor.bands(k):
-            bonds = band.backward(bonds)
+        bonds = factor.step_back(k, np.full(grid.size, math.exp(-curve_decays[k])))
         weights = discounted(step.paths(0.0), levels[k], tilts[k])
         _fit_decay(weights, law.weights, law.landings, bonds, least, decays[k])
         if not p.is_gaussian:

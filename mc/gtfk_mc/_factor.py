@@ -1,6 +1,5 @@
 """A fitted model laid out on the simulation's dates."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,7 @@ from gtfk._band import Band
 from gtfk._curve import Curve
 from gtfk._fit import fit, fitted_span, pillars_within
 from gtfk._fitted import FittedModel, Fitting
-from gtfk._grid import Grid, bond_spacing, duration, longest_step
+from gtfk._grid import Grid, bond_spacing, deviation_after, longest_step
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, load, padded, store
 from gtfk._steps import Steps
@@ -140,7 +139,7 @@ def _grid(fitted: Fitting, horizon: float, fine: bool) -> Grid:
     model, x0 = fitted.model, fitted.x0
     smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
     # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
-    noisy = model._potential.sigma * math.sqrt(duration(2 * model._reversion, 1.0)) / 1.5
+    noisy = deviation_after(model, 1.0) / 1.5
     spacing = min(smooth, max(noisy * (0.4 if fine else 1.0), smooth / (8 if fine else 4)))
     margin = 8 if spacing <= noisy else 48
     return Grid.covering(*fitted_span(fitted, (x0, x0), horizon, 6.0), spacing, x0, margin)

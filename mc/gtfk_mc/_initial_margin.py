@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._grid import duration
+from gtfk._grid import deviation_after
 from gtfk._jit import Floats
 from gtfk_mc._block import Block
 from gtfk_mc._lattice import Lattice, Party
@@ -39,10 +39,7 @@ class MarginModel(NamedTuple):
                 if kind == "IR"
                 else lattice.reference(own)
             )
-            model = factor.fitted.model
-            moves.append(
-                z * model._potential.sigma * math.sqrt(duration(2 * model._reversion, period))
-            )
+            moves.append(z * deviation_after(factor.fitted.model, period))
         return cls(position.factors, moves, market._correlation_matrix(position.factors), z)
 
     def responses(self, position: Position, block: Block, party: Party, values: Floats) -> Floats:

@@ -10,6 +10,8 @@ from gtfk_mc._dates import add_months, month_of, month_start
 from gtfk_mc._names import Choices
 
 STUBS = Choices("short_front", "long_front", "short_back", "long_back")
+# A length in months that makes any leg a single period.
+ONE_PERIOD = 3000
 
 
 class Rules(NamedTuple):

@@ -5,9 +5,8 @@ from typing import Any
 
 from gtfk_mc._legs import Leg
 from gtfk_mc._market import Market
+from gtfk_mc._schedule import ONE_PERIOD
 from gtfk_mc._trade import Scheduled, sign
-
-_ONE_PERIOD = 3000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,4 +25,4 @@ class Fra(Scheduled):
         months = max(round((dates.end - dates.start).days / 30.44), 1)
         currency, size = self.currency or market.currency, sign(self.side) * self.notional
         leg = self._leg("fra", currency, size, months, self.fixed_rate, self.day_count, self.index)
-        return [leg._replace(months=_ONE_PERIOD)]
+        return [leg._replace(months=ONE_PERIOD)]

@@ -5,6 +5,7 @@ python bench/accuracy.py
 
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -13,7 +14,8 @@ import gtfk_mc as mc
 import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-from support import TESTS, load_case, reference_rows
+from support import CURVE, TESTS, day, load_case, market, reference_rows, value
+from test_exposure import STAGGERED
 
 
 def report_bonds() -> None:
@@ -71,7 +73,23 @@ def report_cds() -> None:
         print(f"{years}y CDS: {gap.mean():.1f} ± {gap.std() / gap.size**0.5:.1f} bp of notional")
 
 
+def report_long_steps() -> None:
+    """Quarterly steps against four-day ones, where running coupons are most of the risk."""
+    world = market(
+        gtfk.FittedModel.black_karasinski(CURVE, 0.4, 0.7),
+        gtfk.FittedModel.garch(gtfk.Curve.flat(0.2), 0.1, 0.8),
+        correlations={("IR:EUR", "CR:A"): 0.6},
+    )
+    options = {"dates": [day(91 * k) for k in range(1, 13)], "paths": 2**21}
+    long = value(world, STAGGERED, **options)
+    with mock.patch("gtfk_mc._timeline.LONGEST_STEP", 0.011):
+        short = value(world, STAGGERED, **options)
+    profile = np.abs(long.epe / short.epe - 1).max()
+    print(f"long steps: CVA {long.cva / short.cva - 1:.2%}; worst EPE {profile:.2%}")
+
+
 if __name__ == "__main__":
     report_bonds()
     report_cases()
     report_cds()
+    report_long_steps()

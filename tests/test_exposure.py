@@ -10,6 +10,7 @@ import gtfk_mc as mc
 from brute_force import simulate_set
 from closed_forms import hull_white_bond
 from gtfk import Curve, FittedModel
+from gtfk_mc import _timeline
 from support import CURVE, HAZARDS, TODAY, day, market, swap, value
 
 HULL_WHITE = FittedModel.hull_white(CURVE, 0.03, 0.01)
@@ -98,8 +99,11 @@ def test_pfe_is_the_undiscounted_quantile(quantile):
         FittedModel.garch(CURVE, 0.3, 0.5, 0.01),
     ],
 )
-def test_against_short_steps_with_every_coupon_valued_alone(rates):
-    """The swaps nearly offset, so that running coupons are most of the exposure."""
+def test_against_short_steps_with_every_coupon_valued_alone(rates, monkeypatch):
+    """The swaps nearly offset, so that running coupons are most of the exposure.
+
+    That is the worst case for long steps, whose documented allowance is 1%. Short ones get none.
+    """
     correlated = market(
         rates,
         FittedModel.garch(Curve.flat(0.2), 0.1, 0.8),
@@ -108,23 +112,26 @@ def test_against_short_steps_with_every_coupon_valued_alone(rates):
     )
     days, paths = [91 * k for k in range(1, 13)], 120_000
     slow = simulate_set(correlated, STAGGERED, days, paths, seed=1)
-    result = value(
-        correlated, STAGGERED, dates=[day(k) for k in days], paths=2**20, first_to_default=True
-    )
     gain, debt = (slow["IR:EUR"] * np.maximum(sign * slow["value"], 0) for sign in (1, -1))
 
     def loss(party, other, exposure):
         alive = (slow[other][1:] + slow[other][:-1]) / 2
         return (-np.diff(slow[party], axis=0) * alive * exposure[1:]).sum(axis=0)
 
-    for samples, found, error in (
-        (gain, result.epe, result.epe_error),
-        (debt, result.ene, result.ene_error),
-        (0.6 * loss("CR:A", "CR:own", gain), result.cva, result.cva_error),
-        (0.7 * loss("CR:own", "CR:A", debt), result.dva, result.dva_error),
-    ):
-        allowed = 4 * np.hypot(samples.std(axis=-1) / paths**0.5, error) + 0.01
-        np.testing.assert_array_less(np.abs(samples.mean(axis=-1) - found), allowed)
+    for longest, allowance in ((_timeline.LONGEST_STEP, 0.01), (0.03, 0.0)):
+        monkeypatch.setattr(_timeline, "LONGEST_STEP", longest)
+        result = value(
+            correlated, STAGGERED, dates=[day(k) for k in days], paths=2**18, first_to_default=True
+        )
+        for samples, found, error in (
+            (gain, result.epe, result.epe_error),
+            (debt, result.ene, result.ene_error),
+            (0.6 * loss("CR:A", "CR:own", gain), result.cva, result.cva_error),
+            (0.7 * loss("CR:own", "CR:A", debt), result.dva, result.dva_error),
+        ):
+            noise = 4 * np.hypot(samples.std(axis=-1) / paths**0.5, error) + 0.01
+            gaps = np.abs(samples.mean(axis=-1) - found)
+            np.testing.assert_array_less(gaps, noise + allowance * found)
 
 
 def test_wrong_way_risk_raises_cva():

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from scipy.interpolate import CubicSpline
 
-from gtfk._elementary import exp, from_whole, log
+from gtfk._elementary import exp, exp_of_single, from_whole, log
 from gtfk._lanes import count_from, lane, load, store
-from gtfk_mc._paths import BLOCK
+from gtfk_mc._normals import BLOCK
 from gtfk_mc._random import draw_normals, philox
 from gtfk_mc._splines import Axis, to_splines
 from gtfk_mc._values import read_splines
@@ -28,6 +28,20 @@ def test_exp_and_log_match_numpy():
     assert np.abs(exp_and_log(x)[0] / np.exp(x) - 1).max() < 1e-15
     y = np.exp(np.append(x, x / 1000))
     assert np.abs(exp_and_log(y)[1] / np.log(y) - 1).max() < 1e-15
+
+
+@numba.njit
+def single_exp(x):
+    out = np.empty(x.size)
+    for i in range(0, x.size, 8):
+        store(out, i, exp_of_single(load(x, i)))
+    return out
+
+
+def test_the_exp_of_a_single_keeps_the_digits_of_its_argument():
+    x = (np.geomspace(1e-9, 60, 4000) * np.array([[1], [-1]])).ravel().astype(np.float32)
+    errors = np.abs(single_exp(x) / np.exp(x.astype(float)) - 1)
+    np.testing.assert_array_less(errors, 3e-7 * np.abs(x) + 1e-15)
 
 
 def test_exp_keeps_nan_and_underflows_to_zero():
@@ -58,10 +72,10 @@ def test_philox_gives_the_known_answers_of_random123(counter, key, expected):
 
 
 def test_normals_are_normal_and_uncorrelated():
-    z = np.empty((2, 8, 2**17))
+    z = np.empty((2, 8, 2**17), np.float32)
     for stream in range(2):
-        draw_normals(5, stream, 0, z[stream])
-    rows = z.reshape(16, -1)
+        draw_normals(5, stream, np.array([0]), z[stream])
+    rows = z.reshape(16, -1).astype(float)
     assert stats.kstest(rows.ravel(), "norm").pvalue > 1e-3
     assert np.mean(rows**4) == pytest.approx(3, abs=4 * np.sqrt(96 / rows.size))
     for series in (rows, rows**2, np.vstack((rows[:, 1:], rows[:, :-1]))):
@@ -70,10 +84,10 @@ def test_normals_are_normal_and_uncorrelated():
 
 
 def test_a_normal_depends_on_its_path_number_alone():
-    whole, part = np.empty((8, 64)), np.empty((4, 16))
-    draw_normals(5, 1, 0, whole)
-    draw_normals(5, 1, 24, part)
-    np.testing.assert_array_equal(part, whole[:4, 24:40])
+    whole, part = np.empty((8, 64), np.float32), np.empty((4, 16), np.float32)
+    draw_normals(5, 1, np.array([0]), whole)
+    draw_normals(5, 1, np.array([2]), part)
+    np.testing.assert_array_equal(part, whole[:4, 32:48])
 
 
 def test_splines_match_scipy_and_are_level_beyond_the_grid():

@@ -60,7 +60,15 @@ TRADES = [
         receive_notional=1e6,
         **PERIOD,
     ),
-    mc.Cds(id="cds", reference="R", protection="bought", notional=1e6, spread=0.05, end="4Y"),
+    mc.Cds(
+        id="cds",
+        reference="R",
+        protection="bought",
+        notional=1e6,
+        spread=0.05,
+        end="4Y",
+        currency="USD",
+    ),
 ]
 
 
@@ -89,8 +97,10 @@ def test_each_steps_value_and_flows_are_worth_the_value_before_it(name, trade):
         for flows in ("paid", "stopped")
     )
     before, after = (paid.epe - paid.ene)[1:-1], (stopped.epe - stopped.ene)[2:]
-    errors = (stopped.epe_error + stopped.ene_error)[2:]
-    np.testing.assert_array_less(np.abs(after - before), 3 * errors + 3)
+    errors = (stopped.epe_error + stopped.ene_error)[2:] + (paid.epe_error + paid.ene_error)[1:-1]
+    # A stopped coupon grows at today's forward rate, which misses its covariance with the rate:
+    # up to 1e6 × a quarter × 0.015² × 4 years × 50 days.
+    np.testing.assert_array_less(np.abs(after - before), 3 * errors + 31)
     assert np.abs(before).max() > 50
 
     plain = value(world(name), [trade], dates=[day(20), day(29)], paths=100_000)

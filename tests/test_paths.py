@@ -132,7 +132,7 @@ def test_xva_runs_on_the_paths_that_simulate_gives():
         FittedModel.garch(HAZARDS, 0.1, 0.6),
         correlations={("IR:EUR", "CR:A"): 0.5},
     )
-    dates, options = ["1Y", "2Y", "4Y"], {"paths": 20_001, "seed": 9}
+    dates, options = ["1Y", "2Y", "4Y"], {"paths": 20_001, "seed": 9, "sampler": "pseudo"}
     paths = mc.simulate(both, dates, maturities=[day(2000)], **options)
     result = value(both, [mc.Cashflow(id="zero", amount=1, date=day(2000))], dates=dates, **options)
     bonds = paths["IR:EUR"].bonds[:, :, 0]

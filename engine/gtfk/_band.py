@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk._grid import STENCIL, lagrange
-from gtfk._jit import Floats, Ints, kernel
+from gtfk._jit import Floats, Ints, inline, kernel
 from gtfk._lanes import WIDTH, load, splat, store, total
 
 
@@ -17,10 +17,6 @@ class Band(NamedTuple):
 
     def backward(self, values: Floats, times: int = 1) -> Floats:
         return _backward(self.entries, self.first, values, times)
-
-    def backward_columns(self, values: Floats) -> Floats:
-        """The same for each column of `values`, whose count is a multiple of the lane width."""
-        return _backward_columns(self.entries, self.first, values)
 
     def forward(self, prices: Floats, times: int = 1) -> Floats:
         return _forward(self.entries, self.first, prices, times)
@@ -43,8 +39,8 @@ class Stencils(NamedTuple):
         """`positions[end node, state]` is in units of nodes. Beyond the grid, values are level."""
         return cls(*_stencils(positions))
 
-    def band(self, node_weights: Floats, scale: float = 1.0) -> Band:
-        return Band(_combine(self.weights, node_weights, scale), self.first)
+    def band(self, node_weights: Floats) -> Band:
+        return Band(_combine(self.weights, node_weights), self.first)
 
 
 @kernel
@@ -72,7 +68,7 @@ def _stencils(positions: Floats) -> tuple[Floats, Ints]:
 
 
 @kernel
-def _combine(stencils: Floats, node_weights: Floats, scale: float) -> Floats:
+def _combine(stencils: Floats, node_weights: Floats) -> Floats:
     size, ends, width = stencils.shape
     entries = np.empty((size, width))
     for i in range(size):
@@ -80,53 +76,45 @@ def _combine(stencils: Floats, node_weights: Floats, scale: float) -> Floats:
             entry = splat(0.0)
             for end in range(ends):
                 entry += node_weights[end, i] * load(stencils, (i * ends + end) * width + k)
-            store(entries, i * width + k, scale * entry)
+            store(entries, i * width + k, entry)
     return entries
 
 
-@kernel
-def _backward(entries: Floats, first: Ints, values: Floats, times: int) -> Floats:
-    size, width = entries.shape
-    for _ in range(times):
-        result = np.empty(size)
-        for i in range(size):
-            row = splat(0.0)
-            for k in range(0, width, WIDTH):
-                row += load(entries, i * width + k) * load(values, first[i] + k)
-            result[i] = total(row)
-        values = result
-    return values
+@inline
+def carry_back(entries: Floats, width: int, first: Ints, scale: float, values: Floats) -> Floats:
+    result = np.empty(first.size)
+    for i in range(first.size):
+        row = splat(0.0)
+        for k in range(0, width, WIDTH):
+            row += load(entries, i * width + k) * load(values, first[i] + k)
+        result[i] = scale * total(row)
+    return result
 
 
-@kernel
-def _backward_columns(entries: Floats, first: Ints, values: Floats) -> Floats:
-    size, width = entries.shape
-    columns = values.shape[1]
-    result = np.empty((size, columns))
-    for column in range(0, columns, WIDTH):
-        for i in range(size):
-            # Four running sums hide the latency of each addition.
-            a = b = c = d = splat(0.0)
-            for k in range(0, width, 4):
-                at = (first[i] + k) * columns + column
-                a += entries[i, k] * load(values, at)
-                b += entries[i, k + 1] * load(values, at + columns)
-                c += entries[i, k + 2] * load(values, at + 2 * columns)
-                d += entries[i, k + 3] * load(values, at + 3 * columns)
-            store(result, i * columns + column, (a + b) + (c + d))
+@inline
+def carry_forward(entries: Floats, width: int, first: Ints, scale: float, prices: Floats) -> Floats:
+    result = np.zeros(first.size)
+    # Rows far apart in turn: a load that overlaps the store before it would stall.
+    for offset in range(WIDTH):
+        for i in range(offset, first.size, WIDTH):
+            # Dropping the far tail keeps slow subnormal numbers out.
+            if abs(prices[i]) > 1e-250:
+                price = scale * prices[i]
+                for k in range(0, width, WIDTH):
+                    at = first[i] + k
+                    store(result, at, load(result, at) + price * load(entries, i * width + k))
     return result
 
 
 @kernel
-def _forward(entries: Floats, first: Ints, prices: Floats, times: int) -> Floats:
-    size, width = entries.shape
+def _backward(entries: Floats, first: Ints, values: Floats, times: int) -> Floats:
     for _ in range(times):
-        result = np.zeros(size)
-        for i in range(size):
-            # Dropping the far tail keeps slow subnormal numbers out.
-            if abs(prices[i]) > 1e-250:
-                for k in range(0, width, WIDTH):
-                    at = first[i] + k
-                    store(result, at, load(result, at) + prices[i] * load(entries, i * width + k))
-        prices = result
+        values = carry_back(entries, entries.shape[1], first, 1.0, values)
+    return values
+
+
+@kernel
+def _forward(entries: Floats, first: Ints, prices: Floats, times: int) -> Floats:
+    for _ in range(times):
+        prices = carry_forward(entries, entries.shape[1], first, 1.0, prices)
     return prices

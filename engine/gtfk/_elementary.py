@@ -3,17 +3,38 @@
 import math
 
 from gtfk._jit import inline
-from gtfk._lanes import Lanes, at_least, at_most, from_bits, if_less, to_bits
+from gtfk._lanes import (
+    WIDTH,
+    Lanes,
+    at_least,
+    at_most,
+    from_bits,
+    if_less,
+    lane,
+    to_bits,
+    to_double,
+)
 
 _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _LOG2_E = 1 / math.log(2)
 # Adding this rounds a number to a whole one, and leaves that in the low bits.
 _ROUNDER = 1.5 * 2.0**52
+_SINGLE_ROUNDER = 1.5 * 2.0**23
 _TWO_52 = 2.0**52
 _TWO_52_BITS = 0x433 << 52
 _ONE_BITS = 0x3FF << 52
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA = (1 << 52) - 1
+
+
+@inline
+def largest(values: Lanes) -> float:
+    """The largest lane that is a number."""
+    result = -math.inf
+    for k in range(WIDTH):
+        if lane(values, k) > result:
+            result = lane(values, k)
+    return result
 
 
 @inline
@@ -37,6 +58,20 @@ def exp(x: Lanes) -> Lanes:
     series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
     scaled = from_bits(to_bits(series) + (to_bits(rounded) << 52))
     return if_less(-600.0, x, scaled, if_less(x, 0.0, 0.0, x))
+
+
+@inline
+def exp_of_single(x: Lanes) -> Lanes:
+    """e^x as doubles, from singles. It is good to 1e-7 of x, so it keeps a small x whole."""
+    bounded = at_most(at_least(x, -80.0), 80.0)
+    rounded = bounded * _LOG2_E + _SINGLE_ROUNDER
+    r = bounded - (rounded - _SINGLE_ROUNDER) * math.log(2)
+    r2 = r * r
+    series = r + r2 * (
+        (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120) + r2 * (1 / 720 + r * (1 / 5040)))
+    )
+    power = to_double(from_bits((to_bits(rounded) + 127) << 23))
+    return power + power * to_double(series)
 
 
 @inline

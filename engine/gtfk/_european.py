@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gtfk._arguments import flattened, grouped, shaped
-from gtfk._band import Band
+from gtfk._chain import Chain, backward, forward
 from gtfk._density import noisy_process
 from gtfk._errors import AccuracyError, InputError, called, finite_array, number, one_of, positive
-from gtfk._fit import fit, fitted_span, pillars_within
+from gtfk._fit import fit, fitted_span, pillars_within, unfitted_chain
 from gtfk._fitted import FittedModel
 from gtfk._grid import STENCIL, Grid, bond_spacing, deviation_after, longest_step, span
 from gtfk._jit import Floats
@@ -117,7 +117,7 @@ def bond_option(
     if isinstance(model, FittedModel):
         fitting = model._fitting(maturity)
         process, x0, lam = fitting.model, fitting.x0, fitting.typical_level
-        today, forward = (
+        today, growth = (
             model.curve.value(expiry),
             model.curve.value(maturity) / model.curve.value(expiry),
         )
@@ -125,7 +125,7 @@ def bond_option(
         start = np.array([number("y0", y0)])
         checked_model(model)._chart.check("y0", start, model)
         fitting, process = None, model._process(start, maturity, [1.0])
-        x0, lam, today, forward = float(process._to_x(start)[0]), 1.0, 1.0, 1.0
+        x0, lam, today, growth = float(process._to_x(start)[0]), 1.0, 1.0, 1.0
     if process._potential.sigma == 0:
         raise InputError("sigma must be above 0: without noise an option is worth what it pays")
     smooth = bond_spacing(process, (x0, x0), maturity, lam)
@@ -143,16 +143,12 @@ def bond_option(
             dates, np.where(dates[:-1] < expiry, longest, longest_step(process) / 2**level)
         )
         steps = Steps(process, grid)
-        bands = (
-            fit(fitting, steps, times).bands
-            if fitting
-            else [steps(dt).band(1.0) for dt in np.diff(times)]
-        )
-        prices, bonds = _either_side(bands, int(np.searchsorted(times, expiry)), grid.index(x0))
+        chain = fit(fitting, steps, times).chain if fitting else unfitted_chain(steps, times)
+        prices, bonds = _either_side(chain, int(np.searchsorted(times, expiry)), grid.index(x0))
 
         def price(level_of_strike: float) -> float:
             def payoff(x: Floats) -> Floats:
-                return np.maximum(sign * (forward * grid.read(bonds, x) - level_of_strike), 0.0)
+                return np.maximum(sign * (growth * grid.read(bonds, x) - level_of_strike), 0.0)
 
             return float(today * (prices * projected(payoff, grid, tol)).sum())
 
@@ -169,15 +165,12 @@ def _resolving(process: Process, time: float, smooth: float, level: int) -> tupl
     return spacing, min(longest_step(process) / 2**level, (0.9 * spacing / sigma) ** 2)
 
 
-def _either_side(bands: list[Band], expiry: int, start: int) -> tuple[Floats, Floats]:
+def _either_side(chain: Chain, expiry: int, start: int) -> tuple[Floats, Floats]:
     """State prices from today, and bonds to the last time, at the time numbered `expiry`."""
-    prices, bonds = np.zeros(bands[0].first.size), np.ones(bands[0].first.size)
+    links, size = chain.firsts.shape
+    prices = np.zeros(size)
     prices[start] = 1.0
-    for band in bands[:expiry]:
-        prices = band.forward(prices)
-    for band in reversed(bands[expiry:]):
-        bonds = band.backward(bonds)
-    return prices, bonds
+    return forward(chain, 0, expiry, prices), backward(chain, expiry, links, np.ones(size))
 
 
 def _settled(process: Process, attempt: _Attempt, tol: float) -> Floats:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfk._band import Band
+from gtfk._chain import Chain, ChainBuilder, forward
 from gtfk._elementary import exp
 from gtfk._errors import AccuracyError
 from gtfk._fitted import Fitting
 from gtfk._grid import span
 from gtfk._jit import Floats, kernel
 from gtfk._lanes import WIDTH, load, splat, store, total
-from gtfk._step_weights import AVERAGES, ENDS, discounted
+from gtfk._step_weights import AVERAGES, ENDS
 from gtfk._steps import Steps
 
 _MAX_TILT = 0.5
@@ -22,13 +22,13 @@ _MAX_TILT = 0.5
 class Fit:
     """Step k runs from times[k] to times[k + 1], under the rate levels[k] (1 + tilts[k] s) r(Y).
 
-    Here s runs from −1 to 1. Each band is divided by the curve's own discount over its step, so
-    products of bands give bonds relative to today's forward bonds, and are 1 from today's state.
+    Here s runs from −1 to 1. Each link is divided by the curve's own discount over its step, so
+    products of links give bonds relative to today's forward bonds, and are 1 from today's state.
     `mean_rates` is E[r(Y)] at each time, in that time's forward measure.
     """
 
     times: Floats
-    bands: list[Band]
+    chain: Chain
     levels: Floats
     tilts: Floats
     mean_rates: Floats
@@ -70,44 +70,74 @@ def nearby_level(lam: float, ratio: float) -> float:
 def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fit:
     """Fit the steps between `times`, which include the curve's pillars."""
     lengths = np.diff(times)
-    decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)
-    rates = fitted.model._rate(steps.grid.nodes)
-    prices = np.zeros(steps.grid.size)
-    prices[steps.grid.index(fitted.x0)] = 1.0
-    mean_rates = [float(rates[steps.grid.index(fitted.x0)])]
-    bands, levels, tilts = [], [], []
-    for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
-        step, mean = steps(length), mean_rates[-1]
-        if fitted.scaled:
+    rates, start = fitted.model._rate(steps.grid.nodes), steps.grid.index(fitted.x0)
+    prices, mean_rates = np.zeros(rates.size), np.full(times.size, np.nan)
+    prices[start], mean_rates[0] = 1.0, rates[start]
+    levels, tilts = np.ones(lengths.size), np.zeros(lengths.size)
+    if fitted.scaled:
+        builder = ChainBuilder(lengths.size, rates.size)
+        decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)
+        for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
+            step, mean = steps(length), float(mean_rates[k])
             lam = decay / (length * mean)
             paths = step.paths(nearby_level(lam, ratio))
-            weights, lam, tilt, mass = _fit_step(paths, step.end_rates, prices, decay, lam, mean)
-        else:
-            lam, tilt = 1.0, 0.0
-            weights = discounted(step.paths(lam), lam, tilt)
-            mass = float((weights * prices).sum())
-        if mass > 0 and math.isfinite(mass):
-            bands.append(step.stencils.band(weights, 1.0 / mass))
-            prices = bands[-1].forward(prices)
-            mean_rates.append(float(prices @ rates))
-        if len(bands) == k or (fitted.scaled and not mean_rates[-1] > 0):
-            raise AccuracyError(
-                f"{fitted.model} cannot be fitted to the curve at "
-                f"{fitted.curve._label(times[k + 1])}: lower sigma, or raise the mean reversion a"
+            weights, levels[k], tilts[k] = _fit_step(
+                paths, step.end_rates, prices, decay, lam, mean
             )
-        levels.append(lam)
-        tilts.append(tilt)
-    return Fit(times, bands, np.array(levels), np.array(tilts), np.array(mean_rates))
+            builder.put(k, step.stencils.band(weights))
+            prices = _normalise(builder.chain, k, k + 1, prices, rates, mean_rates)
+            if not (mean_rates[k + 1] > 0 and levels[k] >= 0):
+                mean_rates[k + 1] = np.nan
+                break
+        chain = builder.finish()
+    else:
+        chain = unfitted_chain(steps, times)
+        _normalise(chain, 0, lengths.size, prices, rates, mean_rates)
+    if np.isnan(mean_rates).any():
+        raise AccuracyError(
+            f"{fitted.model} cannot be fitted to the curve at "
+            f"{fitted.curve._label(times[np.isnan(mean_rates).argmax()])}: "
+            "lower sigma, or raise the mean reversion a"
+        )
+    return Fit(times, chain, levels, tilts, mean_rates)
+
+
+def unfitted_chain(steps: Steps, times: Floats) -> Chain:
+    """The steps between `times`, under the model's own rate."""
+    builder, lengths = ChainBuilder(times.size - 1, steps.grid.size), np.diff(times)
+    _, leaders, kinds = np.unique(lengths.round(12), return_index=True, return_inverse=True)
+    for kind, leader in enumerate(leaders.tolist()):
+        builder.put(np.flatnonzero(kinds == kind), steps(float(lengths[leader])).band(1.0))
+    return builder.finish()
+
+
+@kernel
+def _normalise(
+    chain: Chain, start: int, stop: int, prices: Floats, rates: Floats, mean_rates: Floats
+) -> Floats:
+    """Scale the links so that state prices keep a sum of 1, and fill the mean rate after each."""
+    for k in range(start, stop):
+        prices = forward(chain, k, k + 1, prices)
+        mass = mean = 0.0
+        for i in range(prices.size):
+            mass += prices[i]
+            mean += prices[i] * rates[i]
+        if not 0.0 < mass < math.inf:
+            break
+        chain.scales[k], mean_rates[k + 1] = 1.0 / mass, mean / mass
+        for i in range(prices.size):
+            prices[i] *= chain.scales[k]
+    return prices
 
 
 @kernel
 def _fit_step(
     paths: Floats, end_rates: Floats, prices: Floats, decay: float, lam: float, mean_rate: float
-) -> tuple[Floats, float, float, float]:
+) -> tuple[Floats, float, float]:
     """Newton's method for the λ under which state prices shrink by e^−decay.
 
     λ(t) E[r(Y)] is the flat forward, so λ tilts against the change in E[r(Y)] over the step.
-    Returns the end nodes' weights, λ, the tilt, and the state prices' new sum (NaN on failure).
+    Returns the end nodes' weights, λ (NaN on failure) and the tilt.
     """
     count = prices.size
     layer = ENDS * AVERAGES * count
@@ -132,9 +162,9 @@ def _fit_step(
         mass = total(masses)
         miss = math.log(mass) + decay
         if decay == 0.0 or (attempt > 1 and abs(miss) < 1e-12):
-            return weights, lam, tilt, mass
+            return weights, lam, tilt
         lam = max(lam + miss * mass / total(slopes), 0.1 * lam)
         if attempt < 2:
             end_rate = total(ending) / mass
             tilt = min(max((mean_rate - end_rate) / (mean_rate + end_rate), -_MAX_TILT), _MAX_TILT)
-    return weights, lam, tilt, math.nan
+    return weights, math.nan, tilt

@@ -1,13 +1,12 @@
 """The nodes on which a bond table is stored: uniform in the chart coordinate, for quick reads."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gtfk._chart import Chart
 from gtfk._grid import STENCIL, Grid
-from gtfk._jit import Floats
+from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import padded
 from gtfk._process import Process
 
@@ -15,10 +14,33 @@ _SPARE = STENCIL // 2 + 1
 
 
 class Frame(NamedTuple):
-    """`take` turns values indexed [solver's node, column] into ones indexed [column, own node]."""
+    """Node n of `grid` takes the sum of weights[n] × the values at the solver's nodes rows[n]."""
 
     grid: Grid
-    take: Callable[[Floats], Floats]
+    rows: Ints
+    weights: Floats
+
+    @classmethod
+    def part_of(cls, grid: Grid, first: int, size: int) -> "Frame":
+        own = Grid(float(grid.nodes[first]), grid.spacing, size)
+        rows = np.minimum(first + np.arange(size), grid.size - 1)
+        return cls(own, rows[:, None], np.ones((size, 1)))
+
+    def take(self, values: Floats) -> Floats:
+        """From values indexed [solver's node, column] to ones indexed [column, own node]."""
+        taken = np.empty((values.shape[1], self.grid.size))
+        take_columns(self.rows, self.weights, np.ascontiguousarray(values), taken)
+        return taken
+
+
+@kernel
+def take_columns(rows: Ints, weights: Floats, values: Floats, out: Floats) -> None:
+    for node in range(len(rows)):
+        for column in range(len(out)):
+            taken = 0.0
+            for k in range(rows.shape[1]):
+                taken += weights[node, k] * values[rows[node, k], column]
+            out[column, node] = taken
 
 
 def frame_of(
@@ -27,10 +49,7 @@ def frame_of(
     if not model._potential.tables.size:
         # Here x is the chart coordinate already.
         first = grid.index(states[0]) - _SPARE
-        size = padded(grid.index(states[1]) + _SPARE + 1 - first)
-        own = Grid(float(grid.nodes[first]), grid.spacing, size)
-        rows = np.minimum(first + np.arange(size), grid.size - 1)
-        return Frame(own, lambda values: values[rows].T)
+        return Frame.part_of(grid, first, padded(grid.index(states[1]) + _SPARE + 1 - first))
 
     x = np.linspace(*states, 2 + int((states[1] - states[0]) / grid.spacing))
     u = chart.to_u(model._to_y(x))
@@ -38,5 +57,4 @@ def frame_of(
     if not chart.is_line:
         spacing = min(spacing, 0.12 * 0.8**level)
     own = Grid.covering(u[0], u[-1], spacing, u[0], _SPARE)
-    nodes, weights = grid.stencils(model._to_x(chart.to_y(own.nodes)))
-    return Frame(own, lambda values: np.einsum("nk,nkc->cn", weights, values[nodes]))
+    return Frame(own, *grid.stencils(model._to_x(chart.to_y(own.nodes))))

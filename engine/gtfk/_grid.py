@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gtfk._elementary import largest
 from gtfk._errors import AccuracyError
 from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import padded
+from gtfk._lanes import WIDTH, at_least, load, padded, splat, sqrt, store
 from gtfk._process import Process
 
 STENCIL = 12
@@ -15,6 +16,7 @@ _MAX_NODES = 6000
 # At this rate a path dies within hours, so nothing above it is worth a node.
 _DEADLY_RATE = 3000.0
 _DISTANCES = np.append(0.0, np.geomspace(1e-5, 2e3, 480))
+_ENERGIES = np.geomspace(1e-13, 1e5, 48)
 _BARYCENTRIC = np.array(
     [
         (-1.0) ** (STENCIL - 1 - k) / (math.factorial(k) * math.factorial(STENCIL - 1 - k))
@@ -87,15 +89,23 @@ def deviation_after(model: Process, time: float) -> float:
     return model._potential.sigma * math.sqrt(duration(2 * model._reversion, time))
 
 
+@kernel
 def least_action(drift: Floats, widths: Floats, horizon: float) -> Floats:
     """σ² times the least Freidlin-Wentzell action of crossing each of a row of cells in time.
 
     `drift` is along the direction of travel. A path passes with a chance of about e^−action.
     """
-    energy = np.geomspace(1e-13, 1e5, 44)[:, None]
-    speed = np.sqrt(drift**2 + energy)
-    effort = np.where(drift > 0, energy / (speed + np.abs(drift)), speed - drift)
-    return (np.cumsum(effort * widths, axis=1) - 0.5 * energy * horizon).max(axis=0)
+    actions, sums = np.empty(drift.size), -0.5 * horizon * _ENERGIES
+    for cell in range(drift.size):
+        along, best = drift[cell], splat(-math.inf)
+        for k in range(0, sums.size, WIDTH):
+            energy = load(_ENERGIES, k)
+            speed = sqrt(along * along + energy)
+            effort = energy / (speed + along) if along > 0 else speed - along
+            store(sums, k, load(sums, k) + effort * widths[cell])
+            best = at_least(best, load(sums, k))
+        actions[cell] = largest(best)
+    return actions
 
 
 def reach(

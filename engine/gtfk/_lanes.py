@@ -3,7 +3,8 @@
 LLVM vectorises a loop only when it can prove that safe, and gives up on table reads. A `Lanes`
 value is an LLVM vector outright: one AVX-512 register, or several narrower ones elsewhere.
 Arithmetic operators work on it, and a scalar operand applies to every lane. Loads and stores take
-a C-contiguous array and a flat offset, and check no bounds.
+a C-contiguous array and a flat offset, and check no bounds. Lanes hold what their array holds:
+floats or unsigned words, of 64 bits or 32.
 """
 
 import operator
@@ -20,8 +21,6 @@ WIDTH = 8
 Lanes: TypeAlias = Any
 
 _INT32 = ir.IntType(32)
-_REALS = ir.VectorType(ir.DoubleType(), WIDTH)
-_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
 def padded(count: int) -> int:
@@ -35,14 +34,25 @@ class _LanesType(types.Type):
         super().__init__(name=f"Lanes({dtype})")
 
 
-_reals = _LanesType(types.float64)
-_words = _LanesType(types.uint64)
+_reals, _singles = _LanesType(types.float64), _LanesType(types.float32)
+_words, _halves = _LanesType(types.uint64), _LanesType(types.uint32)
+_VECTORS = {
+    _reals: ir.VectorType(ir.DoubleType(), WIDTH),
+    _singles: ir.VectorType(ir.FloatType(), WIDTH),
+    _words: ir.VectorType(ir.IntType(64), WIDTH),
+    _halves: ir.VectorType(_INT32, WIDTH),
+}
+_HOLDING = {kind.dtype: kind for kind in _VECTORS}
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _LanesType) -> None:
-        super().__init__(manager, kind, _REALS if kind == _reals else _WORDS)
+        super().__init__(manager, kind, _VECTORS[kind])
+
+
+def _floats_among(*given: Any) -> _LanesType:
+    return _singles if _singles in given else _reals
 
 
 def _shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
@@ -66,13 +76,14 @@ def _operands(context: Any, builder: Any, signature: Any, args: Any, kind: Any) 
 def _define_operator(functions: list[Any], on_reals: str | None, on_words: str | None) -> None:
     def typer(left: Any, right: Any) -> Any:
         kinds = {side for side in (left, right) if not isinstance(side, types.Number)}
-        if (kinds == {_reals} and on_reals) or (kinds == {_words} and on_words):
-            return kinds.pop()
+        if len(kinds) == 1 and kinds <= _VECTORS.keys():
+            (kind,) = kinds
+            return kind if (on_reals if kind in (_reals, _singles) else on_words) else None
         return None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         operands = _operands(context, builder, signature, args, signature.return_type)
-        if signature.return_type == _reals:
+        if signature.return_type in (_reals, _singles):
             return getattr(builder, str(on_reals))(*operands, flags=["contract"])
         return getattr(builder, str(on_words))(*operands)
 
@@ -103,13 +114,24 @@ def _lanewise(
     return result(*given), lower
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def _on_floats(emit: Callable[..., Any], *given: Any) -> tuple[Any, Callable[..., Any]]:
+    return _lanewise(_floats_among(*given), _floats_among(*given), emit, *given)
+
+
+def _llvm(name: str, element: str | None = None) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
-        shape = ir.FunctionType(_REALS, [_REALS])
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v8f64")
+        suffix = element or ("f64" if value.type == _VECTORS[_reals] else "f32")
+        shape = ir.FunctionType(value.type, [value.type])
+        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v8{suffix}")
         return builder.call(function, [value])
 
     return emit
+
+
+def _converted(result: _LanesType, instruction: str, value: Any) -> Any:
+    return _lanewise(
+        result, value, lambda b, x: getattr(b, instruction)(x, _VECTORS[result]), value
+    )
 
 
 def _if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
@@ -124,58 +146,73 @@ def splat(_: Any, value: Any) -> Any:
 @intrinsic
 def count_from(_: Any, first: Any) -> Any:
     """The integers first, first + 1, and so on."""
-    steps = ir.Constant(_WORDS, list(range(WIDTH)))
+    steps = ir.Constant(_VECTORS[_words], list(range(WIDTH)))
     return _lanewise(_words, _words, lambda builder, lanes: builder.add(lanes, steps), first)
 
 
 @intrinsic
 def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """`then` where left < right, and `otherwise` elsewhere, NaN included."""
-    return _lanewise(_reals, _reals, _if_less, left, right, then, otherwise)
+    return _on_floats(_if_less, left, right, then, otherwise)
 
 
 @intrinsic
 def at_least(_: Any, value: Any, bound: Any) -> Any:
     """The larger of the two. A NaN value gives the bound, so a clamped index is always safe."""
-    return _lanewise(_reals, _reals, lambda b, x, low: _if_less(b, low, x, x, low), value, bound)
+    return _on_floats(lambda b, x, low: _if_less(b, low, x, x, low), value, bound)
 
 
 @intrinsic
 def at_most(_: Any, value: Any, bound: Any) -> Any:
     """The smaller of the two. A NaN value gives the bound."""
-    return _lanewise(_reals, _reals, lambda b, x, top: _if_less(b, x, top, x, top), value, bound)
+    return _on_floats(lambda b, x, top: _if_less(b, x, top, x, top), value, bound)
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _lanewise(_reals, _reals, _llvm("sqrt"), value)
+    return _on_floats(_llvm("sqrt"), value)
 
 
 @intrinsic
 def floor(_: Any, value: Any) -> Any:
-    return _lanewise(_reals, _reals, _llvm("floor"), value)
+    return _on_floats(_llvm("floor"), value)
 
 
 @intrinsic
 def magnitude(_: Any, value: Any) -> Any:
-    return _lanewise(_reals, _reals, _llvm("fabs"), value)
+    return _on_floats(_llvm("fabs"), value)
+
+
+@intrinsic
+def reversed_bits(_: Any, value: Any) -> Any:
+    return _lanewise(_halves, _halves, _llvm("bitreverse", "i32"), value)
 
 
 @intrinsic
 def to_bits(_: Any, value: Any) -> Any:
-    return _lanewise(_words, _reals, lambda builder, x: builder.bitcast(x, _WORDS), value)
+    return _converted(_words if value == _reals else _halves, "bitcast", value)
 
 
 @intrinsic
 def from_bits(_: Any, value: Any) -> Any:
-    return _lanewise(_reals, _words, lambda builder, x: builder.bitcast(x, _REALS), value)
+    return _converted(_reals if value == _words else _singles, "bitcast", value)
 
 
 @intrinsic
 def to_index(_: Any, value: Any) -> Any:
-    """Whole numbers from 0 to 2³¹ as integers. Every CPU converts to 32 bits in one step."""
-    narrow = ir.VectorType(_INT32, WIDTH)
-    return _lanewise(_words, _reals, lambda b, x: b.zext(b.fptosi(x, narrow), _WORDS), value)
+    """Whole numbers from 0 to 2³¹ as 32-bit words, which every CPU converts to in one step."""
+    return _converted(_halves, "fptosi", value)
+
+
+@intrinsic
+def to_single(_: Any, value: Any) -> Any:
+    """From doubles, or from 32-bit words read as signed."""
+    return _converted(_singles, "fptrunc" if value == _reals else "sitofp", value)
+
+
+@intrinsic
+def to_double(_: Any, value: Any) -> Any:
+    return _converted(_reals, "fpext", value)
 
 
 @intrinsic
@@ -197,7 +234,7 @@ def lane(_: Any, value: Any, index: Any) -> Any:
 
 
 def _is_block(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype in _HOLDING
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -207,8 +244,8 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _read(builder: Any, address: Any, count: int) -> Any:
-    vector = ir.VectorType(ir.DoubleType(), count)
-    return builder.load(builder.bitcast(address, vector.as_pointer()), align=8, typ=vector)
+    vector = ir.VectorType(address.type.pointee, count)
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=4, typ=vector)
 
 
 @intrinsic
@@ -216,17 +253,31 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _read(builder, _address(context, builder, signature, args), WIDTH)
 
-    return (_reals(array, offset), lower) if _is_block(array) else None
+    return (_HOLDING[array.dtype](array, offset), lower) if _is_block(array) else None
+
+
+@intrinsic
+def item(_: Any, array: Any, offset: Any) -> Any:
+    """One entry, without the test for a negative index that a subscript makes."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args))
+
+    return (array.dtype(array, offset), lower) if _is_block(array) else None
 
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args)
-        builder.store(args[2], builder.bitcast(address, _REALS.as_pointer()), align=8)
+        builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, offset, _reals), lower) if _is_block(array) else None
+    return (
+        (types.none(array, offset, value), lower)
+        if _is_block(array) and value == _HOLDING[array.dtype]
+        else None
+    )
 
 
 @intrinsic
@@ -238,16 +289,52 @@ def window(_: Any, array: Any, offset: Any, index: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         base = _address(context, builder, signature, args)
-        starts = [builder.extract_element(args[2], _INT32(k)) for k in range(WIDTH)]
-        rows = [_read(builder, builder.gep(base, [start]), 4) for start in starts]
-        a, b, c, d = (
-            _shuffle(builder, rows[k], rows[k + 2], list(range(WIDTH))) for k in (0, 1, 4, 5)
-        )
-        even, odd = [0, 8, 2, 10, 4, 12, 6, 14], [1, 9, 3, 11, 5, 13, 7, 15]
-        low, high = [0, 1, 4, 5, 8, 9, 12, 13], [2, 3, 6, 7, 10, 11, 14, 15]
-        pairs = [(_shuffle(builder, a, b, k), _shuffle(builder, c, d, k)) for k in (even, odd)]
-        columns = [_shuffle(builder, *pair, half) for half in (low, high) for pair in pairs]
+        # Half-width loads land straight in their place in a register, which saves a shuffle each.
+        lanes = [builder.extract_element(args[2], _INT32(k)) for k in range(WIDTH)]
+        starts = [builder.gep(base, [builder.zext(each, ir.IntType(64))]) for each in lanes]
+        columns = []
+        for half in (0, 2):
+            pairs = [_read(builder, builder.gep(start, [_INT32(half)]), 2) for start in starts]
+            even, odd = (_joined(builder, pairs[parity::2]) for parity in (0, 1))
+            for entry in (0, 1):
+                picks = [k // 2 * 2 + entry + WIDTH * (k % 2) for k in range(WIDTH)]
+                columns.append(_shuffle(builder, even, odd, picks))
         return context.make_tuple(builder, signature.return_type, columns)
 
     result = types.UniTuple(_reals, 4)
-    return (result(array, offset, _words), lower) if _is_block(array) else None
+    return (result(array, offset, _halves), lower) if _is_block(array) else None
+
+
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        both = list(range(2 * parts[0].type.count))
+        parts = [
+            _shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)
+        ]
+    return parts[0]
+
+
+@intrinsic
+def transposed(_: Any, rows: Any) -> Any:
+    """Four Lanes, from four whose halves are rows: row k is half k // 4 of rows[k % 4]."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, c, d = cgutils.unpack_tuple(builder, args[0])
+        mixed = [
+            (_shuffle(builder, a, b, picks), _shuffle(builder, c, d, picks))
+            for picks in ([0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15])
+        ]
+        halves = [0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15]
+        columns = [_shuffle(builder, *pair, picks) for pair in mixed for picks in halves]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return rows(rows), lower
+
+
+@intrinsic
+def halves(_: Any, low: Any, high: Any, which: Any) -> Any:
+    """Half `which`, a constant 0 or 1, of `low`, followed by the same half of `high`."""
+    if not isinstance(which, types.IntegerLiteral):
+        return None
+    picks = [4 * which.literal_value + k % 4 + WIDTH * (k // 4) for k in range(WIDTH)]
+    return low(low, high, which), lambda c, b, s, args: _shuffle(b, args[0], args[1], picks)

@@ -44,6 +44,11 @@ class Potential(NamedTuple):
     def is_gaussian(self) -> bool:
         return not (self.m2 or self.tables.size)
 
+    @property
+    def has_curved_rate(self) -> bool:
+        """Whether ω² depends on λ."""
+        return bool(self.r2 or self.r3 or self.tables.size)
+
     def for_long_steps(self) -> "Potential":
         return self._replace(rule=_LONG_RULE)
 

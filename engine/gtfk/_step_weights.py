@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from gtfk._elementary import exp, log
+from gtfk._elementary import exp, largest, log
 from gtfk._jit import Floats, inline, kernel
 from gtfk._lanes import (
     WIDTH,
@@ -18,7 +18,6 @@ from gtfk._lanes import (
     at_most,
     floor,
     if_less,
-    lane,
     load,
     magnitude,
     splat,
@@ -54,7 +53,7 @@ def place_nodes(p: Potential, starts: Floats, length: float) -> Floats:
         # The move, its variance, its time integral, their covariance, the integral's variance.
         now = (zero, zero, zero, zero, zero)
         left = splat(length)
-        while _largest(left) > 0.0:
+        while largest(left) > 0.0:
             stage, summed, step = now, now, zero
             for k in range(4):
                 move, variance, _, covariance, _ = stage
@@ -84,15 +83,6 @@ def place_nodes(p: Potential, starts: Floats, length: float) -> Floats:
         store(placing, 3 * count + i, loading / length)
         store(placing, 4 * count + i, sqrt(area_variance - loading * loading) / length)
     return placing
-
-
-@inline
-def _largest(values: Lanes) -> float:
-    result = 0.0
-    for k in range(WIDTH):
-        if lane(values, k) > result:
-            result = lane(values, k)
-    return result
 
 
 @inline

@@ -1,9 +1,7 @@
 """The GTFK steps of one model on one grid, built on demand and shared between dates."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,25 +11,13 @@ from gtfk._grid import Grid
 from gtfk._jit import Floats
 from gtfk._pole_step import pole_moves
 from gtfk._process import Process
+from gtfk._recent import Recent
 from gtfk._step_weights import END_NODES, GAUSSIAN_WEIGHTS, discounted, place_nodes, weigh_nodes
 
 # The step is stationary in ω², so a rough α is enough.
 _HALVINGS = 22
 _TRUSTED_MASS = 0.1
 _KEPT = 48
-
-
-@dataclass(frozen=True, eq=False)
-class _Recent:
-    """A store that forgets its oldest entry, so that irregular dates do not fill the memory."""
-
-    entries: dict[float, Any]
-
-    def keep(self, key: float, value: Any) -> Any:
-        if len(self.entries) >= _KEPT:
-            del self.entries[next(iter(self.entries))]
-        self.entries[key] = value
-        return value
 
 
 class Step:
@@ -62,8 +48,9 @@ class Step:
         # shows it. There the law tends to the Gaussian that placed the nodes.
         self._trusted = (np.abs(mass - 1.0) < _TRUSTED_MASS) & ~self._near_pole
         self._mass = np.where(self._trusted, mass, 1.0)
-        self._bands = _Recent({})
-        self._paths = _Recent({0.0: self._normalised(plain)})
+        self._bands: Recent[float, Band] = Recent(_KEPT)
+        self._paths: Recent[float, Floats] = Recent(_KEPT)
+        self._plain = self._normalised(plain)
 
     def _weigh(self, lam: float) -> Floats:
         omega2 = solve(self._potential, self._grid.nodes, self._length, lam, _HALVINGS)[1]
@@ -88,8 +75,9 @@ class Step:
 
     def paths(self, lam: float) -> Floats:
         """Node weights and rate integrals, from the x̄ table of `lam`. They serve nearby λ too."""
-        known = self._paths.entries.get(lam)
-        return self._paths.keep(lam, self._normalised(self._weigh(lam))) if known is None else known
+        if lam == 0 or not self._potential.has_curved_rate:
+            return self._plain
+        return self._paths.get(lam, lambda: self._normalised(self._weigh(lam)))
 
     @cached_property
     def stencils(self) -> Stencils:
@@ -100,20 +88,21 @@ class Step:
         return self._model._rate(self._grid.nodes + self.moves)
 
     def band(self, lam: float) -> Band:
-        known = self._bands.entries.get(lam)
-        return known or self._bands.keep(
-            lam, self.stencils.band(discounted(self.paths(lam), lam, 0.0))
+        return self._bands.get(
+            lam, lambda: self.stencils.band(discounted(self.paths(lam), lam, 0.0))
         )
 
 
 class Steps:
     def __init__(self, model: Process, grid: Grid) -> None:
         self.model, self.grid = model, grid
-        self._steps = _Recent({})
+        self._steps: Recent[float, Step] = Recent(_KEPT)
 
     def __call__(self, length: float) -> Step:
-        # Lengths that differ by rounding alone share a step.
-        key = float(f"{length:.12e}")
-        return self._steps.entries.get(key) or self._steps.keep(
-            key, Step(self.model, self.grid, length)
-        )
+        return self._steps.get(rounded(length), lambda: Step(self.model, self.grid, length))
+
+
+def rounded(length: float) -> float:
+    """Lengths that differ by rounding alone share a step."""
+    mantissa, exponent = math.frexp(length)
+    return math.ldexp(round(mantissa * 2**38), exponent - 38)

@@ -6,14 +6,15 @@ local times u and v, which run from −1 to 1.
 """
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from gtfk._chain import Chain, backward_columns
 from gtfk._fit import Fit
+from gtfk._frame import Frame, take_columns
 from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, load, padded, splat, store
+from gtfk._lanes import WIDTH, Lanes, load, splat, store
 
 
 class Surface(NamedTuple):
@@ -58,39 +59,52 @@ def _triangle_to_powers(degree: int) -> Floats:
 
 
 def fitted_surface(
-    fit: Fit,
-    edges: Floats,
-    degree: int,
-    last_panels: Ints,
-    take: Callable[[Floats], Floats] = np.transpose,
+    fit: Fit, edges: Floats, degree: int, last_panels: Ints, frame: Frame
 ) -> Surface:
     """Blocks from each panel p to the panels up to last_panels[p], which never falls.
 
-    The fit's times include the panels' nodes. `take` is a Frame's.
+    The fit's times include the panels' nodes.
     """
-    size, order = fit.bands[0].first.size, degree + 1
-    steps = np.searchsorted(fit.times, panel_nodes(edges, degree) - 2e-9).tolist()
-    counts = last_panels - np.arange(last_panels.size) + 1
-    first_block = np.append(0, np.cumsum(counts))
-    kept = take(np.ones((size, 1))).shape[1]
-    blocks = np.empty((first_block[-1], order, order, kept))
-    triangle, line = _triangle_to_powers(degree), to_powers(degree)
+    links = np.searchsorted(fit.times, panel_nodes(edges, degree) - 2e-9)
+    first_block = np.append(0, np.cumsum(last_panels - np.arange(last_panels.size) + 1))
+    blocks = np.empty((first_block[-1], degree + 1, degree + 1, frame.grid.size))
+    surface, matrices = (
+        Surface(edges, first_block, blocks),
+        (_triangle_to_powers(degree), to_powers(degree)),
+    )
+    _sweep_panels(fit.chain, links, frame.rows, frame.weights, *matrices, surface)
+    return surface
 
+
+@kernel
+def _sweep_panels(
+    chain: Chain,
+    links: Ints,
+    rows: Ints,
+    weights: Floats,
+    triangle: Floats,
+    line: Floats,
+    surface: Surface,
+) -> None:
+    size, degree, first_block = chain.firsts.shape[1], len(line) - 1, surface.first_block
     bonds = np.ones((size, 1))
-    for panel in reversed(range(counts.size)):
-        maturities = int(counts[panel]) * degree + 1
-        later, bonds = bonds, np.zeros((size, padded(maturities)))
-        bonds[:, degree:maturities] = later[:, : maturities - degree]
-        values = np.empty((order, maturities, kept))
-        values[degree] = take(bonds[:, :maturities])
-        for node in reversed(range(degree)):
-            at = panel * degree + node
-            for band in reversed(fit.bands[steps[at] : steps[at + 1]]):
-                bonds = band.backward_columns(bonds)
-            bonds[:, node] = 1.0
-            values[node] = take(bonds[:, :maturities])
-        _fill_blocks(values, triangle, line, blocks[first_block[panel] : first_block[panel + 1]])
-    return Surface(edges, first_block, blocks)
+    for panel in range(first_block.size - 2, -1, -1):
+        maturities = (first_block[panel + 1] - first_block[panel]) * degree + 1
+        later, bonds = bonds, np.zeros((size, (maturities + WIDTH - 1) // WIDTH * WIDTH))
+        for i in range(size):
+            for column in range(degree, maturities):
+                bonds[i, column] = later[i, column - degree]
+        values = np.empty((degree + 1, maturities, len(rows)))
+        for node in range(degree, -1, -1):
+            if node < degree:
+                at = panel * degree + node
+                bonds = backward_columns(chain, links[at], links[at + 1], bonds)
+                for i in range(size):
+                    bonds[i, node] = 1.0
+            take_columns(rows, weights, bonds, values[node])
+        _fill_blocks(
+            values, triangle, line, surface.blocks[first_block[panel] : first_block[panel + 1]]
+        )
 
 
 @inline
@@ -103,7 +117,7 @@ def _transform(matrix: Floats, source: Floats, target: Floats, first: int, strid
         store(target, (first + row * stride) * WIDTH, result)
 
 
-@kernel
+@inline
 def _fill_blocks(values: Floats, triangle: Floats, line: Floats, blocks: Floats) -> None:
     order, maturities, size = values.shape
     powers, spare = np.empty((order * order, WIDTH)), np.empty((order * order, WIDTH))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gtfk._chain import backward_columns
 from gtfk._composed import march
 from gtfk._fit import fit
 from gtfk._fitted import Fitting
@@ -45,7 +46,7 @@ def fitted_probes(fitted: Fitting, grid: Grid, edges: Floats, longest: float) ->
     """From each probe time: bonds to the next few probe times, and to some far ones."""
     times, probes = _reference_times(edges)
     times = subdivided(times, longest)
-    bands = fit(fitted, Steps(fitted.model, grid), times).bands
+    chain = fit(fitted, Steps(fitted.model, grid), times).chain
     steps, logs = np.searchsorted(times, probes), fitted.curve._log_value(probes)
     near, stride = 8, -(-probes.size // _FAR_PROBES)
     bonds, maturity_of = np.zeros((grid.size, near + _FAR_PROBES)), {}
@@ -54,8 +55,7 @@ def fitted_probes(fitted: Fitting, grid: Grid, edges: Floats, longest: float) ->
         far, offset = divmod(probes.size - 1 - later, stride)
         for column in (later % near,) if offset else (later % near, near + far):
             bonds[:, column], maturity_of[column] = 1.0, later
-        for band in reversed(bands[steps[probe] : steps[later]]):
-            bonds = band.backward_columns(bonds)
+        bonds = backward_columns(chain, steps[probe], steps[later], bonds)
         for column, end in maturity_of.items():
             yield probes[probe], probes[end], bonds[:, column] * math.exp(logs[end] - logs[probe])
 

@@ -104,7 +104,7 @@ def tabulate_fitted(
             )
         nodes = panel_nodes(edges, degree)
         steps = fit(fitted, Steps(model, grid), subdivided(nodes, step))
-        surface = fitted_surface(steps, edges, degree, np.full(panels, panels - 1), frame.take)
+        surface = fitted_surface(steps, edges, degree, np.full(panels, panels - 1), frame)
         lookup = _lookup(model, chart, surface, curve, frame, wanted)
 
         fine = finer(grid, x0)

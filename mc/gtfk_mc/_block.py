@@ -1,11 +1,19 @@
-"""One thread's paths for the block in hand. Each factor is simulated when first asked for."""
+"""One thread's arrays for a block of paths, and the tape of the kernel calls that fill them.
+
+Methods record calls, and return the arrays that those will fill. Each factor is simulated where it
+is first asked for.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
-from gtfk._jit import Floats
+from gtfk._jit import Floats, Ints, kernel
 from gtfk_mc._lattice import Lattice, Party, Survival
-from gtfk_mc._paths import BLOCK, Driver, Normals
+from gtfk_mc._normals import BLOCK, FactorNormals, Normals, Sampler
+from gtfk_mc._paths import Driver
+from gtfk_mc._tape import Tape
 
 # Factors take the first streams of normals. These start far above any number of factors.
 _BRIDGE_STREAMS, _DEFAULT_STREAMS = 1 << 20, 1 << 21
@@ -13,24 +21,28 @@ _BRIDGE_STREAMS_A_CURRENCY = 128
 
 
 class Block:
-    def __init__(self, lattice: Lattice, seed: int, references: int) -> None:
-        self.number = 0
-        self._lattice, self._seed, self._steps = lattice, seed, lattice.timeline.steps
-        self._normals = Normals(
-            seed, len(lattice.market._common_factors) + 1 + references, self._steps
-        )
-        self._defaults = Normals(seed, references, 1, _DEFAULT_STREAMS)
+    """`counted` is 1 for each path among the run's first `paths`, and else 0."""
+
+    def __init__(self, lattice: Lattice, sampler: Sampler, paths: int, references: int) -> None:
+        self.tape = tape = Tape()
+        self.record, self.counted = tape.record, np.empty(BLOCK)
+        self._lattice, self._sampler, self._steps = lattice, sampler, lattice.timeline.steps
+        own, times = len(lattice.market._common_factors) - 1, lattice.timeline.simulated
+        self._normals = FactorNormals(tape, sampler, own + 2 + references, times, own)
+        self._defaults = Normals(tape, sampler, references, 1, _DEFAULT_STREAMS)
         self._bridges: dict[str, Normals] = {}
+        self._barriers: dict[int, Floats] = {}
         self._paths: dict[object, Floats] = {}
-        self._held: dict[object, tuple[Driver, int]] = {}
+        self._held: dict[object, Driver] = {}
         self._scratch: dict[str, Floats] = {}
+        tape.record(_mark_counted, tape.block, paths, self.counted)
 
     def _run(self, slot: object, driver: Driver) -> Floats:
         if slot not in self._paths:
             self._paths[slot] = np.empty((2, self._steps + 1, BLOCK))
-        if self._held.get(slot) != (driver, self.number):
-            driver.run(self._normals, self.number, *self._paths[slot])
-            self._held[slot] = driver, self.number
+        if self._held.get(slot) is not driver:
+            driver.record(self.tape, self._normals, *self._paths[slot])
+            self._held[slot] = driver
         return self._paths[slot]
 
     def common(self, name: str) -> Floats:
@@ -47,23 +59,49 @@ class Block:
         """A reference name's states, its survival, and the level at which each path defaults."""
         slot = list(party.references).index(name)
         states, survival = self._run(slot, party.references[name])
-        return states, survival, ndtr(self._defaults.draw([slot], self.number)[slot, 0])
+        if slot not in self._barriers:
+            self._barriers[slot] = np.empty(BLOCK)
+            self.record(_to_uniforms, self._defaults.draw([slot])[slot, 0], self._barriers[slot])
+        return states, survival, self._barriers[slot]
 
-    def bridges(self, currency: str, count: int) -> Floats:
+    def bridges(self, currency: str, count: int) -> Any:
         if currency not in self._bridges or len(self._bridges[currency].values) < count:
             place = _BRIDGE_STREAMS_A_CURRENCY * self._lattice.market._currencies.index(currency)
             self._bridges[currency] = Normals(
-                self._seed, count, self._steps, _BRIDGE_STREAMS + place
+                self.tape,
+                self._sampler,
+                2 * count,
+                self._steps,
+                _BRIDGE_STREAMS + place,
             )
-        return self._bridges[currency].draw(range(count), self.number)
+        return self._bridges[currency].draw(range(count))
 
-    def empty(self, purpose: str, rows: int) -> Floats:
-        """An array that is used again, whenever the same purpose comes up."""
-        if len(self._scratch.get(purpose, ())) < rows:
-            self._scratch[purpose] = np.empty((rows, BLOCK))
-        return self._scratch[purpose][:rows]
+    def empty(self, purpose: str, *shape: int) -> Floats:
+        """An array of rows of paths that is used again, whenever the same purpose comes up."""
+        rows = math.prod(shape)
+        if purpose not in self._scratch or len(self._scratch[purpose]) < rows:
+            self._scratch[purpose] = np.empty((2 * rows, BLOCK))
+        return self._scratch[purpose][:rows].reshape(*shape, BLOCK)
 
     def zeros(self, purpose: str, rows: int) -> Floats:
         array = self.empty(purpose, rows)
-        array.fill(0.0)
+        self.record(_clear, array.reshape(-1))
         return array
+
+
+@kernel
+def _mark_counted(block: Ints, paths: int, counted: Floats) -> None:
+    for i in range(BLOCK):
+        counted[i] = block[0] * BLOCK + i < paths
+
+
+@kernel
+def _to_uniforms(normals: Any, out: Floats) -> None:
+    for i in range(BLOCK):
+        out[i] = 0.5 * math.erfc(-math.sqrt(0.5) * normals[i])
+
+
+@kernel
+def _clear(values: Floats) -> None:
+    for i in range(values.size):
+        values[i] = 0.0

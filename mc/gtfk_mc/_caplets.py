@@ -51,8 +51,7 @@ class Caplets(NamedTuple):
             for node in near:
                 target = swept if node == near[0] else sharp
                 target[node] += stake * rates.carry(rates.nodes[node], fixing).back_positive(gain)
-        for step in reversed(range(near[0])):
-            swept[step] += rates.step_back(step, swept[step + 1])
+        rates.sweep(swept, 0, near[0])
         rows = table.times < fixings[-1]
         table.add_rows(rows, (swept + sharp)[table.rows.nodes[rows]])
 

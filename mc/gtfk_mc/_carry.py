@@ -30,7 +30,8 @@ class Carry:
         centres = self._grid.nodes + 0.5 * (moves[0] + moves[-1])
         deviations = np.maximum(np.abs(moves[-1] - moves[0]) / (2 * END_NODES[-1]), 1e-100)
         # Where values are lost in rounding, their sign means nothing.
-        clear = np.flatnonzero(np.abs(values) > 1e-11 * np.median(np.abs(values)))
+        sizes = np.abs(values)
+        clear = np.flatnonzero(sizes > 1e-11 * np.sort(sizes)[sizes.size // 2])
         if not clear.size:
             return np.zeros(values.size)
         positive = values[clear] > 0

@@ -61,6 +61,7 @@ def xva(
     paths: int | None = None,
     dates: str | None = None,
     seed: int | None = None,
+    sampler: Literal["sobol", "pseudo"] | None = None,
     threads: int | None = None,
     allocate: bool = False,
     add: Path | None = None,
@@ -81,6 +82,8 @@ def xva(
         The step between exposure dates, such as 1W or 3M, instead of the run file's dates.
     seed
         The seed, instead of the run file's.
+    sampler
+        Scrambled Sobol numbers or pseudo-random ones, instead of the run file's choice.
     threads
         The number of threads; by default, every core. Results do not depend on it.
     allocate
@@ -96,7 +99,13 @@ def xva(
     run = load_run(run_file)
     if out is not None:
         check_writable(out)
-    given: dict[str, Any] = {"paths": paths, "dates": dates, "seed": seed, "threads": threads}
+    given: dict[str, Any] = {
+        "paths": paths,
+        "dates": dates,
+        "seed": seed,
+        "sampler": sampler,
+        "threads": threads,
+    }
     options = {name: value for name, value in given.items() if value is not None}
     if add is not None:
         if out or allocate:

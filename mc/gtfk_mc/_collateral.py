@@ -8,7 +8,7 @@ from gtfk._jit import Flags, Floats, Ints, kernel
 from gtfk._lanes import WIDTH, at_least, if_less, load, splat, store
 from gtfk_mc._csa import Csa
 from gtfk_mc._dates import date_of
-from gtfk_mc._paths import BLOCK
+from gtfk_mc._normals import BLOCK
 from gtfk_mc._settings import future_days
 
 

@@ -4,7 +4,9 @@ For each step and state, the move and the decay −ln(K_λ/K_0) are cubics in th
 """
 
 import math
-from typing import NamedTuple
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
@@ -13,6 +15,7 @@ from gtfk._elementary import exp, log
 from gtfk._grid import duration
 from gtfk._jit import Floats, inline, kernel
 from gtfk._lanes import WIDTH, Lanes, at_least, load, splat, store
+from gtfk._recent import Recent
 from gtfk._step_weights import END_NODES, END_WEIGHTS, ENDS, discounted
 from gtfk._steps import Step
 from gtfk_mc._factor import Factor
@@ -23,21 +26,22 @@ _HERMITE_POWERS = np.array([[1, 0, -1, 0], [0, 1, 0, -3], [0, 0, 1, 0], [0, 0, 0
 _TO_CUBIC = _HERMITE_POWERS @ (hermevander(END_NODES, 3) * END_WEIGHTS[:, None] / [1, 1, 2, 6]).T
 # Bonds below this are lost in the grid's noise, and so are not matched.
 _NEGLIGIBLE = 1e-6
+_KEPT_LAWS = 16
+_NO_SPLINES = np.empty((0, 0, WIDTH), np.float32)
 
 
 class Dynamics(NamedTuple):
-    """Splines are indexed [step, power of z, state].
+    """Step k takes x to linear[k, :3] · (1, x, z), with a decay of linear[k, 3:] · (1, x − x0, z).
 
-    A Gaussian state has no `moves`, and goes to linear[k, :3] · (1, x, z). If its rate is linear
-    too there are no `decays`, and the decay is linear[k, 3:] · (1, x, z). A step's decay is at
-    least its floor, which keeps a positive rate positive in the far tail of z.
+    Unless that says it all, splines[k, state] holds the powers of z in what is left: four for the
+    decay, then four for the move. Being remainders, they lose nothing in single precision. A step's
+    decay is at least its floor, which keeps a positive rate positive in the far tail of z.
     """
 
     axis: Axis
     x0: float
     linear: Floats
-    moves: Floats
-    decays: Floats
+    splines: Any
     floors: Floats
 
 
@@ -58,39 +62,55 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
     curve_decays = fitted.shift * lengths - np.diff(fitted.curve._log_value(nodes))
     least = 0.0 if fitted.scaled else -math.inf
 
-    linear, decays = np.zeros((steps, 6)), np.empty((steps, 4, grid.size))
-    moves = np.empty((0 if p.is_gaussian else steps, 4, grid.size))
-    laws: dict[float, _Law] = {}
-    for k, length in enumerate(lengths.tolist()):
-        step, key = factor.steps(length), round(length, 12)
-        law = laws.get(key) or laws.setdefault(key, _law(step, p.is_gaussian))
+    chain, links = factor.fit.chain, factor.first_substep[: steps + 1]
+    offsets, bounds = chain.offsets.tolist(), links.tolist()
+    # Steps made of the same bands differ by a constant in the decay.
+    constants = curve_decays - np.add.reduceat(np.log(chain.scales[: links[-1]]), links[:-1])
+    kinds: dict[tuple[int, ...], int] = {}
+    kind = np.array(
+        [kinds.setdefault(tuple(offsets[a:b]), len(kinds)) for a, b in pairwise(bounds)]
+    )
+    leaders = np.unique(kind, return_index=True)[1]
+
+    linear, cubics = np.zeros((leaders.size, 6)), np.zeros((leaders.size, 8, grid.size))
+    laws: Recent[Step, _Law] = Recent(_KEPT_LAWS)
+    for k, own_linear, own_cubics in zip(leaders.tolist(), linear, cubics, strict=True):
+        length = float(lengths[k])
+        step = factor.steps(length)
+        law = laws.get(step, partial(_law, step, p.is_gaussian))
         bonds = factor.step_back(k, np.full(grid.size, math.exp(-curve_decays[k])))
         weights = discounted(step.paths(0.0), levels[k], tilts[k])
-        _fit_decay(weights, law.weights, law.landings, bonds, least, decays[k])
-        if not p.is_gaussian:
-            moves[k] = law.moves
-        spread = p.sigma * math.sqrt(duration(-2 * p.m1, length))
-        linear[k, :3] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
-    decays[:, 0] -= fitted.shift * lengths[:, None]
-    if p.is_gaussian and not (p.r2 or p.r3):
+        _fit_decay(weights, law.weights, law.landings, bonds, least, own_cubics)
+        if p.is_gaussian:
+            spread = p.sigma * math.sqrt(duration(-2 * p.m1, length))
+            own_linear[:3] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
+        else:
+            own_linear[1], own_cubics[4:] = 1.0, law.moves
+
+    at, splines = factor.start, _NO_SPLINES
+    if not p.sigma:
+        # The one path's discount is the curve, which single precision would only blur.
+        cubics[:, :4] = 0.0
+        cubics[:, 0], constants = curve_decays[leaders, None], curve_decays
+    linear[:, 3] = cubics[:, 0, at]
+    if p.is_gaussian and not p.has_curved_rate:
         # The table is a plane, so three of its numbers say it all.
-        at = factor.start
-        slopes = (decays[:, 0, at + 1] - decays[:, 0, at - 1]) / (2 * grid.spacing)
-        linear[:, 3:] = np.column_stack(
-            (decays[:, 0, at] - slopes * fitted.x0, slopes, decays[:, 1, at])
-        )
-        decays = decays[:0]
-    floors = least - fitted.shift * lengths
-    return Dynamics(Axis.of(grid), fitted.x0, linear, to_splines(moves), to_splines(decays), floors)
+        linear[:, 4] = (cubics[:, 0, at + 1] - cubics[:, 0, at - 1]) / (2 * grid.spacing)
+        linear[:, 5] = cubics[:, 1, at]
+    else:
+        cubics[:, 0] -= linear[:, 3:4]
+        remainders = to_splines(cubics).clip(-1e30, 1e30).swapaxes(1, 2)
+        splines = np.ascontiguousarray(remainders, np.float32)[kind]
+    linear = linear[kind]
+    linear[:, 3] += constants - constants[leaders][kind] - fitted.shift * lengths
+    return Dynamics(Axis.of(grid), fitted.x0, linear, splines, least - fitted.shift * lengths)
 
 
 def lognormal_noise(deviations: Floats) -> Dynamics:
     """A factor whose weight is a lognormal martingale, with these deviations over its steps."""
-    linear, none = np.zeros((deviations.size, 6)), np.empty((0, 4, WIDTH))
+    linear, floors = np.zeros((deviations.size, 6)), np.full(deviations.size, -np.inf)
     linear[:, 3], linear[:, 5] = 0.5 * deviations**2, -deviations
-    return Dynamics(
-        Axis(0.0, 1.0, WIDTH), 0.0, linear, none, none, np.full(deviations.size, -np.inf)
-    )
+    return Dynamics(Axis(0.0, 1.0, WIDTH), 0.0, linear, _NO_SPLINES, floors)
 
 
 def _law(step: Step, gaussian: bool) -> _Law:

@@ -109,8 +109,7 @@ def _induction(
         near, first = rates.nodes_before(time), int(np.searchsorted(nodes, earlier))
         for node in range(max(near[0], first), near[-1] + 1):
             on_nodes[node] = direct(nodes[node])
-        for node in reversed(range(first, near[0])):
-            on_nodes[node] = rates.step_back(node, on_nodes[node + 1])
+        rates.sweep(on_nodes, first, near[0])
         if nodes[first] == earlier:
             holding = on_nodes[first].copy()
         elif first > near[0]:

@@ -1,12 +1,15 @@
 """The sums that a block of paths adds to a netting set's exposures and adjustments."""
 
+import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, splat, store, total
-from gtfk_mc._paths import BLOCK
+from gtfk._lanes import WIDTH, Lanes, at_least, at_most, if_less, load, splat, store, total
+from gtfk_mc._normals import BLOCK
+from gtfk_mc._sobol import SCRAMBLINGS
 
 ADJUSTMENTS = ("cva", "dva", "fca", "fba", "mva", "colva")
 GAINS, DEBTS, BALANCE, RECEIVED, POSTED = 0, 2, 4, 5, 6
@@ -17,23 +20,28 @@ class Sums(NamedTuple):
 
     `slots[k, j]` sums adjustment k, before loss given default, over the j-th path of each block.
     Slots are independent, and add up across netting sets, so any total gets a standard error.
+    `scatter[row, side, scrambling]` splits the first two profiles by scrambling, to the same end.
     `shares[trade, k]` sums each trade's contribution, if that was asked for.
     """
 
     profiles: Floats
     slots: Floats
+    scatter: Floats
     shares: Floats
 
-    @classmethod
-    def zeros(cls, rows: int, trades: int) -> "Sums":
+    @staticmethod
+    def shapes(rows: int, trades: int) -> list[tuple[int, ...]]:
         count = len(ADJUSTMENTS)
-        return cls(
-            np.zeros((rows, POSTED + 1)), np.zeros((count, BLOCK)), np.zeros((trades, count))
-        )
+        return [(rows, POSTED + 1), (count, BLOCK), (rows, 2, SCRAMBLINGS), (trades, count)]
 
-    def add(self, other: "Sums") -> None:
-        for own, added in zip(self, other, strict=True):
-            own += added
+
+def sums_in_one_array(sizes: list[tuple[int, int]]) -> tuple[Floats, list[Sums]]:
+    """Zero sums for netting sets of so many rows and trades, and the array that holds them all."""
+    shapes = [shape for each in sizes for shape in Sums.shapes(*each)]
+    ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
+    whole = np.zeros(ends[-1])
+    parts = (whole[a:b].reshape(s) for a, b, s in zip([0, *ends], ends, shapes, strict=False))
+    return whole, [Sums(*islice(parts, len(Sums._fields))) for _ in sizes]
 
 
 class Weights(NamedTuple):
@@ -60,13 +68,10 @@ def _survival(paths: Floats, node: int, i: int) -> Lanes:
 
 
 @inline
-def _interval(w: Weights, row: int, i: int) -> tuple[Lanes, Lanes, Lanes]:
+def _interval(w: Weights, start: int, end: int, i: int) -> tuple[Lanes, Lanes, Lanes]:
     """The chances that they fail in the interval, that we do, and that both enter it alive."""
-    they_start, they_end = (
-        _survival(w.theirs, w.nodes[row - 1], i),
-        _survival(w.theirs, w.nodes[row], i),
-    )
-    we_start, we_end = _survival(w.ours, w.nodes[row - 1], i), _survival(w.ours, w.nodes[row], i)
+    they_start, they_end = _survival(w.theirs, start, i), _survival(w.theirs, end, i)
+    we_start, we_end = _survival(w.ours, start, i), _survival(w.ours, end, i)
     they_fail, we_fail = they_start - they_end, we_start - we_end
     if w.first_to_default:
         they_fail *= 0.5 * (we_start + we_end)
@@ -79,46 +84,52 @@ def _discount(w: Weights, node: int, i: int) -> Lanes:
     return load(w.discounts, node * BLOCK + i) * load(w.counted, i)
 
 
+@inline
+def _add(sums: Floats, at: int, amount: Lanes) -> None:
+    store(sums, at, load(sums, at) + amount)
+
+
 @kernel
-def add_exposures(
-    w: Weights, values: Floats, margins: Floats, profiles: Floats, slots: Floats
-) -> None:
+def add_exposures(w: Weights, values: Floats, margins: Floats, sums: Sums) -> None:
     """An interval takes the exposure at its end. Initial margin covers loss, but funds nothing."""
-    for row in range(1, w.nodes.size):
-        borrowing, lending = w.funding[row, 0], w.funding[row, 1]
-        gains = gains2 = debts = debts2 = splat(0.0)
+    rows, slots = w.nodes.size, sums.slots
+    # By path: the discounted gain and debt, then the same before initial margin.
+    amounts, uncovered = np.empty(4 * BLOCK), 2 * BLOCK if margins.size else 0
+    for row in range(1, rows):
+        start, end, closing = w.nodes[row - 1], w.nodes[row], w.closing_nodes[row]
         for i in range(0, BLOCK, WIDTH):
-            at, discount = row * BLOCK + i, _discount(w, w.closing_nodes[row], i)
-            value = load(values, at) * discount
-            gain = asset = at_least(value, 0.0)
+            value = load(values, row * BLOCK + i) * _discount(w, closing, i)
+            store(amounts, uncovered + i, at_least(value, 0.0))
             # Written so that a NaN value reaches the sums.
-            debt = liability = asset - value
+            store(amounts, uncovered + BLOCK + i, at_least(value, 0.0) - value)
+        for side in range(2):
             if margins.size:
-                gain = at_least(asset - discount * load(margins, at), 0.0)
-                debt = at_least(
-                    liability - discount * load(margins, w.nodes.size * BLOCK + at), 0.0
-                )
-            gains += gain
-            gains2 += gain * gain
-            debts += debt
-            debts2 += debt * debt
-            they_fail, we_fail, both = _interval(w, row, i)
-            terms = (
-                they_fail * gain,
-                we_fail * debt,
-                both * asset * borrowing,
-                both * liability * lending,
-            )
-            for kind in range(4):
-                store(slots, kind * BLOCK + i, load(slots, kind * BLOCK + i) + terms[kind])
-        for kind, sums in enumerate((gains, gains2, debts, debts2)):
-            profiles[row, kind] += total(sums)
+                for i in range(0, BLOCK, WIDTH):
+                    cover = _discount(w, closing, i) * load(
+                        margins, (side * rows + row) * BLOCK + i
+                    )
+                    left = load(amounts, uncovered + side * BLOCK + i) - cover
+                    store(amounts, side * BLOCK + i, at_least(left, 0.0))
+            first = second = first2 = second2 = splat(0.0)
+            for i in range(side * BLOCK, (side + 1) * BLOCK, SCRAMBLINGS):
+                one, other = load(amounts, i), load(amounts, i + WIDTH)
+                first, first2 = first + one, first2 + one * one
+                second, second2 = second + other, second2 + other * other
+            _add(sums.scatter, (2 * row + side) * SCRAMBLINGS, first)
+            _add(sums.scatter, (2 * row + side) * SCRAMBLINGS + WIDTH, second)
+            sums.profiles[row, 2 * side] += total(first + second)
+            sums.profiles[row, 2 * side + 1] += total(first2 + second2)
+        borrowing, lending = w.funding[row, 0], w.funding[row, 1]
+        for i in range(0, BLOCK, WIDTH):
+            they_fail, we_fail, both = _interval(w, start, end, i)
+            _add(slots, i, they_fail * load(amounts, i))
+            _add(slots, BLOCK + i, we_fail * load(amounts, BLOCK + i))
+            _add(slots, 2 * BLOCK + i, both * borrowing * load(amounts, uncovered + i))
+            _add(slots, 3 * BLOCK + i, both * lending * load(amounts, uncovered + BLOCK + i))
 
 
 @kernel
-def add_collateral(
-    w: Weights, balances: Floats, extra: float, margins: Floats, profiles: Floats, slots: Floats
-) -> None:
+def add_collateral(w: Weights, balances: Floats, extra: float, margins: Floats, sums: Sums) -> None:
     """Collateral costs its spread from each call to the next. `extra` is the independent amount."""
     rows = w.nodes.size
     for row in range(rows):
@@ -132,17 +143,29 @@ def add_collateral(
             held_sum += held
             posted_sum += posted
             if row + 1 < rows:
-                both = _interval(w, row + 1, i)[2]
-                for kind, cost in enumerate(
-                    (posted * w.funding[row + 1, 2], held * w.funding[row + 1, 3])
-                ):
-                    store(
-                        slots,
-                        (4 + kind) * BLOCK + i,
-                        load(slots, (4 + kind) * BLOCK + i) + both * cost,
-                    )
-        for kind, sums in enumerate((held_sum, received_sum, posted_sum)):
-            profiles[row, BALANCE + kind] += total(sums)
+                both = _interval(w, w.nodes[row], w.nodes[row + 1], i)[2]
+                _add(sums.slots, 4 * BLOCK + i, both * posted * w.funding[row + 1, 2])
+                _add(sums.slots, 5 * BLOCK + i, both * held * w.funding[row + 1, 3])
+        for kind, amount in enumerate((held_sum, received_sum, posted_sum)):
+            sums.profiles[row, BALANCE + kind] += total(amount)
+
+
+@kernel
+def split_trade(
+    values: Floats, called: Floats, balances: Floats, slopes: Floats, direction: Floats, own: Floats
+) -> None:
+    """Fill `own`, as `add_shares` takes it. Collateral covers the same share of each trade."""
+    layer = called.size
+    for at in range(0, layer, WIDTH):
+        covered = margin = splat(0.0)
+        if balances.size:
+            share = at_most(at_least(load(balances, at) / load(called, at), 0.0), 1.0)
+            covered = share * load(values, at)
+        for factor in range(len(direction)):
+            margin += load(slopes, factor * layer + at) * load(direction, factor * layer + at)
+        store(own, at, load(values, values.size - layer + at) - covered)
+        store(own, layer + at, margin)
+        store(own, 2 * layer + at, covered)
 
 
 @kernel
@@ -163,7 +186,7 @@ def add_shares(w: Weights, values: Floats, margins: Floats, own: Floats, shares:
             )
             received = load(margins, at) if margins.size else zero
             posted = load(margins, rows * BLOCK + at) if margins.size else zero
-            they_fail, we_fail, both = _interval(w, row, i)
+            they_fail, we_fail, both = _interval(w, w.nodes[row - 1], w.nodes[row], i)
             opening = both * _discount(w, w.nodes[row - 1], i)
             sums = (
                 sums[0] + if_less(received, value, they_fail * (part - cover), 0.0),

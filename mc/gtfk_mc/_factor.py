@@ -4,13 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from gtfk._band import Band
+from gtfk._chain import backward, backward_columns, sweep
 from gtfk._curve import Curve
 from gtfk._fit import fit, fitted_span, pillars_within
 from gtfk._fitted import FittedModel, Fitting
+from gtfk._frame import Frame
 from gtfk._grid import Grid, bond_spacing, deviation_after, longest_step
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, load, padded, store
+from gtfk._recent import Recent
 from gtfk._steps import Steps
 from gtfk._surface import Surface, evaluate, fitted_surface, locate, panel_nodes
 from gtfk._times import merged_times, subdivided
@@ -41,7 +43,7 @@ class Factor:
         self.nodes, self._reach, model = nodes, reach, fitted.model
         self.grid = _grid(fitted, horizon, fine)
         self.start = self.grid.index(fitted.x0)
-        self._carries: dict[tuple[float, float], Carry] = {}
+        self._carries: Recent[tuple[float, float], Carry] = Recent(_KEPT_CARRIES)
         self.steps = Steps(model, self.grid)
 
         pillars = pillars_within(fitted, horizon)
@@ -54,15 +56,12 @@ class Factor:
         self.fit = fit(fitted, self.steps, subdivided(times, longest), ratio=8.0)
         self.first_substep: Ints = np.searchsorted(self.fit.times, nodes)
 
-    def bands(self, step: int) -> list[Band]:
-        """The bands that carry values from the step's end to its start, in the order to apply."""
-        return self.fit.bands[self.first_substep[step] : self.first_substep[step + 1]][::-1]
-
     @cached_property
     def surface(self) -> Surface:
         edges = self._edges
         last_panels = np.searchsorted(edges[1:-1], edges[1:] + self._reach + 1e-6, side="right")
-        return fitted_surface(self.fit, edges, self._degree, last_panels)
+        whole = Frame.part_of(self.grid, 0, self.grid.size)
+        return fitted_surface(self.fit, edges, self._degree, last_panels, whole)
 
     def bonds(self, t: Floats, maturity: Floats, amounts: Floats, row: Ints, rows: int) -> Floats:
         """Sums of amount × relative bond on the grid, each term going to its own `row`."""
@@ -86,16 +85,19 @@ class Factor:
             np.zeros((nodes.size, count, self.grid.size)),
         )
         for step in range(int(entry.max(initial=-1)), -1, -1):
-            for band in self.bands(step):
-                columns = band.backward_columns(columns)
+            start, stop = self.first_substep[step : step + 2]
+            columns = backward_columns(self.fit.chain, start, stop, columns)
             columns[:, :count][:, entry == step] = entering[entry == step].T
             result[nodes == step] = columns[:, :count].T
         return result
 
     def step_back(self, step: int, values: Floats) -> Floats:
-        for band in self.bands(step):
-            values = band.backward(values)
-        return values
+        start, stop = self.first_substep[step : step + 2]
+        return backward(self.fit.chain, start, stop, values)
+
+    def sweep(self, values: Floats, first: int, last: int) -> None:
+        """Add to the values on each node, from `last` − 1 down to `first`, those of the next."""
+        sweep(self.fit.chain, self.first_substep, first, last, values)
 
     def nodes_before(self, expiry: float) -> range:
         """The nodes before an expiry, from the last one at which its kink has smoothed out."""
@@ -104,20 +106,19 @@ class Factor:
         return range(first, int(np.searchsorted(self.nodes, expiry)))
 
     def carry(self, start: float, end: float) -> Carry:
-        if (start, end) not in self._carries:
-            if len(self._carries) >= _KEPT_CARRIES:
-                del self._carries[next(iter(self._carries))]
+        def build() -> Carry:
             times = np.array([start, end])
             bonds = self.bonds(times[:1], times[1:], np.ones(1), np.zeros(1, np.int64), 1)[0]
             level, tilt = (float(each[0]) for each in self.linear_rates(times))
-            self._carries[start, end] = Carry(
-                self.grid, self.steps(end - start), level, tilt, bonds
-            )
-        return self._carries[start, end]
+            return Carry(self.grid, self.steps(end - start), level, tilt, bonds)
+
+        return self._carries.get((start, end), build)
 
     def linear_rates(self, edges: Floats) -> tuple[Floats, Floats]:
         """Between edges, the λ(1 + tilt·s) with the mean and first moment of the fit's λ(t)."""
         fit = self.fit
+        if not self.fitted.scaled:
+            return np.ones(edges.size - 1), np.zeros(edges.size - 1)
         cuts = np.union1d(edges, fit.times[(fit.times > edges[0]) & (fit.times < edges[-1])])
         middles, widths = 0.5 * (cuts[1:] + cuts[:-1]), np.diff(cuts)
         own, owner = np.searchsorted(fit.times, middles) - 1, np.searchsorted(edges, middles) - 1

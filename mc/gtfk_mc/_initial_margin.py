@@ -9,10 +9,9 @@ import math
 from statistics import NormalDist
 from typing import NamedTuple
 
-import numpy as np
-
 from gtfk._grid import deviation_after
-from gtfk._jit import Floats
+from gtfk._jit import Floats, kernel
+from gtfk._lanes import WIDTH, at_least, load, splat, sqrt, store
 from gtfk_mc._block import Block
 from gtfk_mc._lattice import Lattice, Party
 from gtfk_mc._position import Position
@@ -42,23 +41,61 @@ class MarginModel(NamedTuple):
             moves.append(z * deviation_after(factor.fitted.model, period))
         return cls(position.factors, moves, market._correlation_matrix(position.factors), z)
 
-    def responses(self, position: Position, block: Block, party: Party, values: Floats) -> Floats:
+    def responses(
+        self, position: Position, block: Block, party: Party, values: Floats, purpose: str
+    ) -> Floats:
         """The odd and even parts of the value's response, indexed [part, factor, row, path]."""
-        parts = np.empty((2, len(self.factors), *values.shape))
+        parts = block.empty(purpose, 2, len(self.factors), len(values))
         for k, (factor, move) in enumerate(zip(self.factors, self.moves, strict=True)):
             up, down = (
-                position.values(block, party, purpose, (factor, size))[: len(values)]
-                for purpose, size in (("up", move), ("down", -move))
+                position.values(block, party, side, (factor, size))
+                for side, size in (("up", move), ("down", -move))
             )
-            parts[0, k], parts[1, k] = 0.5 * (up - down), 0.5 * (up + down) - values
+            block.record(_split, up, down, values, parts[0, k], parts[1, k])
         return parts
 
-    def margins(self, responses: Floats) -> tuple[Floats, Floats]:
+    def margins(self, block: Block, responses: Floats) -> tuple[Floats, Floats]:
         """What we receive and what we post; and the worst direction, in each factor's moves."""
-        slopes, curvatures = responses
-        direction = np.einsum("fg,grp->frp", self.correlations, slopes)
-        size = np.sqrt(np.maximum((slopes * direction).sum(axis=0), 0.0))
-        direction /= np.maximum(size, 1e-100)
-        # The value is a martingale, so time takes away what the curvature adds on average.
-        bend = (curvatures * (direction**2 - self.deviations**-2)).sum(axis=0)
-        return np.maximum(np.stack((size + bend, size - bend)), 0.0), direction
+        _, factors, rows, _ = responses.shape
+        margins, direction = (
+            block.empty("margins", 2, rows),
+            block.empty("direction", factors, rows),
+        )
+        block.record(_margins, self.correlations, self.deviations, *responses, margins, direction)
+        return margins, direction
+
+
+@kernel
+def _split(up: Floats, down: Floats, values: Floats, odd: Floats, even: Floats) -> None:
+    for at in range(0, values.size, WIDTH):
+        store(odd, at, 0.5 * (load(up, at) - load(down, at)))
+        store(even, at, 0.5 * (load(up, at) + load(down, at)) - load(values, at))
+
+
+@kernel
+def _margins(
+    correlations: Floats,
+    deviations: float,
+    slopes: Floats,
+    curvatures: Floats,
+    margins: Floats,
+    direction: Floats,
+) -> None:
+    factors, layer = len(slopes), margins.size // 2
+    for at in range(0, layer, WIDTH):
+        variance = bend = splat(0.0)
+        for f in range(factors):
+            along = splat(0.0)
+            for g in range(factors):
+                along += correlations[f, g] * load(slopes, g * layer + at)
+            store(direction, f * layer + at, along)
+            variance += along * load(slopes, f * layer + at)
+        size = sqrt(at_least(variance, 0.0))
+        per_size = 1.0 / at_least(size, 1e-100)
+        for f in range(factors):
+            along = load(direction, f * layer + at) * per_size
+            store(direction, f * layer + at, along)
+            # The value is a martingale, so time takes away what the curvature adds on average.
+            bend += load(curvatures, f * layer + at) * (along * along - 1.0 / deviations**2)
+        store(margins, at, at_least(size + bend, 0.0))
+        store(margins, layer + at, at_least(size - bend, 0.0))

@@ -13,7 +13,8 @@ from gtfk_mc._dynamics import Dynamics, dynamics, lognormal_noise
 from gtfk_mc._factor import LONGEST_STEP, Factor, as_model
 from gtfk_mc._flows import Flows
 from gtfk_mc._market import Market
-from gtfk_mc._paths import Driver, Timeline, step_loadings
+from gtfk_mc._paths import Driver
+from gtfk_mc._timeline import Timeline, step_loadings
 
 # A party's survival: simulated, or a fixed array indexed [node, lane].
 Survival = Driver | Floats

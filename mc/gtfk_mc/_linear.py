@@ -21,6 +21,8 @@ _MAX_GROWTH = 200.0
 
 def _netted(today: int, values: Floats, first: Ints, *others: Ints) -> list[Floats]:
     """The times and summed values of each distinct set of days, without those that cancel."""
+    if not values.size:
+        return [values] * (2 + len(others))
     keys, base = first - today, int((first - today).min(initial=0))
     sizes = [int((days - first).max(initial=0)) + 1 for days in others]
     keys = keys - base
@@ -57,8 +59,7 @@ class LinearFlows:
 
     def _on_nodes(self, first: int) -> Floats:
         """The values on the nodes, swept back as far as `first`."""
-        for step in range(self._lowest - 1, first - 1, -1):
-            self._swept[step] += self._rates.step_back(step, self._swept[step + 1])
+        self._rates.sweep(self._swept, first, self._lowest)
         self._lowest = min(self._lowest, first)
         return self._swept
 

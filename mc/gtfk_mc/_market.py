@@ -166,7 +166,9 @@ class Market:
         """A curve on day numbers. Days that have passed count as today."""
         first = int(days.min()) if days.size else 0
         span = np.arange(first, days.max(initial=first) + 1)
-        return curve.value(np.maximum(years_after(self._today, span), 0.0))[days - first]
+        return np.exp(curve._log_value(np.maximum(years_after(self._today, span), 0.0)))[
+            days - first
+        ]
 
     def _discounts(self, currency: str, days: Ints) -> Floats:
         return self._values(curve_of(self.rates[currency]), days)

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk._jit import Floats, Ints, kernel
+from gtfk._lanes import WIDTH, load, store
 from gtfk_mc._block import Block
 from gtfk_mc._book import ResolvedSet
 from gtfk_mc._collateral import Margining, call_margin
 from gtfk_mc._dates import years_after
-from gtfk_mc._exposure import Sums, Weights, add_collateral, add_exposures, add_shares
+from gtfk_mc._exposure import Sums, Weights, add_collateral, add_exposures, add_shares, split_trade
 from gtfk_mc._initial_margin import MarginModel
 from gtfk_mc._lattice import Lattice, Party
 from gtfk_mc._market import Market, curve_of
-from gtfk_mc._paths import BLOCK
+from gtfk_mc._normals import BLOCK
 from gtfk_mc._position import PositionBuilder
 from gtfk_mc._table_builder import Rows
 
@@ -29,9 +30,13 @@ class Exposure(NamedTuple):
     margins: Floats = _NO_MARGINS
     direction: Floats = _NO_MARGINS
 
-    @property
-    def at_risk(self) -> Floats:
-        return self.values - self.margins[0] if self.margins.size else self.values
+    def at_risk(self, block: Block) -> Floats:
+        """The values net of the initial margin that we hold."""
+        if not self.margins.size:
+            return self.values
+        net = block.empty("at risk", len(self.values))
+        block.record(_subtract, self.values, self.margins[0], net)
+        return net
 
 
 class Member:
@@ -73,7 +78,8 @@ class Member:
         if self._margining is None:
             return Exposure(values, called)
         balances, exposed = block.empty("balances", rows), block.empty("exposed", rows)
-        call_margin(
+        block.record(
+            call_margin,
             self._margining,
             self.nodes,
             called,
@@ -84,15 +90,16 @@ class Member:
         )
         if self._margin_model is None:
             return Exposure(exposed, called, balances)
-        responses = self._margin_model.responses(self.position, block, self.party, called)
-        return Exposure(exposed, called, balances, *self._margin_model.margins(responses))
+        responses = self._margin_model.responses(
+            self.position, block, self.party, called, "responses"
+        )
+        return Exposure(exposed, called, balances, *self._margin_model.margins(block, responses))
 
     def add(
         self,
         block: Block,
         exposure: Exposure,
         ours: Floats,
-        counted: Floats,
         first_to_default: bool,
         sums: Sums,
     ) -> None:
@@ -103,35 +110,33 @@ class Member:
             block.discounts(),
             theirs,
             ours,
-            counted,
+            block.counted,
             self._funding,
             first_to_default,
         )
-        add_exposures(weights, exposure.values, exposure.margins, sums.profiles, sums.slots)
+        block.record(add_exposures, weights, exposure.values, exposure.margins, sums)
         if self._margining is not None:
             extra = self._margining.independent_amount
-            add_collateral(
-                weights, exposure.balances, extra, exposure.margins, sums.profiles, sums.slots
-            )
+            block.record(add_collateral, weights, exposure.balances, extra, exposure.margins, sums)
         if self.trades:
             self._allocate(block, exposure, weights, sums.shares)
 
     def _allocate(self, block: Block, exposure: Exposure, weights: Weights, shares: Floats) -> None:
-        """Euler contributions. Collateral covers the same share of each trade's value."""
-        rows, covered = self.nodes.size, None
-        if exposure.balances.size:
-            with np.errstate(all="ignore"):
-                covered = np.nan_to_num(exposure.balances / exposure.called).clip(0.0, 1.0)
-        own = block.zeros("own parts", 3 * rows).reshape(3, rows, BLOCK)
+        """Euler contributions."""
+        rows, slopes = self.nodes.size, _NO_MARGINS
+        own, (_, called, balances, margins, direction) = block.empty("own parts", 3, rows), exposure
         for trade, sums in zip(self.trades, shares, strict=True):
             values = trade.values(block, self.party, "trade")
-            if covered is not None:
-                np.multiply(covered, values[:rows], out=own[2])
-            np.subtract(values[-rows:], own[2], out=own[0])
-            if self._margin_model is not None:
-                slopes = self._margin_model.responses(trade, block, self.party, values[:rows])[0]
-                own[1] = (slopes * exposure.direction).sum(axis=0)
-            add_shares(weights, exposure.values, exposure.margins, own, sums)
+            if model := self._margin_model:
+                slopes = model.responses(trade, block, self.party, values[:rows], "slopes")[0]
+            block.record(split_trade, values, called, balances, slopes, direction, own)
+            block.record(add_shares, weights, exposure.values, margins, own, sums)
+
+
+@kernel
+def _subtract(values: Floats, margins: Floats, out: Floats) -> None:
+    for at in range(0, out.size, WIDTH):
+        store(out, at, load(values, at) - load(margins, at))
 
 
 def _funding_factors(market: Market, times: Floats, collateral_spread: float) -> Floats:

@@ -54,7 +54,8 @@ class Position(NamedTuple):
             local = out if spot is None else block.zeros("local", self.nodes.size)
             states, discounts = block.common(f"IR:{currency}")
             rate_move = move(f"IR:{currency}")
-            add_values(
+            block.record(
+                add_values,
                 table,
                 states,
                 discounts,
@@ -64,13 +65,24 @@ class Position(NamedTuple):
             )
             for name, protection in protections:
                 moves = rate_move, move(f"CR:{name}")
-                add_protection(protection, states, *block.reference(party, name), moves, local)
+                block.record(
+                    add_protection, protection, states, *block.reference(party, name), moves, local
+                )
             if spot is not None:
                 noise, moved = (
                     block.common(f"FX:{currency}")[1],
                     spot * math.exp(move(f"FX:{currency}")),
                 )
-                add_converted(self.nodes, local, moved, noise, discounts, block.discounts(), out)
+                block.record(
+                    add_converted,
+                    self.nodes,
+                    local,
+                    moved,
+                    noise,
+                    discounts,
+                    block.discounts(),
+                    out,
+                )
         return out
 
 
@@ -98,7 +110,8 @@ class PositionBuilder:
         payments, coupons, accounts, claims = flows
         names, fx = self.market._currencies, self.market.fx
         spots = np.array([fx[name].spot if name in fx else 1.0 for name in names])
-        for currency in np.unique(np.concatenate([each.currency for each in flows[:3]])).tolist():
+        held = sum(np.bincount(each.currency, minlength=len(names)) for each in flows[:3])
+        for currency in np.flatnonzero(held).tolist():
             own = Flows(
                 selected(payments, payments.currency == currency),
                 selected(coupons, coupons.currency == currency),

@@ -11,7 +11,7 @@ import numpy as np
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, if_less, load, splat, store
 from gtfk_mc._cds import standard_contract, standard_legs
-from gtfk_mc._paths import BLOCK
+from gtfk_mc._normals import BLOCK
 from gtfk_mc._splines import Axis, place, read, to_splines
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class ProtectionTable(NamedTuple):
     """Entry e is on row links[e, 0], with that row's node and cutoff node after it.
 
     While the name survives, it is worth Σⱼ bonds[e, j](rate) × claims[e, j](intensity). If the name
-    failed since the cutoff, the `payout` is still owed.
+    failed since the cutoff, the `payout`, net of accrued premium, is still owed.
     """
 
     links: Ints
@@ -97,6 +97,8 @@ class Protection(NamedTuple):
         covered = (contract.maturity - table.cutoffs[rows]) / np.maximum(
             t[:, 0] - table.cutoffs[rows], 1e-9
         )
+        running = opened[np.searchsorted(ends, table.cutoffs[rows], side="right")]
+        accrued = self.spread * (0.5 * (table.cutoffs[rows] + t[:, 0]) - running) * 365 / 360
         builder.add_protection(
             self.currency,
             self.reference,
@@ -106,7 +108,7 @@ class Protection(NamedTuple):
                 to_splines(chosen),
                 Axis.of(credit.grid),
                 to_splines(claims),
-                self.notional * loss * np.minimum(covered, 1.0),
+                self.notional * (loss - accrued) * np.minimum(covered, 1.0),
             ),
         )
         protection, annuity = standard_legs(contract._replace(rebate=0.0), discount, survival)

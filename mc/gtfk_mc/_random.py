@@ -1,10 +1,11 @@
 """Normal numbers that are a pure function of (seed, stream, path, step): Philox 4x32-10."""
 
 import math
+from typing import Any
 
 from gtfk._elementary import from_whole, log
-from gtfk._jit import Floats, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, count_from, from_bits, load, sqrt, store, to_bits
+from gtfk._jit import Ints, inline, kernel
+from gtfk._lanes import WIDTH, Lanes, count_from, from_bits, sqrt, store, to_bits, to_single
 
 STEPS_PER_DRAW = 4
 _LOW = 0xFFFFFFFF
@@ -38,18 +39,15 @@ def _box_muller(radial: Lanes, angular: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def draw_normals(seed: int, stream: int, first_path: int, out: Floats) -> None:
+def draw_normals(seed: int, stream: int, block: Ints, out: Any) -> None:
     """Fill out[step, path]. The step count is a multiple of STEPS_PER_DRAW."""
     steps, width = out.shape
     zero = count_from(0) & 0
     for step in range(0, steps, STEPS_PER_DRAW):
         for i in range(0, width, WIDTH):
-            path = count_from(first_path + i)
+            path = count_from(block[0] * width + i)
             words = philox(path, path >> 32, zero + step // STEPS_PER_DRAW, zero + stream, seed)
-            for k in range(STEPS_PER_DRAW):
-                store(out, (step + k) * width + i, from_bits(words[k]))
-        for row in range(step, step + STEPS_PER_DRAW, 2):
-            for at in range(row * width, (row + 1) * width, WIDTH):
-                first, second = _box_muller(to_bits(load(out, at)), to_bits(load(out, at + width)))
-                store(out, at, first)
-                store(out, at + width, second)
+            for k in range(0, STEPS_PER_DRAW, 2):
+                first, second = _box_muller(words[k], words[k + 1])
+                store(out, (step + k) * width + i, to_single(first))
+                store(out, (step + k + 1) * width + i, to_single(second))

@@ -82,6 +82,7 @@ class XvaResult(Adjustments):
     currency: str
     paths: int
     seed: int
+    sampler: str
     pfe_quantile: float
     first_to_default: bool
     dates: tuple[datetime.date, ...] = field(repr=False)
@@ -93,7 +94,7 @@ class XvaResult(Adjustments):
         write_result(self.to_dict(), Path(folder))
 
     def to_dict(self) -> dict[str, Any]:
-        settings = ("currency", "paths", "seed", "pfe_quantile", "first_to_default")
+        settings = ("currency", "paths", "seed", "sampler", "pfe_quantile", "first_to_default")
         return (
             {"format": RESULT_FORMAT, "asof": self.dates[0].isoformat()}
             | {name: getattr(self, name) for name in settings}

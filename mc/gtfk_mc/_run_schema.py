@@ -102,6 +102,7 @@ class _SimulationBlock(_Block):
 
     paths: int | None = Field(default=None, ge=2, lt=2**32, strict=False)
     seed: int | None = Field(default=None, ge=0)
+    sampler: Literal["sobol", "pseudo"] | None = None
     dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
     pfe_quantile: float | None = Field(default=None, gt=0, lt=1)
     first_to_default: bool | None = None

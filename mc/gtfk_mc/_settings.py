@@ -10,6 +10,7 @@ from gtfk._errors import InputError, number, whole_number
 from gtfk._jit import Ints
 from gtfk_mc._dates import DateLike, add_months, date_or_tenor, day_of, parse_tenor
 from gtfk_mc._market import Market
+from gtfk_mc._normals import SAMPLERS, Sampler
 from gtfk_mc._terms import flag
 from gtfk_mc._threads import thread_count
 
@@ -18,7 +19,7 @@ _MAX_DATES = 40_000
 
 class Settings(NamedTuple):
     paths: int
-    seed: int
+    sampler: Sampler
     threads: int
     pfe_quantile: float
     first_to_default: bool
@@ -30,6 +31,7 @@ class Settings(NamedTuple):
         market: object,
         paths: int,
         seed: int,
+        sampler: str,
         threads: int | None,
         pfe_quantile: float = 0.5,
         first_to_default: bool = False,
@@ -39,7 +41,7 @@ class Settings(NamedTuple):
             raise InputError(f"market must be a Market, not {type(market).__name__}")
         return cls(
             whole_number("paths", paths, 2, 2**32 - 1),
-            whole_number("seed", seed, 0, 2**63 - 1),
+            Sampler(SAMPLERS("sampler", sampler), whole_number("seed", seed, 0, 2**63 - 1)),
             thread_count(threads),
             number("pfe_quantile", pfe_quantile, 1e-4, 1 - 1e-6),
             flag("first_to_default", first_to_default),

@@ -9,19 +9,23 @@ import numpy as np
 
 from gtfk._errors import InputError
 from gtfk._fitted import Fitting
-from gtfk._jit import Floats
+from gtfk._jit import Floats, Ints
 from gtfk_mc._dates import DateLike, date_of, day_of, years_after
 from gtfk_mc._factor import Factor
 from gtfk_mc._lattice import Lattice
 from gtfk_mc._market import Market
 from gtfk_mc._names import unknown
-from gtfk_mc._paths import BLOCK, Driver, Normals, Timeline, step_loadings
+from gtfk_mc._normals import BLOCK, FactorNormals
+from gtfk_mc._paths import Driver
 from gtfk_mc._settings import Settings, future_days, listed_days
 from gtfk_mc._splines import Axis, to_splines
+from gtfk_mc._tape import Tape
 from gtfk_mc._threads import in_order
+from gtfk_mc._timeline import Timeline, step_loadings
 from gtfk_mc._values import read_splines
 
 _MAX_BYTES = 16e9
+_BLOCKS_PER_TASK = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +72,14 @@ def simulate(
     paths: int,
     maturities: Iterable[DateLike] = (),
     seed: int = 0,
+    sampler: str = "sobol",
     threads: int | None = None,
 ) -> Paths:
     """Simulate every factor of the market to `dates`, with bonds to each of `maturities`.
 
     Both are lists of dates or tenors. Unlike `xva`, this holds all paths in memory.
     """
-    paths, seed, threads, *_ = Settings.checked(market, paths, seed, threads)
+    paths, numbers, threads, *_ = Settings.checked(market, paths, seed, sampler, threads)
     today = market._today
     listed = listed_days("dates", dates, today)
     days = future_days(map(date_of, listed), today, day_of(today))
@@ -111,24 +116,28 @@ def simulate(
         for name in [*sources, *(f"FX:{currency}" for currency in exchanges)]
     }
 
-    def fill(block: int) -> None:
-        normals = Normals(seed, len(names), timeline.steps)
-        for name, source in sources.items():
-            _fill_block(source, timeline, normals, block, factors[name])
-        part, (unused, noise) = (
-            slice(block * BLOCK, (block + 1) * BLOCK),
-            np.empty((2, timeline.steps + 1, BLOCK)),
-        )
-        for currency, driver in exchanges.items():
-            driver.run(normals, block, unused, noise)
-            carry = factors[f"IR:{currency}"].discount[part] / np.maximum(
-                factors[market._rate_factor].discount[part], 1e-100
-            )
-            factors[f"FX:{currency}"].state[part] = (
-                market.fx[currency].spot * carry * noise[timeline.rows, : len(carry)].T
-            )
+    drivers = {name: source.driver for name, source in sources.items()}
+    drivers |= {f"FX:{currency}": driver for currency, driver in exchanges.items()}
+    blocks = range(-(-paths // BLOCK))
 
-    for _ in in_order(fill, range(-(-paths // BLOCK)), threads):
+    def fill(first: int) -> None:
+        tape, own = Tape(), len(market._common_factors) - 1
+        normals = FactorNormals(tape, numbers, len(names), timeline.simulated, own)
+        filled = {name: np.empty((2, timeline.steps + 1, BLOCK)) for name in drivers}
+        for name, driver in drivers.items():
+            driver.record(tape, normals, *filled[name])
+        for block in blocks[first : first + _BLOCKS_PER_TASK]:
+            tape.play(blocks[block : block + 1])
+            part = slice(block * BLOCK, (block + 1) * BLOCK)
+            for name, source in sources.items():
+                _copy_block(source, timeline.rows, filled[name], part, factors[name])
+            base = np.maximum(factors[market._rate_factor].discount[part], 1e-100)
+            for currency, fx in market.fx.items():
+                carry = factors[f"IR:{currency}"].discount[part] / base
+                noise = filled[f"FX:{currency}"][1, timeline.rows, : len(carry)]
+                factors[f"FX:{currency}"].state[part] = fx.spot * carry * noise.T
+
+    for _ in in_order(fill, blocks[::_BLOCKS_PER_TASK], threads):
         pass
     for arrays in map(factors.__getitem__, sources):
         arrays.bonds[:, times[:, None] == due] = 1.0
@@ -144,13 +153,8 @@ def _source(factor: Factor, driver: Driver, timeline: Timeline, due: Floats) -> 
     )
 
 
-def _fill_block(
-    source: _Source, timeline: Timeline, normals: Normals, block: int, out: FactorPaths
-) -> None:
-    states, weights, bonds = np.empty((3, timeline.steps + 1, BLOCK))
-    source.driver.run(normals, block, states, weights)
-    part = slice(block * BLOCK, (block + 1) * BLOCK)
-    rows, count = timeline.rows, len(out.state[part])
+def _copy_block(source: _Source, rows: Ints, filled: Floats, part: slice, out: FactorPaths) -> None:
+    (states, weights), bonds, count = filled, np.empty((rows.size, BLOCK)), len(out.state[part])
     out.state[part] = source.fitted.model._to_y(states[rows, :count]).T
     out.discount[part] = weights[rows, :count].T
     for maturity, splines in enumerate(source.bond_splines):

@@ -13,6 +13,8 @@ from gtfk_mc._dates import years_after
 from gtfk_mc._exposure import ADJUSTMENTS, BALANCE, DEBTS, GAINS, POSTED, RECEIVED
 from gtfk_mc._market import Market
 from gtfk_mc._results import NettingSetResult
+from gtfk_mc._settings import Settings
+from gtfk_mc._sobol import SCRAMBLINGS
 
 _FIGURES = (*ADJUSTMENTS, "fva")
 
@@ -21,13 +23,22 @@ def _with_fva(figures: Floats) -> Floats:
     return np.concatenate((figures, figures[2:3] - figures[3:4]))
 
 
-def estimates(npv: float, slots: Floats, paths: int) -> dict[str, Any]:
-    """The fields of Adjustments, from the adjustments summed in independent slots."""
-    sizes = paths // slots.shape[1] + (np.arange(slots.shape[1]) < paths % slots.shape[1])
-    sums, sizes = _with_fva(slots)[:, sizes > 0], sizes[sizes > 0]
-    means = sums.sum(axis=1) / paths
-    scatter = (sizes * (sums / sizes - means[:, None]) ** 2).sum(axis=1) / (sizes.size - 1)
-    errors = zip(_FIGURES, np.sqrt(scatter / paths).tolist(), strict=True)
+def _errors(slots: Floats, settings: Settings) -> Floats:
+    """Standard errors of means, from sums by slot along the last axis."""
+    paths = settings.paths
+    if settings.sampler.kind == "sobol":
+        slots = slots.reshape(*slots.shape[:-1], -1, SCRAMBLINGS).sum(axis=-2)
+    sizes = paths // slots.shape[-1] + (np.arange(slots.shape[-1]) < paths % slots.shape[-1])
+    sums, sizes = slots[..., sizes > 0], sizes[sizes > 0]
+    means = sums.sum(axis=-1, keepdims=True) / paths
+    return np.sqrt((sizes * (sums / sizes - means) ** 2).sum(axis=-1) / (sizes.size - 1) / paths)
+
+
+def estimates(npv: float, slots: Floats, settings: Settings) -> dict[str, Any]:
+    """The fields of Adjustments, from the adjustments summed in slots."""
+    sums = _with_fva(slots)
+    means = sums.sum(axis=1) / settings.paths
+    errors = zip(_FIGURES, _errors(sums, settings).tolist(), strict=True)
     return (
         {"npv": npv}
         | dict(zip(_FIGURES, means.tolist(), strict=True))
@@ -44,9 +55,9 @@ def losses(market: Market, resolved: ResolvedSet) -> Floats:
 
 
 def summarise(
-    market: Market, resolved: ResolvedSet, outcome: Outcome, days: Ints, paths: int
+    market: Market, resolved: ResolvedSet, outcome: Outcome, days: Ints, settings: Settings
 ) -> NettingSetResult:
-    sums, loss = outcome.sums, losses(market, resolved)
+    sums, loss, paths = outcome.sums, losses(market, resolved), settings.paths
     if not (np.isfinite(sums.slots).all() and np.isfinite(sums.profiles).all()):
         raise AccuracyError(f"the values of {resolved.name} overflow: lower the volatilities")
     trade_npv = {
@@ -62,11 +73,14 @@ def summarise(
         held = csa.opening_balance + csa.independent_amount
     means[GAINS, 0] = pfe[0] = max(0.0, npv - held - means[RECEIVED, 0])
     means[DEBTS, 0] = max(0.0, held - npv - means[POSTED, 0])
-    epe_error, ene_error = (
-        np.sqrt(np.maximum(means[k + 1] - means[k] ** 2, 0.0) / (paths - 1)) for k in (GAINS, DEBTS)
-    )
+    errors = np.zeros((2, days.size))
+    if settings.sampler.kind == "sobol":
+        errors[:, :live] = _errors(sums.scatter, settings).T
+    else:
+        first, second = means[[GAINS, DEBTS]], means[[GAINS + 1, DEBTS + 1]]
+        errors = np.sqrt(np.maximum(second - first**2, 0.0) / (paths - 1))
     return NettingSetResult(
-        **estimates(npv, sums.slots * loss, paths),
+        **estimates(npv, sums.slots * loss, settings),
         counterparty=resolved.counterparty,
         eepe=_effective_epe(market, means[GAINS, :live], days[:live]),
         trade_npv=trade_npv,
@@ -75,9 +89,9 @@ def summarise(
         ),
         epe=means[GAINS],
         ene=means[DEBTS],
-        pfe=np.maximum(pfe, 0.0),
-        epe_error=epe_error,
-        ene_error=ene_error,
+        pfe=pfe,
+        epe_error=errors[0],
+        ene_error=errors[1],
         collateral=means[BALANCE],
         initial_margin=means[POSTED],
     )

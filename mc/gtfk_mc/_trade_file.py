@@ -16,28 +16,9 @@ from gtfk_mc._names import Choices, unknown
 from gtfk_mc._notation import Notation
 from gtfk_mc._terms import lookup
 from gtfk_mc._trade import NettingSet, Trade
-from gtfk_mc._trades._bond import Bond
-from gtfk_mc._trades._cap import Cap, Floor
-from gtfk_mc._trades._cashflow import Cashflow, FxForward
-from gtfk_mc._trades._default_swap import Cds
-from gtfk_mc._trades._fra import Fra
-from gtfk_mc._trades._swap import Swap
-from gtfk_mc._trades._swaption import Swaption
-from gtfk_mc._trades._two_legs import BasisSwap, CrossCurrencySwap
+from gtfk_mc._trades import kinds
 
-_KINDS: dict[str, type[Trade]] = {
-    "swap": Swap,
-    "basis_swap": BasisSwap,
-    "fra": Fra,
-    "bond": Bond,
-    "cashflow": Cashflow,
-    "cap": Cap,
-    "floor": Floor,
-    "swaption": Swaption,
-    "fx_forward": FxForward,
-    "cross_currency_swap": CrossCurrencySwap,
-    "cds": Cds,
-}
+_KINDS = kinds()
 # By a column's name or its last words. Any other column is text.
 _PARSERS: dict[str, Parser] = {
     **dict.fromkeys(("notional", "amount"), _cells.amount),

@@ -5,13 +5,13 @@ state now, amounts fixed at an earlier event, and money at the short rate. Each 
 is 1 on the paths where an option's exercise lets it through. Gate 0 is always open.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, at_least, if_less, load, store
-from gtfk_mc._paths import BLOCK
+from gtfk._lanes import WIDTH, at_least, if_less, load, splat, store, to_double
+from gtfk_mc._normals import BLOCK
 from gtfk_mc._splines import Axis, place, read
 
 
@@ -58,15 +58,16 @@ def _add_read(
     table: ValueTable, number: int, states: Floats, bump: float, factors: Floats, out: Floats
 ) -> None:
     row, axis = table.reads[number, 0], table.axis
+    now = table.nodes[row] * BLOCK
     for i in range(0, BLOCK, WIDTH):
-        where = place(axis, load(states, table.nodes[row] * BLOCK + i) + bump)
+        where = place(axis, load(states, now + i) + bump)
         value = load(factors, i) * read(table.splines, number * axis.size, where)
         store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)
 
 
 @kernel
 def add_values(
-    table: ValueTable, states: Floats, discounts: Floats, bridges: Floats, bump: float, out: Floats
+    table: ValueTable, states: Floats, discounts: Floats, bridges: Any, bump: float, out: Floats
 ) -> None:
     """Add to out[row, path]. `bump` moves the state now, and leaves the past as it was."""
     events, axis = table.events, table.axis
@@ -74,18 +75,21 @@ def add_values(
     last_gate = 0
     for event in range(count):
         last_gate = max(last_gate, events.links[event, 2])
-    gates, fixed = np.ones((last_gate + 2, BLOCK)), np.empty(BLOCK)
+    gates, fixed = np.empty((last_gate + 2, BLOCK)), np.empty(BLOCK)
+    for i in range(0, BLOCK, WIDTH):
+        store(gates, i, splat(1.0))
     for event in range(count):
         step, gate, decided, first_read = events.links[event]
         mix, (scale, floor) = events.mixes[event], events.terms[event]
+        level, early, late = mix[0], mix[1], mix[2]
         for i in range(0, BLOCK, WIDTH):
             at = step * BLOCK + i
-            store(fixed, i, mix[0] + mix[1] * load(states, at) + mix[2] * load(states, at + BLOCK))
+            store(fixed, i, level + early * load(states, at) + late * load(states, at + BLOCK))
         for normal in range(mix.size - 3):
             at, loading = (normal * bridges.shape[1] + step) * BLOCK, mix[3 + normal]
             if loading != 0.0:
                 for i in range(0, BLOCK, WIDTH):
-                    store(fixed, i, load(fixed, i) + loading * load(bridges, at + i))
+                    store(fixed, i, load(fixed, i) + loading * to_double(load(bridges, at + i)))
         for i in range(0, BLOCK, WIDTH):
             value = read(events.splines, event * axis.size, place(axis, load(fixed, i)))
             passed = load(gates, gate * BLOCK + i)
@@ -103,8 +107,9 @@ def add_values(
         if number + 1 < len(table.reads) and table.reads[number + 1, 0] == row:
             # An option and its swap share the work of finding the state in the grid.
             other, at = table.reads[number + 1, 1], number * axis.size
+            now = table.nodes[row] * BLOCK
             for i in range(0, BLOCK, WIDTH):
-                where = place(axis, load(states, table.nodes[row] * BLOCK + i) + bump)
+                where = place(axis, load(states, now + i) + bump)
                 value = load(gates, gate * BLOCK + i) * read(table.splines, at, where)
                 value += load(gates, other * BLOCK + i) * read(table.splines, at + axis.size, where)
                 store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)

@@ -16,10 +16,10 @@ from gtfk_mc._dates import DateLike, date_of, day_of, years_after
 from gtfk_mc._lattice import Lattice
 from gtfk_mc._market import Market
 from gtfk_mc._member import Member
-from gtfk_mc._paths import Timeline
 from gtfk_mc._results import Adjustments, XvaResult
 from gtfk_mc._settings import Settings, future_days
 from gtfk_mc._summary import estimates, losses, summarise
+from gtfk_mc._timeline import Timeline
 from gtfk_mc._trade import NettingSet, Trade
 from gtfk_mc._warnings import warn, warn_of_sparse_dates
 
@@ -34,6 +34,7 @@ def xva(
     paths: int = 65_536,
     dates: str | Iterable[DateLike] = "1M",
     seed: int = 0,
+    sampler: str = "sobol",
     pfe_quantile: float = 0.95,
     first_to_default: bool = False,
     allocate: bool = False,
@@ -43,18 +44,19 @@ def xva(
     """Exposure profiles and adjustments of each netting set, with standard errors.
 
     `dates` is a list of exposure dates, or a step that is repeated to the book's last payment.
+    `sampler` is "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
     With `first_to_default`, a default costs only while the other party survives. `allocate` shares
     each adjustment among the trades, at the cost of valuing each alone. The result does not depend
     on `threads`, which by default is every core. `progress` gets the fraction done.
     """
     settings = Settings.checked(
-        market, paths, seed, threads, pfe_quantile, first_to_default, allocate
+        market, paths, seed, sampler, threads, pfe_quantile, first_to_default, allocate
     )
     sets = resolve_sets(checked_sets(book, market), market)
     days, outcomes = _simulate(market, sets, dates, settings, progress)
     parts, slots, by_party = {}, {}, defaultdict(list)
     for each, outcome in zip(sets, outcomes, strict=True):
-        parts[each.name] = part = summarise(market, each, outcome, days, settings.paths)
+        parts[each.name] = part = summarise(market, each, outcome, days, settings)
         slots[each.name] = outcome.sums.slots * losses(market, each)
         by_party[each.counterparty].append(each.name)
         if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
@@ -65,13 +67,14 @@ def xva(
 
     def combined(names: Iterable[str]) -> dict[str, Any]:
         npv = math.fsum(parts[name].npv for name in names)
-        return estimates(npv, np.sum([slots[name] for name in names], axis=0), settings.paths)
+        return estimates(npv, np.sum([slots[name] for name in names], axis=0), settings)
 
     return XvaResult(
         **combined(parts),
         currency=market.currency,
         paths=settings.paths,
-        seed=settings.seed,
+        seed=settings.sampler.seed,
+        sampler=settings.sampler.kind,
         pfe_quantile=settings.pfe_quantile,
         first_to_default=settings.first_to_default,
         dates=tuple(map(date_of, days)),
@@ -88,6 +91,7 @@ def incremental_xva(
     paths: int = 65_536,
     dates: str | Iterable[DateLike] = "1M",
     seed: int = 0,
+    sampler: str = "sobol",
     first_to_default: bool = False,
     threads: int | None = None,
     progress: Callable[[float], Any] | None = None,
@@ -96,7 +100,7 @@ def incremental_xva(
 
     The set is valued with and without them on the same paths. Options are those of `xva`.
     """
-    settings = Settings.checked(market, paths, seed, threads, 0.5, first_to_default, False)
+    settings = Settings.checked(market, paths, seed, sampler, threads, 0.5, first_to_default, False)
     if not isinstance(netting_set, NettingSet):
         raise InputError("netting_set must be one NettingSet; it may hold no trades yet")
     added = list(proposed) if isinstance(proposed, Iterable) else [proposed]
@@ -105,11 +109,10 @@ def incremental_xva(
     sets = [before._replace(references=after.references), after]
     days, outcomes = _simulate(market, sets, dates, settings, progress)
     old, new = (
-        summarise(market, *pair, days, settings.paths).npv
-        for pair in zip(sets, outcomes, strict=True)
+        summarise(market, *pair, days, settings).npv for pair in zip(sets, outcomes, strict=True)
     )
     changes = (outcomes[1].sums.slots - outcomes[0].sums.slots) * losses(market, after)
-    return Adjustments(**estimates(new - old, changes, settings.paths))
+    return Adjustments(**estimates(new - old, changes, settings))
 
 
 def _simulate(

@@ -1,0 +1,59 @@
+"""The times that paths step through, and the correlation of the factors over each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk._fitted import FittedModel
+from gtfk._jit import Floats, Ints
+from gtfk._times import subdivided
+from gtfk_mc._factor import LONGEST_STEP
+from gtfk_mc._market import Market
+
+
+class Timeline(NamedTuple):
+    """`nodes[rows]` are today and the dates asked for. Paths stop there, and tables go on."""
+
+    nodes: Floats
+    rows: Ints
+    steps: int
+
+    @classmethod
+    def through(cls, times: Floats, horizon: float, market: Market) -> "Timeline":
+        fastest = max(_reversion(source) for source in market._sources.values())
+        longest = LONGEST_STEP / max(1.0, fastest / 4)
+        asked = np.append(0.0, times)
+        simulated = subdivided(asked, longest)
+        beyond = np.arange(1, np.ceil((horizon - asked[-1]) / longest + 1e-6) + 1)
+        nodes = np.append(simulated, asked[-1] + longest * beyond)
+        return cls(nodes, np.searchsorted(nodes, asked), simulated.size - 1)
+
+    @property
+    def simulated(self) -> Floats:
+        return self.nodes[: self.steps + 1]
+
+
+def _reversion(source: Curve | FittedModel | None) -> float:
+    return source._reversion if isinstance(source, FittedModel) else 0.0
+
+
+def step_loadings(market: Market, names: list[str], times: Floats) -> Floats:
+    """Each step's Cholesky factor, indexed [factor, step, stream]. Factor k adds stream k.
+
+    A step's normal weighs its Brownian motion by the factor's own mean reversion, which makes
+    the normals a little less correlated than the motions.
+    """
+    sources = market._sources
+    speeds = np.array([_reversion(sources.get(name)) for name in names])
+    decay = np.maximum(np.diff(times)[:, None, None] * np.add.outer(speeds, speeds), 1e-12)
+    overlap = -np.expm1(-decay) / decay
+    scale = np.sqrt(np.diagonal(overlap, axis1=1, axis2=2))
+    left = market._correlation_matrix(names) * overlap / (scale[:, :, None] * scale[:, None, :])
+    loadings = np.zeros_like(left)
+    for k in range(len(names)):
+        pivot = left[:, k, k, None]
+        column = np.where(pivot > 1e-12, left[:, k:, k] / np.sqrt(np.maximum(pivot, 1e-12)), 0.0)
+        loadings[:, k:, k] = column
+        left[:, k:, k:] -= column[:, :, None] * column[:, None, :]
+    return np.ascontiguousarray(loadings.transpose(1, 0, 2))

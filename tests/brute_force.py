@@ -17,6 +17,8 @@ class Process:
 
     def step(self, start, end, z):
         a, b, sigma, dt = self.model.a, self.model.b, self.model.sigma, end - start
+        if self.table.vol_scale:
+            sigma *= self.table.vol_scale(0.5 * (start + end))
         opening = self.table.rate(start, self.y)
         keep = np.exp(-a * dt / 2)
         noise = sigma * np.sqrt(dt) * z

@@ -77,3 +77,9 @@ def value(market, trades, csa=None, **options):
     """The result of one netting set with counterparty A."""
     options = {"paths": 4096, "dates": "3M"} | options
     return mc.xva(market, mc.NettingSet("set", "A", trades, csa), **options).netting_sets["set"]
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")

@@ -3,40 +3,12 @@
 import csv
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
 
 import gtfk_mc as mc
-from gtfk_mc._cli import main
-from support import ROOT
-
-
-@pytest.fixture
-def gtfk(monkeypatch, capsys):
-    """Run the command. Returns what it printed, or raises SystemExit with its complaint."""
-
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["gtfk", *map(str, words)])
-        main()
-        return capsys.readouterr().out
-
-    return run
-
-
-@pytest.fixture
-def demo(gtfk, tmp_path):
-    gtfk("example", tmp_path / "demo")
-    edit(tmp_path / "demo" / "run.toml", "paths = 16_384", "paths = 512")
-    edit(tmp_path / "demo" / "run.toml", 'dates = "1M"', 'dates = "1Y"')
-    return tmp_path / "demo"
-
-
-def edit(path, old, new):
-    text = path.read_text(encoding="utf-8")
-    assert old in text
-    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+from support import ROOT, edit
 
 
 def rows(path):
@@ -44,18 +16,18 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def test_table_json_files_and_python_agree(gtfk, demo):
+def test_table_json_files_and_python_agree(command, demo):
     result = mc.load_run(demo / "run.toml").xva()
-    table = gtfk("xva", demo / "run.toml", "--out", demo / "out")
+    table = command("xva", demo / "run.toml", "--out", demo / "out")
     assert all(f"{figure:,.0f}" in table for figure in (result.cva, result.dva, result.fva))
-    printed = json.loads(gtfk("xva", demo / "run.toml", "--json"))
+    printed = json.loads(command("xva", demo / "run.toml", "--json"))
     assert printed == result.to_dict() == json.loads((demo / "out" / "result.json").read_text())
     assert float(rows(demo / "out" / "adjustments.csv")[-1]["cva"]) == result.cva
     assert len(rows(demo / "out" / "exposures.csv")) == 3 * len(result.dates)
     assert sum(
         float(row["npv"]) for row in rows(demo / "out" / "trade_values.csv")
     ) == pytest.approx(result.npv)
-    assert json.loads(gtfk("xva", demo, "--json", "--paths", 700, "--seed", 3))["paths"] == 700
+    assert json.loads(command("xva", demo, "--json", "--paths", 700, "--seed", 3))["paths"] == 700
 
 
 def test_progress_rises_to_one(demo):
@@ -65,21 +37,21 @@ def test_progress_rises_to_one(demo):
     assert 0 < seen[0] < seen[-1] == 1
 
 
-def test_names_stay_text(gtfk, demo):
+def test_names_stay_text(command, demo):
     edit(demo / "trades.csv", "RSH-01,RadioShack,RadioShack", "=1+1,RadioShack,[bold]Zürich")
-    assert "[bold]Zürich" in gtfk("xva", demo, "--out", demo / "out")
+    assert "[bold]Zürich" in command("xva", demo, "--out", demo / "out")
     first = rows(demo / "out" / "trade_values.csv")[0]
     assert (first["netting_set"], first["id"]) == ("[bold]Zürich", "'=1+1")
 
 
-def test_the_example_overwrites_no_edit(gtfk, demo):
+def test_the_example_overwrites_no_edit(command, demo):
     with pytest.raises(SystemExit, match=r"run\.toml exists and differs"):
-        gtfk("example", demo)
+        command("example", demo)
     assert "paths = 512" in (demo / "run.toml").read_text()
 
 
-def test_a_failed_write_leaves_earlier_results_whole(gtfk, demo, monkeypatch):
-    gtfk("xva", demo, "--out", demo / "out")
+def test_a_failed_write_leaves_earlier_results_whole(command, demo, monkeypatch):
+    command("xva", demo, "--out", demo / "out")
     before = {path: path.read_bytes() for path in (demo / "out").iterdir()}
     write = Path.write_bytes
 
@@ -90,7 +62,7 @@ def test_a_failed_write_leaves_earlier_results_whole(gtfk, demo, monkeypatch):
 
     monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
     with pytest.raises(SystemExit, match="out: No space left"):
-        gtfk("xva", demo, "--out", demo / "out", "--seed", 5)
+        command("xva", demo, "--out", demo / "out", "--seed", 5)
     assert {path: path.read_bytes() for path in (demo / "out").iterdir()} == before
 
 
@@ -135,10 +107,10 @@ def test_a_failed_write_leaves_earlier_results_whole(gtfk, demo, monkeypatch):
         ("zero_rates.csv", "2Y,", "1Y,", r"zero_rates.csv, row 4: .*keep one"),
     ],
 )
-def test_bad_input_is_named_and_writes_nothing(gtfk, demo, file, old, new, message):
+def test_bad_input_is_named_and_writes_nothing(command, demo, file, old, new, message):
     edit(demo / file, old, new)
     with pytest.raises(SystemExit, match=f"^error: .*{message}"):
-        gtfk("xva", demo / "run.toml", "--out", demo / "out")
+        command("xva", demo / "run.toml", "--out", demo / "out")
     assert not (demo / "out").exists()
 
 
@@ -163,26 +135,35 @@ def test_files_saved_another_way_read_the_same(demo, resave):
     assert found.xva().to_dict() == expected.xva().to_dict()
 
 
-def test_check_lists_errors_together(gtfk, demo):
-    assert "No errors. Trades: 20" in gtfk("check", demo)
+def test_check_lists_errors_together(command, demo):
+    assert "No errors. Trades: 20" in command("check", demo)
     (demo / "fixings.csv").write_text("index,date,rate\n")
     with pytest.raises(SystemExit, match=r"(?s)RSH-01 needs the .*PFE-14 needs the"):
-        gtfk("check", demo)
+        command("check", demo)
 
+    shutil.copy(ROOT / "mc/gtfk_mc/_example/fixings.csv", demo)
+    edit(demo / "fixings.csv", "2014-03-13", "2014-03-12")
+    edit(demo / "run.toml", "sigma = 0.60", "sigam = 0.60")
+    edit(demo / "run.toml", "seed = 1", "seed = -1")
+    edit(demo / "run.toml", '"black_karasinski"', '"black-karazinski"')
     edit(demo / "cds_pfizer.csv", "7Y,43bp", "7Y,4bp")
     edit(demo / "run.toml", "a = 0.15", "")
     edit(demo / "run.toml", "CR:RadioShack", "CR:Radioshack")
-    edit(demo / "trades.csv", "25000000,2012-09-17", "lots,soon")
+    edit(demo / "trades.csv", "15000000,2013-12-10", "lots,soon")
     edit(demo / "trades.csv", "PFE-01,Pfizer", "PFE-01,Pfiser")
     with pytest.raises(SystemExit) as refusal:
-        gtfk("check", demo)
+        command("check", demo)
     expected = (
+        "did you mean 'sigma'",
+        "did you mean 'black_karasinski'",
+        "simulation.seed",
         "cds_pfizer.csv, row 8",
         "own.a is missing",
         "mean 'CR:RadioShack'",
-        "row 3: notional",
-        "row 3: start",
+        "row 4: notional",
+        "row 4: start",
         "row 9: unknown",
+        "row 3: trade RSH-01 needs the USD-3M fixing",
     )
     for line, part in zip(str(refusal.value).splitlines(), expected, strict=True):
         assert line.startswith("error: ")
@@ -203,16 +184,16 @@ def test_the_smallest_run_file(tmp_path):
     assert result.dva == result.fva == 0
 
 
-def test_bond(gtfk):
+def test_bond(command):
     words = "bond garch --a 0.1 --b 0.04 --sigma 0.6 --y0 0.06 --maturity 1 10"
-    assert json.loads(gtfk(*words.split(), "--json"))["bond"] == pytest.approx(
+    assert json.loads(command(*words.split(), "--json"))["bond"] == pytest.approx(
         [0.9428777214, 0.6476783174], rel=1e-8
     )
-    assert "0.6223" in gtfk(*words.split(), "--method", "single")
+    assert "0.6223" in command(*words.split(), "--method", "single")
     with pytest.raises(SystemExit, match="sigma must be at least 0"):
-        gtfk(*words.replace("0.6", "-0.6").split())
+        command(*words.replace("0.6", "-0.6").split())
     with pytest.raises(SystemExit, match="--beta and --gamma"):
-        gtfk(*words.replace("garch", "quadratic").split())
+        command(*words.replace("garch", "quadratic").split())
 
 
 @pytest.fixture
@@ -222,12 +203,12 @@ def desk(tmp_path):
     return tmp_path / "desk"
 
 
-def test_every_kind_of_trade_from_the_run_file(gtfk, desk):
+def test_every_kind_of_trade_from_the_run_file(command, desk):
     run = mc.load_run(desk)
     kinds = {type(trade).__name__ for each in run.book for trade in each.trades}
     assert len(kinds) == 11
     assert [each.csa is not None for each in run.book] == [True, False]
-    assert "MVA" in gtfk("xva", desk, "--allocate", "--out", desk / "out")
+    assert "MVA" in command("xva", desk, "--allocate", "--out", desk / "out")
     trades, total = (
         rows(desk / "out" / "trade_values.csv"),
         rows(desk / "out" / "adjustments.csv")[-1],
@@ -237,9 +218,9 @@ def test_every_kind_of_trade_from_the_run_file(gtfk, desk):
         assert float(total[figure]) != 0
 
 
-def test_proposed_trades(gtfk, desk):
-    change = json.loads(gtfk("xva", desk, "--add", desk / "proposed.csv", "--json"))["Utility"]
-    assert f"{change['cva']:,.0f}" in gtfk("xva", desk, "--add", desk / "proposed.csv")
+def test_proposed_trades(command, desk):
+    change = json.loads(command("xva", desk, "--add", desk / "proposed.csv", "--json"))["Utility"]
+    assert f"{change['cva']:,.0f}" in command("xva", desk, "--add", desk / "proposed.csv")
     run = mc.load_run(desk)
     new = mc.Swap(
         id="NEW-1", side="receiver", notional=2e7, start="2025-01-17", end="7Y", fixed_rate=0.03
@@ -261,7 +242,7 @@ def test_proposed_trades(gtfk, desk):
         ("trades.csv", "2028-01-17=", "2028-01-17:", r"row \d+: notional_steps must be like"),
     ],
 )
-def test_bad_desk_input_is_named(gtfk, desk, file, old, new, message):
+def test_bad_desk_input_is_named(command, desk, file, old, new, message):
     edit(desk / file, old, new)
     with pytest.raises(SystemExit, match=message):
-        gtfk("xva", desk)
+        command("xva", desk)

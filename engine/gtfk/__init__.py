@@ -11,6 +11,7 @@ from gtfk._european import bond_option, european
 from gtfk._fitted import FittedModel
 from gtfk._likelihood import log_likelihood
 from gtfk._models import BlackKarasinski, Garch, Quadratic, Vasicek
+from gtfk._piecewise import Piecewise
 from gtfk._process import Model
 from gtfk._table import BondTable
 
@@ -31,6 +32,7 @@ __all__ = [
     "Garch",
     "InputError",
     "Model",
+    "Piecewise",
     "Quadratic",
     "Vasicek",
     "bond",

@@ -17,7 +17,7 @@ class Curve:
     """
 
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        knots, factors = _pairs(times, "values", values)
+        knots, factors = sorted_pairs(times, "values", values)
         if (factors <= 0).any():
             raise InputError(
                 f"a curve's values must be above 0, not {factors.min():g} "
@@ -52,13 +52,13 @@ class Curve:
     @staticmethod
     def from_zero_rates(times: ArrayLike, rates: ArrayLike) -> "Curve":
         """From continuously compounded zero rates."""
-        knots, zeros = _pairs(times, "rates", rates)
+        knots, zeros = sorted_pairs(times, "rates", rates)
         return Curve._of_logs(knots, -knots * zeros)
 
     @staticmethod
     def from_forwards(times: ArrayLike, rates: ArrayLike) -> "Curve":
         """From forward rates or hazards, each flat from the time before up to its own."""
-        knots, forwards = _pairs(times, "rates", rates)
+        knots, forwards = sorted_pairs(times, "rates", rates)
         return Curve._of_logs(knots, -np.cumsum(np.diff(knots, prepend=0.0) * forwards))
 
     @property
@@ -89,7 +89,7 @@ class Curve:
         return f"<Curve: {self._times.size - 1} pillars to {self._label(self._times[-1])}>"
 
 
-def _pairs(times: ArrayLike, name: str, values: ArrayLike) -> tuple[Floats, Floats]:
+def sorted_pairs(times: ArrayLike, name: str, values: ArrayLike) -> tuple[Floats, Floats]:
     knots, given = finite_array("times", times, 0.0), finite_array(name, values)
     if knots.ndim != 1 or knots.shape != given.shape or not knots.size:
         raise InputError(

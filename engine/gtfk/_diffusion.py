@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -70,6 +70,9 @@ class Diffusion(_FromFunctions):
     def _coefficients(self, y: Floats) -> tuple[Floats, Floats]:
         return called("drift", self.drift, y), called("vol", self.vol, y)
 
+    def _scaled(self, factor: float) -> Model:
+        return replace(self, vol=lambda y: factor * called("vol", self.vol, y))
+
     def __repr__(self) -> str:
         return f"Diffusion(domain={self.domain})"
 
@@ -96,6 +99,9 @@ class _PowerVolatility(_FromFunctions):
 
     def _rate_of(self, y: Floats) -> Floats:
         return y
+
+    def _scaled(self, factor: float) -> Model:
+        return replace(self, sigma=factor * self.sigma)
 
 
 @dataclass(frozen=True)

@@ -126,12 +126,13 @@ def bond_option(
         checked_model(model)._chart.check("y0", start, model)
         fitting, process = None, model._process(start, maturity, [1.0])
         x0, lam, today, growth = float(process._to_x(start)[0]), 1.0, 1.0, 1.0
-    if process._potential.sigma == 0:
+    share = fitting.noise_share(0.0, expiry) if fitting else 1.0
+    if share * process._potential.sigma == 0:
         raise InputError("sigma must be above 0: without noise an option is worth what it pays")
     smooth = bond_spacing(process, (x0, x0), maturity, lam)
 
     def attempt(level: int) -> tuple[Floats, Floats]:
-        spacing, longest = _resolving(process, expiry, smooth, level)
+        spacing, longest = _resolving(process, expiry, smooth, level, share)
         dates = merged_times(np.array([0.0, expiry]), np.array([maturity]))
         if fitting:
             bounds = fitted_span(fitting, (x0, x0), maturity, 7.0 + 0.5 * level)
@@ -142,7 +143,7 @@ def bond_option(
         times = subdivided(
             dates, np.where(dates[:-1] < expiry, longest, longest_step(process) / 2**level)
         )
-        steps = Steps(process, grid)
+        steps = Steps(process, grid, fitting.noise if fitting else None)
         chain = fit(fitting, steps, times).chain if fitting else unfitted_chain(steps, times)
         prices, bonds = _either_side(chain, int(np.searchsorted(times, expiry)), grid.index(x0))
 
@@ -155,13 +156,18 @@ def bond_option(
         values = np.array([price(each) for each in strikes.ravel()])
         return values, np.maximum(values, 1e-3)
 
-    return shaped(np.maximum(_settled(process, attempt, tol), 0.0), strikes.shape)
+    # With no noise up to the expiry, nothing smooths the payoff, and refining gains far less.
+    quiet = fitting and not fitting.noise_share(expiry * (1 - 1e-6), expiry)
+    prices = _settled(process, attempt, tol / process._gain if quiet else tol)
+    return shaped(np.maximum(prices, 0.0), strikes.shape)
 
 
-def _resolving(process: Process, time: float, smooth: float, level: int) -> tuple[float, float]:
+def _resolving(
+    process: Process, time: float, smooth: float, level: int, noise_share: float = 1.0
+) -> tuple[float, float]:
     """A spacing that resolves the density at `time`, and a step whose noise stays within a cell."""
     sigma = process._potential.sigma
-    spacing = min(smooth, deviation_after(process, time) / 4) * 0.75**level
+    spacing = min(smooth, noise_share * deviation_after(process, time) / 4) * 0.75**level
     return spacing, min(longest_step(process) / 2**level, (0.9 * spacing / sigma) ** 2)
 
 

@@ -1,6 +1,7 @@
 """The fit to a curve, by forward induction on state prices."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from gtfk._jit import Floats, kernel
 from gtfk._lanes import WIDTH, load, splat, store, total
 from gtfk._step_weights import AVERAGES, ENDS
 from gtfk._steps import Steps
+from gtfk._times import merged_times
 
 _MAX_TILT = 0.5
 
@@ -35,9 +37,11 @@ class Fit:
 
 
 def pillars_within(fitted: Fitting, horizon: float) -> Floats:
-    """The times at which λ(t) jumps. An added φ(t) leaves no trace in relative bonds."""
-    inner = fitted.curve._times[1:-1]
-    return inner[inner < horizon] if fitted.scaled else inner[:0]
+    """The times at which λ(t) or σ(t) jumps. An added φ(t) leaves no trace in relative bonds."""
+    inner = fitted.curve._times[1:-1] if fitted.scaled else np.empty(0)
+    if fitted.noise:
+        inner = merged_times(np.append(0.0, inner), fitted.noise._jumps)[1:]
+    return inner[inner < horizon]
 
 
 def fitted_span(
@@ -78,7 +82,7 @@ def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fi
         builder = ChainBuilder(lengths.size, rates.size)
         decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)
         for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
-            step, mean = steps(length), float(mean_rates[k])
+            step, mean = steps(length, times[k]), float(mean_rates[k])
             lam = decay / (length * mean)
             paths = step.paths(nearby_level(lam, ratio))
             weights, levels[k], tilts[k] = _fit_step(
@@ -104,10 +108,12 @@ def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fi
 
 def unfitted_chain(steps: Steps, times: Floats) -> Chain:
     """The steps between `times`, under the model's own rate."""
-    builder, lengths = ChainBuilder(times.size - 1, steps.grid.size), np.diff(times)
-    _, leaders, kinds = np.unique(lengths.round(12), return_index=True, return_inverse=True)
-    for kind, leader in enumerate(leaders.tolist()):
-        builder.put(np.flatnonzero(kinds == kind), steps(float(lengths[leader])).band(1.0))
+    builder, lengths = ChainBuilder(times.size - 1, steps.grid.size), np.diff(times).tolist()
+    alike = defaultdict(list)
+    for k, (length, start) in enumerate(zip(lengths, times.tolist(), strict=False)):
+        alike[steps.kind(length, start)].append(k)
+    for links in alike.values():
+        builder.put(np.array(links), steps(lengths[links[0]], times[links[0]]).band(1.0))
     return builder.finish()
 
 

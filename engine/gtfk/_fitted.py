@@ -1,7 +1,7 @@
 """A model bound to today's curve."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,17 +11,25 @@ from gtfk._curve import Curve
 from gtfk._errors import InputError, number
 from gtfk._jit import Floats
 from gtfk._models import BlackKarasinski, Garch, Vasicek
+from gtfk._piecewise import Piecewise
 from gtfk._process import Model, Process, checked_model
 
 
 class Fitting(NamedTuple):
-    """A fitted model as the engine sees it. A `scaled` rate is λ(t) r − shift; else r + φ(t)."""
+    """A fitted model as the engine sees it. A `scaled` rate is λ(t) r − shift; else r + φ(t).
+
+    `model` has the highest volatility of any time, and `noise` is the share of that in force.
+    """
 
     model: Process
     x0: float
     curve: Curve
     shift: float
     scaled: bool
+    noise: Piecewise | None
+
+    def noise_share(self, start: float, end: float) -> float:
+        return self.noise._equivalent(start, end, self.model._reversion) if self.noise else 1.0
 
     @property
     def typical_level(self) -> float:
@@ -37,14 +45,16 @@ class FittedModel:
     """A model whose bonds from `y0` equal `curve` at every date.
 
     The rate is r(Y) + φ(t) under Vasicek, Quadratic and a Diffusion whose rate can be negative.
-    Under the others it is λ(t) r(Y) − shift. The curve settles φ or λ. The three named
-    constructors cover the usual choices.
+    Under the others it is λ(t) r(Y) − shift. The curve settles φ or λ. `vol_scale` multiplies the
+    model's volatility, time by time. The three named constructors cover the usual choices, and
+    take a number or a `Piecewise` for `sigma`.
     """
 
     model: Model
     y0: float
     curve: Curve
     shift: float = 0.0
+    vol_scale: Piecewise | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         checked_model(self.model)
@@ -53,6 +63,8 @@ class FittedModel:
         self.model._chart.check("y0", np.array([self.y0]), self.model)
         if not isinstance(self.curve, Curve):
             raise InputError(f"curve must be a gtfk.Curve, not {type(self.curve).__name__}")
+        if not isinstance(self.vol_scale, Piecewise | None):
+            raise InputError("vol_scale must be a gtfk.Piecewise(times, values), or None")
         if self.model._positive:
             if not self.model._rate_of(np.array([self.y0]))[0] > 0:
                 raise InputError("a fit scales a positive rate, so rate(y0) must be above 0")
@@ -61,31 +73,36 @@ class FittedModel:
             raise InputError("this model allows negative rates, and so takes no shift: drop it")
 
     @classmethod
-    def hull_white(cls, curve: Curve, a: float, sigma: float) -> "FittedModel":
+    def hull_white(cls, curve: Curve, a: float, sigma: float | Piecewise) -> "FittedModel":
         """r = Y + φ(t), where dY = −aY dt + σ dW from Y = 0."""
-        return cls(
-            Vasicek(number("Hull-White a", a, 0.0), 0.0, number("Hull-White sigma", sigma, 0.0)),
-            0.0,
-            curve,
-        )
+        level, scale = _level_and_scale(sigma)
+        a, level = number("Hull-White a", a, 0.0), number("Hull-White sigma", level, 0.0)
+        return cls(Vasicek(a, 0.0, level), 0.0, curve, vol_scale=scale)
 
     @classmethod
     def black_karasinski(
-        cls, curve: Curve, a: float, sigma: float, shift: float = 0.0
+        cls, curve: Curve, a: float, sigma: float | Piecewise, shift: float = 0.0
     ) -> "FittedModel":
         """r = λ(t) Y − shift, where d ln Y = −a ln Y dt + σ dW from Y = 1."""
-        return cls(BlackKarasinski(a, 0.0, sigma), 1.0, curve, shift)
+        level, scale = _level_and_scale(sigma)
+        return cls(BlackKarasinski(a, 0.0, level), 1.0, curve, shift, vol_scale=scale)
 
     @classmethod
-    def garch(cls, curve: Curve, a: float, sigma: float, shift: float = 0.0) -> "FittedModel":
+    def garch(
+        cls, curve: Curve, a: float, sigma: float | Piecewise, shift: float = 0.0
+    ) -> "FittedModel":
         """r = λ(t) Y − shift, where dY = a(1 − Y)dt + σY dW from Y = 1."""
-        return cls(Garch(a, 1.0, sigma), 1.0, curve, shift)
+        level, scale = _level_and_scale(sigma)
+        return cls(Garch(a, 1.0, level), 1.0, curve, shift, vol_scale=scale)
 
     def _fitting(self, horizon: float, states: Floats | None = None) -> Fitting:
         start, scaled = np.array([self.y0]), self.model._positive
         covered = start if states is None else np.append(start, states)
-        process = self.model._process(covered, horizon, [0.0 if scaled else 1.0])
-        return Fitting(process, float(process._to_x(start)[0]), self.curve, self.shift, scaled)
+        largest, noise = self.vol_scale._over_largest() if self.vol_scale else (1.0, None)
+        model = self.model if largest in (0, 1) else self.model._scaled(largest)
+        process = model._process(covered, horizon, [0.0 if scaled else 1.0])
+        x0 = float(process._to_x(start)[0])
+        return Fitting(process, x0, self.curve, self.shift, scaled, noise)
 
     @cached_property
     def _reversion(self) -> float:
@@ -103,3 +120,7 @@ class FittedModel:
             f"{self.curve._label(times[worst + 1])} is {forwards[worst]:.4%}: the shift must "
             f"exceed {-forwards[worst]:.6g}, and shift = {enough:g} would do"
         )
+
+
+def _level_and_scale(sigma: float | Piecewise) -> tuple[float, Piecewise | None]:
+    return sigma._over_largest() if isinstance(sigma, Piecewise) else (sigma, None)

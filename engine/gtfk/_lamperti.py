@@ -1,7 +1,9 @@
 """The Lamperti map x = ∫dy/vol(y) of a user's diffusion, and its drift and rate as tables in x."""
 
+import copy
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ _LARGEST = 1e30
 
 
 class Tabulated(Process):
-    """A process with σ = 1 whose drift and rate are cubic splines.
+    """A process whose drift and rate are cubic splines. Its σ is 1 until it is calmed.
 
     Past a finite end of the domain, the tables hold the process's mirror image. That is the
     smooth continuation of a bond, and the drift's pole between the two is softened.
@@ -52,11 +54,28 @@ class Tabulated(Process):
         u = self._u_of_x(inside)
         samples = sign * _drift(model, u), model._rate_of(model._chart.to_y(u))
         self._splines = [CubicSpline(x, _tamed(values)) for values in samples]
-        powers = (x[1] - x[0]) ** np.arange(4)
-        tables = np.array([spline.c[::-1].T * powers for spline in self._splines], order="C")
-        self._tables = Potential(1.0, tables=tables, first=low, cells_per_unit=1 / (x[1] - x[0]))
+        self._tables = _as_tables(1.0, self._splines)
         around = np.clip(0.5 * sum(mesh.starts) + np.linspace(-1, 1, 21), low, high)
         self._speed = float(np.median(np.abs(self._splines[0](around, 1))))
+
+    @cached_property
+    def _drift_without_noise(self) -> Any:
+        """drift/vol, which is μ without its Itô term."""
+        from scipy.interpolate import CubicSpline
+
+        x, chart = self._splines[0].x, self._model._chart
+        inside, sign = self._folded(x)
+        u = self._u_of_x(inside)
+        with np.errstate(all="ignore"):
+            (drift, vol), bend = self._model._in_chart(u), chart.slopes(chart.to_y(u))[1]
+            return CubicSpline(x, _tamed(sign * (drift / vol - 0.5 * bend * vol)))
+
+    def _calmed(self, share: float) -> Process:
+        drift, calm = copy.copy(self._drift_without_noise), copy.copy(self)
+        drift.c = drift.c + share**2 * (self._splines[0].c - drift.c)
+        calm._splines = [drift, self._splines[1]]
+        calm._tables = _as_tables(share, calm._splines)
+        return calm
 
     def _folded(self, x: Floats) -> tuple[Floats, Floats]:
         """The point of the domain that x stands for, and the factor on its drift."""
@@ -118,6 +137,12 @@ class Tabulated(Process):
 
     def __repr__(self) -> str:
         return repr(self._model)
+
+
+def _as_tables(sigma: float, splines: list[Any]) -> Potential:
+    first, cell = float(splines[0].x[0]), float(splines[0].x[1] - splines[0].x[0])
+    tables = np.array([spline.c[::-1].T * cell ** np.arange(4) for spline in splines], order="C")
+    return Potential(sigma, tables=tables, first=first, cells_per_unit=1 / cell)
 
 
 class _Mesh:

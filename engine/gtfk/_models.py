@@ -5,7 +5,8 @@ Each is its own process: x = y for the Gaussian models, and x = ln y for the pos
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
@@ -55,6 +56,12 @@ class _MeanReverting(Model, Process):
                 f"{explosion:.6g} on, and {horizon:g} was asked: shorten the maturity"
             )
         return self
+
+    def _scaled(self, factor: float) -> Self:
+        return replace(self, sigma=factor * self.sigma)
+
+    def _calmed(self, share: float) -> Self:
+        return self._scaled(share)
 
     def _rate_of(self, y: Floats) -> Floats:
         return y if self._logarithmic else self._rate(y)

@@ -19,7 +19,8 @@ _DEVIATIONS = 4.0
 def pole_moves(model: Process, pole: Pole, starts: Floats, length: float) -> tuple[Ints, Floats]:
     """The states concerned, and their moves indexed [end node, state]."""
     gaps = pole.inward * (starts - pole.position)
-    rows = np.flatnonzero(gaps < _DEVIATIONS * math.sqrt(length))
+    deviation = model._potential.sigma * math.sqrt(length)
+    rows = np.flatnonzero(gaps < _DEVIATIONS * deviation)
 
     def slope(square: Floats) -> Floats:
         # The squared distance moves at a finite speed, even at the pole.
@@ -33,5 +34,5 @@ def pole_moves(model: Process, pole: Pole, starts: Floats, length: float) -> tup
             square = square + length / 4 * slope(square + length / 8 * slope(square))
         return np.sqrt(np.maximum(square, 0.0))
 
-    distances = flowed(flowed(gaps[rows]) + math.sqrt(length) * END_NODES[:, None])
+    distances = flowed(flowed(gaps[rows]) + deviation * END_NODES[:, None])
     return rows, pole.inward * (distances - gaps[rows])

@@ -23,7 +23,7 @@ _SHORT_RULE, _LONG_RULE = _gauss_hermite(5), _gauss_hermite(32)
 class Potential(NamedTuple):
     """dX = (m0 + m1 X + m2 e^−X) dt + σ dW, with the rate r0 + r1 X + r2 X² + r3 e^X.
 
-    Or, with `tables`, σ = 1 and both are cubics, indexed [drift or rate, cell, power]. Their
+    Or, with `tables`, both are cubics, indexed [drift or rate, cell, power]. Their
     averages are then sums over the Gauss-Hermite `rule`.
     """
 
@@ -85,15 +85,16 @@ def _tabled_drift(p: Potential, mean: Lanes, variance: Lanes) -> tuple[Lanes, La
 @inline
 def _tabled_curvature(p: Potential, lam: float, mean: Lanes, variance: Lanes) -> Lanes:
     deviation = sqrt(at_least(variance, 4e-4))
-    inverse, result = 1.0 / deviation, splat(0.0)
+    inverse, result, sigma2 = 1.0 / deviation, splat(0.0), p.sigma * p.sigma
     for k in range(p.rule.shape[1]):
         z, weight = p.rule[0, k], p.rule[1, k]
         x = mean + z * deviation
         drift = _tabled(p, _DRIFT, x)
         level = 0.5 * drift * drift
         if lam != 0.0:
-            level += lam * _tabled(p, _RATE, x)
-        result += weight * ((z * z - 1.0) * level + 0.5 * z * (z * z - 3.0) * drift * inverse)
+            level += lam * sigma2 * _tabled(p, _RATE, x)
+        third = 0.5 * sigma2 * z * (z * z - 3.0) * drift * inverse
+        result += weight * ((z * z - 1.0) * level + third)
     return result * inverse * inverse
 
 

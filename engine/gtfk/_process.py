@@ -31,6 +31,10 @@ class Model(ABC):
         """The drift and volatility of u."""
 
     @abstractmethod
+    def _scaled(self, factor: float) -> "Model":
+        """The model with its volatility multiplied."""
+
+    @abstractmethod
     def _process(self, states: Floats, horizon: float, lams: Sequence[float]) -> "Process":
         """The model in x, for paths from `states`. Raises where E[exp(−λ∫r)] cannot be had."""
 
@@ -70,6 +74,10 @@ class Process(ABC):
     @property
     def _poles(self) -> list[Pole]:
         return []
+
+    @abstractmethod
+    def _calmed(self, share: float) -> "Process":
+        """The process in the same x, when the model has this share of its volatility."""
 
     @abstractmethod
     def _to_x(self, y: Floats) -> Floats: ...

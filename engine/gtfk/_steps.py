@@ -9,6 +9,7 @@ from gtfk._band import Band, Stencils
 from gtfk._effective import solve
 from gtfk._grid import Grid
 from gtfk._jit import Floats
+from gtfk._piecewise import Piecewise
 from gtfk._pole_step import pole_moves
 from gtfk._process import Process
 from gtfk._recent import Recent
@@ -24,18 +25,18 @@ class Step:
     """A step of one length from every node of the grid."""
 
     def __init__(self, model: Process, grid: Grid, length: float) -> None:
-        self._potential, self._grid, self._length = model._potential, grid, length
+        self.potential, self._grid, self._length = model._potential, grid, length
         self._model = model
         self._starts = grid.nodes
         # A node past a pole steps as its mirror image does, which keeps values even about the pole.
         for pole in model._poles:
             self._starts = pole.position + pole.inward * np.abs(self._starts - pole.position)
-        self._placing = place_nodes(self._potential, self._starts, length)
+        self._placing = place_nodes(self.potential, self._starts, length)
         # Only states on top of a pole of the drift fail here, and no path stays on one.
         free = math.sqrt(length) * np.array([[0.0], [0.0], [1.0], [0.5], [12**-0.5]])
         self._placing = np.where(np.isfinite(self._placing).all(axis=0), self._placing, free)
         self.moves: Floats = self._placing[0] + np.outer(
-            self._potential.sigma * END_NODES, self._placing[2]
+            self.potential.sigma * END_NODES, self._placing[2]
         )
         self._near_pole = np.zeros(grid.size, bool)
         for pole in model._poles:
@@ -53,9 +54,9 @@ class Step:
         self._plain = self._normalised(plain)
 
     def _weigh(self, lam: float) -> Floats:
-        omega2 = solve(self._potential, self._grid.nodes, self._length, lam, _HALVINGS)[1]
+        omega2 = solve(self.potential, self._grid.nodes, self._length, lam, _HALVINGS)[1]
         return weigh_nodes(
-            self._potential,
+            self.potential,
             self._starts,
             self._placing,
             self._length,
@@ -75,7 +76,7 @@ class Step:
 
     def paths(self, lam: float) -> Floats:
         """Node weights and rate integrals, from the x̄ table of `lam`. They serve nearby λ too."""
-        if lam == 0 or not self._potential.has_curved_rate:
+        if lam == 0 or not self.potential.has_curved_rate:
             return self._plain
         return self._paths.get(lam, lambda: self._normalised(self._weigh(lam)))
 
@@ -94,12 +95,27 @@ class Step:
 
 
 class Steps:
-    def __init__(self, model: Process, grid: Grid) -> None:
-        self.model, self.grid = model, grid
-        self._steps: Recent[float, Step] = Recent(_KEPT)
+    """`noise` is the share of the model's volatility at each time."""
 
-    def __call__(self, length: float) -> Step:
-        return self._steps.get(rounded(length), lambda: Step(self.model, self.grid, length))
+    def __init__(self, model: Process, grid: Grid, noise: Piecewise | None = None) -> None:
+        self.model, self.grid, self._noise = model, grid, noise
+        self._steps: Recent[tuple[float, float], Step] = Recent(_KEPT)
+
+    def kind(self, length: float, start: float) -> tuple[float, float]:
+        """What equal steps have in common: their length, and their share of the volatility."""
+        if self._noise is None:
+            return rounded(length), 1.0
+        return rounded(length), self._noise._equivalent(
+            start, start + length, self.model._reversion
+        )
+
+    def __call__(self, length: float, start: float = 0.0) -> Step:
+        _, share = kind = self.kind(length, start)
+
+        def build() -> Step:
+            return Step(self.model if share == 1 else self.model._calmed(share), self.grid, length)
+
+        return self._steps.get(kind, build)
 
 
 def rounded(length: float) -> float:

@@ -12,6 +12,7 @@ from gtfk._fitted import FittedModel
 from gtfk._grid import Grid
 from gtfk._jit import Floats
 from gtfk._lookup import OUTSIDE, TIME_SLACK, Lookup, read_each, read_many, read_one
+from gtfk._piecewise import Piecewise
 from gtfk._process import Model, Process, checked_model
 from gtfk._table_file import TableContents, read_table, write_table
 from gtfk._table_numba import expose_to_numba
@@ -40,6 +41,7 @@ class BondTable:
         curve: Curve | None = None,
         *,
         shift: float = 0.0,
+        vol_scale: Piecewise | None = None,
         states: tuple[float, float] | None = None,
         outside: str = "raise",
         tol: float = 1e-8,
@@ -51,11 +53,13 @@ class BondTable:
         mode = OUTSIDE.index(one_of("outside", outside, OUTSIDE))
         chart, covered = model._chart, _covered(model, y0, states)
         if curve is not None:
-            fitting = FittedModel(model, y0, curve, shift)._fitting(horizon, covered)
+            fitted = FittedModel(model, y0, curve, shift, vol_scale=vol_scale)
+            fitting = fitted._fitting(horizon, covered)
             bounds = None if states is None else _bounds(fitting.model, covered)
             built = tabulate_fitted(fitting, chart, horizon, bounds, tol)
-        elif shift:
-            raise InputError("shift belongs to a fitted table: give a curve, or drop the shift")
+        elif shift or vol_scale:
+            name = "shift" if shift else "vol_scale"
+            raise InputError(f"{name} belongs to a fitted table: give a curve, or drop the {name}")
         else:
             process = model._process(covered, horizon, [1.0])
             bounds = None if states is None else _bounds(process, covered)
@@ -66,6 +70,7 @@ class BondTable:
             model=model,
             y0=y0,
             shift=float(shift),
+            vol_scale=vol_scale,
             scaled=model._positive,
             error=built.error,
             lookup=lookup,
@@ -85,8 +90,17 @@ class BondTable:
     ) -> "BondTable":
         if not isinstance(fitted, FittedModel):
             raise InputError(f"fitted must be a FittedModel, not {type(fitted).__name__}")
-        model, y0, curve, shift = fitted.model, fitted.y0, fitted.curve, fitted.shift
-        return cls(model, y0, horizon, curve, shift=shift, states=states, outside=outside, tol=tol)
+        return cls(
+            fitted.model,
+            fitted.y0,
+            horizon,
+            fitted.curve,
+            shift=fitted.shift,
+            vol_scale=fitted.vol_scale,
+            states=states,
+            outside=outside,
+            tol=tol,
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "BondTable":
@@ -103,6 +117,11 @@ class BondTable:
     def model(self) -> Model | None:
         """None for a loaded table of a Diffusion, whose functions a file cannot hold."""
         return self._contents.model
+
+    @property
+    def vol_scale(self) -> Piecewise | None:
+        """What multiplies the volatility of `model`, if that changes in time."""
+        return self._contents.vol_scale
 
     @property
     def y0(self) -> float:

@@ -46,7 +46,7 @@ def fitted_probes(fitted: Fitting, grid: Grid, edges: Floats, longest: float) ->
     """From each probe time: bonds to the next few probe times, and to some far ones."""
     times, probes = _reference_times(edges)
     times = subdivided(times, longest)
-    chain = fit(fitted, Steps(fitted.model, grid), times).chain
+    chain = fit(fitted, Steps(fitted.model, grid, fitted.noise), times).chain
     steps, logs = np.searchsorted(times, probes), fitted.curve._log_value(probes)
     near, stride = 8, -(-probes.size // _FAR_PROBES)
     bonds, maturity_of = np.zeros((grid.size, near + _FAR_PROBES)), {}

@@ -18,6 +18,7 @@ from gtfk._jit import Floats
 from gtfk._lanes import WIDTH
 from gtfk._lookup import FLANK, OUTSIDE, Lookup
 from gtfk._models import BlackKarasinski, Garch, Quadratic, Vasicek
+from gtfk._piecewise import Piecewise
 from gtfk._process import Model
 from gtfk._surface import Surface
 
@@ -32,6 +33,7 @@ class TableContents(NamedTuple):
     model: Model | None
     y0: float
     shift: float
+    vol_scale: Piecewise | None
     scaled: bool
     error: float
     lookup: Lookup
@@ -52,6 +54,7 @@ def write_table(contents: TableContents, path: str | os.PathLike[str]) -> None:
         "scaled": contents.scaled,
         "y0": contents.y0,
         "shift": contents.shift,
+        "vol_scale": contents.vol_scale and dataclasses.asdict(contents.vol_scale),
         "error": contents.error,
         "outside": OUTSIDE[lookup.outside],
     } | {name: getattr(lookup, name) for name in _GRID_FIELDS}
@@ -115,7 +118,8 @@ def _parse(header: dict[str, Any], archive: Any) -> TableContents:
     )
     y0, shift, error = (float(header[name]) for name in ("y0", "shift", "error"))
     rates = array("mean_rates", 2), array("node_rates", 1)
-    return TableContents(model, y0, shift, bool(header["scaled"]), error, lookup, *rates)
+    scale = Piecewise(**header["vol_scale"]) if header.get("vol_scale") else None
+    return TableContents(model, y0, shift, scale, bool(header["scaled"]), error, lookup, *rates)
 
 
 def _is_sound(contents: TableContents) -> bool:

@@ -103,7 +103,7 @@ def tabulate_fitted(
                 "shorten the horizon, narrow states or raise tol (each pillar adds a panel)"
             )
         nodes = panel_nodes(edges, degree)
-        steps = fit(fitted, Steps(model, grid), subdivided(nodes, step))
+        steps = fit(fitted, Steps(model, grid, fitted.noise), subdivided(nodes, step))
         surface = fitted_surface(steps, edges, degree, np.full(panels, panels - 1), frame)
         lookup = _lookup(model, chart, surface, curve, frame, wanted)
 
@@ -141,7 +141,8 @@ def _rate_scales(fitted: Fitting, breaks: Floats) -> Floats:
     model, x0, horizon = fitted.model, fitted.x0, float(breaks[-1])
     bounds = fitted_span(fitted, (x0, x0), horizon, 6.0)
     grid = _grid(model, bounds, x0, horizon, fitted.typical_level, 0)
-    rough = fit(fitted, Steps(model, grid), subdivided(breaks, longest_step(model)), ratio=8.0)
+    steps = Steps(model, grid, fitted.noise)
+    rough = fit(fitted, steps, subdivided(breaks, longest_step(model)), ratio=8.0)
     largest = np.maximum.reduceat(rough.levels, np.searchsorted(rough.times, breaks[:-1]))
     return np.maximum(largest, 1e-12)
 

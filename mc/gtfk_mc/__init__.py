@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gtfk_mc._bootstrap import RateQuote, bootstrap_curve
     from gtfk_mc._calendars import add_business_days
+    from gtfk_mc._calibrate import calibrate
+    from gtfk_mc._calibrate_history import calibrate_to_history
+    from gtfk_mc._calibration import Calibration, QuoteFit
     from gtfk_mc._cds import CdsUpfront, cds_curve, cds_upfront, upfront_curve
     from gtfk_mc._csa import Csa
-    from gtfk_mc._curves import discount_curve, survival_curve
+    from gtfk_mc._curves import discount_curve, piecewise, survival_curve
     from gtfk_mc._day_counts import year_fraction
     from gtfk_mc._market import Credit, Funding, Fx, Market
     from gtfk_mc._results import Adjustments, NettingSetResult, XvaResult
@@ -23,12 +26,14 @@ if TYPE_CHECKING:
     from gtfk_mc._trades._swap import Swap
     from gtfk_mc._trades._swaption import Swaption
     from gtfk_mc._trades._two_legs import BasisSwap, CrossCurrencySwap
+    from gtfk_mc._vol_quote import VolQuote
     from gtfk_mc._xva import incremental_xva, xva
 
 __all__ = [
     "Adjustments",
     "BasisSwap",
     "Bond",
+    "Calibration",
     "Cap",
     "Cashflow",
     "Cds",
@@ -46,19 +51,24 @@ __all__ = [
     "NettingSet",
     "NettingSetResult",
     "Paths",
+    "QuoteFit",
     "RateQuote",
     "Run",
     "Swap",
     "Swaption",
     "Trade",
+    "VolQuote",
     "XvaResult",
     "add_business_days",
     "bootstrap_curve",
+    "calibrate",
+    "calibrate_to_history",
     "cds_curve",
     "cds_upfront",
     "discount_curve",
     "incremental_xva",
     "load_run",
+    "piecewise",
     "simulate",
     "survival_curve",
     "upfront_curve",
@@ -70,9 +80,12 @@ __all__ = [
 _MODULES = {
     "_calendars": ("add_business_days",),
     "_bootstrap": ("RateQuote", "bootstrap_curve"),
+    "_calibrate": ("calibrate",),
+    "_calibrate_history": ("calibrate_to_history",),
+    "_calibration": ("Calibration", "QuoteFit"),
     "_cds": ("CdsUpfront", "cds_curve", "cds_upfront", "upfront_curve"),
     "_csa": ("Csa",),
-    "_curves": ("discount_curve", "survival_curve"),
+    "_curves": ("discount_curve", "piecewise", "survival_curve"),
     "_day_counts": ("year_fraction",),
     "_market": ("Credit", "Funding", "Fx", "Market"),
     "_results": ("Adjustments", "NettingSetResult", "XvaResult"),
@@ -87,6 +100,7 @@ _MODULES = {
     "_trades._swap": ("Swap",),
     "_trades._swaption": ("Swaption",),
     "_trades._two_legs": ("BasisSwap", "CrossCurrencySwap"),
+    "_vol_quote": ("VolQuote",),
     "_xva": ("incremental_xva", "xva"),
 }
 

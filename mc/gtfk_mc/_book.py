@@ -9,6 +9,7 @@ import numpy as np
 from gtfk._errors import InputError
 from gtfk_mc._csa import Csa
 from gtfk_mc._flows import Flows, joined
+from gtfk_mc._limits import TRADES
 from gtfk_mc._market import Market
 from gtfk_mc._names import unknown
 from gtfk_mc._trade import NettingSet, Trade
@@ -30,6 +31,7 @@ def checked_sets(book: NettingSet | Iterable[NettingSet], market: Market) -> lis
     sets = list(book) if isinstance(book, Iterable) else [book]
     if not sets or not all(isinstance(each, NettingSet) for each in sets):
         raise InputError("book must be a NettingSet(name, counterparty, trades), or a list of them")
+    TRADES.check(sum(len(each.trades) for each in sets), "the book")
     _refuse_repeats("netting set name", (each.name for each in sets))
     _refuse_repeats("trade id", (trade.id for each in sets for trade in each.trades))
     for each in sets:
@@ -61,6 +63,8 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
                 f"netting set {each.name} holds a CDS on its own counterparty, "
                 "whose defaults this model does not link: remove that trade"
             )
+        if references:
+            market._check_together([each.counterparty, *references], f"netting set {each.name}")
         ids = [trade.id for trade in each.trades]
         resolved.append(
             ResolvedSet(each.name, each.counterparty, each.csa, ids, first, own, tuple(references))

@@ -74,8 +74,9 @@ def bridge(rates: Factor, samples: Samples, count: int) -> Bridge:
     lost = (
         mean(before * (before + after) / whole) - late**2 * mean(whole) - (loadings**2).sum(axis=1)
     )
-    mixes = np.column_stack((level * (1 - early - late), early, late, p.sigma * loadings))
-    return Bridge(steps, mixes, p.sigma**2 * lost * (np.bincount(events, minlength=count) > 1))
+    sigmas = p.sigma * rates.noise_shares(nodes[steps], nodes[steps + 1])
+    mixes = np.column_stack((level * (1 - early - late), early, late, sigmas[:, None] * loadings))
+    return Bridge(steps, mixes, sigmas**2 * lost * (np.bincount(events, minlength=count) > 1))
 
 
 @kernel

@@ -12,6 +12,7 @@ _PLAIN = re.compile(_NUMBER, re.IGNORECASE)
 _WITH_UNIT = re.compile(rf"({_NUMBER})\s*(%|bps?)", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?")
 _TENOR_WORD = re.compile(r"(years?|yrs?|months?|mos?|mths?|weeks?|wks?|days?)\b", re.IGNORECASE)
+_UNITS = {"percent": "%", "bp": "bp", "decimal": ""}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -40,18 +41,34 @@ def number_text(column: str, cell: str) -> str:
     return cell
 
 
-def percentage(column: str, cell: str) -> float:
-    """A number without a unit is in percent."""
-    return rate(column, cell + "%" if _PLAIN.fullmatch(cell) else cell)
+def in_unit(unit: str, column: str, cell: str) -> float:
+    """A number without a unit of its own is in this one: percent, bp or decimal."""
+    return rate(column, cell + _UNITS[unit] if _PLAIN.fullmatch(cell) else cell)
 
 
 def interest_rate(column: str, cell: str) -> float:
     """A rate that is more likely a percentage without its sign is refused."""
+    return _below(0.2, column, cell)
+
+
+def normal_vol(column: str, cell: str) -> float:
+    return _below(0.1, column, cell)
+
+
+def lognormal_vol(column: str, cell: str) -> float:
+    return _below(2.0, column, cell)
+
+
+def strike(column: str, cell: str) -> float | None:
+    return None if cell.upper() == "ATM" else interest_rate(column, cell)
+
+
+def _below(limit: float, column: str, cell: str) -> float:
     value = rate(column, cell)
-    if abs(value) >= 0.2 and not cell[-1].isalpha() and not cell.endswith("%"):
+    if abs(value) >= limit and not cell[-1].isalpha() and not cell.endswith("%"):
         raise InputError(
             f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
-            if abs(value) < 20
+            if abs(value) < 100 * limit
             else f"{column} is {cell}: write {cell}bp or {cell}%"
         )
     return value
@@ -104,5 +121,5 @@ def dated_amounts(column: str, cell: str) -> dict[datetime.date, float]:
 
 
 # The parsers whose cells the reader first puts into plain spelling.
-NUMERIC = (amount, rate, interest_rate, count, number_text)
+NUMERIC = (amount, rate, interest_rate, normal_vol, lognormal_vol, strike, count, number_text)
 DATED = (date, maturity)

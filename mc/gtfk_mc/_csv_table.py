@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from gtfk._errors import InputError
 from gtfk_mc import _cells
 from gtfk_mc._faults import Faults
+from gtfk_mc._limits import CELLS, ROWS
 from gtfk_mc._names import unknown
 from gtfk_mc._notation import Notation
 from gtfk_mc._text_file import read_text
@@ -25,7 +26,8 @@ Parsers = Mapping[str, Parser]
 _DELIMITERS = ",;\t|"
 # Columns for people to read.
 _REMARK = re.compile(r"(notes?|comments?|remarks?|description)(_.*)?")
-_TITLE_ROWS = 50
+# The header is looked for in this many rows and characters.
+_TITLE_ROWS, _OPENING = 50, 100_000
 
 
 class Row(NamedTuple):
@@ -63,13 +65,96 @@ class Table(NamedTuple):
         return present[0]
 
 
-def read_columns(path: Path, parsers: Parsers, notation: Notation) -> list[str]:
-    """The header's names, for a caller that knows several layouts."""
-    text = _text(path, notation)
-    delimiter, index = _find_header(path, text, parsers)
-    return list(
-        map(column_name, next(itertools.islice(_records(path, text, delimiter), index, None))[1])
-    )
+class Source:
+    """A table's file, read once."""
+
+    def __init__(self, path: Path, notation: Notation) -> None:
+        text = workbook_text(path) if is_workbook(path) else read_text(path, notation)
+        ROWS.check(text.count("\n") - 1, path)
+        self._path, self._notation, self._text = path, notation, unicodedata.normalize("NFC", text)
+
+    def columns(self, parsers: Parsers) -> list[str]:
+        """The header's names, for a caller that knows several layouts."""
+        delimiter, index = _find_header(self._path, self._text, parsers)
+        records = _records(self._path, self._text[:_OPENING], delimiter)
+        return list(map(column_name, next(itertools.islice(records, index, None))[1]))
+
+    def table(
+        self,
+        parsers: Parsers,
+        others: Parser | None = None,
+        usual_order: str | None = None,
+        gathered: Faults | None = None,
+    ) -> Table:
+        """Rows below the header. Titles above it, empty rows and note columns are passed over.
+
+        A column that `parsers` does not name is an error, unless `others` is given to parse it.
+        `usual_order` is that of a known publisher's dates, for a file that does not show its own.
+        Faults in cells are raised together, or go to `gathered`, and their rows are left out.
+        """
+        path, notation, text = self._path, self._notation, self._text
+        delimiter, header_index = _find_header(path, text, parsers)
+        CELLS.check(text.count(delimiter), path)
+        (header_number, header), *records = itertools.islice(
+            _records(path, text, delimiter), header_index, None
+        )
+        columns = [column_name(cell) for cell in header]
+        if others:
+            unnamed = (column for column in columns if column and not _REMARK.fullmatch(column))
+            parsers = {**dict.fromkeys(unnamed, others), **parsers}
+        with Row(path, header_number, {}).blamed():
+            _check_columns(columns, header, parsers)
+
+        def cells_of(kinds: tuple[Parser, ...]) -> Iterator[str]:
+            places = [k for k, column in enumerate(columns) if parsers.get(column) in kinds]
+            return (cells[k] for _, cells in records for k in places if k < len(cells))
+
+        notation = notation.completed(
+            cells_of(_cells.NUMERIC), cells_of(_cells.DATED), delimiter == ";"
+        )
+        notation = notation._replace(date_order=notation.date_order or usual_order)
+
+        # A book repeats most of its cells.
+        @functools.lru_cache(maxsize=1 << 16)
+        def parsed(column: str, cell: str) -> Any:
+            parser = parsers[column]
+            if parser in _cells.NUMERIC:
+                cell = notation.plain_number(column, unicodedata.normalize("NFKC", cell))
+            elif parser in _cells.DATED:
+                cell = notation.plain_date(column, unicodedata.normalize("NFKC", cell))
+            return parser(column, cell)
+
+        rows, lines, faults = [], text.split("\n"), Faults() if gathered is None else gathered
+        for number, cells in records:
+            row = Row(path, number, {})
+            known = len(faults)
+            if lines[number - 1].lstrip().startswith("#"):
+                if 2 * sum(map(bool, cells)) > len(columns):
+                    faults.add(
+                        row.error(
+                            "starts with #: delete the row, or put quotes around a name with a #"
+                        )
+                    )
+                continue
+            for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
+                if cell and not column:
+                    faults.add(
+                        row.error(
+                            f"cell {position}, {cell!r}, has no column name above it: "
+                            f"put quotes around any value that holds {delimiter!r}"
+                        )
+                    )
+                    break
+                if cell and column in parsers:
+                    try:
+                        row.values[column] = parsed(column, cell)
+                    except InputError as error:
+                        faults.add(row.error(error))
+            if row.values and len(faults) == known:
+                rows.append(row)
+        if gathered is None:
+            faults.raise_any()
+        return Table(path, [column for column in columns if column in parsers], rows)
 
 
 def read_table(
@@ -77,80 +162,9 @@ def read_table(
     parsers: Parsers,
     notation: Notation,
     others: Parser | None = None,
-    usual_order: str | None = None,
     gathered: Faults | None = None,
 ) -> Table:
-    """Rows below the header. Titles above it, empty rows and note columns are passed over.
-
-    A column that `parsers` does not name is an error, unless `others` is given to parse it.
-    `usual_order` is that of a known publisher's dates, for a file whose own dates do not show it.
-    Faults in cells are raised together, or go to `gathered`, and their rows are left out.
-    """
-    text = _text(path, notation)
-    delimiter, header_index = _find_header(path, text, parsers)
-    (header_number, header), *records = itertools.islice(
-        _records(path, text, delimiter), header_index, None
-    )
-    columns = [column_name(cell) for cell in header]
-    if others:
-        unnamed = (column for column in columns if column and not _REMARK.fullmatch(column))
-        parsers = {**dict.fromkeys(unnamed, others), **parsers}
-    with Row(path, header_number, {}).blamed():
-        _check_columns(columns, header, parsers)
-
-    def cells_of(kinds: tuple[Parser, ...]) -> Iterator[str]:
-        places = [k for k, column in enumerate(columns) if parsers.get(column) in kinds]
-        return (cells[k] for _, cells in records for k in places if k < len(cells))
-
-    notation = notation.completed(
-        cells_of(_cells.NUMERIC), cells_of(_cells.DATED), delimiter == ";"
-    )
-    notation = notation._replace(date_order=notation.date_order or usual_order)
-
-    # A book repeats most of its cells.
-    @functools.lru_cache(maxsize=1 << 16)
-    def parsed(column: str, cell: str) -> Any:
-        parser = parsers[column]
-        if parser in _cells.NUMERIC:
-            cell = notation.plain_number(column, unicodedata.normalize("NFKC", cell))
-        elif parser in _cells.DATED:
-            cell = notation.plain_date(column, unicodedata.normalize("NFKC", cell))
-        return parser(column, cell)
-
-    rows, lines, faults = [], text.split("\n"), Faults() if gathered is None else gathered
-    for number, cells in records:
-        row = Row(path, number, {})
-        known = len(faults)
-        if lines[number - 1].lstrip().startswith("#"):
-            if 2 * sum(map(bool, cells)) > len(columns):
-                faults.add(
-                    row.error("starts with #: delete the row, or put quotes around a name with a #")
-                )
-            continue
-        for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
-            if cell and not column:
-                faults.add(
-                    row.error(
-                        f"cell {position}, {cell!r}, has no column name above it: "
-                        f"put quotes around any value that holds {delimiter!r}"
-                    )
-                )
-                break
-            if cell and column in parsers:
-                try:
-                    row.values[column] = parsed(column, cell)
-                except InputError as error:
-                    faults.add(row.error(error))
-        if row.values and len(faults) == known:
-            rows.append(row)
-    if gathered is None:
-        faults.raise_any()
-    return Table(path, [column for column in columns if column in parsers], rows)
-
-
-def _text(path: Path, notation: Notation) -> str:
-    text = workbook_text(path) if is_workbook(path) else read_text(path, notation)
-    return unicodedata.normalize("NFC", text)
+    return Source(path, notation).table(parsers, others, gathered=gathered)
 
 
 def column_name(cell: str) -> str:
@@ -175,7 +189,7 @@ def _find_header(path: Path, text: str, parsers: Parsers) -> tuple[str, int]:
     best, found = 0, (",", 0)
     for delimiter in _DELIMITERS:
         with contextlib.suppress(InputError):
-            opening = itertools.islice(_records(path, text[:100_000], delimiter), _TITLE_ROWS)
+            opening = itertools.islice(_records(path, text[:_OPENING], delimiter), _TITLE_ROWS)
             for index, (_, cells) in enumerate(opening):
                 known = len({column_name(cell) for cell in cells} & set(parsers))
                 if known > best and sum(map(bool, cells)) > 1:

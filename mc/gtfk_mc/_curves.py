@@ -1,7 +1,8 @@
-"""Discount and survival curves from dated quotes."""
+"""Discount curves, survival curves and volatility steps from dated values."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from gtfk._curve import Curve
 from gtfk._errors import InputError, finite_array
 from gtfk._jit import Flags, Floats, Ints
+from gtfk._piecewise import Piecewise
 from gtfk_mc._dates import DateLike, date_of, date_or_tenor, day_of, to_date, years_after
 from gtfk_mc._names import Choices
 
@@ -140,3 +142,13 @@ def survival_curve(
     refuse_quotes(values > 50, maturities, values, "but hazards are decimals: 150bp is 0.015")
     lengths = np.diff(years_after(today, days[order]), prepend=0.0)
     return DatedCurve(today, days[order], -np.cumsum(lengths * values[order]))
+
+
+def piecewise(asof: DateLike, steps: Mapping[Any, float]) -> Piecewise:
+    """A volatility whose values each hold up to a date or tenor. The last goes on."""
+    if not isinstance(steps, Mapping) or not steps:
+        raise InputError('steps must map dates or tenors to values, such as {"1Y": 0.3, "5Y": 0.2}')
+    today, ends = to_date("asof", asof), list(steps)
+    days = np.array([day_of(date_or_tenor("the end of a step", each, today)) for each in ends])
+    check_pillars(days, ends, day_of(today) + 1)
+    return Piecewise(years_after(today, days), list(steps.values()))

@@ -76,13 +76,13 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
     laws: Recent[Step, _Law] = Recent(_KEPT_LAWS)
     for k, own_linear, own_cubics in zip(leaders.tolist(), linear, cubics, strict=True):
         length = float(lengths[k])
-        step = factor.steps(length)
+        step = factor.steps(length, nodes[k])
         law = laws.get(step, partial(_law, step, p.is_gaussian))
         bonds = factor.step_back(k, np.full(grid.size, math.exp(-curve_decays[k])))
         weights = discounted(step.paths(0.0), levels[k], tilts[k])
         _fit_decay(weights, law.weights, law.landings, bonds, least, own_cubics)
         if p.is_gaussian:
-            spread = p.sigma * math.sqrt(duration(-2 * p.m1, length))
+            spread = step.potential.sigma * math.sqrt(duration(-2 * p.m1, length))
             own_linear[:3] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
         else:
             own_linear[1], own_cubics[4:] = 1.0, law.moves

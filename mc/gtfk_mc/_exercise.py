@@ -52,7 +52,7 @@ class Exercise(NamedTuple):
         rates, times = table.rates, [(day - builder.today) / 365 for day in self.days.tolist()]
         swaps = [LinearFlows(self._periods(day), rates, builder.today) for day in entries]
         prizes = [swap.value_at(time) for swap, time in zip(swaps, times, strict=True)]
-        on_nodes, gains, today = _induction(rates, times, prizes)
+        on_nodes, gains, today = induction(rates, times, prizes)
 
         holding = 0
         for k, (time, following) in enumerate(zip(times, [*times[1:], np.inf], strict=True)):
@@ -85,7 +85,7 @@ class Exercise(NamedTuple):
             table.add_fixed(Samples.alone(when), prize[None], held, when, gate, scale)
 
 
-def _induction(
+def induction(
     rates: Factor, times: list[float], prizes: list[Floats]
 ) -> tuple[Floats, list[Floats], Floats]:
     """The unexercised option on the nodes, each date's gain from exercise, and the value today."""

@@ -44,7 +44,7 @@ class Factor:
         self.grid = _grid(fitted, horizon, fine)
         self.start = self.grid.index(fitted.x0)
         self._carries: Recent[tuple[float, float], Carry] = Recent(_KEPT_CARRIES)
-        self.steps = Steps(model, self.grid)
+        self.steps = Steps(model, self.grid, fitted.noise)
 
         pillars = pillars_within(fitted, horizon)
         times = merged_times(nodes, pillars)
@@ -99,6 +99,12 @@ class Factor:
         """Add to the values on each node, from `last` − 1 down to `first`, those of the next."""
         sweep(self.fit.chain, self.first_substep, first, last, values)
 
+    def noise_shares(self, starts: Floats, ends: Floats) -> Floats:
+        """The share of the model's σ that is in force from each start to its end."""
+        if self.fitted.noise is None:
+            return np.ones(starts.size)
+        return np.array(list(map(self.fitted.noise_share, starts.tolist(), ends.tolist())))
+
     def nodes_before(self, expiry: float) -> range:
         """The nodes before an expiry, from the last one at which its kink has smoothed out."""
         smoothing = 0.15 / max(1.0, self.fitted.model._reversion / 3)
@@ -110,7 +116,7 @@ class Factor:
             times = np.array([start, end])
             bonds = self.bonds(times[:1], times[1:], np.ones(1), np.zeros(1, np.int64), 1)[0]
             level, tilt = (float(each[0]) for each in self.linear_rates(times))
-            return Carry(self.grid, self.steps(end - start), level, tilt, bonds)
+            return Carry(self.grid, self.steps(end - start, start), level, tilt, bonds)
 
         return self._carries.get((start, end), build)
 
@@ -140,7 +146,7 @@ def _grid(fitted: Fitting, horizon: float, fine: bool) -> Grid:
     model, x0 = fitted.model, fitted.x0
     smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
     # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
-    noisy = deviation_after(model, 1.0) / 1.5
+    noisy = deviation_after(model, 1.0) / 1.5 * (min(fitted.noise.values) if fitted.noise else 1)
     spacing = min(smooth, max(noisy * (0.4 if fine else 1.0), smooth / (8 if fine else 4)))
     margin = 8 if spacing <= noisy else 48
     return Grid.covering(*fitted_span(fitted, (x0, x0), horizon, 6.0), spacing, x0, margin)

@@ -9,6 +9,8 @@ import math
 from statistics import NormalDist
 from typing import NamedTuple
 
+import numpy as np
+
 from gtfk._grid import deviation_after
 from gtfk._jit import Floats, kernel
 from gtfk._lanes import WIDTH, at_least, load, splat, sqrt, store
@@ -19,7 +21,7 @@ from gtfk_mc._position import Position
 
 class MarginModel(NamedTuple):
     factors: list[str]
-    moves: list[float]
+    moves: list[Floats]
     correlations: Floats
     deviations: float
 
@@ -28,17 +30,19 @@ class MarginModel(NamedTuple):
         cls, position: Position, lattice: Lattice, quantile: float, period: float
     ) -> "MarginModel":
         market, z, moves = lattice.market, NormalDist().inv_cdf(quantile), []
+        times = lattice.timeline.nodes[position.nodes]
         for name in position.factors:
             kind, own = name[:2], name[3:]
             if kind == "FX":
-                moves.append(z * market.fx[own].vol * math.sqrt(period))
+                moves.append(np.full(times.size, z * market.fx[own].vol * math.sqrt(period)))
                 continue
             factor = (
                 lattice.rates(market._currencies.index(own))
                 if kind == "IR"
                 else lattice.reference(own)
             )
-            moves.append(z * deviation_after(factor.fitted.model, period))
+            shares = factor.noise_shares(times, times + period)
+            moves.append(z * deviation_after(factor.fitted.model, period) * shares)
         return cls(position.factors, moves, market._correlation_matrix(position.factors), z)
 
     def responses(

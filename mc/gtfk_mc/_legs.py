@@ -80,6 +80,13 @@ def shared_starts(legs: Sequence[Leg]) -> Ints:
     return functools.reduce(np.intersect1d, (_periods([leg]).start for leg in legs))
 
 
+def annuities_and_forwards(leg: Leg, market: Market) -> tuple[Floats, Floats]:
+    """For each period of a leg that is yet to start: today's value of a rate of 1, and the rate."""
+    p = _periods([leg])
+    forwards = (_forward_growth([leg], p.leg, p.start, p.end, market) - 1) / p.accrual
+    return p.accrual * market._discounts(leg.style.currency, p.paid), forwards
+
+
 def _check_steps(legs: Sequence[Leg]) -> None:
     first = legs[0]
     for date, _ in first.steps:

@@ -1,7 +1,7 @@
 """Today's market: curves, models, correlations and past fixings."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,9 +12,11 @@ from gtfk._curve import Curve
 from gtfk._errors import InputError, number, positive
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats, Ints
+from gtfk_mc._correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._curves import check_curve_date
 from gtfk_mc._dates import DateLike, to_date, years_after
-from gtfk_mc._names import label, unknown
+from gtfk_mc._limits import CURRENCIES, FACTORS, NAMES
+from gtfk_mc._names import label
 
 OWN = "CR:own"
 
@@ -122,6 +124,8 @@ class Market:
             "references",
         ):
             object.__setattr__(self, name, _copied(name, getattr(self, name)))
+        CURRENCIES.check(len(self.rates), "the market")
+        NAMES.check(len(self.counterparties) + len(self.references), "the market")
         self._check_currencies()
         self._check_parties()
         if not isinstance(self.funding, Funding):
@@ -162,6 +166,9 @@ class Market:
         own = {OWN: self.own.survival} if self.own else {}
         return rates | own | {f"CR:{name}": credit.survival for name, credit in self._names.items()}
 
+    def _credit(self, name: str) -> Credit:
+        return self.own if name == "own" and self.own else self._names[name]
+
     def _values(self, curve: Curve, days: Ints) -> Floats:
         """A curve on day numbers. Days that have passed count as today."""
         first = int(days.min()) if days.size else 0
@@ -191,12 +198,13 @@ class Market:
             check_curve_date(f"the projection of {index}", curve, self._today)
 
     def _correlation_matrix(self, names: list[str]) -> Floats:
-        matrix, position = np.eye(len(names)), {name: k for k, name in enumerate(names)}
-        for (first, second), value in self.correlations.items():
-            if first in position and second in position:
-                i, j = position[first], position[second]
-                matrix[i, j] = matrix[j, i] = value
-        return matrix
+        return matrix_of(self.correlations, names)
+
+    def _check_together(self, names: Iterable[str], place: str) -> None:
+        """Check credit names that are simulated on the same paths."""
+        factors = [*self._common_factors, *(f"CR:{name}" for name in names)]
+        FACTORS.check(len(factors), place)
+        check_definite(self.correlations, factors, f" in {place}")
 
     def _check_parties(self) -> None:
         for name in self.counterparties.keys() & self.references.keys():
@@ -215,31 +223,10 @@ class Market:
 
     def _check_correlations(self) -> None:
         sources = {**self._sources, **{f"FX:{name}": fx for name, fx in self.fx.items()}}
-        for pair, value in self.correlations.items():
-            if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
-                raise InputError(f"a correlation is between two different factors, not {pair!r}")
-            name = f"the correlation of {pair[0]} and {pair[1]}"
-            if number(name, value, -1.0, 1.0) != self.correlations.get(pair[::-1], value):
-                raise InputError(f"{name} is given twice, with different values: keep one")
-            for factor in pair:
-                if factor not in sources:
-                    raise unknown("factor in a correlation,", factor, sources)
-                if value and isinstance(sources[factor], Curve):
-                    raise InputError(
-                        f"{name} would have no effect, as {factor} is deterministic: "
-                        "give that factor a model, or drop the correlation"
-                    )
-        named = list(dict.fromkeys(factor for pair in self.correlations for factor in pair))
-        if not named:
-            return
-        eigenvalues, vectors = np.linalg.eigh(self._correlation_matrix(named))
-        if eigenvalues[0] < -1e-10:
-            culprits = [named[k] for k in np.argsort(-np.abs(vectors[:, 0]))[:6]]
-            raise InputError(
-                "the correlation matrix is not positive semi-definite (its least eigenvalue is "
-                f"{eigenvalues[0]:.3g}): review the pairs among {', '.join(sorted(culprits))}; "
-                "those left out count as 0"
-            )
+        check_pairs(self.correlations, sources)
+        # Names that no correlation links need no joint law, until they share their paths.
+        for names in linked_groups(self.correlations, self._common_factors):
+            check_definite(self.correlations, [*self._common_factors, *names])
 
 
 def _copied(name: str, mapping: Any) -> dict[Any, Any]:

@@ -6,11 +6,16 @@ from collections.abc import Collection
 from gtfk._errors import InputError
 
 
-def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
+def nearest(name: object, known: Collection[str]) -> str | None:
     lowered = {choice.lower(): choice for choice in known}
     close = difflib.get_close_matches(str(name).lower(), lowered, n=1)
+    return lowered[close[0]] if close else None
+
+
+def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
+    close = nearest(name, known)
     listed = ", ".join(list(known)[:40]) + (", …" if len(known) > 40 else "")
-    remedy = f"did you mean {lowered[close[0]]!r}?" if close else f"use one of {listed}"
+    remedy = f"did you mean {close!r}?" if close else f"use one of {listed}"
     return InputError(f"unknown {kind} {name!r}: {remedy if known else 'there are none'}")
 
 

@@ -16,8 +16,8 @@ from gtfk_mc._protection import ProtectionTable, add_protection
 from gtfk_mc._table_builder import Rows, TableBuilder
 from gtfk_mc._values import ValueTable, add_converted, add_values
 
-# A factor's name, and a move in its x or in the logarithm of its exchange rate.
-Bump = tuple[str, float]
+# A factor's name, and each row's move in its x or in the logarithm of its exchange rate.
+Bump = tuple[str, Floats]
 
 
 class _Holding(NamedTuple):
@@ -43,11 +43,11 @@ class Position(NamedTuple):
             {f"CR:{name}" for each in self.holdings for name, _ in each.protections}
         )
 
-    def values(self, block: Block, party: Party, purpose: str, bump: Bump = ("", 0.0)) -> Floats:
+    def values(self, block: Block, party: Party, purpose: str, bump: Bump | None = None) -> Floats:
         """Indexed [row, path], in the block's array for that `purpose`."""
 
-        def move(factor: str) -> float:
-            return bump[1] if factor == bump[0] else 0.0
+        def move(factor: str) -> Floats:
+            return bump[1] if bump and factor == bump[0] else np.zeros(self.nodes.size)
 
         out = block.zeros(purpose, self.nodes.size)
         for currency, spot, table, protections in self.holdings:
@@ -71,7 +71,7 @@ class Position(NamedTuple):
             if spot is not None:
                 noise, moved = (
                     block.common(f"FX:{currency}")[1],
-                    spot * math.exp(move(f"FX:{currency}")),
+                    spot * math.exp(move(f"FX:{currency}")[0]),
                 )
                 block.record(
                     add_converted,

@@ -131,7 +131,7 @@ def add_protection(
     intensities: Floats,
     survival: Floats,
     barriers: Floats,
-    bumps: tuple[float, float],
+    bumps: tuple[Floats, Floats],
     out: Floats,
 ) -> None:
     """The name is alive while its survival on the path is above the path's uniform barrier."""
@@ -139,8 +139,8 @@ def add_protection(
         row, node, cutoff = table.links[entry]
         for i in range(0, BLOCK, WIDTH):
             at, barrier = node * BLOCK + i, load(barriers, i)
-            by_rate = place(table.rate_axis, load(rates, at) + bumps[0])
-            by_credit = place(table.credit_axis, load(intensities, at) + bumps[1])
+            by_rate = place(table.rate_axis, load(rates, at) + bumps[0][row])
+            by_credit = place(table.credit_axis, load(intensities, at) + bumps[1][row])
             value = splat(0.0)
             for term in range(entry * _RANK, (entry + 1) * _RANK):
                 bond = read(table.bonds, term * table.rate_axis.size, by_rate)

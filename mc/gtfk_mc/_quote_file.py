@@ -11,7 +11,7 @@ from gtfk._errors import InputError
 from gtfk_mc import _cells
 from gtfk_mc._bootstrap import RateQuote, bootstrap_curve
 from gtfk_mc._cds import cds_curve, upfront_curve
-from gtfk_mc._csv_table import Parsers, Table, read_columns, read_table
+from gtfk_mc._csv_table import Parsers, Source, Table, read_table
 from gtfk_mc._curves import QuoteError, discount_curve, survival_curve
 from gtfk_mc._notation import Notation
 from gtfk_mc._treasury_file import is_treasury_layout, read_treasury_curve
@@ -62,12 +62,13 @@ def read_rate_curve(
 ) -> Curve:
     """With a `discount` curve, deposits and swaps give a projection curve."""
     parsers = {**_WHEN, **_RATES, **_CONVENTIONS}
-    columns = read_columns(path, parsers, notation)
+    source = Source(path, notation)
+    columns = source.columns(parsers)
     if compounding != "continuous" and "zero_rate" not in columns:
         raise InputError(f"{path}: compounding applies to zero rates only: drop it")
     if is_treasury_layout(columns):
-        return read_treasury_curve(path, asof, notation)
-    table = read_table(path, parsers, notation)
+        return read_treasury_curve(source, asof)
+    table = source.table(parsers)
     with _quotes(table, _RATES, ("rate", _CONVENTIONS)) as (kind, maturities, values):
         if kind != "rate":
             return discount_curve(asof, maturities, compounding=compounding, **{f"{kind}s": values})

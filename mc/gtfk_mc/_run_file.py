@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from gtfk._errors import InputError
-from gtfk_mc._book import resolve_sets
 from gtfk_mc._csa import Csa
 from gtfk_mc._dates import day_of
 from gtfk_mc._faults import Faults
@@ -14,10 +13,8 @@ from gtfk_mc._market import Market
 from gtfk_mc._names import folded, unknown
 from gtfk_mc._notation import Notation
 from gtfk_mc._results import Adjustments, XvaResult
+from gtfk_mc._run_document import parse_run_file, run_path
 from gtfk_mc._run_market import MarketReader
-from gtfk_mc._run_schema import (
-    parse_run_file,
-)
 from gtfk_mc._settings import future_days
 from gtfk_mc._trade import NettingSet, Scheduled
 from gtfk_mc._trade_file import read_book
@@ -63,13 +60,18 @@ class Run:
 def load_run(path: str | os.PathLike[str]) -> Run:
     """Read and check a run file. The files that it names are found relative to it.
 
-    An error lists every fault that can be found, one a line. Faults in the run file's own keys
-    come first, and alone.
+    An error lists every fault that can be found, one a line.
     """
-    path = Path(path, "run.toml") if os.path.isdir(path) else Path(path)
-    run, faults = parse_run_file(path), Faults()
+    return read_run(run_path(path), schedules=False)
+
+
+def read_run(path: Path, schedules: bool) -> Run:
+    """With `schedules`, also find the faults that only those show, such as missing fixings."""
+    faults = Faults()
+    run = parse_run_file(path, faults)
     notation = Notation(**run.files.model_dump())
-    market = MarketReader(run, path, notation, faults).market()
+    reader = MarketReader(run, path, notation, faults)
+    market = reader.market()
     settings = run.simulation.model_dump(exclude_none=True)
     with faults.noted(f"{path}: simulation"):
         future_days(settings.get("dates", "1M"), run.asof, day_of(run.asof))
@@ -80,7 +82,9 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     book: list[NettingSet] = []
     if market is not None:
         with faults.noted():
-            book = read_book(path.parent / run.trades, market, csas, notation)
+            book = read_book(
+                path.parent / run.trades, market, csas, notation, schedules and reader.has_fixings
+            )
             names = [each.name for each in book]
             for name in sorted(csas.keys() - names):
                 faults.add(f"{path}: csa.{name}: {unknown('netting set', name, names)}")
@@ -88,20 +92,6 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     faults.raise_any()
     assert market is not None
     return Run(market, book, settings, notation)
-
-
-def check_run(path: Path) -> Run:
-    """`load_run`, and then the faults that only schedules show, such as missing fixings."""
-    run, faults = load_run(path), Faults()
-    with faults.noted():
-        resolve_sets(run.book, run.market)
-    if faults:
-        for each in run.book:
-            for trade in each.trades:
-                with faults.noted():
-                    resolve_sets([NettingSet(each.name, each.counterparty, [trade])], run.market)
-    faults.raise_any()
-    return run
 
 
 def _check_projections(market: Market, book: list[NettingSet], path: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from gtfk._curve import Curve
 from gtfk._errors import InputError
 from gtfk._fitted import FittedModel
-from gtfk_mc._curves import discount_curve, survival_curve
+from gtfk_mc._curves import discount_curve, piecewise, survival_curve
 from gtfk_mc._faults import Faults
 from gtfk_mc._market import Credit, Funding, Fx, Market, curve_of
 from gtfk_mc._names import unknown
@@ -20,9 +20,12 @@ _STAND_IN = Curve.flat(0.02)
 
 
 class MarketReader:
-    """What it builds is sound only if it adds no faults."""
+    """What it builds is sound only if it adds no faults. Without `models`, it reads the curves."""
 
-    def __init__(self, run: RunFile, path: Path, notation: Notation, faults: Faults) -> None:
+    def __init__(
+        self, run: RunFile, path: Path, notation: Notation, faults: Faults, models: bool = True
+    ) -> None:
+        self._models, self.has_fixings = models, False
         self._run, self._path, self._notation, self._faults = run, path, notation, faults
 
     def market(self) -> Market | None:
@@ -50,9 +53,9 @@ class MarketReader:
         parts["own"] = run.own and self._credit("own", run.own, base)
         parts["fx"] = {name: Fx(**each.model_dump()) for name, each in run.fx.items()}
         with faults.noted():
-            parts["fixings"] = (
-                read_fixings(self._path.parent / run.fixings, self._notation) if run.fixings else {}
-            )
+            if run.fixings and self._models:
+                parts["fixings"] = read_fixings(self._path.parent / run.fixings, self._notation)
+            self.has_fixings = True
         with faults.noted(self._path):
             parts["funding"] = Funding(**run.funding.model_dump())
         parts |= {
@@ -62,7 +65,7 @@ class MarketReader:
             "projections": projections,
         }
         with faults.noted(self._path):
-            return Market(correlations=self._correlations(), **parts)
+            return Market(correlations=self._correlations() if self._models else {}, **parts)
         # If only the correlations were wrong, the trades can still be checked.
         with faults.noted(self._path):
             return Market(**parts)
@@ -81,9 +84,10 @@ class MarketReader:
         return _STAND_IN
 
     def _rates(self, key: str, block: RatesBlock) -> Curve | FittedModel:
-        if block.model == "hull_white" and (block.sigma or 0) > 0.1:
+        highest = max(block.sigma.values()) if isinstance(block.sigma, dict) else block.sigma
+        if self._models and block.model == "hull_white" and (highest or 0) > 0.1:
             self._faults.add(
-                f"{self._path}: {key}.sigma is {block.sigma}, but hull_white's is absolute: "
+                f"{self._path}: {key}.sigma is {highest}, but hull_white's is absolute: "
                 "100 bp a year is 0.01"
             )
         return self._modelled(key, block, self._interest(key, block))
@@ -103,6 +107,8 @@ class MarketReader:
         return Credit(self._modelled(key, block, curve), block.recovery)
 
     def _modelled(self, key: str, block: FactorBlock, curve: Curve) -> Curve | FittedModel:
+        if not self._models:
+            return curve
         given, place = (
             block.model_dump(include={"a", "sigma", "shift"}, exclude_none=True),
             f"{self._path}: {key}",
@@ -121,6 +127,8 @@ class MarketReader:
             self._faults.add(f"{place}.shift: hull_white allows negative rates already: drop it")
         else:
             with self._faults.noted(place):
+                if isinstance(block.sigma, dict):
+                    given["sigma"] = piecewise(self._run.asof, block.sigma)
                 return getattr(FittedModel, block.model)(curve, **given)
         return FittedModel.hull_white(curve, 0.0, 0.0)
 

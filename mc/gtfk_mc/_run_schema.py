@@ -1,19 +1,15 @@
-"""The keys of a run file, and the errors for those that are wrong."""
+"""The keys of a run file."""
 
 import datetime
 import re
-import tomllib
-import typing
-import unicodedata
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from gtfk._errors import InputError, number
 from gtfk_mc._dates import to_date
-from gtfk_mc._names import Choices, unknown
-from gtfk_mc._text_file import read_text
+from gtfk_mc._limits import MOST_PATHS
+from gtfk_mc._names import Choices
 
 RUN_FORMAT = 1
 _MODELS = Choices("deterministic", "hull_white", "black_karasinski", "garch")
@@ -25,6 +21,14 @@ def _file_or_level(value: object) -> object:
             f"write a flat rate as a decimal with no quotes, such as 0.012; not {value!r}"
         )
     return value if isinstance(value, str) else number("a curve that is not a file's name", value)
+
+
+def _level_or_steps(value: object) -> object:
+    if not isinstance(value, dict):
+        return number("sigma", value, 0.0)
+    if not value:
+        raise InputError("has no steps: write { 1Y = 0.3, 2030-01-15 = 0.25 }, or one number")
+    return {end: number(f"sigma up to {end}", level, 0.0) for end, level in value.items()}
 
 
 def _step_or_list(value: object) -> object:
@@ -41,7 +45,7 @@ class FactorBlock(_Block):
     curve: Annotated[str | float, BeforeValidator(_file_or_level)]
     model: Annotated[str, BeforeValidator(lambda name: _MODELS("model", name))] = "deterministic"
     a: float | None = Field(default=None, ge=0)
-    sigma: float | None = Field(default=None, ge=0)
+    sigma: Annotated[Any, BeforeValidator(_level_or_steps)] = None
     shift: float | None = None
 
 
@@ -100,7 +104,7 @@ class _FundingBlock(_Block):
 class _SimulationBlock(_Block):
     """Keys left out take the defaults of `xva`."""
 
-    paths: int | None = Field(default=None, ge=2, lt=2**32, strict=False)
+    paths: int | None = Field(default=None, ge=2, le=MOST_PATHS, strict=False)
     seed: int | None = Field(default=None, ge=0)
     sampler: Literal["sobol", "pseudo"] | None = None
     dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
@@ -126,49 +130,3 @@ class RunFile(_Block):
     files: _FilesBlock = Field(default_factory=_FilesBlock)
     funding: _FundingBlock = Field(default_factory=_FundingBlock)
     simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)
-
-
-def parse_run_file(path: Path) -> RunFile:
-    try:
-        document = tomllib.loads(unicodedata.normalize("NFC", read_text(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
-    version = document.get("format")
-    if isinstance(version, int) and version > RUN_FORMAT:
-        raise InputError(
-            f"{path}: has format {version}, and this version reads up to {RUN_FORMAT}: "
-            "upgrade gtfk-xva"
-        )
-    try:
-        return RunFile.model_validate(document)
-    except ValidationError as error:
-        # An unknown key comes first: it often explains a missing one.
-        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError("\n".join(f"{path}: {_describe(fault)}" for fault in faults)) from None
-
-
-def _describe(fault: Any) -> str:
-    location = fault["loc"]
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
-    if fault["type"] == "extra_forbidden":
-        return f"{key}: {unknown('key', location[-1], _block_at(location[:-1]).model_fields)}"
-    if fault["type"] == "missing":
-        return f"{key} is missing: add it"
-    if fault["type"] == "value_error":
-        return f"{key}: {fault['ctx']['error']}"
-    if fault["type"] in ("model_type", "dict_type"):
-        return f"{key} must be a table of keys, not {fault['input']!r}"
-    return f"{key}: {fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
-
-
-def _block_at(location: tuple[str | int, ...]) -> Any:
-    """The block that a path of keys leads to."""
-    kind: Any = RunFile
-    for part in location:
-        if typing.get_origin(kind) in (dict, list):
-            kind = typing.get_args(kind)[-1]
-        else:
-            kind = kind.model_fields[part].annotation
-            if type(None) in typing.get_args(kind):
-                kind = typing.get_args(kind)[0]
-    return kind

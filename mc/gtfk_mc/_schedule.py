@@ -7,6 +7,7 @@ import numpy as np
 from gtfk._jit import Ints
 from gtfk_mc._calendars import adjust
 from gtfk_mc._dates import add_months, month_of, month_start
+from gtfk_mc._limits import PERIODS
 from gtfk_mc._names import Choices
 
 STUBS = Choices("short_front", "long_front", "short_back", "long_back")
@@ -52,6 +53,7 @@ def periods(start: Ints, end: Ints, months: Ints, rules: Rules) -> Periods:
         )
         counts = counts - irregular
     counts = np.maximum(counts, 1)
+    PERIODS.check(int(counts.sum()), "the book")
 
     leg = np.repeat(legs, counts + 1)
     lasts = np.cumsum(counts + 1) - 1

@@ -33,7 +33,7 @@ def read_history(
     column: str | None,
     first: datetime.date | None,
     last: datetime.date | None,
-    percent: bool,
+    unit: str,
     notation: Notation,
 ) -> History:
     table = read_table(
@@ -56,7 +56,7 @@ def read_history(
         if date in seen:
             raise row.error(f"{date} is also on row {seen[date][0].number}: keep one")
         with row.blamed():
-            seen[date] = row, (_cells.percentage if percent else _cells.rate)(name, cell)
+            seen[date] = row, _cells.in_unit(unit, name, cell)
     if len(seen) < 8:
         raise InputError(f"{path}: has {len(seen)} observations in the period, and 8 is the least")
     dates = sorted(seen)

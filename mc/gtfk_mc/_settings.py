@@ -9,12 +9,11 @@ import numpy as np
 from gtfk._errors import InputError, number, whole_number
 from gtfk._jit import Ints
 from gtfk_mc._dates import DateLike, add_months, date_or_tenor, day_of, parse_tenor
+from gtfk_mc._limits import DATES, MOST_PATHS
 from gtfk_mc._market import Market
 from gtfk_mc._normals import SAMPLERS, Sampler
 from gtfk_mc._terms import flag
 from gtfk_mc._threads import thread_count
-
-_MAX_DATES = 40_000
 
 
 class Settings(NamedTuple):
@@ -40,7 +39,7 @@ class Settings(NamedTuple):
         if not isinstance(market, Market):
             raise InputError(f"market must be a Market, not {type(market).__name__}")
         return cls(
-            whole_number("paths", paths, 2, 2**32 - 1),
+            whole_number("paths", paths, 2, MOST_PATHS),
             Sampler(SAMPLERS("sampler", sampler), whole_number("seed", seed, 0, 2**63 - 1)),
             thread_count(threads),
             number("pfe_quantile", pfe_quantile, 1e-4, 1 - 1e-6),
@@ -71,6 +70,7 @@ def future_days(dates: str | Iterable[DateLike], asof: datetime.date, last_day: 
     else:
         days = np.unique(listed_days("dates", dates, asof))
         days = days[days > today]
-    if not 0 < days.size <= _MAX_DATES:
-        raise InputError(f"a run takes 1 to {_MAX_DATES:,} dates after today, not {days.size:,}")
+    if not days.size:
+        raise InputError("dates must hold at least one date after today")
+    DATES.check(days.size, "the run")
     return days

@@ -80,6 +80,7 @@ def simulate(
     Both are lists of dates or tenors. Unlike `xva`, this holds all paths in memory.
     """
     paths, numbers, threads, *_ = Settings.checked(market, paths, seed, sampler, threads)
+    market._check_together(market._names, "the market")
     today = market._today
     listed = listed_days("dates", dates, today)
     days = future_days(map(date_of, listed), today, day_of(today))

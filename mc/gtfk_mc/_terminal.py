@@ -3,7 +3,7 @@
 import contextlib
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from rich import box
@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gtfk._curve import Curve
+from gtfk_mc._calibration import QuoteFit
 from gtfk_mc._results import Adjustments, XvaResult
 
 # A name, its figures, and its peak PFE.
@@ -44,6 +45,19 @@ def print_curve(dates: list[str], curve: Curve) -> None:
         zero, forward = -math.log(factor) / t, curve.forward(earlier)
         print(f"{date:<12}{factor:>17.10f}{zero:>12.4%}{forward:>15.4%}")
     print("\nRates are continuously compounded, ACT/365F.")
+
+
+def print_calibration(quotes: Iterable[QuoteFit], block: str) -> None:
+    """The table is a TOML comment, so that all of the output can go into a run file."""
+    rows = [["volatility of", "market", "model", "difference"]]
+    for quote, measure, market, model in quotes:
+        scale, unit = (1e4, "bp") if measure == "normal_vol" else (1e2, "%")
+        levels = (f"{scale * x:.2f}{unit}" for x in (market, model))
+        rows.append([quote, *levels, f"{scale * (model - market):+z.2f}{unit}"])
+    width = max(len(row[0]) for row in rows)
+    for name, *figures in rows:
+        print(f"# {name:<{width}}" + "".join(f"{figure:>12}" for figure in figures))
+    print("\n" + block, end="")
 
 
 def print_estimate(summary: dict[str, Any]) -> None:

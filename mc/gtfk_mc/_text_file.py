@@ -4,9 +4,9 @@ import codecs
 from pathlib import Path
 
 from gtfk._errors import InputError
+from gtfk_mc._limits import TABLE_BYTES, Limit
 from gtfk_mc._notation import Notation
 
-_MAX_BYTES = 1 << 30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,16 +15,17 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, notation: Notation | None = None) -> str:
+def read_text(path: Path, notation: Notation | None = None, limit: Limit = TABLE_BYTES) -> str:
     """The file's text, with every kind of line end as a newline."""
     try:
         with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1) if path.stat().st_size <= _MAX_BYTES else None
+            size = path.stat().st_size
+            # A pipe has no size until it is read.
+            raw = b"" if size > limit.most else file.read(size or limit.most + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read: {reason}") from None
-    if raw is None or len(raw) > _MAX_BYTES:
-        raise InputError(f"{path}: is over the limit of 1 GiB: split it")
+    limit.check(max(size, len(raw)), path)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is an archive or an old workbook: save it as CSV or xlsx")
     try:

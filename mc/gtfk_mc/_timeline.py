@@ -7,13 +7,16 @@ import numpy as np
 from gtfk._curve import Curve
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats, Ints
-from gtfk._times import subdivided
+from gtfk._times import merged_times, subdivided
 from gtfk_mc._factor import LONGEST_STEP
 from gtfk_mc._market import Market
 
 
 class Timeline(NamedTuple):
-    """`nodes[rows]` are today and the dates asked for. Paths stop there, and tables go on."""
+    """`nodes[rows]` are today and the dates asked for. Paths stop there, and tables go on.
+
+    A rate's volatility jumps on nodes only, as the bridge to a fixing needs it constant.
+    """
 
     nodes: Floats
     rows: Ints
@@ -24,10 +27,12 @@ class Timeline(NamedTuple):
         fastest = max(_reversion(source) for source in market._sources.values())
         longest = LONGEST_STEP / max(1.0, fastest / 4)
         asked = np.append(0.0, times)
-        simulated = subdivided(asked, longest)
+        jumps = np.concatenate([_jumps(source) for source in market.rates.values()])
         beyond = np.arange(1, np.ceil((horizon - asked[-1]) / longest + 1e-6) + 1)
-        nodes = np.append(simulated, asked[-1] + longest * beyond)
-        return cls(nodes, np.searchsorted(nodes, asked), simulated.size - 1)
+        stops = np.append(asked, asked[-1] + longest * beyond)
+        nodes = subdivided(merged_times(stops, jumps[jumps < stops[-1]]), longest)
+        rows = np.searchsorted(nodes, asked)
+        return cls(nodes, rows, int(rows[-1]))
 
     @property
     def simulated(self) -> Floats:
@@ -36,6 +41,11 @@ class Timeline(NamedTuple):
 
 def _reversion(source: Curve | FittedModel | None) -> float:
     return source._reversion if isinstance(source, FittedModel) else 0.0
+
+
+def _jumps(source: Curve | FittedModel) -> Floats:
+    scale = source.vol_scale if isinstance(source, FittedModel) else None
+    return scale._jumps if scale else np.empty(0)
 
 
 def step_loadings(market: Market, names: list[str], times: Floats) -> Floats:

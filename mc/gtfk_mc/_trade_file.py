@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gtfk._errors import InputError
 from gtfk_mc import _cells
+from gtfk_mc._book import resolve_sets
 from gtfk_mc._csa import Csa
 from gtfk_mc._csv_table import Parser, Parsers, Row, read_table
 from gtfk_mc._faults import Faults
@@ -66,22 +67,22 @@ def _trade(row: Row, market: Market) -> Trade:
 
 
 def read_book(
-    path: Path, market: Market, csas: Mapping[str, Csa], notation: Notation
+    path: Path, market: Market, csas: Mapping[str, Csa], notation: Notation, schedules: bool = False
 ) -> list[NettingSet]:
     """Netting sets in the order of their first trades. By default, one a counterparty."""
     faults = Faults()
     rows = read_table(path, _COLUMNS, notation, gathered=faults).rows
     if not rows and not faults:
         raise InputError(f"{path}: has no trades: add a row below the header")
-    seen: dict[str, int] = {}
+    seen: dict[str, Row] = {}
     sets: dict[str, tuple[str, list[Trade]]] = {}
 
     def add(row: Row) -> None:
         row.require("counterparty")
         trade, party = _trade(row, market), row.values["counterparty"]
-        if seen.setdefault(trade.id, row.number) != row.number:
+        if (first := seen.setdefault(trade.id, row)) is not row:
             raise row.error(
-                f"duplicate trade id {trade.id!r}, first on row {seen[trade.id]}: give each its own"
+                f"duplicate trade id {trade.id!r}, first on row {first.number}: give each its own"
             )
         if party not in market.counterparties:
             raise row.error(unknown("counterparty", party, market.counterparties))
@@ -96,10 +97,27 @@ def read_book(
     for row in rows:
         with faults.noted():
             add(row)
-    faults.raise_any()
-    return [
+    book = [
         NettingSet(name, party, trades, csas.get(name)) for name, (party, trades) in sets.items()
     ]
+    for each in book if schedules else ():
+        _check_schedules(each, market, seen, faults)
+    faults.raise_any()
+    return book
+
+
+def _check_schedules(
+    each: NettingSet, market: Market, rows: dict[str, Row], faults: Faults
+) -> None:
+    """Halve a set that does not resolve, down to the trades at fault."""
+    try:
+        resolve_sets([each], market)
+    except InputError as error:
+        known, half = len(faults), len(each.trades) // 2
+        for trades in (each.trades[:half], each.trades[half:]) if half else ():
+            _check_schedules(dataclasses.replace(each, trades=trades), market, rows, faults)
+        if len(faults) == known:
+            faults.add(rows[each.trades[0].id].error(error))
 
 
 def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date, float]]:

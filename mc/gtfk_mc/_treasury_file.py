@@ -1,15 +1,13 @@
 """The US Treasury's daily par yield curve file, as downloaded."""
 
 import datetime
-from pathlib import Path
 
 from gtfk._curve import Curve
 from gtfk._errors import InputError
 from gtfk_mc import _cells
 from gtfk_mc._bootstrap import RateQuote, bootstrap_curve
-from gtfk_mc._csv_table import read_table
+from gtfk_mc._csv_table import Source
 from gtfk_mc._dates import parse_tenor
-from gtfk_mc._notation import Notation
 
 _MISSING = ("n/a", "na", "#n/a", ".")
 
@@ -28,11 +26,10 @@ def is_treasury_layout(columns: list[str]) -> bool:
     return "date" in columns and any(map(_tenor, columns))
 
 
-def read_treasury_curve(path: Path, asof: datetime.date, notation: Notation) -> Curve:
+def read_treasury_curve(source: Source, asof: datetime.date) -> Curve:
     """Yields are in percent, on a semi-annual bond basis."""
-    table = read_table(
-        path, {"date": _cells.date}, notation, others=_cells.number_text, usual_order="mdy"
-    )
+    table = source.table({"date": _cells.date}, others=_cells.number_text, usual_order="mdy")
+    path = table.path
     for column in table.columns:
         if column != "date" and not _tenor(column):
             raise InputError(f"{path}: the column {column} is no tenor, such as 10 Yr: remove it")
@@ -53,7 +50,7 @@ def read_treasury_curve(path: Path, asof: datetime.date, notation: Notation) -> 
             for name, cell in rows[0].values.items()
             if name != "date" and cell.lower() not in _MISSING
         }
-        yields = {name: _cells.percentage(name, cell) for name, cell in cells.items()}
+        yields = {name: _cells.in_unit("percent", name, cell) for name, cell in cells.items()}
         if not yields:
             raise InputError(f"{asof} has no yields: choose a business day")
         return bootstrap_curve(

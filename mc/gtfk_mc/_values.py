@@ -55,10 +55,10 @@ def read_splines(axis: Axis, nodes: Ints, splines: Floats, states: Floats, out: 
 
 @inline
 def _add_read(
-    table: ValueTable, number: int, states: Floats, bump: float, factors: Floats, out: Floats
+    table: ValueTable, number: int, states: Floats, bumps: Floats, factors: Floats, out: Floats
 ) -> None:
     row, axis = table.reads[number, 0], table.axis
-    now = table.nodes[row] * BLOCK
+    now, bump = table.nodes[row] * BLOCK, bumps[row]
     for i in range(0, BLOCK, WIDTH):
         where = place(axis, load(states, now + i) + bump)
         value = load(factors, i) * read(table.splines, number * axis.size, where)
@@ -67,9 +67,9 @@ def _add_read(
 
 @kernel
 def add_values(
-    table: ValueTable, states: Floats, discounts: Floats, bridges: Any, bump: float, out: Floats
+    table: ValueTable, states: Floats, discounts: Floats, bridges: Any, bumps: Floats, out: Floats
 ) -> None:
-    """Add to out[row, path]. `bump` moves the state now, and leaves the past as it was."""
+    """Add to out[row, path]. bumps[row] moves the state now, and leaves the past as it was."""
     events, axis = table.events, table.axis
     count = len(events.splines)
     last_gate = 0
@@ -100,14 +100,14 @@ def add_values(
             else:
                 store(fixed, i, scale * passed * at_least(value, floor))
         for number in range(first_read, events.links[event + 1, 3]):
-            _add_read(table, number, states, bump, fixed, out)
+            _add_read(table, number, states, bumps, fixed, out)
     number = events.links[count, 3]
     while number < len(table.reads):
         row, gate = table.reads[number]
         if number + 1 < len(table.reads) and table.reads[number + 1, 0] == row:
             # An option and its swap share the work of finding the state in the grid.
             other, at = table.reads[number + 1, 1], number * axis.size
-            now = table.nodes[row] * BLOCK
+            now, bump = table.nodes[row] * BLOCK, bumps[row]
             for i in range(0, BLOCK, WIDTH):
                 where = place(axis, load(states, now + i) + bump)
                 value = load(gates, gate * BLOCK + i) * read(table.splines, at, where)
@@ -115,7 +115,7 @@ def add_values(
                 store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)
             number += 2
         else:
-            _add_read(table, number, states, bump, gates[gate], out)
+            _add_read(table, number, states, bumps, gates[gate], out)
             number += 1
     for number in range(len(table.accounts)):
         row, gate, node = table.accounts[number]

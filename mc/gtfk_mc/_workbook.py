@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gtfk._errors import InputError
-
-_MAX_UNPACKED_BYTES = 1 << 30
+from gtfk_mc._limits import CELLS, ROWS, TABLE_BYTES
 
 
 def is_workbook(path: Path) -> bool:
@@ -23,8 +22,8 @@ def workbook_text(path: Path) -> str:
     text = io.StringIO()
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                raise InputError(f"{path}: unpacks to over the limit of 1 GiB: split it")
+            size = sum(member.file_size for member in archive.infolist())
+        TABLE_BYTES.check(size, f"{path}, unpacked,")
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             # One reading has the saved results, and the other shows which cells are formulas.
             sheets = [
@@ -33,8 +32,11 @@ def workbook_text(path: Path) -> str:
             ]
             for sheet in sheets:
                 sheet.reset_dimensions()
-            writer = csv.writer(text, lineterminator="\n")
-            for results, sources in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
+            writer, cells = csv.writer(text, lineterminator="\n"), 0
+            pairs = zip(*(sheet.iter_rows() for sheet in sheets), strict=True)
+            for number, (results, sources) in enumerate(pairs, 1):
+                ROWS.check(number, path)
+                CELLS.check(cells := cells + len(results), path)
                 writer.writerow(_text(path, *cell) for cell in zip(results, sources, strict=True))
     except InputError:
         raise

@@ -1,0 +1,56 @@
+"""What a calibration returns."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gtfk._fitted import FittedModel
+
+
+class QuoteFit(NamedTuple):
+    """One quote's volatility in the market and in the model. `measure` says which kind it is."""
+
+    quote: str
+    measure: str
+    market: float
+    model: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calibration:
+    """`fitted` takes the place of the factor's curve or model in a `Market`.
+
+    `sigma` is a number, or maps the date on which each step ends to its value.
+    """
+
+    factor: str
+    model: str
+    a: float
+    sigma: float | dict[datetime.date, float]
+    shift: float
+    fitted: FittedModel = field(repr=False)
+    quotes: tuple[QuoteFit, ...] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        steps = self.sigma
+        return {
+            "factor": self.factor,
+            "model": self.model,
+            "a": self.a,
+            "sigma": {str(end): x for end, x in steps.items()}
+            if isinstance(steps, dict)
+            else steps,
+            "shift": self.shift,
+            "quotes": [each._asdict() for each in self.quotes],
+        }
+
+    def to_toml(self) -> str:
+        """The model's keys, to end the factor's table in a run file."""
+        lines = [f'model = "{self.model}"', f"a = {self.a:.10g}"]
+        lines += [f"shift = {self.shift:.10g}"] * bool(self.shift)
+        if isinstance(self.sigma, dict):
+            lines += [f"sigma.{end} = {level:.10g}" for end, level in self.sigma.items()]
+        else:
+            lines.append(f"sigma = {self.sigma:.10g}")
+        return "\n".join(lines) + "\n"

@@ -1,0 +1,62 @@
+"""Option quotes from a table: a row each, or a grid of swaptions by expiry and tenor."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from gtfk._errors import InputError
+from gtfk_mc import _cells
+from gtfk_mc._csv_table import Parsers, Row, Source
+from gtfk_mc._dates import parse_tenor
+from gtfk_mc._faults import Faults
+from gtfk_mc._notation import Notation
+from gtfk_mc._vol_quote import MEASURES, VolQuote
+
+_VOLS: Parsers = {"normal_vol": _cells.normal_vol, "lognormal_vol": _cells.lognormal_vol}
+_COLUMNS: Parsers = {
+    **{field.name: _cells.text for field in dataclasses.fields(VolQuote)},
+    **dict.fromkeys(("expiry", "tenor", "maturity"), _cells.maturity),
+    **dict.fromkeys(("fixed_months", "float_months", "spot_lag"), _cells.count),
+    **_VOLS,
+    "strike": _cells.strike,
+    "shift": _cells.interest_rate,
+    "price": _cells.rate,
+    "overnight": _cells.flag,
+}
+
+
+def read_vol_quotes(
+    path: Path, notation: Notation, grid: str | None, default_type: str
+) -> list[tuple[Row, VolQuote]]:
+    """`grid` is the kind of volatility in columns that are named by tenors."""
+    source = Source(path, notation)
+    tenors = {
+        column: tenor.upper()
+        for column in source.columns(_COLUMNS)
+        if parse_tenor(tenor := _cells.short_tenor(column.replace("_", " ")))
+    }
+    if bool(tenors) != bool(grid):
+        raise InputError(
+            f"{path}: is a grid by tenor: pass --grid normal or --grid lognormal"
+            if tenors
+            else f"{path}: has no columns named by tenors, such as 5Y: drop --grid"
+        )
+    faults, measure = Faults(), f"{grid}_vol"
+    columns = {**_COLUMNS, **dict.fromkeys(tenors, _VOLS.get(measure, _cells.text))}
+    table = source.table(columns, gathered=faults)
+    if tenors and (clash := {"tenor", "maturity", *MEASURES} & set(table.columns)):
+        raise InputError(f"{path}: a grid by tenor takes no column {min(clash)}: remove it")
+    length = "" if tenors else table.one_column_of("tenor", "maturity")
+    quotes = []
+    for row in table.rows:
+        terms: dict[str, Any] = {"type": default_type} | row.values
+        with faults.noted():
+            row.require(*filter(None, [length]))
+            own = [{"tenor": tenors[c], measure: terms.pop(c)} for c in tenors if c in terms]
+            for each in own if tenors else [{"tenor": terms.pop(length)}]:
+                with row.blamed():
+                    quotes.append((row, VolQuote(**terms, **each)))
+    faults.raise_any()
+    if not quotes:
+        raise InputError(f"{path}: has no quotes: add a row below the header")
+    return quotes

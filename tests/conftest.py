@@ -1,0 +1,36 @@
+import sys
+
+import pytest
+import QuantLib as ql
+
+from gtfk_mc._cli import main
+from quantlib_peer import Peer, to_ql
+from support import TODAY, edit
+
+
+@pytest.fixture
+def peer():
+    with ql.SavedSettings():
+        ql.Settings.instance().evaluationDate = to_ql(TODAY)
+        yield Peer()
+        ql.IndexManager.instance().clearHistories()
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the command. Returns what it printed, or raises SystemExit with its complaint."""
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["gtfk", *map(str, words)])
+        main()
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.fixture
+def demo(command, tmp_path):
+    command("example", tmp_path / "demo")
+    edit(tmp_path / "demo" / "run.toml", "paths = 16_384", "paths = 512")
+    edit(tmp_path / "demo" / "run.toml", 'dates = "1M"', 'dates = "1Y"')
+    return tmp_path / "demo"

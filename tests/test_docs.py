@@ -22,7 +22,7 @@ def demo(tmp_path, monkeypatch, capsys):
     return tmp_path / "demo"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/calibration.md"])
 def test_python_blocks(demo, page):
     names = {}
     exec("\n".join(blocks(page, "python")), names)

@@ -12,7 +12,7 @@ import gtfk
 import gtfk_mc as mc
 from gtfk_mc import _cli
 from gtfk_mc._dates import date_or_tenor
-from support import MARKET_DATA, TODAY
+from support import MARKET_DATA, TODAY, market
 
 needs_data = pytest.mark.skipif(not MARKET_DATA.exists(), reason="the market data is not at hand")
 FLAT = gtfk.Curve.flat(0.01)
@@ -110,19 +110,19 @@ def test_an_upfront_gives_back_its_spreads_curve():
 
 
 def test_quantlib_reprices_overnight_and_term_swaps_with_negative_rates():
-    market = {"calendar": "TARGET", "spot_lag": 2}
+    terms = {"calendar": "TARGET", "spot_lag": 2}
     overnight, term = (
         {"3M": -0.005, "18M": -0.004, "5Y": -0.001, "20Y": 0.006},
         {"2Y": -0.002, "7Y": 0.003, "20Y": 0.008},
     )
     discount = mc.bootstrap_curve(
-        TODAY, [mc.RateQuote("ois", *quote, **market) for quote in overnight.items()]
+        TODAY, [mc.RateQuote("ois", *quote, **terms) for quote in overnight.items()]
     )
     swaps = [
-        mc.RateQuote("swap", *quote, "30/360", float_months=6, **market) for quote in term.items()
+        mc.RateQuote("swap", *quote, "30/360", float_months=6, **terms) for quote in term.items()
     ]
     projection = mc.bootstrap_curve(
-        TODAY, [mc.RateQuote("deposit", "6M", -0.003, **market), *swaps], discount
+        TODAY, [mc.RateQuote("deposit", "6M", -0.003, **terms), *swaps], discount
     )
     today = ql.Date.from_date(TODAY)
     with ql.SavedSettings():
@@ -192,6 +192,23 @@ def test_every_day_of_a_treasury_file_reprices_its_par_yields(name, tmp_path, ca
                 assert 200 * (1 - factors[-1]) / factors.sum() == pytest.approx(
                     float(cell), abs=0.005
                 ), (asof, column)
+
+
+@needs_data
+@pytest.mark.parametrize(("model", "shift"), [("hull_white", 0), ("black_karasinski", 0.02)])
+def test_the_euro_curve_at_its_lowest_fits_and_calibrates(model, shift):
+    series = (published(f"ecb_aaa_spot_{tenor}.csv") for tenor in ("1Y", "10Y"))
+    rows = [next(row for row in each if row["DATE"] == "2020-03-09") for each in series]
+    rates = [float([*row.values()][-1]) / 100 for row in rows]
+    assert max(rates) < -0.008
+    curve = mc.discount_curve(TODAY, ["1Y", "10Y"], zero_rates=rates)
+    quote = mc.VolQuote(expiry="5Y", tenor="5Y", normal_vol=0.005)
+    found = mc.calibrate(market(curve), [quote], model, a=0.03, shift=shift)
+    assert found.quotes[0].model == pytest.approx(0.005, abs=1e-6)
+    paths = mc.simulate(market(found.fitted), ["5Y"], paths=2**15, maturities=["10Y"])["IR:EUR"]
+    samples = paths.discount[:, 1] * paths.bonds[:, 1, 0]
+    expected = np.exp(-rates[1] * 3652 / 365)
+    assert samples.mean() == pytest.approx(expected, abs=3 * samples.std() / 2**7.5)
 
 
 def test_quote_files_in_a_run_file(tmp_path, capsys):

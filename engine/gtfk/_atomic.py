@@ -16,9 +16,19 @@ def drafts(targets: Sequence[Path]) -> Iterator[list[Path]]:
             if target.is_dir():
                 raise IsADirectoryError(21, "Is a directory", str(target))
         yield paths
-        for path, target in zip(paths, targets, strict=True):
-            os.replace(path, target)
+        try:
+            _move(paths, targets)
+        except (KeyboardInterrupt, SystemExit):
+            # Some targets may be new already, and a mix of old and new is worse than either.
+            _move(paths, targets)
+            raise
     finally:
         for path in paths:
             with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def _move(paths: Sequence[Path], targets: Sequence[Path]) -> None:
+    for path, target in zip(paths, targets, strict=True):
+        if path.exists():
+            os.replace(path, target)

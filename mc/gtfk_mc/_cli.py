@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import os
+import signal
 import sys
 
 from cyclopts import App, Parameter
@@ -37,6 +38,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # An exception lets files that are half written be removed.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
         app(sys.argv[1:], result_action="return_value")
         sys.stdout.flush()
@@ -50,3 +53,5 @@ def main() -> None:
         if explanation is None:
             raise
         sys.exit("\n".join(f"error: {line}" for line in explanation.splitlines()))
+    finally:
+        signal.signal(signal.SIGTERM, previous)

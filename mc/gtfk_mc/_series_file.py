@@ -1,4 +1,4 @@
-"""A rate's history from a CSV file as FRED serves it: a date column, and a column a series."""
+"""A rate's history from a CSV file as FRED or the ECB serves it: a date column, and the series."""
 
 import datetime
 from pathlib import Path
@@ -40,7 +40,7 @@ def read_history(
         path, dict.fromkeys(_DATE_COLUMNS, _cells.date), notation, _cells.number_text
     )
     when = table.one_column_of(*_DATE_COLUMNS)
-    series = [name for name in table.columns if name != when]
+    series = [name for name in table.columns if name not in (when, "time_period")]
     if column is None and len(series) != 1:
         raise InputError(f"{path}: has the series {', '.join(series)}: choose one with --column")
     name = series[0] if column is None else column_name(column)

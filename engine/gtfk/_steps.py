@@ -110,7 +110,8 @@ class Steps:
         )
 
     def __call__(self, length: float, start: float = 0.0) -> Step:
-        _, share = kind = self.kind(length, start)
+        # Built at the rounded length, a step is the same whichever length asked for it first.
+        length, share = kind = self.kind(length, start)
 
         def build() -> Step:
             return Step(self.model if share == 1 else self.model._calmed(share), self.grid, length)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gtfk._jit import Floats, Ints, kernel
-from gtfk_mc._lattice import Lattice, Party, Survival
+from gtfk_mc._lattice import Party, Scene, Survival
 from gtfk_mc._normals import BLOCK, FactorNormals, Normals, Sampler
 from gtfk_mc._paths import Driver
 from gtfk_mc._tape import Tape
@@ -23,11 +23,12 @@ _BRIDGE_STREAMS_A_CURRENCY = 128
 class Block:
     """`counted` is 1 for each path among the run's first `paths`, and else 0."""
 
-    def __init__(self, lattice: Lattice, sampler: Sampler, paths: int, references: int) -> None:
+    def __init__(self, scene: Scene, sampler: Sampler, paths: int, references: int) -> None:
         self.tape = tape = Tape()
         self.record, self.counted = tape.record, np.empty(BLOCK)
-        self._lattice, self._sampler, self._steps = lattice, sampler, lattice.timeline.steps
-        own, times = len(lattice.market._common_factors) - 1, lattice.timeline.simulated
+        self._scene, self._sampler, self._steps = scene, sampler, scene.times.size - 1
+        # Our own credit's stream follows those of the rates and exchange rates.
+        own, times = 2 * len(scene.currencies) - 1, scene.times
         self._normals = FactorNormals(tape, sampler, own + 2 + references, times, own)
         self._defaults = Normals(tape, sampler, references, 1, _DEFAULT_STREAMS)
         self._bridges: dict[str, Normals] = {}
@@ -47,10 +48,10 @@ class Block:
 
     def common(self, name: str) -> Floats:
         """A rate's states and discounts, or an exchange rate's noise second, by [node, path]."""
-        return self._run(name, self._lattice.driver(name))
+        return self._run(name, self._scene.drivers[name])
 
     def discounts(self) -> Floats:
-        return self.common(self._lattice.market._rate_factor)[1]
+        return self.common(f"IR:{self._scene.currencies[0]}")[1]
 
     def survival(self, slot: str, party: Survival) -> Floats:
         return self._run(slot, party)[1] if isinstance(party, Driver) else party
@@ -66,7 +67,7 @@ class Block:
 
     def bridges(self, currency: str, count: int) -> Any:
         if currency not in self._bridges or len(self._bridges[currency].values) < count:
-            place = _BRIDGE_STREAMS_A_CURRENCY * self._lattice.market._currencies.index(currency)
+            place = _BRIDGE_STREAMS_A_CURRENCY * self._scene.currencies.index(currency)
             self._bridges[currency] = Normals(
                 self.tape,
                 self._sampler,

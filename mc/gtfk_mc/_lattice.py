@@ -1,7 +1,9 @@
 """A market's factors on one timeline, each built when it is first needed."""
 
+import threading
 from collections.abc import Iterable
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from gtfk_mc._timeline import Timeline, step_loadings
 
 # A party's survival: simulated, or a fixed array indexed [node, lane].
 Survival = Driver | Floats
+_DEFINITION = "market", "timeline", "_common", "_loadings", "_longest_coupon", "_with_options"
 
 
 class Party(NamedTuple):
@@ -27,8 +30,19 @@ class Party(NamedTuple):
     references: dict[str, Driver]
 
 
+class Scene(NamedTuple):
+    """What paths need of a lattice. The first of `currencies` is the base one."""
+
+    times: Floats
+    currencies: list[str]
+    drivers: dict[str, Driver]
+
+
 class Lattice:
-    """All netting sets share the common factors: rates, exchange rates and our own credit."""
+    """All netting sets share the common factors: rates, exchange rates and our own credit.
+
+    Threads hold its `lock` to build on it. A copy starts with no factor built.
+    """
 
     def __init__(self, market: Market, timeline: Timeline, flows: Iterable[Flows] = ()) -> None:
         self.market, self.timeline = market, timeline
@@ -42,6 +56,17 @@ class Lattice:
             self._with_options |= {
                 claim.currency for _, claim in each.claims if not claim.reference
             }
+        self._forget()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _DEFINITION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._forget()
+
+    def _forget(self) -> None:
+        self.lock = threading.Lock()
         self._factors: dict[str, Factor] = {}
         self._drivers: dict[str, Driver] = {}
         self._dynamics: dict[str, Dynamics] = {}
@@ -77,6 +102,13 @@ class Lattice:
                 )
         return self._drivers[name]
 
+    def scene(self, factors: Iterable[str]) -> Scene:
+        """With the drivers of the base rate, and of the common ones among `factors`."""
+        names = {self._common[0], *factors}.intersection(self._common)
+        drivers = {name: self.driver(name) for name in names}
+        return Scene(self.timeline.simulated, self.market._currencies, drivers)
+
+    @cached_property
     def own_survival(self) -> Survival:
         return self._survival(
             self.market.own.survival if self.market.own else Curve.flat(0.0), self._loadings[-1]

@@ -48,10 +48,9 @@ class Member:
         market, csa, nodes = lattice.market, resolved.csa, lattice.timeline.nodes
         self.party, self.days = party, days[: np.searchsorted(days, resolved.flows.last_day) + 1]
         lag = csa.mpor_days if csa else 0
-        self.nodes, self._closing = (
-            np.searchsorted(nodes, years_after(market._today, self.days + offset))
-            for offset in (0, lag)
-        )
+        self.nodes = np.searchsorted(nodes, years_after(market._today, self.days))
+        self.closing_of_all_days = np.searchsorted(nodes, years_after(market._today, days + lag))
+        self._closing = self.closing_of_all_days[: self.days.size]
         rows = Rows(self.nodes, self.nodes)
         if csa and lag:
             cutoffs = self.nodes if csa.mpor_flows == "stopped" else self._closing

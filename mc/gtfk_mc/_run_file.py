@@ -21,6 +21,8 @@ from gtfk_mc._trade_file import read_book
 from gtfk_mc._warnings import warn
 from gtfk_mc._xva import incremental_xva, xva
 
+_WHOLE_BOOK_ONLY = "pfe_quantile", "allocate", "target_error", "max_paths"
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -39,7 +41,7 @@ class Run:
         self, trades: str | os.PathLike[str], **overrides: Any
     ) -> dict[str, Adjustments]:
         """By netting set, what adding the trades of another CSV file would change."""
-        options = {k: v for k, v in self.settings.items() if k not in ("pfe_quantile", "allocate")}
+        options = {k: v for k, v in self.settings.items() if k not in _WHOLE_BOOK_ONLY}
         existing, changes = {each.name: each for each in self.book}, {}
         for proposed in read_book(Path(trades), self.market, {}, self._notation):
             if proposed.name not in existing:

@@ -111,6 +111,8 @@ class _SimulationBlock(_Block):
     pfe_quantile: float | None = Field(default=None, gt=0, lt=1)
     first_to_default: bool | None = None
     allocate: bool | None = None
+    target_error: float | None = Field(default=None, ge=1e-9, le=0.5)
+    max_paths: int | None = Field(default=None, ge=2, le=MOST_PATHS, strict=False)
 
 
 class RunFile(_Block):

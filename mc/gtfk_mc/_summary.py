@@ -1,6 +1,8 @@
 """From a netting set's sums to its results."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,10 @@ from gtfk._errors import AccuracyError
 from gtfk._jit import Floats, Ints
 from gtfk_mc._batch import Outcome
 from gtfk_mc._book import ResolvedSet
-from gtfk_mc._dates import years_after
+from gtfk_mc._dates import date_of, years_after
 from gtfk_mc._exposure import ADJUSTMENTS, BALANCE, DEBTS, GAINS, POSTED, RECEIVED
 from gtfk_mc._market import Market
-from gtfk_mc._results import NettingSetResult
+from gtfk_mc._results import Adjustments, NettingSetResult, XvaResult
 from gtfk_mc._settings import Settings
 from gtfk_mc._sobol import SCRAMBLINGS
 
@@ -52,6 +54,33 @@ def losses(market: Market, resolved: ResolvedSet) -> Floats:
     return np.array([1 - theirs, 1 - (market.own.recovery if market.own else 1.0), 1, 1, 1, 1])[
         :, None
     ]
+
+
+def summarise_book(
+    market: Market, sets: list[ResolvedSet], outcomes: list[Outcome], days: Ints, settings: Settings
+) -> XvaResult:
+    parts, slots, by_party = {}, {}, defaultdict(list)
+    for each, outcome in zip(sets, outcomes, strict=True):
+        parts[each.name] = summarise(market, each, outcome, days, settings)
+        slots[each.name] = outcome.sums.slots * losses(market, each)
+        by_party[each.counterparty].append(each.name)
+
+    def combined(names: Iterable[str]) -> dict[str, Any]:
+        npv = math.fsum(parts[name].npv for name in names)
+        return estimates(npv, np.sum([slots[name] for name in names], axis=0), settings)
+
+    return XvaResult(
+        **combined(parts),
+        currency=market.currency,
+        paths=settings.paths,
+        seed=settings.sampler.seed,
+        sampler=settings.sampler.kind,
+        pfe_quantile=settings.pfe_quantile,
+        first_to_default=settings.first_to_default,
+        dates=tuple(map(date_of, days)),
+        counterparties={party: Adjustments(**combined(names)) for party, names in by_party.items()},
+        netting_sets=parts,
+    )
 
 
 def summarise(

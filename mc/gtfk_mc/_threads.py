@@ -1,6 +1,7 @@
 """Work spread over threads, and handed back in order."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,9 +20,15 @@ def thread_count(threads: int | None) -> int:
 
 
 def in_order(
-    work: Callable[[_Task], _Result], tasks: Sequence[_Task], threads: int
+    work: Callable[[_Task], _Result],
+    tasks: Sequence[_Task],
+    threads: int,
+    ended: threading.Event | None = None,
 ) -> Iterator[_Result]:
-    """Only a few results wait at a time. The pool ends with the call, so a fork finds no thread."""
+    """Only a few results wait at a time. The pool ends with the call, so a fork finds no thread.
+
+    `ended` is set once no more results are wanted, for long tasks to watch.
+    """
     if threads == 1 or len(tasks) == 1:
         yield from map(work, tasks)
         return
@@ -35,4 +42,6 @@ def in_order(
         while waiting:
             yield waiting.popleft().result()
     finally:
+        if ended is not None:
+            ended.set()
         pool.shutdown(cancel_futures=True)

@@ -5,10 +5,20 @@ import logging
 import numpy as np
 
 from gtfk._jit import Ints
+from gtfk_mc._results import XvaResult
 
 
 def warn(message: str) -> None:
     logging.getLogger("gtfk").warning("gtfk: %s.", message)
+
+
+def warn_of_negative_costs(result: XvaResult) -> None:
+    for name, part in result.netting_sets.items():
+        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
+            warn(
+                f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
+                "0. Black-Karasinski and GARCH keep it positive"
+            )
 
 
 def warn_of_sparse_dates(days: Ints, last_days: dict[str, int], margin_periods: list[int]) -> None:

@@ -1,30 +1,31 @@
 """The valuation of a book: exposures, and credit, funding and margin adjustments."""
 
+import contextlib
 import dataclasses
+import itertools
 import math
-from collections import defaultdict
+import os
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gtfk._errors import InputError
-from gtfk._jit import Ints
-from gtfk_mc._batch import Outcome, run_batch
+from gtfk._errors import InputError, number, whole_number
+from gtfk_mc._batch import Outcome
 from gtfk_mc._book import ResolvedSet, checked_sets, resolve_sets
-from gtfk_mc._dates import DateLike, date_of, day_of, years_after
-from gtfk_mc._lattice import Lattice
+from gtfk_mc._cluster import connected, run_on_cluster
+from gtfk_mc._cube import open_cube
+from gtfk_mc._dates import DateLike
+from gtfk_mc._limits import MOST_PATHS
+from gtfk_mc._local import run_on_threads
 from gtfk_mc._market import Market
-from gtfk_mc._member import Member
+from gtfk_mc._plan import Plan
 from gtfk_mc._results import Adjustments, XvaResult
-from gtfk_mc._settings import Settings, future_days
-from gtfk_mc._summary import estimates, losses, summarise
-from gtfk_mc._timeline import Timeline
+from gtfk_mc._settings import Settings
+from gtfk_mc._summary import estimates, losses, summarise, summarise_book
 from gtfk_mc._trade import NettingSet, Trade
-from gtfk_mc._warnings import warn, warn_of_sparse_dates
+from gtfk_mc._warnings import warn, warn_of_negative_costs
 
-# Netting sets are taken a few at a time, which bounds the memory that their tables take.
-_MOST_SETS, _MOST_ROWS = 16, 4000
+_Progress = Callable[[float], Any] | None
 
 
 def xva(
@@ -38,49 +39,55 @@ def xva(
     pfe_quantile: float = 0.95,
     first_to_default: bool = False,
     allocate: bool = False,
+    target_error: float | None = None,
+    max_paths: int = 2**24,
+    cube: str | os.PathLike[str] | None = None,
     threads: int | None = None,
-    progress: Callable[[float], Any] | None = None,
+    client: Any = None,
+    progress: _Progress = None,
 ) -> XvaResult:
     """Exposure profiles and adjustments of each netting set, with standard errors.
 
     `dates` is a list of exposure dates, or a step that is repeated to the book's last payment.
     `sampler` is "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
     With `first_to_default`, a default costs only while the other party survives. `allocate` shares
-    each adjustment among the trades, at the cost of valuing each alone. The result does not depend
-    on `threads`, which by default is every core. `progress` gets the fraction done.
+    each adjustment among the trades, at the cost of valuing each alone.
+
+    With a `target_error`, the paths rise from `paths` up to `max_paths`, until the standard error
+    of the book's CVA is at most that share of it. `cube` is a folder for every path's values.
+
+    The result does not depend on `threads`, which by default is every core, nor on `client`, a Dask
+    client or a scheduler's address. `progress` gets the fraction done.
     """
     settings = Settings.checked(
         market, paths, seed, sampler, threads, pfe_quantile, first_to_default, allocate
     )
-    sets = resolve_sets(checked_sets(book, market), market)
-    days, outcomes = _simulate(market, sets, dates, settings, progress)
-    parts, slots, by_party = {}, {}, defaultdict(list)
-    for each, outcome in zip(sets, outcomes, strict=True):
-        parts[each.name] = part = summarise(market, each, outcome, days, settings)
-        slots[each.name] = outcome.sums.slots * losses(market, each)
-        by_party[each.counterparty].append(each.name)
-        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
-            warn(
-                f"{each.name} has a negative CVA or DVA, because a Gaussian intensity goes below "
-                "0. Black-Karasinski and GARCH keep it positive"
-            )
-
-    def combined(names: Iterable[str]) -> dict[str, Any]:
-        npv = math.fsum(parts[name].npv for name in names)
-        return estimates(npv, np.sum([slots[name] for name in names], axis=0), settings)
-
-    return XvaResult(
-        **combined(parts),
-        currency=market.currency,
-        paths=settings.paths,
-        seed=settings.sampler.seed,
-        sampler=settings.sampler.kind,
-        pfe_quantile=settings.pfe_quantile,
-        first_to_default=settings.first_to_default,
-        dates=tuple(map(date_of, days)),
-        counterparties={party: Adjustments(**combined(names)) for party, names in by_party.items()},
-        netting_sets=parts,
-    )
+    target = math.inf if target_error is None else number("target_error", target_error, 1e-9, 0.5)
+    max_paths = whole_number("max_paths", max_paths, 2, MOST_PATHS)
+    if cube is not None and not isinstance(cube, str | os.PathLike):
+        raise InputError(f"cube must be the name of a folder, not {cube!r}")
+    if cube is not None and (client is not None or target_error is not None):
+        raise InputError("a cube needs a run on this machine, with a fixed number of paths")
+    with _cluster_if_any(client) as cluster:
+        sets = resolve_sets(checked_sets(book, market), market)
+        plan = Plan.of(market, sets, dates)
+        while True:
+            outcomes = _simulate(plan, sets, settings, progress, cluster, cube)
+            result = summarise_book(market, sets, outcomes, plan.days, settings)
+            excess = result.cva_error / abs(result.cva or 1.0) / target
+            if excess <= 1 or settings.paths >= max_paths:
+                break
+            # Errors fall about as fast as 1/√paths, and with Sobol numbers faster.
+            power = 1.5 if settings.sampler.kind == "sobol" else 2.0
+            wanted = 2 ** math.ceil(math.log2(settings.paths * excess**power))
+            settings = settings._replace(paths=min(wanted, max_paths))
+    if excess > 1:
+        warn(
+            f"at {settings.paths:,} paths, the CVA's error is still {excess:.2g} times "
+            "target_error: raise max_paths"
+        )
+    warn_of_negative_costs(result)
+    return result
 
 
 def incremental_xva(
@@ -94,7 +101,8 @@ def incremental_xva(
     sampler: str = "sobol",
     first_to_default: bool = False,
     threads: int | None = None,
-    progress: Callable[[float], Any] | None = None,
+    client: Any = None,
+    progress: _Progress = None,
 ) -> Adjustments:
     """What adding the `proposed` trades changes in a netting set, with errors of the changes.
 
@@ -107,72 +115,46 @@ def incremental_xva(
     larger = dataclasses.replace(netting_set, trades=[*netting_set.trades, *added])
     before, after = resolve_sets([netting_set, *checked_sets(larger, market)], market)
     sets = [before._replace(references=after.references), after]
-    days, outcomes = _simulate(market, sets, dates, settings, progress)
+    plan = Plan.of(market, sets, dates)
+    with _cluster_if_any(client) as cluster:
+        outcomes = _simulate(plan, sets, settings, progress, cluster)
     old, new = (
-        summarise(market, *pair, days, settings).npv for pair in zip(sets, outcomes, strict=True)
+        summarise(market, *pair, plan.days, settings).npv
+        for pair in zip(sets, outcomes, strict=True)
     )
     changes = (outcomes[1].sums.slots - outcomes[0].sums.slots) * losses(market, after)
     return Adjustments(**estimates(new - old, changes, settings))
 
 
+def _cluster_if_any(client: Any) -> contextlib.AbstractContextManager[Any]:
+    return contextlib.nullcontext() if client is None else connected(client)
+
+
 def _simulate(
-    market: Market,
+    plan: Plan,
     sets: list[ResolvedSet],
-    dates: str | Iterable[DateLike],
     settings: Settings,
-    progress: Callable[[float], Any] | None,
-) -> tuple[Ints, list[Outcome]]:
-    """Today and the exposure dates, and each set's outcome."""
-    today = day_of(market._today)
-    last_day = max(today, *(each.flows.last_day for each in sets))
-    days, done = np.append(today, future_days(dates, market._today, last_day)), 0
+    progress: _Progress,
+    cluster: Any,
+    cube: str | os.PathLike[str] | None = None,
+) -> list[Outcome]:
+    done = 0.0
 
-    if isinstance(dates, str):
-        paying = [each.csa for each in sets if each.csa and each.csa.mpor_flows == "paid"]
-        last_days = {each.name: each.flows.last_day for each in sets}
-        warn_of_sparse_dates(days, last_days, [csa.mpor_days for csa in paying if csa.mpor_days])
-
-    def advance(paths: int) -> None:
+    def advance(share_of_sets: float) -> None:
         nonlocal done
-        done += paths
+        done += share_of_sets
         if progress is not None:
-            progress(done / (settings.paths * len(sets)))
+            progress(round(done / len(sets), 9))
 
-    # A margin period adds dates to the paths. Sets without it must not feel that.
-    by_period = defaultdict(list)
-    for k in sorted(range(len(sets)), key=lambda k: sets[k].counterparty):
-        csa = sets[k].csa
-        by_period[csa.mpor_days if csa else 0].append(k)
-    outcomes: dict[int, Outcome] = {}
-    for period, group in by_period.items():
-        times = years_after(market._today, np.union1d(days, days + period)[1:])
-        # A period may end after its set's last payment, as a forward rate agreement's does.
-        end = max(last_day, *(int(sets[k].flows.coupons.end.max(initial=today)) for k in group))
-        timeline = Timeline.through(times, (end - today) / 365, market)
-        lattice = Lattice(market, timeline, (sets[k].flows for k in group))
-        own, size = (
-            lattice.own_survival(),
-            max(1, min(_MOST_SETS, _MOST_ROWS // timeline.nodes.size)),
-        )
-        for first in range(0, len(group), size):
-            batch = [sets[k] for k in group[first : first + size]]
-            parties = {
-                key: lattice.party(*key)
-                for key in {(each.counterparty, each.references) for each in batch}
-            }
-            members = [
-                Member(
-                    each,
-                    lattice,
-                    parties[each.counterparty, each.references],
-                    days,
-                    settings.allocate,
-                )
-                for each in batch
-            ]
-            outcomes.update(
-                zip(
-                    group[first:], run_batch(lattice, own, members, settings, advance), strict=False
-                )
-            )
-    return days, [outcomes[k] for k in range(len(sets))]
+    names = [each.name for each in sets]
+    with contextlib.ExitStack() as stack:
+        if cluster is not None:
+            batches = run_on_cluster(plan, settings, advance, cluster)
+        else:
+            file = None
+            if cube is not None:
+                file = stack.enter_context(open_cube(Path(cube), names, settings.paths, plan.days))
+            batches = run_on_threads(plan, settings, advance, file)
+        numbers = (k for job in plan.jobs for k in job.numbers)
+        outcomes = dict(zip(numbers, itertools.chain.from_iterable(batches), strict=True))
+    return [outcomes[k] for k in range(len(sets))]

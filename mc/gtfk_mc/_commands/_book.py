@@ -39,7 +39,11 @@ def xva(
     dates: str | None = None,
     seed: int | None = None,
     sampler: Literal["sobol", "pseudo"] | None = None,
+    target_error: float | None = None,
+    max_paths: int | None = None,
     threads: int | None = None,
+    scheduler: str | None = None,
+    cube: Path | None = None,
     allocate: bool = False,
     add: Path | None = None,
 ) -> None:
@@ -61,8 +65,16 @@ def xva(
         The seed, instead of the run file's.
     sampler
         Scrambled Sobol numbers or pseudo-random ones, instead of the run file's choice.
+    target_error
+        Add paths until the CVA's standard error is at most this share of it, such as 0.001.
+    max_paths
+        With --target-error: stop at this many paths.
     threads
         The number of threads; by default, every core. Results do not depend on it.
+    scheduler
+        Run on the Dask cluster at this address, such as tcp://10.0.0.1:8786.
+    cube
+        A folder for every path's values, as cube.npy and cube.json.
     allocate
         Share each adjustment among the trades, in the JSON and in trade_values.csv.
     add
@@ -81,12 +93,19 @@ def xva(
         "dates": dates,
         "seed": seed,
         "sampler": sampler,
+        "target_error": target_error,
+        "max_paths": max_paths,
         "threads": threads,
+        "client": scheduler,
+        "cube": cube,
     }
     options = {name: value for name, value in given.items() if value is not None}
     if add is not None:
-        if out or allocate:
-            raise InputError("--add prints changes only: drop --out and --allocate")
+        if out or allocate or cube or target_error or max_paths:
+            raise InputError(
+                "--add prints changes only, on a fixed number of paths: drop --out, --allocate, "
+                "--cube, --target-error and --max-paths"
+            )
         with progress_bar() as progress:
             changes = run.incremental_xva(add, progress=progress, **options)
         if as_json:

@@ -1,0 +1,138 @@
+"""A plan's jobs on a Dask cluster.
+
+A worker builds a batch's tables, and any other that runs its paths fetches them once. Nothing is
+scattered, so the scheduler can compute again whatever a lost worker held.
+"""
+
+import contextlib
+import itertools
+import pickle
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+import gtfk
+from gtfk._errors import InputError
+from gtfk._jit import Floats
+from gtfk_mc._batch import Outcome, Workspace, prepared, tasks_of
+from gtfk_mc._lattice import Lattice
+from gtfk_mc._local import Advance
+from gtfk_mc._plan import Job, Plan
+from gtfk_mc._settings import Settings
+from gtfk_mc._warnings import warn
+
+_CONNECT_SECONDS, _PIECES_A_THREAD = 3, 4
+_Piece = tuple[list[Floats], list[Any]]
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('a cluster needs Dask: in the clone, run pip install ".[dask]"') from None
+    return distributed
+
+
+@contextlib.contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """The caller's own client, or one that lasts for the block if it gave an address."""
+    distributed = _distributed()
+    if isinstance(client, distributed.Client):
+        if client.status != "running":
+            raise InputError(f"the client is {client.status}: give one that is connected")
+        yield client
+        return
+    if not isinstance(client, str) or not client.strip():
+        raise InputError(f"client must be a distributed.Client or an address, not {client!r}")
+    try:
+        own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError):
+        raise ConnectionError(
+            f"no Dask scheduler answers at {client}: start one with `dask scheduler`, and give "
+            "its address as tcp://HOST:PORT"
+        ) from None
+    with own:
+        yield own
+
+
+def run_on_cluster(
+    plan: Plan, settings: Settings, advance: Advance, client: Any
+) -> Iterator[list[Outcome]]:
+    _check_workers(client)
+    tasks, lattices, waiting = tasks_of(settings.paths), {}, deque[Any]()
+
+    def submit(function: Any, *arguments: Any, **options: Any) -> Any:
+        return client.submit(function, *arguments, pure=False, **options)
+
+    def oldest() -> list[Outcome]:
+        outcomes: list[Outcome] = waiting.popleft().result()
+        advance(len(outcomes))
+        return outcomes
+
+    try:
+        for job in plan.jobs:
+            threads = max(sum(client.nthreads().values()), 1)
+            if job.lattice not in lattices:
+                lattices[job.lattice] = submit(_unpack, _pack(job.lattice))
+            work = _pack((job.numbers, job.sets, plan.days, settings))
+            tables = submit(_build_tables, lattices[job.lattice], work)
+            count = min(-(-_PIECES_A_THREAD * threads // len(plan.jobs)), len(tasks))
+            cuts = itertools.pairwise(len(tasks) * k // count for k in range(count + 1))
+            pieces = [submit(_play_paths, tables, first, stop) for first, stop in cuts]
+            waiting.append(submit(_merge_sums, tables, *pieces))
+            # This bounds what the scheduler and the workers hold.
+            if len(waiting) > 3 * threads:
+                yield oldest()
+        while waiting:
+            yield oldest()
+    except (CancelledError, _distributed().KilledWorker) as error:
+        raise ConnectionError(f"the cluster lost the run ({error}): check its logs") from None
+    finally:
+        for future in waiting:
+            future.release()
+
+
+def _check_workers(client: Any) -> None:
+    def version() -> str:
+        try:
+            return str(__import__("gtfk").__version__)
+        except ImportError:
+            return "none"
+
+    versions = client.run(version)
+    for address, found in versions.items():
+        if found != gtfk.__version__:
+            raise InputError(
+                f"the worker at {address} needs gtfk-xva {gtfk.__version__}, but has {found}: "
+                "install it there"
+            )
+    if not versions:
+        warn("the cluster has no workers yet: waiting for one")
+
+
+def _pack(value: object) -> bytes:
+    """Bytes show Dask their size, and unpack into arrays that kernels may write."""
+    import cloudpickle
+
+    return bytes(cloudpickle.dumps(value, protocol=4))
+
+
+def _unpack(packed: bytes) -> Any:
+    return pickle.loads(packed)
+
+
+def _build_tables(lattice: Lattice, work: bytes) -> bytes:
+    numbers, sets, days, settings = _unpack(work)
+    return _pack(prepared(Job(lattice, numbers, sets), days, settings).batch)
+
+
+def _play_paths(tables: bytes, first: int, stop: int) -> _Piece:
+    space = Workspace(_unpack(tables))
+    tasks = tasks_of(space.batch.settings.paths)[first:stop]
+    return [space.play(blocks) for blocks in tasks], space.counts
+
+
+def _merge_sums(tables: bytes, *pieces: _Piece) -> list[Outcome]:
+    sums, counts = zip(*pieces, strict=True)
+    return list(_unpack(tables).outcomes(itertools.chain(*sums), counts))

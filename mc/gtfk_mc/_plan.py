@@ -1,0 +1,61 @@
+"""The division of a book into jobs: batches of netting sets that share their paths."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._jit import Ints
+from gtfk_mc._book import ResolvedSet
+from gtfk_mc._dates import DateLike, day_of, years_after
+from gtfk_mc._lattice import Lattice
+from gtfk_mc._market import Market
+from gtfk_mc._settings import future_days
+from gtfk_mc._timeline import Timeline
+from gtfk_mc._warnings import warn_of_sparse_dates
+
+# Netting sets are taken a few at a time, which bounds the memory that their tables take.
+_MOST_SETS, _MOST_ROWS = 16, 4000
+
+
+class Job(NamedTuple):
+    """`numbers` are the places of its `sets` in the book."""
+
+    lattice: Lattice
+    numbers: list[int]
+    sets: list[ResolvedSet]
+
+
+class Plan(NamedTuple):
+    """`days` are today and the exposure dates."""
+
+    days: Ints
+    jobs: list[Job]
+
+    @classmethod
+    def of(cls, market: Market, sets: list[ResolvedSet], dates: str | Iterable[DateLike]) -> "Plan":
+        today, last_days = day_of(market._today), [each.flows.last_day for each in sets]
+        last_day = max(today, *last_days)
+        days = np.append(today, future_days(dates, market._today, last_day))
+        if isinstance(dates, str):
+            paying = [each.csa for each in sets if each.csa and each.csa.mpor_flows == "paid"]
+            named = {each.name: day for each, day in zip(sets, last_days, strict=True)}
+            warn_of_sparse_dates(days, named, [csa.mpor_days for csa in paying if csa.mpor_days])
+
+        # A margin period adds dates to the paths. Sets without it must not feel that.
+        by_period, jobs = defaultdict(list), []
+        for k in sorted(range(len(sets)), key=lambda k: sets[k].counterparty):
+            csa = sets[k].csa
+            by_period[csa.mpor_days if csa else 0].append(k)
+        for period, group in by_period.items():
+            times = years_after(market._today, np.union1d(days, days + period)[1:])
+            # A period may end after its set's last payment, as a forward rate agreement's does.
+            ends = (int(sets[k].flows.coupons.end.max(initial=today)) for k in group)
+            timeline = Timeline.through(times, (max(last_day, *ends) - today) / 365, market)
+            lattice = Lattice(market, timeline, (sets[k].flows for k in group))
+            size = max(1, min(_MOST_SETS, _MOST_ROWS // timeline.nodes.size))
+            for first in range(0, len(group), size):
+                numbers = group[first : first + size]
+                jobs.append(Job(lattice, numbers, [sets[k] for k in numbers]))
+        return cls(days, jobs)

@@ -112,7 +112,8 @@ def test_steps_of_sigma_from_quantlibs_gsr(peer):
     handles = [ql.makeQuoteHandle(level) for level in levels], [ql.makeQuoteHandle(A)]
     engine = ql.Gaussian1dSwaptionEngine(ql.Gsr(peer.discount, ends, *handles, 12.0), 256, 8.0)
     quotes = swaption_quotes(peer, engine, "normal_vol")
-    found = mc.calibrate(WORLD, quotes, "hull_white", a=A, piecewise=True)
+    found = mc.calibrate(WORLD, quotes, "hull_white", piecewise=True)
+    assert found.a == pytest.approx(A, rel=5e-3)
     assert list(found.sigma.values()) == pytest.approx(levels, rel=2e-3)
 
 
@@ -187,6 +188,20 @@ def test_quotes_that_no_sigma_can_match_get_a_warning(caplog):
     assert "a poor fit: 1 of 2" in caplog.text
 
 
+def test_a_quote_out_of_reach_spoils_no_other(caplog):
+    pairs = (("1Y", 0.0075), ("2Y", 0.0075), ("10Y", 0.012))
+    quotes = [mc.VolQuote(expiry=expiry, tenor="10Y", normal_vol=vol) for expiry, vol in pairs]
+    found = mc.calibrate(WORLD, quotes, "garch", a=0.05, piecewise=True)
+    assert [each.model for each in found.quotes[:2]] == pytest.approx([0.0075] * 2, abs=1e-6)
+    assert "1 of 3 volatilities" in caplog.text
+
+
+def test_a_fixing_a_rounding_error_from_a_node():
+    world = mc.Market(asof="2021-03-15", currency="EUR", rates={"EUR": gtfk.Curve.flat(0.02)})
+    quote = mc.VolQuote(type="cap", tenor="4Y", lognormal_vol=0.2)
+    assert mc.calibrate(world, [quote], "garch", a=0).sigma == pytest.approx(0.2, rel=0.02)
+
+
 def test_the_printed_block_goes_into_the_run_file(command, demo, caplog):
     text = (demo / "run.toml").read_text()
     old = text[text.index("[rates.USD]") : text.index("[counterparties.RadioShack]")]
@@ -211,6 +226,11 @@ def test_a_grid_reads_as_its_rows(command, demo):
     (demo / "rows.csv").write_text(rows)
     expected = command("calibrate", demo, demo / "rows.csv")
     assert command("calibrate", demo, demo / "grid.csv", "--grid", "lognormal") == expected
+    (demo / "bare.csv").write_text("Expiry,2Y,10Y\n1Y,31,29.5\n5Y,30\n")
+    bare = command("calibrate", demo, demo / "bare.csv", "--grid", "lognormal", "--unit", "percent")
+    assert bare == expected
+    with pytest.raises(SystemExit, match="something other than a block"):
+        command("calibrate", demo, demo / "rows.csv", "--out", demo / "bare.csv")
     with pytest.raises(SystemExit, match="pass --grid normal or"):
         command("calibrate", demo, demo / "grid.csv")
 
@@ -222,11 +242,13 @@ def test_credit_from_the_command(command, demo):
     assert (block["curve"], block["recovery"]) == ("cds_pfizer.csv", 0.4)
     assert 0.55 < block["sigma"] < 0.55 * 1.5
 
-    spreads = 30 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.55 / 52**0.5, 300)))
-    lines = [f"{np.datetime64('2008-01-04') + 7 * k},{x:.2f}" for k, x in enumerate(spreads)]
+    spreads = 30 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.55 / 261**0.5, 1500)))
+    lines = [f"{np.busday_offset('2008-01-04', k)},{x:.4f}" for k, x in enumerate(spreads)]
     (demo / "history.csv").write_text("\n".join(["date,spread", *lines]))
-    seen = json.loads(command(*words, demo / "history.csv", "--history", "bp", "--json"))
-    assert seen["sigma"] == pytest.approx(block["sigma"], rel=3 / 600**0.5)
+    seen = json.loads(command(*words, demo / "history.csv", "--history", "--unit", "bp", "--json"))
+    assert seen["sigma"] == pytest.approx(block["sigma"], rel=3 / 3000**0.5)
+    with pytest.raises(SystemExit, match="pass --history"):
+        command(*words, demo / "history.csv")
 
 
 @pytest.mark.parametrize(

@@ -122,6 +122,11 @@ def test_paths_of_tabulated_models_keep_the_curve(model):
         np.testing.assert_array_less(np.abs(samples.mean(axis=0) - curve.value(10)), allowed)
 
 
+def test_steps_that_have_ended_are_dropped():
+    assert mc.piecewise(TODAY, {day(-9): 0.1, day(0): 0.2, day(73): 0.3}) == Piecewise([0.2], [0.3])
+    assert mc.piecewise(TODAY, {day(-9): 0.1, day(-20): 0.2}).values == (0.1,)
+
+
 def test_initial_margin_follows_the_volatility_of_its_date():
     flow, csa = mc.Cashflow(id="zero", amount=1, date=day(3650)), mc.Csa(initial_margin=0.99)
     world, days = (
@@ -139,7 +144,7 @@ def test_initial_margin_follows_the_volatility_of_its_date():
     [
         (lambda: Piecewise([1, 1], [0.1, 0.2]), "must differ"),
         (lambda: Piecewise([1, 2], [0.1, -0.2]), r"values\[1\] must be at least 0"),
-        (lambda: mc.piecewise(TODAY, {day(-3): 0.2}), "is before"),
+        (lambda: mc.piecewise(TODAY, {"1Y": 0.2, "12M": 0.3}), "end on the same day"),
         (lambda: gtfk.BondTable(gtfk.Garch(0.1, 1, 1), 1, 1, vol_scale=SCALE), "give a curve"),
     ],
 )

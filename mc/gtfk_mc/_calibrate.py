@@ -1,27 +1,26 @@
 """A model's mean reversion and volatility from option quotes."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
 
-from gtfk._errors import InputError, number
+from gtfk._errors import AccuracyError, InputError, number
 from gtfk._jit import Floats
 from gtfk._piecewise import Piecewise
 from gtfk_mc._calibration import Calibration, QuoteFit
 from gtfk_mc._curves import QuoteError
 from gtfk_mc._dates import date_of, day_of
-from gtfk_mc._instruments import Instrument, model_prices, resolve_quote
+from gtfk_mc._instruments import resolve_quote
 from gtfk_mc._market import Market
 from gtfk_mc._model_family import Family
 from gtfk_mc._terms import flag
+from gtfk_mc._vol_fit import FASTEST, VolFit
 from gtfk_mc._vol_quote import VolQuote
 from gtfk_mc._warnings import warn
 
-_MOST_QUOTES, _FASTEST, _ROUNDS = 2000, 3.0, 40
-# Errors in a volatility, relative to the quote: where a bootstrap stops, and what gets a warning.
-_SETTLED, _POOR = 2e-6, 0.03
+_MOST_QUOTES = 2000
+# The error in a volatility, relative to the quote, that gets a warning.
+_POOR = 0.03
 
 
 def calibrate(
@@ -54,14 +53,17 @@ def calibrate(
     if a is None and len({(str(quote.expiry), str(quote.tenor)) for quote in quotes}) < 2:
         raise InputError("one expiry and tenor cannot settle both parameters: give a, such as 0.05")
 
-    fit = _Fit(market, family, instruments)
-    speed = None if a is None else number("a", a, 0.0, 20.0)
-    sigma: float | Piecewise = fit.first_guess
-    if speed is None or not flag("piecewise", piecewise):
-        speed, sigma, vols = fit.constant(speed)
+    fit, given = VolFit(market, family, instruments), None if a is None else number("a", a, 0, 20)
+    try:
+        speed, sigma, vols = _search(fit, given, flag("piecewise", piecewise))
+    except AccuracyError as error:
+        remedy = "give another a" if family.is_gaussian else "raise the shift, or give another a"
+        raise AccuracyError(
+            f"{family.model} cannot reach these volatilities: {remedy}. The last trial failed "
+            f"because {str(error).partition(': ')[0]}"
+        ) from None
     steps = None
-    if flag("piecewise", piecewise):
-        sigma, vols = fit.bootstrapped(speed, float(sigma))  # type: ignore[arg-type]
+    if isinstance(sigma, Piecewise):
         ends = (date_of(day_of(market._today) + round(365 * t)) for t in sigma.times)
         steps = dict(zip(ends, sigma.values, strict=True))
     rows = tuple(
@@ -70,8 +72,8 @@ def calibrate(
         )
         for quote, each, vol in zip(quotes, instruments, vols.tolist(), strict=True)
     )
-    _warn_if_poor(rows, bool(steps))
-    if a is None and not 0 < speed < _FASTEST:
+    _warn_if_poor(rows, bool(steps), family)
+    if a is None and not 0 < speed < FASTEST:
         warn(f"the best mean reversion is at the end of its range, {speed:g}: consider giving a")
     return Calibration(
         factor=family.factor,
@@ -84,91 +86,25 @@ def calibrate(
     )
 
 
-class _Fit:
-    def __init__(self, market: Market, family: Family, instruments: list[Instrument]) -> None:
-        self._market, self._family, self._instruments = market, family, instruments
-        self._quoted = np.array([each.vol for each in instruments])
-        self._highest = 0.1 if family.is_gaussian and family.factor.startswith("IR:") else 2.5
-
-    @property
-    def first_guess(self) -> float:
-        guesses = []
-        for strip, vol, _ in self._instruments:
-            forward = float(strip.forwards.mean())
-            normal = vol if strip.shift is None else vol * (forward + strip.shift)
-            level = 1.0 if self._family.is_gaussian else max(forward + self._family.shift, 1e-4)
-            guesses.append(normal / level)
-        return min(float(np.median(guesses)), 0.4 * self._highest)
-
-    def vols(self, a: float, sigma: float | Piecewise) -> Floats:
-        fitted = self._family.fitted(a, sigma)
-        prices = model_prices(self._instruments, self._market, self._family.factor, fitted)
-        pairs = zip(self._instruments, prices.tolist(), strict=True)
-        return np.array([each.strip.implied_vol(price) for each, price in pairs])
-
-    def constant(self, a: float | None) -> tuple[float, float, Floats]:
-        # Both unknowns are kept near 1, so that one relative step suits their differences.
-        unit, free = self.first_guess, 2 if a is None else 1
-
-        def parameters(point: Floats) -> tuple[float, float]:
-            return float(point[1] - 1) if a is None else a, float(unit * point[0])
-
-        best = least_squares(
-            lambda point: self.vols(*parameters(point)) / self._quoted - 1,
-            [1.1, 1.05][:free],
-            bounds=([0.01, 1.0][:free], [self._highest / unit, 1 + _FASTEST][:free]),
-            method="dogbox",
-            diff_step=1e-4,
-            xtol=1e-6,
-            ftol=1e-7,
-            gtol=1e-9,
-            max_nfev=_ROUNDS,
-        )
-        return *parameters(best.x), self._quoted * (1 + best.fun)
-
-    def bootstrapped(self, a: float, start: float) -> tuple[Piecewise, Floats]:
-        """Each round scales a Gaussian model's volatilities to the true ones, and bootstraps that.
-
-        Under a positive rate a price depends on σ after its expiry too, so all steps move at once.
-        """
-        strips = [each.strip for each in self._instruments]
-        ends, step = np.unique([strip.times[-1] for strip in strips], return_inverse=True)
-        shapes = [_variance_weights(strip.times, ends, a) for strip in strips]
-
-        def rough(sigmas: Floats, k: int) -> float:
-            members = np.flatnonzero(step == k)
-            return math.fsum(strips[q].annuities @ np.sqrt(shapes[q] @ sigmas**2) for q in members)
-
-        def gap(level: float, k: int, target: float) -> float:
-            sigmas[k] = level
-            return rough(sigmas, k) - target
-
-        sigmas, lowest = np.full(ends.size, start), 0.02 * start
-        for _ in range(_ROUNDS):
-            tried = Piecewise(ends, sigmas)
-            vols = self.vols(a, tried)
-            ratios = np.bincount(step, vols / self._quoted) / np.bincount(step)
-            stuck = np.where(ratios > 1, sigmas == lowest, sigmas == self._highest)
-            if (stuck | (np.abs(ratios - 1) < _SETTLED)).all():
-                break
-            targets = [rough(sigmas, k) / ratio for k, ratio in enumerate(ratios.clip(0.5, 2))]
-            for k, target in enumerate(targets):
-                if gap(lowest, k, target) < 0 < gap(self._highest, k, target):
-                    sigmas[k] = brentq(gap, lowest, self._highest, (k, target), xtol=1e-14)
-        return tried, vols
+def _search(fit: VolFit, a: float | None, stepped: bool) -> tuple[float, float | Piecewise, Floats]:
+    if not stepped:
+        return fit.constant(a)
+    start = fit.first_guess
+    if a is None:
+        a, start, _ = fit.constant(None)
+        if fit.has_spare_quotes:
+            a = fit.best_reversion_for_steps(a, start)
+        else:
+            warn("one tenor an expiry cannot settle a, so it is that of a constant sigma: give a")
+    return a, *fit.bootstrapped(a, start)
 
 
-def _variance_weights(times: Floats, ends: Floats, a: float) -> Floats:
-    """What each step's σ² adds to the state's variance at each time, indexed [time, step]."""
-    ages = np.maximum(times[:, None] - np.append(0.0, ends), 0.0)
-    return np.diff(np.expm1(-2 * max(a, 1e-9) * ages)) / max(a, 1e-9)
-
-
-def _warn_if_poor(rows: tuple[QuoteFit, ...], stepped: bool) -> None:
+def _warn_if_poor(rows: tuple[QuoteFit, ...], stepped: bool, family: Family) -> None:
     errors = np.array([row.model / row.market - 1 for row in rows])
     if (poor := np.abs(errors) > _POOR).any():
         worst = int(np.abs(errors).argmax())
-        remedy = "try another a or shift" if stepped else "try a piecewise sigma, or a shift"
+        remedy = "try another a" if stepped else "try a piecewise sigma"
+        remedy += "" if family.is_gaussian else ", or a larger shift"
         warn(
             f"a poor fit: {poor.sum()} of {len(rows)} volatilities are missed by over {_POOR:.0%} "
             f"of themselves, and the {rows[worst].quote} by {errors[worst]:+.1%}: check the "

@@ -38,7 +38,7 @@ def calibrate_to_history(
         raise InputError(f"a spread's history says nothing of {factor}: choose a CR: factor")
     cds = ForwardCds.of(market, factor[3:], market._today, standard_maturity(market._today, tenor))
     today = float(np.divide(*cds.legs(family.curve.value(cds.times))))
-    if spreads.size and not 0.02 * spreads.min() < today < 50 * spreads.max():
+    if spreads.size and not 0.1 * spreads.min() < today < 10 * spreads.max():
         raise InputError(
             f"the spreads run from {1e4 * spreads.min():g} to {1e4 * spreads.max():g} bp, but "
             f"today's curve gives {1e4 * today:.4g} bp: check their unit"

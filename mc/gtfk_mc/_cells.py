@@ -52,24 +52,25 @@ def interest_rate(column: str, cell: str) -> float:
 
 
 def normal_vol(column: str, cell: str) -> float:
-    return _below(0.1, column, cell)
+    return _below(0.1, column, cell, ", or pass --unit")
 
 
 def lognormal_vol(column: str, cell: str) -> float:
-    return _below(2.0, column, cell)
+    return _below(2.0, column, cell, ", or pass --unit")
 
 
 def strike(column: str, cell: str) -> float | None:
     return None if cell.upper() == "ATM" else interest_rate(column, cell)
 
 
-def _below(limit: float, column: str, cell: str) -> float:
+def _below(limit: float, column: str, cell: str, other_remedy: str = "") -> float:
     value = rate(column, cell)
     if abs(value) >= limit and not cell[-1].isalpha() and not cell.endswith("%"):
         raise InputError(
             f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
+            + other_remedy
             if abs(value) < 100 * limit
-            else f"{column} is {cell}: write {cell}bp or {cell}%"
+            else f"{column} is {cell}: write {cell}bp or {cell}%{other_remedy}"
         )
     return value
 

@@ -150,5 +150,10 @@ def piecewise(asof: DateLike, steps: Mapping[Any, float]) -> Piecewise:
         raise InputError('steps must map dates or tenors to values, such as {"1Y": 0.3, "5Y": 0.2}')
     today, ends = to_date("asof", asof), list(steps)
     days = np.array([day_of(date_or_tenor("the end of a step", each, today)) for each in ends])
-    check_pillars(days, ends, day_of(today) + 1)
-    return Piecewise(years_after(today, days), list(steps.values()))
+    if np.unique(days).size < days.size:
+        raise InputError("two steps end on the same day: keep one")
+    # Steps that have ended have no effect, but for the last, which goes on.
+    live = (days > day_of(today)) | (days == days.max())
+    values = [value for value, kept in zip(steps.values(), live, strict=True) if kept]
+    days = np.maximum(days[live], day_of(today) + 1)
+    return Piecewise(years_after(today, days), values)

@@ -35,6 +35,7 @@ class Instrument(NamedTuple):
     strip: Strip
     vol: float
     underlying: Any
+    last_day: int
 
 
 def resolve_quote(quote: VolQuote, market: Market, factor: str) -> Instrument:
@@ -42,6 +43,7 @@ def resolve_quote(quote: VolQuote, market: Market, factor: str) -> Instrument:
         other = "a CR: factor" if quote.type == "cds_option" else "an IR: factor"
         raise InputError(f"a {quote.type} says nothing of {factor}: choose {other}")
     build = {"swaption": _swaption, "cap": _cap, "cds_option": _cds_option}[quote.type]
+    underlying: Any
     strip, underlying = build(quote, market, factor[3:])
     vol = quote.normal_vol or quote.lognormal_vol
     if vol is None:
@@ -52,7 +54,11 @@ def resolve_quote(quote: VolQuote, market: Market, factor: str) -> Instrument:
         strike=float(strip.forwards[-1])
     ).price(vol):
         raise InputError("the strike is too far from the forward to show a volatility: drop it")
-    return Instrument(strip, vol, underlying)
+    if isinstance(underlying, ForwardCds):
+        last_day = day_of(market._today) + round(365 * underlying.times[-1])
+    else:
+        last_day = underlying.last_day
+    return Instrument(strip, vol, underlying, last_day)
 
 
 def model_prices(

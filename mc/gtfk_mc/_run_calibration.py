@@ -1,5 +1,6 @@
 """The calibration of one factor of a run file, from a user's table."""
 
+import functools
 import json
 import re
 from pathlib import Path
@@ -8,8 +9,8 @@ from gtfk._errors import InputError
 from gtfk_mc._calibrate import calibrate
 from gtfk_mc._calibrate_history import calibrate_to_history
 from gtfk_mc._calibration import Calibration
-from gtfk_mc._curves import QuoteError
 from gtfk_mc._faults import Faults
+from gtfk_mc._instruments import resolve_quote
 from gtfk_mc._names import unknown
 from gtfk_mc._notation import Notation
 from gtfk_mc._run_document import parse_run_file, run_path
@@ -50,33 +51,26 @@ class RunFactor:
         self._shift = inherited if shift is None else shift
 
     def to_quotes(
-        self, file: Path, grid: str | None, a: float | None, piecewise: bool
+        self, file: Path, grid: str | None, unit: str | None, a: float | None, piecewise: bool
     ) -> Calibration:
-        usual = "cds_option" if self._factor.startswith("CR:") else "swaption"
-        rows, quotes = zip(*read_vol_quotes(file, self._notation, grid, usual), strict=True)
-        try:
-            return calibrate(
-                self._market,
-                quotes,
-                self._model,
-                factor=self._factor,
-                a=a,
-                shift=self._shift,
-                piecewise=piecewise,
-            )
-        except QuoteError as error:
-            raise rows[error.quote].error(error) from None
+        market, factor = self._market, self._factor
+        usual = "cds_option" if factor.startswith("CR:") else "swaption"
+        check = functools.partial(resolve_quote, market=market, factor=factor)
+        quotes = read_vol_quotes(file, self._notation, grid, unit, usual, check)
+        return calibrate(
+            market, quotes, self._model, factor=factor, a=a, shift=self._shift, piecewise=piecewise
+        )
 
     def to_history(
         self, file: Path, unit: str, column: str | None, tenor: str, a: float | None
     ) -> Calibration:
-        history = read_history(file, column, None, None, unit, self._notation)
+        history = read_history(file, column, None, self._market._today, unit, self._notation)
         if history.rates.min() <= 0:
             raise history.rows[history.rates.argmin()].error("a spread must be above 0")
         return calibrate_to_history(
             self._market,
             history.rates,
-            history.times,
+            history.trading_times,
             self._model,
             factor=self._factor,
             tenor=tenor,

@@ -6,6 +6,7 @@ from typing import Any
 from gtfk._curve import Curve
 from gtfk._errors import InputError
 from gtfk._fitted import FittedModel
+from gtfk._piecewise import Piecewise
 from gtfk_mc._curves import discount_curve, piecewise, survival_curve
 from gtfk_mc._faults import Faults
 from gtfk_mc._market import Credit, Funding, Fx, Market, curve_of
@@ -84,12 +85,6 @@ class MarketReader:
         return _STAND_IN
 
     def _rates(self, key: str, block: RatesBlock) -> Curve | FittedModel:
-        highest = max(block.sigma.values()) if isinstance(block.sigma, dict) else block.sigma
-        if self._models and block.model == "hull_white" and (highest or 0) > 0.1:
-            self._faults.add(
-                f"{self._path}: {key}.sigma is {highest}, but hull_white's is absolute: "
-                "100 bp a year is 0.01"
-            )
         return self._modelled(key, block, self._interest(key, block))
 
     def _credit(self, key: str, block: CreditBlock, discount: Curve) -> Credit:
@@ -123,14 +118,25 @@ class MarketReader:
             )
         elif missing:
             self._faults.add(f"{place}.{missing[0]} is missing: the {block.model} model needs it")
-        elif block.model == "hull_white" and "shift" in given:
-            self._faults.add(f"{place}.shift: hull_white allows negative rates already: drop it")
         else:
             with self._faults.noted(place):
-                if isinstance(block.sigma, dict):
-                    given["sigma"] = piecewise(self._run.asof, block.sigma)
+                given["sigma"] = self._sigma(block)
+                if block.model == "hull_white" and "shift" in given:
+                    raise InputError("hull_white allows negative rates already: drop the shift")
                 return getattr(FittedModel, block.model)(curve, **given)
         return FittedModel.hull_white(curve, 0.0, 0.0)
+
+    def _sigma(self, block: FactorBlock) -> float | Piecewise:
+        stepped = isinstance(block.sigma, dict)
+        highest = max(block.sigma.values()) if stepped else block.sigma
+        if block.model == "hull_white" and highest > (0.1 if isinstance(block, RatesBlock) else 1):
+            raise InputError(f"sigma is {highest}, but hull_white's is absolute: 100 bp is 0.01")
+        if highest >= 5:
+            raise InputError(f"sigma is {highest}, but it is a decimal: 25% is 0.25")
+        try:
+            return piecewise(self._run.asof, block.sigma) if stepped else block.sigma
+        except InputError as error:
+            raise InputError(f"sigma: {error}") from None
 
     def _correlations(self) -> dict[tuple[str, str], float]:
         correlations: dict[tuple[str, str], float] = {}

@@ -28,6 +28,8 @@ def _level_or_steps(value: object) -> object:
         return number("sigma", value, 0.0)
     if not value:
         raise InputError("has no steps: write { 1Y = 0.3, 2030-01-15 = 0.25 }, or one number")
+    if any(isinstance(level, dict) for level in value.values()):
+        raise InputError("a step's end has a point in it: write 1.5Y as 18M")
     return {end: number(f"sigma up to {end}", level, 0.0) for end, level in value.items()}
 
 
@@ -54,7 +56,7 @@ class RatesBlock(FactorBlock):
 
 
 class CreditBlock(FactorBlock):
-    recovery: float = Field(ge=0, le=1)
+    recovery: float = Field(ge=0, lt=1)
 
 
 class CurveBlock(_Block):

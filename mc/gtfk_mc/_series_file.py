@@ -27,6 +27,14 @@ class History(NamedTuple):
     times: Floats
     rates: Floats
 
+    @property
+    def trading_times(self) -> Floats:
+        """A series that is seen on weekdays only, and more than monthly, counts only those."""
+        days = np.array(self.dates, "datetime64[D]")
+        if not np.is_busday(days).all() or np.median(np.diff(self.times)) > 0.05:
+            return self.times
+        return np.busday_count(days[0], days) / (365.25 * 5 / 7)
+
 
 def read_history(
     path: Path,

@@ -31,6 +31,9 @@ class Timeline(NamedTuple):
         beyond = np.arange(1, np.ceil((horizon - asked[-1]) / longest + 1e-6) + 1)
         stops = np.append(asked, asked[-1] + longest * beyond)
         nodes = subdivided(merged_times(stops, jumps[jumps < stops[-1]]), longest)
+        # A node that is a rounding error from a whole day would leave a sliver before its fixings.
+        on_days = np.rint(365 * nodes) / 365
+        nodes = np.where(np.abs(nodes - on_days) < 1e-9, on_days, nodes)
         rows = np.searchsorted(nodes, asked)
         return cls(nodes, rows, int(rows[-1]))
 

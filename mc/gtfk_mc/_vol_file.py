@@ -1,12 +1,13 @@
 """Option quotes from a table: a row each, or a grid of swaptions by expiry and tenor."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from gtfk._errors import InputError
 from gtfk_mc import _cells
-from gtfk_mc._csv_table import Parsers, Row, Source
+from gtfk_mc._csv_table import Parsers, Source
 from gtfk_mc._dates import parse_tenor
 from gtfk_mc._faults import Faults
 from gtfk_mc._notation import Notation
@@ -26,13 +27,21 @@ _COLUMNS: Parsers = {
 
 
 def read_vol_quotes(
-    path: Path, notation: Notation, grid: str | None, default_type: str
-) -> list[tuple[Row, VolQuote]]:
-    """`grid` is the kind of volatility in columns that are named by tenors."""
+    path: Path,
+    notation: Notation,
+    grid: str | None,
+    unit: str | None,
+    default_type: str,
+    check: Callable[[VolQuote], object],
+) -> list[VolQuote]:
+    """`grid` is the kind of volatility in columns named by tenors, and `unit` that of bare ones."""
     source = Source(path, notation)
+    header = source.columns({**_COLUMNS, "date": _cells.date})
+    if "date" in header and "expiry" not in header:
+        raise InputError(f"{path}: has dates and no expiries: if it is a history, pass --history")
     tenors = {
         column: tenor.upper()
-        for column in source.columns(_COLUMNS)
+        for column in header
         if parse_tenor(tenor := _cells.short_tenor(column.replace("_", " ")))
     }
     if bool(tenors) != bool(grid):
@@ -42,7 +51,8 @@ def read_vol_quotes(
             else f"{path}: has no columns named by tenors, such as 5Y: drop --grid"
         )
     faults, measure = Faults(), f"{grid}_vol"
-    columns = {**_COLUMNS, **dict.fromkeys(tenors, _VOLS.get(measure, _cells.text))}
+    vols = dict.fromkeys(_VOLS, _cells.number_text) if unit else _VOLS
+    columns = {**_COLUMNS, **vols, **dict.fromkeys(tenors, vols.get(measure, _cells.text))}
     table = source.table(columns, gathered=faults)
     if tenors and (clash := {"tenor", "maturity", *MEASURES} & set(table.columns)):
         raise InputError(f"{path}: a grid by tenor takes no column {min(clash)}: remove it")
@@ -52,10 +62,14 @@ def read_vol_quotes(
         terms: dict[str, Any] = {"type": default_type} | row.values
         with faults.noted():
             row.require(*filter(None, [length]))
+            with row.blamed():
+                for name in terms.keys() & {*tenors, *_VOLS} if unit else ():
+                    terms[name] = _cells.in_unit(str(unit), name, terms[name])
             own = [{"tenor": tenors[c], measure: terms.pop(c)} for c in tenors if c in terms]
             for each in own if tenors else [{"tenor": terms.pop(length)}]:
                 with row.blamed():
-                    quotes.append((row, VolQuote(**terms, **each)))
+                    quotes.append(VolQuote(**terms, **each))
+                    check(quotes[-1])
     faults.raise_any()
     if not quotes:
         raise InputError(f"{path}: has no quotes: add a row below the header")

@@ -55,7 +55,8 @@ def calibrate(
     shift: float | None = None,
     piecewise: bool = False,
     grid: Literal["normal", "lognormal"] | None = None,
-    history: Literal["bp", "percent", "decimal"] | None = None,
+    history: bool = False,
+    unit: Literal["bp", "percent", "decimal"] | None = None,
     column: str | None = None,
     tenor: str | None = None,
     out: Path | None = None,
@@ -82,7 +83,9 @@ def calibrate(
     grid
         The file is a grid, with a column for each tenor, of this kind of volatility.
     history
-        The file is a history of one CDS par spread, in this unit.
+        The file is a history of one CDS par spread.
+    unit
+        That of volatilities or spreads that are written without one.
     column
         With --history: the series to use, if the file has several.
     tenor
@@ -103,13 +106,13 @@ def calibrate(
         raise InputError("--column and --tenor go with --history: add it, or drop them")
     chosen = RunFactor(run_file, factor, model, shift)
     if out is not None:
-        if out.is_dir() or out.resolve() in (chosen.path.resolve(), file.resolve()):
-            raise InputError(f"--out {out} is a folder or an input: name a file for the block")
+        if out.is_dir() or (out.is_file() and out.read_bytes()[:1] not in b"["):
+            raise InputError(f"--out {out} holds something other than a block: name a new file")
         check_writable(out.parent)
     if history:
-        found = chosen.to_history(file, history, column, tenor or "5Y", a)
+        found = chosen.to_history(file, unit or "decimal", column, tenor or "5Y", a)
     else:
-        found = chosen.to_quotes(file, grid, a, piecewise)
+        found = chosen.to_quotes(file, grid, unit, a, piecewise)
     block = chosen.block(found)
     if out is not None:
         write_all(out.parent, {out.name: block.encode()})

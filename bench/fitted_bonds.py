@@ -5,7 +5,9 @@ Each returns its nodes in ln y, and the bonds indexed [date, node, maturity].
 
 import numba
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from scipy.linalg import expm
+from scipy.optimize import brentq
 
 import gtfk
 from gtfk._chain import backward_columns
@@ -39,13 +41,28 @@ def by_pde(model: gtfk.FittedModel, x: Array, substeps: int) -> tuple[Array, Arr
 
     The diffusion's half step is one matrix exponential, so a step is two matrix products.
     """
+    return x, _sweep(*_fitted_steps(model, x, substeps), substeps)
+
+
+def call_by_pde(model: gtfk.FittedModel, expiry: int, maturity: int, strike: float) -> float:
+    """State prices and the bond are smooth, so splines carry them across the payoff's kink."""
+    x, substeps = 0.02 * np.arange(-250, 251), 4
+    half, kills = _fitted_steps(model, x, substeps)
+    prices, bond = 1.0 * (x == 0), np.ones(x.size)
+    for first, middle, last in kills[: 4 * substeps * expiry]:
+        prices = ((prices * first) @ half * middle) @ half * last
+    for first, middle, last in kills[4 * substeps * expiry : 4 * substeps * maturity][::-1]:
+        bond = first * (half @ (middle * (half @ (last * bond))))
+    boundary = brentq(make_interp_spline(x, bond - strike, 7), -3, 3, xtol=1e-14)
+    return float(make_interp_spline(x, prices * (bond - strike) / 0.02, 7).integrate(-5, boundary))
+
+
+def _fitted_steps(model: gtfk.FittedModel, x: Array, substeps: int) -> tuple[Array, Array]:
     a, sigma, step = model.model.a, model.model.sigma, 0.25 / substeps
-    first, second = _differences(x.size)
-    generator = -a * x[:, None] * first / (x[1] - x[0]) + sigma**2 / 2 * second / (x[1] - x[0]) ** 2
-    half = expm(step / 2 * generator)
+    (first, second), spacing = _differences(x.size), x[1] - x[0]
+    half = expm(step / 2 * (sigma**2 / 2 * second / spacing**2 - a * x[:, None] * first / spacing))
     forwards = model.curve.forward((np.arange(QUARTERS * substeps) + 0.5) * step)
-    kills = _fitted_kills(half, np.exp(x), int(np.abs(x).argmin()), forwards, step, sigma)
-    return x, _sweep(half, kills, substeps)
+    return half, _fitted_kills(half, np.exp(x), int(np.abs(x).argmin()), forwards, step, sigma)
 
 
 def _differences(size: int) -> tuple[Array, Array]:

@@ -123,6 +123,9 @@ def timed_case(case: Json, paths: int, **options: Any) -> Json:
 def peak_rss_mb() -> float:
     import resource
 
+    # On Linux, getrusage would count the peak of the parent process too.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 

@@ -82,7 +82,7 @@ def _ranked(counts: Any, rank: float) -> tuple[Ints, Floats]:
 @kernel
 def count_values(bins: Bins, values: Floats, counted: Floats, counts: Any) -> None:
     """Add each row of values to that row's counts, but for the last paths if they do not count."""
-    paths, places = int(counted.sum()), np.empty(BLOCK, np.uint32)
+    paths, places = np.count_nonzero(counted), np.empty(BLOCK, np.uint32)
     for row in range(len(counts)):
         centre, scale, own = bins.centres[row], 1.0 / bins.units[row], counts[row]
         positive = splat(0.0)

@@ -1,12 +1,12 @@
 """Cubic splines on a factor's grid: the form in which paths read every table."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfk._grid import Grid
 from gtfk._jit import Floats, inline, kernel
-from gtfk._lanes import Lanes, at_least, at_most, floor, item, to_index, window
+from gtfk._lanes import WIDTH, Lanes, at_least, at_most, floor, item, load, store, to_index, window
 
 
 class Axis(NamedTuple):
@@ -73,6 +73,19 @@ def place(axis: Axis, x: Lanes) -> Lanes:
     cell, part = cell_of(axis, x)
     a, b, c, d = spline_weights(part)
     return cell, a, b, c, d
+
+
+@inline
+def keep_place(where: Lanes, cells: Any, shares: Floats, i: int) -> None:
+    store(cells, i, where[0])
+    for k, share in enumerate(where[1:]):
+        store(shares, 4 * i + k * WIDTH, share)
+
+
+@inline
+def kept_place(cells: Any, shares: Floats, i: int) -> Lanes:
+    a, b = load(shares, 4 * i), load(shares, 4 * i + WIDTH)
+    return load(cells, i), a, b, load(shares, 4 * i + 2 * WIDTH), load(shares, 4 * i + 3 * WIDTH)
 
 
 @inline

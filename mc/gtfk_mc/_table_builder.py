@@ -8,8 +8,9 @@ import numpy as np
 from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._bridge import Samples, bridge
 from gtfk_mc._factor import Factor
+from gtfk_mc._pooling import Holdings, pooled
 from gtfk_mc._splines import Axis, to_splines
-from gtfk_mc._values import Events, ValueTable
+from gtfk_mc._values import Events, Reads, ValueTable
 
 
 class Rows(NamedTuple):
@@ -27,6 +28,7 @@ class TableBuilder:
         self._gates = 1
         self._plain: dict[int, tuple[Flags, Floats]] = {}
         self._events: list[tuple[Any, ...]] = []
+        self._holdings = [Holdings(*np.empty((2, 0), np.int64), np.empty(0))]
         self._samples: list[Samples] = []
         self._event_count = 0
         self._accounts: list[tuple[Ints, Floats]] = []
@@ -55,18 +57,15 @@ class TableBuilder:
         """Bonds in amounts that each event's state fixes, on the rows flagged in held[event]."""
         needed = held.sum(axis=1) > 0
         event, row = np.nonzero(held[needed])
-        t = self.times[row]
-        due = np.maximum(maturities[needed][event], t)
-        bonds = self.rates.bonds(t, due, self._undiscount[row], np.arange(t.size), t.size)
-        links = np.column_stack(
-            (np.full(needed.size, gate), np.zeros(needed.size, int), held.sum(axis=1))
-        )
+        due = np.maximum(maturities[needed][event], self.times[row])
+        self._holdings.append(Holdings(event + self._event_count, row, due))
+        links = np.tile([gate, 0], (needed.size, 1))
         terms = np.column_stack([each * np.ones(needed.size) for each in (scales, floor)])
         kept = needed[samples.events]
         samples = Samples(
             (np.cumsum(needed) - 1)[samples.events[kept]], samples.times[kept], samples.shares[kept]
         )
-        self._add_events(samples, links[needed], terms[needed], amounts[needed], row, bonds)
+        self._add_events(samples, links[needed], terms[needed], amounts[needed])
 
     def _add_events(self, samples: Samples, links: Ints, *others: Any) -> None:
         self._samples.append(samples._replace(events=samples.events + self._event_count))
@@ -79,13 +78,8 @@ class TableBuilder:
         Returns the gate of the paths that still hold the option. The next is that of the others.
         """
         decided, self._gates = self._gates, self._gates + 2
-        links, no_reads = (
-            np.array([[gate, decided, 0]]),
-            (np.empty(0, np.int64), np.empty((0, gain.size))),
-        )
-        self._add_events(
-            Samples.alone(np.array([time])), links, np.zeros((1, 2)), gain[None], *no_reads
-        )
+        links = np.array([[gate, decided]])
+        self._add_events(Samples.alone(np.array([time])), links, np.zeros((1, 2)), gain[None])
         return decided
 
     def add_accounts(self, rows: Ints, times: Floats, stakes: Floats, gate: int) -> None:
@@ -104,41 +98,65 @@ class TableBuilder:
         )
 
     def finish(self) -> ValueTable:
-        no_functions, whole = np.empty((0, self.rates.grid.size)), np.int64
-        empty = (
-            np.empty((0, 3), whole),
-            np.empty((0, 2)),
-            no_functions,
-            np.empty(0, whole),
-            no_functions,
-        )
-        links, terms, amounts, rows, bonds = map(
-            np.concatenate, zip(empty, *self._events, strict=True)
-        )
+        rates, whole = self.rates, np.int64
+        empty = np.empty((0, 2), whole), np.empty((0, 2)), np.empty((0, rates.grid.size))
+        links, terms, amounts = map(np.concatenate, zip(empty, *self._events, strict=True))
         samples = map(np.concatenate, zip(Samples.alone(np.empty(0)), *self._samples, strict=True))
-        steps, mixes, lost = bridge(self.rates, Samples(*samples), self._event_count)
+        steps, mixes, lost = bridge(rates, Samples(*samples), self._event_count)
         # Smoothing restores the convexity that reading at a mean state loses.
-        amounts[:, 1:-1] += 0.5 * lost[:, None] * np.diff(amounts, 2) / self.rates.grid.spacing**2
-        links = np.vstack((np.column_stack((steps, links)), np.zeros(4, whole)))
-        links[:, 3] = np.cumsum(links[:, 3]) - links[:, 3]
-        reads, functions = [np.column_stack((rows, 0 * rows))], [bonds]
+        amounts[:, 1:-1] += 0.5 * lost[:, None] * np.diff(amounts, 2) / rates.grid.spacing**2
+        order = np.argsort(steps, kind="stable")
+        links = np.column_stack((steps, links))[order]
+        events = Events(links, mixes[order], terms[order], to_splines(amounts[order]))
+
+        held = Holdings(*map(np.concatenate, zip(*self._holdings, strict=True)))
+        bonds = pooled(held._replace(events=np.argsort(order)[held.events]), self.times)
+        times, scales = self.times[bonds.rows], self._undiscount[bonds.rows]
+        functions = [rates.bonds(times, bonds.due, scales, np.arange(times.size), times.size)]
+        parts = [(bonds.rows, bonds.counts, self._gates + bonds.events, bonds.weights)]
         for gate, (used, sums) in self._plain.items():
-            reads.append(np.column_stack((np.flatnonzero(used), np.full(used.sum(), gate))))
+            ones = np.ones(used.sum(), whole)
+            parts.append((np.flatnonzero(used), ones, gate * ones, 1.0 * ones))
             functions.append(sums[used] * self._undiscount[used, None])
-        accounts, weights = map(
+        rows, counts, registers, weights = map(np.concatenate, zip(*parts, strict=True))
+        accounts, account_weights = map(
             np.concatenate,
             zip((np.empty((0, 3), whole), np.empty(0)), *self._accounts, strict=True),
         )
-        every = np.concatenate(reads)
-        order = np.append(
-            np.arange(rows.size), rows.size + np.argsort(every[rows.size :, 0], kind="stable")
-        )
         return ValueTable(
-            axis=Axis.of(self.rates.grid),
+            axis=Axis.of(rates.grid),
             nodes=self.rows.nodes,
-            reads=every[order],
-            splines=to_splines(np.concatenate(functions)[order]),
-            events=Events(links, mixes, terms, to_splines(amounts)),
+            reads=self._reads(rows, np.concatenate(functions), counts, registers, weights, links),
+            events=events,
             accounts=accounts,
-            account_weights=weights,
+            account_weights=account_weights,
+        )
+
+    def _reads(
+        self,
+        rows: Ints,
+        functions: Floats,
+        counts: Ints,
+        registers: Ints,
+        weights: Floats,
+        links: Ints,
+    ) -> Reads:
+        """In order of time, so that an event's amount is read soon after it is fixed."""
+        nodes = self.rows.nodes[rows]
+        order = np.lexsort((rows, nodes))
+        terms = np.argsort(np.repeat(np.argsort(order), counts), kind="stable")
+        firsts = np.flatnonzero(np.diff(rows[order], prepend=-1))
+        # An event today is in the first step.
+        before = np.searchsorted(links[:, 0], np.maximum(nodes, 1))
+        stops = np.column_stack((rows[order][firsts], firsts, before[order][firsts]))
+        ages = (np.repeat(before, counts) - registers + self._gates)[registers >= self._gates]
+        last = int(np.searchsorted(links[:, 0], max(self.rows.nodes.max(), 1)))
+        return Reads(
+            stops=np.vstack((stops, [-1, rows.size, last])),
+            splines=to_splines(functions[order]),
+            first_terms=np.append(0, np.cumsum(counts[order])),
+            registers=registers[terms],
+            weights=weights[terms],
+            gates=self._gates,
+            ring=1 << (int(ages.max(initial=1)) - 1).bit_length(),
         )

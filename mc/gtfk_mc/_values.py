@@ -12,15 +12,15 @@ import numpy as np
 from gtfk._jit import Floats, Ints, inline, kernel
 from gtfk._lanes import WIDTH, at_least, if_less, load, splat, store, to_double
 from gtfk_mc._normals import BLOCK
-from gtfk_mc._splines import Axis, place, read
+from gtfk_mc._splines import Axis, keep_place, kept_place, place, read
 
 
 class Events(NamedTuple):
     """Event e reads splines[e] at mixes[e] · (1, x before, x after, the bridge's normals).
 
-    `links[e]` holds its step, its gate, the gate that it decides or 0, and its first read. A
-    decision shuts the new gate where the spline is positive, and opens the gate after that.
-    Any other event fixes scale × max(spline, floor), from `terms[e]`, for its reads to multiply.
+    `links[e]` holds its step, its gate, and the gate that it decides or 0. A decision shuts the new
+    gate where the spline is positive, and opens the gate after that. Any other event fixes the
+    amount scale × max(spline, floor), from `terms[e]`, where its gate is open.
     """
 
     links: Ints
@@ -29,16 +29,29 @@ class Events(NamedTuple):
     splines: Floats
 
 
-class ValueTable(NamedTuple):
-    """Read r adds splines[r], at the state on its row's node, to its row; reads[r] is (row, gate).
+class Reads(NamedTuple):
+    """Read r is splines[r] at the state now, times a sum of weights × registers.
 
-    An account, (row, gate, earlier node), adds its weight × the growth since that node.
+    The registers are the `gates`, followed by the events' amounts, of which a path needs only the
+    last `ring`, a power of 2. Read r's terms start at first_terms[r]. stops[k] holds a row, its
+    first read, and the number of events that come before it.
     """
+
+    stops: Ints
+    splines: Floats
+    first_terms: Ints
+    registers: Ints
+    weights: Floats
+    gates: int
+    ring: int
+
+
+class ValueTable(NamedTuple):
+    """An account, (row, gate, earlier node), adds its weight × the growth since that node."""
 
     axis: Axis
     nodes: Ints
-    reads: Ints
-    splines: Floats
+    reads: Reads
     events: Events
     accounts: Ints
     account_weights: Floats
@@ -54,15 +67,39 @@ def read_splines(axis: Axis, nodes: Ints, splines: Floats, states: Floats, out: 
 
 
 @inline
-def _add_read(
-    table: ValueTable, number: int, states: Floats, bumps: Floats, factors: Floats, out: Floats
-) -> None:
-    row, axis = table.reads[number, 0], table.axis
-    now, bump = table.nodes[row] * BLOCK, bumps[row]
+def event_states(events: Events, event: int, states: Floats, bridges: Any, out: Floats) -> None:
+    step, mix = events.links[event, 0], events.mixes[event]
+    level, early, late = mix[0], mix[1], mix[2]
     for i in range(0, BLOCK, WIDTH):
-        where = place(axis, load(states, now + i) + bump)
-        value = load(factors, i) * read(table.splines, number * axis.size, where)
-        store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)
+        at = step * BLOCK + i
+        store(out, i, level + early * load(states, at) + late * load(states, at + BLOCK))
+    for normal in range(mix.size - 3):
+        at, loading = (normal * bridges.shape[1] + step) * BLOCK, mix[3 + normal]
+        if loading != 0.0:
+            for i in range(0, BLOCK, WIDTH):
+                store(out, i, load(out, i) + loading * to_double(load(bridges, at + i)))
+
+
+@inline
+def settle_event(table: ValueTable, event: int, x: Floats, registers: Floats, slot: int) -> None:
+    """Set the gates that the event decides, or put its amount in that slot."""
+    events, axis = table.events, table.axis
+    (_, gate, decided), (scale, floor) = events.links[event], events.terms[event]
+    for i in range(0, BLOCK, WIDTH):
+        value = read(events.splines, event * axis.size, place(axis, load(x, i)))
+        passed = load(registers, gate * BLOCK + i)
+        if decided:
+            unexercised = if_less(0.0, value, 0.0, passed)
+            store(registers, decided * BLOCK + i, unexercised)
+            store(registers, (decided + 1) * BLOCK + i, 1.0 - unexercised)
+        else:
+            store(registers, slot * BLOCK + i, scale * passed * at_least(value, floor))
+
+
+@inline
+def _slot(reads: Reads, register: int) -> int:
+    amount = register - reads.gates
+    return register if amount < 0 else reads.gates + (amount & (reads.ring - 1))
 
 
 @kernel
@@ -70,58 +107,48 @@ def add_values(
     table: ValueTable, states: Floats, discounts: Floats, bridges: Any, bumps: Floats, out: Floats
 ) -> None:
     """Add to out[row, path]. bumps[row] moves the state now, and leaves the past as it was."""
-    events, axis = table.events, table.axis
-    count = len(events.splines)
-    last_gate = 0
-    for event in range(count):
-        last_gate = max(last_gate, events.links[event, 2])
-    gates, fixed = np.empty((last_gate + 2, BLOCK)), np.empty(BLOCK)
+    reads, axis, done = table.reads, table.axis, 0
+    registers, factors = np.empty((reads.gates + reads.ring, BLOCK)), np.empty(BLOCK)
+    cells, shares = np.empty(BLOCK, np.uint32), np.empty(4 * BLOCK)
     for i in range(0, BLOCK, WIDTH):
-        store(gates, i, splat(1.0))
-    for event in range(count):
-        step, gate, decided, first_read = events.links[event]
-        mix, (scale, floor) = events.mixes[event], events.terms[event]
-        level, early, late = mix[0], mix[1], mix[2]
-        for i in range(0, BLOCK, WIDTH):
-            at = step * BLOCK + i
-            store(fixed, i, level + early * load(states, at) + late * load(states, at + BLOCK))
-        for normal in range(mix.size - 3):
-            at, loading = (normal * bridges.shape[1] + step) * BLOCK, mix[3 + normal]
-            if loading != 0.0:
+        store(registers, i, splat(1.0))
+    for stop in range(len(reads.stops)):
+        row, first, before = reads.stops[stop]
+        for event in range(done, before):
+            event_states(table.events, event, states, bridges, factors)
+            settle_event(table, event, factors, registers, _slot(reads, reads.gates + event))
+        done = before
+        if row < 0:
+            break
+        now, bump, last = table.nodes[row] * BLOCK, bumps[row], reads.stops[stop + 1, 1] - 1
+        for number in range(first, last + 1):
+            term, end = reads.first_terms[number], reads.first_terms[number + 1]
+            source, weight = registers[_slot(reads, reads.registers[term])], reads.weights[term]
+            for other in range(term + 1, end):
+                at, more = _slot(reads, reads.registers[other]) * BLOCK, reads.weights[other]
                 for i in range(0, BLOCK, WIDTH):
-                    store(fixed, i, load(fixed, i) + loading * to_double(load(bridges, at + i)))
-        for i in range(0, BLOCK, WIDTH):
-            value = read(events.splines, event * axis.size, place(axis, load(fixed, i)))
-            passed = load(gates, gate * BLOCK + i)
-            if decided:
-                unexercised = if_less(0.0, value, 0.0, passed)
-                store(gates, decided * BLOCK + i, unexercised)
-                store(gates, (decided + 1) * BLOCK + i, 1.0 - unexercised)
+                    store(factors, i, weight * load(source, i) + more * load(registers, at + i))
+                source, weight = factors, 1.0
+            own, offset = row * BLOCK, number * axis.size
+            if number == first:
+                # The row's other reads share the work of finding the state in the grid.
+                for i in range(0, BLOCK, WIDTH):
+                    where = place(axis, load(states, now + i) + bump)
+                    if number < last:
+                        keep_place(where, cells, shares, i)
+                    value = load(source, i) * read(reads.splines, offset, where)
+                    store(out, own + i, load(out, own + i) + weight * value)
             else:
-                store(fixed, i, scale * passed * at_least(value, floor))
-        for number in range(first_read, events.links[event + 1, 3]):
-            _add_read(table, number, states, bumps, fixed, out)
-    number = events.links[count, 3]
-    while number < len(table.reads):
-        row, gate = table.reads[number]
-        if number + 1 < len(table.reads) and table.reads[number + 1, 0] == row:
-            # An option and its swap share the work of finding the state in the grid.
-            other, at = table.reads[number + 1, 1], number * axis.size
-            now, bump = table.nodes[row] * BLOCK, bumps[row]
-            for i in range(0, BLOCK, WIDTH):
-                where = place(axis, load(states, now + i) + bump)
-                value = load(gates, gate * BLOCK + i) * read(table.splines, at, where)
-                value += load(gates, other * BLOCK + i) * read(table.splines, at + axis.size, where)
-                store(out, row * BLOCK + i, load(out, row * BLOCK + i) + value)
-            number += 2
-        else:
-            _add_read(table, number, states, bumps, gates[gate], out)
-            number += 1
+                for i in range(0, BLOCK, WIDTH):
+                    value = load(source, i) * read(
+                        reads.splines, offset, kept_place(cells, shares, i)
+                    )
+                    store(out, own + i, load(out, own + i) + weight * value)
     for number in range(len(table.accounts)):
         row, gate, node = table.accounts[number]
         for i in range(0, BLOCK, WIDTH):
             now = at_least(load(discounts, table.nodes[row] * BLOCK + i), 1e-200)
-            growth = load(gates, gate * BLOCK + i) * load(discounts, node * BLOCK + i) / now
+            growth = load(registers, gate * BLOCK + i) * load(discounts, node * BLOCK + i) / now
             store(
                 out,
                 row * BLOCK + i,

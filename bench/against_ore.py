@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 BENCH = Path(__file__).parent
-LEAST_RATIO, MOST_MEGABYTES = 100, 500
+MOST_MEGABYTES = 500
 
 
 def run(script: str, case: Path, paths: int, *options: str) -> dict[str, Any]:
@@ -50,10 +50,11 @@ def main() -> None:
     ):
         seconds, memory = result["cpu_seconds"]["total"], result["peak_rss_mb"]
         print(f"{name:<12}{paths:>10,}{seconds:>10.3f}{memory:>10.0f}{result['cva']:>14,.0f}")
+    least = 500 if given.case.stem == "book100" else 100
     ratio = ore["cpu_seconds"]["total"] / median["cpu_seconds"]["total"]
-    print(f"ORE takes {ratio:.0f} times the CPU time (target: at least {LEAST_RATIO}).")
+    print(f"ORE takes {ratio:.0f} times the CPU time (target: at least {least}).")
     print(f"A million paths take {million['peak_rss_mb']:.0f} MB (target: {MOST_MEGABYTES}).")
-    sys.exit(ratio < LEAST_RATIO or million["peak_rss_mb"] > MOST_MEGABYTES)
+    sys.exit(ratio < least or million["peak_rss_mb"] > MOST_MEGABYTES)
 
 
 if __name__ == "__main__":

@@ -117,12 +117,12 @@ def call_by_tree(strike):
 def test_a_bond_option(race, report):
     strike = books.CURVE.value(10) / books.CURVE.value(5)
     calls = (
-        lambda: gtfk.bond_option(FITTED, 5, 10, strike, tol=1e-6),
+        lambda: gtfk.bond_option(FITTED, 5, 10, strike),
         lambda: call_by_tree(strike),
     )
     ours, peer = race(*calls, 5)
     mine, theirs = (abs(call() / call_by_pde(FITTED, 5, 10, strike) - 1) for call in calls)
-    assert mine < 1e-6
+    assert mine < 1e-8
     detail = f"{1e3 * ours:.1f} ms and {1e3 * peer:,.0f} ms"
     report("bond option: the tree's time over ours", peer / ours, least=100, detail=detail)
     detail = f"{mine:.0e} and {theirs:.0e}, against the PDE"

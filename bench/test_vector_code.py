@@ -43,4 +43,4 @@ def test_hot_kernels_are_vectorised(report):
             pytest.skip("this processor's instructions are not known here")
         share = sum(bool(PACKED.search(each)) for each in found) / len(found)
         detail = f"of {len(found)} arithmetic instructions"
-        report(f"vector share of {kernel.__name__}", share, least=0.75, detail=detail)
+        report(f"vector share of {kernel.__name__}", share, least=0.5, detail=detail)

@@ -277,3 +277,12 @@ NOT_SEMI_DEFINITE = {("IR:EUR", "CR:A"): 0.9, ("IR:EUR", "CR:own"): 0.9, ("CR:A"
 def test_impossible_input_is_named(call, message):
     with pytest.raises(gtfk.InputError, match=message):
         call()
+
+
+def test_pooling_the_running_coupons_changes_next_to_nothing(monkeypatch):
+    world = market(gtfk.FittedModel.black_karasinski(CURVE, 0.1, 0.6))
+    book = [swap(k, start=day(9 * k + 2), end="3Y", float_months=12) for k in range(30)]
+    pooled = value(world, book, dates="2W")
+    monkeypatch.setattr("gtfk_mc._pooling._POOLS", 99)
+    apart = value(world, book, dates="2W")
+    assert 0 < np.abs(pooled.epe - apart.epe).max() < 2e-5 * apart.epe.max()

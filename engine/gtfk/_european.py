@@ -144,7 +144,7 @@ def bond_option(
             dates, np.where(dates[:-1] < expiry, longest, longest_step(process) / 2**level)
         )
         steps = Steps(process, grid, fitting.noise if fitting else None)
-        chain = fit(fitting, steps, times).chain if fitting else unfitted_chain(steps, times)
+        chain = fit(fitting, steps, times, 2.0).chain if fitting else unfitted_chain(steps, times)
         prices, bonds = _either_side(chain, int(np.searchsorted(times, expiry)), grid.index(x0))
 
         def price(level_of_strike: float) -> float:

@@ -85,8 +85,10 @@ def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fi
             step, mean = steps(length, times[k]), float(mean_rates[k])
             lam = decay / (length * mean)
             paths = step.paths(nearby_level(lam, ratio))
+            # Neighbouring steps tilt alike, which saves Newton's method a round.
+            tilt = tilts[k - 1] * length / lengths[k - 1] if k else 0.0
             weights, levels[k], tilts[k] = _fit_step(
-                paths, step.end_rates, prices, decay, lam, mean
+                paths, step.end_rates, prices, decay, lam, mean, tilt
             )
             builder.put(k, step.stencils.band(weights))
             prices = _normalise(builder.chain, k, k + 1, prices, rates, mean_rates)
@@ -138,7 +140,13 @@ def _normalise(
 
 @kernel
 def _fit_step(
-    paths: Floats, end_rates: Floats, prices: Floats, decay: float, lam: float, mean_rate: float
+    paths: Floats,
+    end_rates: Floats,
+    prices: Floats,
+    decay: float,
+    lam: float,
+    mean_rate: float,
+    tilt: float,
 ) -> tuple[Floats, float, float]:
     """Newton's method for the λ under which state prices shrink by e^−decay.
 
@@ -148,7 +156,8 @@ def _fit_step(
     count = prices.size
     layer = ENDS * AVERAGES * count
     weights = np.empty((ENDS, count))
-    tilt = 0.0
+    tilt = min(max(tilt, -_MAX_TILT), _MAX_TILT)
+    lam *= 1.0 + tilt
     for attempt in range(60):
         masses, slopes, ending = splat(0.0), splat(0.0), splat(0.0)
         for end in range(ENDS):
@@ -167,10 +176,10 @@ def _fit_step(
                 ending += price * weight * load(end_rates, end * count + i)
         mass = total(masses)
         miss = math.log(mass) + decay
-        if decay == 0.0 or (attempt > 1 and abs(miss) < 1e-12):
-            return weights, lam, tilt
-        lam = max(lam + miss * mass / total(slopes), 0.1 * lam)
-        if attempt < 2:
-            end_rate = total(ending) / mass
+        end_rate, before = total(ending) / mass, tilt
+        if attempt < 3:
             tilt = min(max((mean_rate - end_rate) / (mean_rate + end_rate), -_MAX_TILT), _MAX_TILT)
+        if decay == 0.0 or (abs(miss) < 1e-12 and abs(tilt - before) < 1e-7):
+            return weights, lam, before
+        lam = max(lam + miss * mass / total(slopes), 0.1 * lam)
     return weights, math.nan, tilt

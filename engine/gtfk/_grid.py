@@ -64,10 +64,7 @@ class Grid:
 
     def spread(self, x: Floats, masses: Floats) -> Floats:
         """The transpose of `read`: masses at the nodes that act as `masses` at the points do."""
-        nodes, weights = self.stencils(x)
-        return np.bincount(nodes.ravel(), (weights * masses[:, None]).ravel(), self.size).astype(
-            float
-        )
+        return _spread(masses, (x - self.low) / self.spacing, self.size)
 
 
 def longest_step(model: Process) -> float:
@@ -211,4 +208,14 @@ def _read(values: Floats, positions: Floats) -> Floats:
         first = lagrange(positions[i], weights)
         for k in range(STENCIL):
             result[i] += weights[k] * values[min(max(first + k, 0), values.size - 1)]
+    return result
+
+
+@kernel
+def _spread(masses: Floats, positions: Floats, size: int) -> Floats:
+    result, weights = np.zeros(size), np.empty(STENCIL)
+    for point in range(positions.size):
+        node = lagrange(min(max(positions[point], 0.0), size - 1.0), weights)
+        for k in range(STENCIL):
+            result[min(max(node + k, 0), size - 1)] += masses[point] * weights[k]
     return result

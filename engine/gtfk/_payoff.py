@@ -25,7 +25,7 @@ def projected(payoff: Callable[[Floats], Floats], grid: Grid, tol: float) -> Flo
     """
     width = grid.spacing / _PARTS
     lefts = grid.low + width * np.arange((grid.size - 1) * _PARTS)
-    result, scales = np.zeros(grid.size), np.empty(0)
+    points, masses, scales = [], [], np.empty(0)
     for depth in range(_DEEPEST + 1):
         x = lefts[:, None] + width * 0.5 * (1 + _NODES)
         values = payoff(x.ravel()).reshape(x.shape)
@@ -34,12 +34,12 @@ def projected(payoff: Callable[[Floats], Floats], grid: Grid, tol: float) -> Flo
             scales = np.lib.stride_tricks.sliding_window_view(sizes, 2 * _PARTS + 1).max(axis=1)
         roughness = np.abs(np.einsum("pn,kn->pk", values, _TO_SERIES[-2:])).sum(axis=1)
         done = (roughness * 0.5**depth <= 1e-3 * tol * scales) | (depth == _DEEPEST)
-        weights = values[done] * _TO_SERIES[0] * (width / grid.spacing)
-        result += grid.spread(x[done].ravel(), weights.ravel())
+        points.append(x[done].ravel())
+        masses.append((values[done] * _TO_SERIES[0] * (width / grid.spacing)).ravel())
         width /= 2
         lefts, scales = np.append(lefts[~done], lefts[~done] + width), np.tile(scales[~done], 2)
         if lefts.size > _MOST_INTERVALS:
             raise AccuracyError("the payoff is too rough or noisy to integrate: raise tol")
         if not lefts.size:
             break
-    return result
+    return grid.spread(np.concatenate(points), np.concatenate(masses))

@@ -33,7 +33,7 @@ def pooled(held: Holdings, times: Floats) -> Pools:
     What is held is a coupon's surprise, and the bond's own is smaller still, so little is lost.
     """
     order = np.argsort(held.rows, kind="stable")
-    events, rows, due = (column[order] for column in held)
+    events, rows, due = held.events[order], held.rows[order], held.due[order]
     sizes = np.bincount(rows, minlength=times.size)
     first, last = np.full(times.size, np.inf), np.full(times.size, -np.inf)
     np.minimum.at(first, rows, due)

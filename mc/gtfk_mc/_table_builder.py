@@ -28,7 +28,7 @@ class TableBuilder:
         self._gates = 1
         self._plain: dict[int, tuple[Flags, Floats]] = {}
         self._events: list[tuple[Any, ...]] = []
-        self._holdings = [Holdings(*np.empty((2, 0), np.int64), np.empty(0))]
+        self._holdings = [Holdings(rows.nodes[:0], rows.nodes[:0], np.empty(0))]
         self._samples: list[Samples] = []
         self._event_count = 0
         self._accounts: list[tuple[Ints, Floats]] = []

@@ -44,12 +44,17 @@ class Trade:
         )
         return [field for field in fields if field[2]]
 
+    @classmethod
+    @functools.cache
+    def _currency_fields(cls) -> list[str]:
+        return [each.name for each in dataclasses.fields(cls) if each.name.endswith("currency")]
+
     def _validate(self) -> None:
         """Check how the terms fit together. Each has passed its own check."""
 
     def _check_against(self, market: Market) -> None:
-        for name, _, _ in self._checked_fields():
-            if name.endswith("currency") and getattr(self, name) not in (None, *market.rates):
+        for name in self._currency_fields():
+            if getattr(self, name) not in (None, *market.rates):
                 raise InputError(
                     f"trade {self.id} is in {getattr(self, name)}, but the market has rates for "
                     f"{', '.join(market.rates)} only"

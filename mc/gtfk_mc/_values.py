@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, at_least, if_less, load, splat, store, to_double
+from gtfk._lanes import WIDTH, at_least, if_less, load, prefetch, splat, store, to_double
 from gtfk_mc._normals import BLOCK
 from gtfk_mc._splines import Axis, keep_place, kept_place, place, read
 
@@ -85,6 +85,8 @@ def settle_event(table: ValueTable, event: int, x: Floats, registers: Floats, sl
     """Set the gates that the event decides, or put its amount in that slot."""
     events, axis = table.events, table.axis
     (_, gate, decided), (scale, floor) = events.links[event], events.terms[event]
+    for node in range(0, axis.size, WIDTH):
+        prefetch(events.splines, (event + 1) * axis.size + node)
     for i in range(0, BLOCK, WIDTH):
         value = read(events.splines, event * axis.size, place(axis, load(x, i)))
         passed = load(registers, gate * BLOCK + i)
@@ -130,6 +132,8 @@ def add_values(
                     store(factors, i, weight * load(source, i) + more * load(registers, at + i))
                 source, weight = factors, 1.0
             own, offset = row * BLOCK, number * axis.size
+            for node in range(0, axis.size, WIDTH):
+                prefetch(reads.splines, offset + axis.size + node)
             if number == first:
                 # The row's other reads share the work of finding the state in the grid.
                 for i in range(0, BLOCK, WIDTH):

@@ -1,6 +1,8 @@
 """Against ourselves: more work, more threads, and better random numbers."""
 
 import os
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -39,11 +41,25 @@ def test_memory_against_paths(report):
     report("memory: 4 million paths over 16,384", many / few, most=1.1, detail=detail)
 
 
+def machines_own_gain():
+    """Two virtual cores may be one real one, or be shared with others."""
+    matrix = np.ones((200, 200))
+
+    def seconds(threads):
+        start = time.perf_counter()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: [(matrix @ matrix)[0, 0] for _ in range(400)], range(2)))
+        return time.perf_counter() - start
+
+    return np.median([seconds(1) / seconds(2) for _ in range(7)])
+
+
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
 @pytest.mark.parametrize(("paths", "sets"), [(2**19, 1), (2**14, 64)])
 def test_two_threads(race, report, paths, sets):
     two, one = race(*(valuation(paths, sets=sets, threads=count) for count in (2, 1)), 5)
-    work, detail = f"{sets} × {paths:,} paths", f"{two:.2f} s and {one:.2f} s"
+    work = f"{sets} × {paths:,} paths"
+    detail = f"{two:.2f} s and {one:.2f} s; plain arithmetic gains {machines_own_gain():.2f}"
     report(f"one thread over two, {work}", one / two, least=1.8, detail=detail)
 
 

@@ -13,6 +13,8 @@ from gtfk_mc._threads import in_order
 
 # It is told of each netting set's share of the paths that is done.
 Advance = Callable[[float], None]
+# Blocks times dates: about 10 ms of work.
+_ROWS_WORTH_A_THREAD = 5000
 
 
 def run_on_threads(
@@ -44,6 +46,8 @@ def _run_job(
     batch, tasks = first.batch, tasks_of(settings.paths)
     pairs = zip(job.numbers, batch.members, strict=True)
     rows = [CubeRows(cube, k, member.closing_of_all_days) for k, member in pairs] if cube else []
+    work = tasks[-1].stop * sum(member.nodes.size for member in batch.members)
+    threads = min(threads, max(work // _ROWS_WORTH_A_THREAD, 1))
     workspaces, idle = ([], []) if cube else ([first], [first])
 
     def play(blocks: range) -> Floats:

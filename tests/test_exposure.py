@@ -285,4 +285,4 @@ def test_pooling_the_running_coupons_changes_next_to_nothing(monkeypatch):
     pooled = value(world, book, dates="2W")
     monkeypatch.setattr("gtfk_mc._pooling._POOLS", 99)
     apart = value(world, book, dates="2W")
-    assert 0 < np.abs(pooled.epe - apart.epe).max() < 1e-4 * apart.epe.max()
+    assert 0 < np.abs(pooled.epe - apart.epe).max() < 2e-5 * apart.epe.max()

@@ -27,28 +27,31 @@ class Pools(NamedTuple):
     weights: Floats
 
 
-def pooled(held: Holdings, times: Floats) -> Pools:
-    """A row with many bonds keeps three, and interpolates the rest between those in maturity.
+def pooled(held: Holdings, kinks: Floats) -> Pools:
+    """Of a row's many bonds between two `kinks`, three are kept, and interpolate the rest.
 
     What is held is a coupon's surprise, and the bond's own is smaller still, so little is lost.
     """
-    order = np.argsort(held.rows, kind="stable")
+    # A year's end counts as a kink, so that no interpolation spans more.
+    kinks = np.union1d(kinks, np.arange(held.due.max(initial=0.0)))
+    keys = held.rows * (kinks.size + 1) + np.searchsorted(kinks, held.due)
+    order = np.lexsort((held.due, keys))
     events, rows, due = held.events[order], held.rows[order], held.due[order]
-    sizes = np.bincount(rows, minlength=times.size)
-    first, last = np.full(times.size, np.inf), np.full(times.size, -np.inf)
-    np.minimum.at(first, rows, due)
-    np.maximum.at(last, rows, due)
-    crowded = np.flatnonzero((sizes > _POOLS) & (last - times < 1.1))
-    many = np.isin(rows, crowded)
-    first, spans = first[crowded], (last - first)[crowded]
-    own = np.searchsorted(crowded, rows[many])
+    _, starts, sizes = np.unique(keys[order], return_index=True, return_counts=True)
+    many, starts, sizes = (
+        np.repeat(sizes > _POOLS, sizes),
+        starts[sizes > _POOLS],
+        sizes[sizes > _POOLS],
+    )
+    first, own = due[starts], np.repeat(np.arange(sizes.size), sizes)
+    spans = due[starts + sizes - 1] - first
     s = (due[many] - first[own]) / np.maximum(spans[own], 1e-9)
     shares = (1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1)
     ones = np.ones(np.count_nonzero(~many), np.int64)
     return Pools(
-        np.concatenate((rows[~many], *[crowded] * _POOLS)),
+        np.concatenate((rows[~many], *[rows[starts]] * _POOLS)),
         np.concatenate((due[~many], first, first + spans / 2, first + spans)),
-        np.concatenate((ones, *[sizes[crowded]] * _POOLS)),
+        np.concatenate((ones, *[sizes] * _POOLS)),
         np.concatenate((events[~many], *[events[many]] * _POOLS)),
         np.concatenate((ones, *shares)),
     )

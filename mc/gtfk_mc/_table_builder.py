@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gtfk._fit import pillars_within
 from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._bridge import Samples, bridge
 from gtfk_mc._factor import Factor
@@ -110,7 +111,8 @@ class TableBuilder:
         events = Events(links, mixes[order], terms[order], to_splines(amounts[order]))
 
         held = Holdings(*map(np.concatenate, zip(*self._holdings, strict=True)))
-        bonds = pooled(held._replace(events=np.argsort(order)[held.events]), self.times)
+        kinks = pillars_within(rates.fitted, rates.nodes[-1])
+        bonds = pooled(held._replace(events=np.argsort(order)[held.events]), kinks)
         times, scales = self.times[bonds.rows], self._undiscount[bonds.rows]
         functions = [rates.bonds(times, bonds.due, scales, np.arange(times.size), times.size)]
         parts = [(bonds.rows, bonds.counts, self._gates + bonds.events, bonds.weights)]

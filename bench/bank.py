@@ -12,7 +12,7 @@ import time
 
 import books
 import gtfk_mc as mc
-from gtfk_mc._batch import prepared, tasks_of
+from gtfk_mc._batch import Valuation
 from gtfk_mc._book import checked_sets, resolve_sets
 from gtfk_mc._plan import Plan
 from gtfk_mc._settings import Settings
@@ -26,14 +26,15 @@ def print_parts(market: mc.Market, book: list[mc.NettingSet]) -> None:
     plan = Plan.of(market, resolve_sets(checked_sets(book, market), market), DATES)
     print(f"schedules, on the client: {time.perf_counter() - marks[0]:.1f} s")
     job = plan.jobs[len(plan.jobs) // 2]
-    prepared(plan.jobs[0], plan.days, settings)
+    Valuation(plan.jobs[0], plan.days, settings)
     marks = [time.perf_counter()]
-    space = prepared(job, plan.days, settings)
+    work = Valuation(job, plan.days, settings)
     marks.append(time.perf_counter())
-    for blocks in tasks_of(PATHS):
-        space.play(blocks)
+    player = work.player()
+    for blocks in work.tasks(settings):
+        player.play(blocks)
     marks.append(time.perf_counter())
-    flows, tables = (len(pickle.dumps(each)) / 1e6 for each in (job.sets, space.batch))
+    flows, tables = (len(pickle.dumps(each)) / 1e6 for each in (job.sets, work.tables))
     print(f"{len(plan.jobs)} batches of {len(job.sets)} sets. One of them, on one thread:")
     print(f"  tables: {marks[1] - marks[0]:.2f} s, from {flows:.0f} MB of flows to {tables:.0f} MB")
     print(f"  paths: {marks[2] - marks[1]:.2f} s")

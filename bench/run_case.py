@@ -1,6 +1,6 @@
 """Value a JSON comparison case through the public API, and print one JSON object.
 
-    python bench/run_case.py CASE.json [--paths N]
+    python bench/run_case.py CASE.json [--paths N] [--risk]
 
 docs/performance.md describes the case format.
 """
@@ -94,19 +94,25 @@ def build_book(case: Json) -> mc.NettingSet:
     )
 
 
-def value_case(case: Json, paths: int, **options: Any) -> Json:
-    result = mc.xva(
-        build_market(case),
-        build_book(case),
-        paths=paths,
-        dates=case["exposure_dates"],
-        pfe_quantile=case.get("pfe_quantile", 0.95),
-        **options,
-    )
+def value_case(case: Json, paths: int, risk: bool = False, **options: Any) -> Json:
+    terms, slopes = (build_market(case), build_book(case)), {}
+    options |= {"paths": paths, "dates": case["exposure_dates"]}
+    options["pfe_quantile"] = case.get("pfe_quantile", 0.95)
+    if risk:
+        found = mc.risk(*terms, kinds=["zero_rate", "hazard", "fx_spot"], **options)
+        result, slopes = found.xva, {"sensitivities": found.to_dict()["sensitivities"]}
+        for kind, factor, source in (
+            ("zero_rate", f"IR:{case['base_currency']}", terms[0].rates[case["base_currency"]]),
+            ("hazard", "CR:counterparty", terms[0].counterparties["counterparty"].survival),
+        ):
+            zeros = [0.0] * (getattr(source, "curve", source).times.size - 1)
+            slopes[f"cva_per_bp_{kind}"] = [row.cva for row in found.select(kind, factor)] or zeros
+    else:
+        result = mc.xva(*terms, **options)
     figures = result.netting_sets["case"].to_dict()
     figures["npv"] = figures.pop("trade_npv")
     del figures["counterparty"]
-    return figures
+    return figures | slopes
 
 
 def timed_case(case: Json, paths: int, **options: Any) -> Json:
@@ -136,10 +142,13 @@ def main() -> None:
     parser.add_argument("--paths", type=int, default=16_384)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int)
+    parser.add_argument("--risk", action="store_true", help="add the curve and spot buckets")
     given = parser.parse_args()
     try:
         case = json.loads(given.case.read_bytes())
-        figures = timed_case(case, given.paths, seed=given.seed, threads=given.threads)
+        figures = timed_case(
+            case, given.paths, risk=given.risk, seed=given.seed, threads=given.threads
+        )
     except KeyError as error:
         sys.exit(f"error: {given.case}: the field {error} is missing")
     except (OSError, ValueError, TypeError, gtfk.AccuracyError) as error:

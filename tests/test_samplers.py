@@ -31,7 +31,7 @@ def test_each_scrambling_keeps_one_point_in_each_box():
     keys, cells = _sobol.scrambling_keys(3, 0, 2), []
     for dimension in range(2):
         out = np.empty(1024 * _sobol.SCRAMBLINGS, np.float32)
-        _sobol.sobol_normals(_sobol.directions()[dimension], keys[dimension], 0, out)
+        _sobol.sobol_normals(_sobol.directions()[dimension], keys[dimension], (0, -1), out)
         cells.append((32 * special.ndtr(out.astype(float))).astype(int))
     boxes = (32 * cells[0] + cells[1]).reshape(1024, -1)
     assert (np.sort(boxes, axis=0) == np.arange(1024)[:, None]).all()

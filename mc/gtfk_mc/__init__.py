@@ -9,12 +9,14 @@ if TYPE_CHECKING:
     from gtfk_mc._calibrate import calibrate
     from gtfk_mc._calibrate_history import calibrate_to_history
     from gtfk_mc._calibration import Calibration, QuoteFit
-    from gtfk_mc._cds import CdsUpfront, cds_curve, cds_upfront, upfront_curve
+    from gtfk_mc._cds_curve import CdsUpfront, cds_curve, cds_upfront, upfront_curve
     from gtfk_mc._csa import Csa
     from gtfk_mc._curves import discount_curve, piecewise, survival_curve
     from gtfk_mc._day_counts import year_fraction
     from gtfk_mc._market import Credit, Funding, Fx, Market
     from gtfk_mc._results import Adjustments, NettingSetResult, XvaResult
+    from gtfk_mc._risk._results import RiskResult, ScenarioResult, Sensitivity
+    from gtfk_mc._risk._risk import risk
     from gtfk_mc._run_file import Run, load_run
     from gtfk_mc._simulate import FactorPaths, Paths, simulate
     from gtfk_mc._trade import NettingSet, Trade
@@ -53,7 +55,10 @@ __all__ = [
     "Paths",
     "QuoteFit",
     "RateQuote",
+    "RiskResult",
     "Run",
+    "ScenarioResult",
+    "Sensitivity",
     "Swap",
     "Swaption",
     "Trade",
@@ -69,6 +74,7 @@ __all__ = [
     "incremental_xva",
     "load_run",
     "piecewise",
+    "risk",
     "simulate",
     "survival_curve",
     "upfront_curve",
@@ -83,12 +89,14 @@ _MODULES = {
     "_calibrate": ("calibrate",),
     "_calibrate_history": ("calibrate_to_history",),
     "_calibration": ("Calibration", "QuoteFit"),
-    "_cds": ("CdsUpfront", "cds_curve", "cds_upfront", "upfront_curve"),
+    "_cds_curve": ("CdsUpfront", "cds_curve", "cds_upfront", "upfront_curve"),
     "_csa": ("Csa",),
     "_curves": ("discount_curve", "piecewise", "survival_curve"),
     "_day_counts": ("year_fraction",),
     "_market": ("Credit", "Funding", "Fx", "Market"),
     "_results": ("Adjustments", "NettingSetResult", "XvaResult"),
+    "_risk._results": ("RiskResult", "ScenarioResult", "Sensitivity"),
+    "_risk._risk": ("risk",),
     "_run_file": ("Run", "load_run"),
     "_simulate": ("FactorPaths", "Paths", "simulate"),
     "_trade": ("NettingSet", "Trade"),

@@ -4,14 +4,14 @@ A task is a fixed run of blocks. Its sums are a pure function of the batch, and 
 tasks' order, so neither threads nor machines change a bit of the result.
 """
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gtfk._jit import Floats, Ints
 from gtfk_mc._block import Block
-from gtfk_mc._cube import CubeRows
+from gtfk_mc._cube import Cube, CubeRows
 from gtfk_mc._exposure import Sums, sums_in_one_array
 from gtfk_mc._lattice import Scene, Survival
 from gtfk_mc._member import Member
@@ -30,12 +30,6 @@ class Outcome(NamedTuple):
     trade_values: dict[int, float]
 
 
-def tasks_of(paths: int) -> list[range]:
-    count = -(-paths // BLOCK)
-    size = max(min(max(count // 16, _LEAST_BLOCKS), _USUAL_BLOCKS), -(-count // _MOST_TASKS))
-    return [range(start, min(start + size, count)) for start in range(0, count, size)]
-
-
 class Batch(NamedTuple):
     """It holds arrays and no model, so it can travel."""
 
@@ -48,46 +42,75 @@ class Batch(NamedTuple):
     def zero_sums(self) -> tuple[Floats, list[Sums]]:
         return sums_in_one_array([(each.nodes.size, len(each.trades)) for each in self.members])
 
-    def outcomes(self, sums: Iterable[Floats], counts: Iterable[list[Any]]) -> list[Outcome]:
-        """From each task's sums in order, and then each workspace's counts."""
-        whole, totals = self.zero_sums()
-        for part in sums:
+    def player(self) -> "Workspace":
+        return Workspace(self)
+
+
+class Valuation:
+    """A job's tables, with their bins placed by a pilot run."""
+
+    def __init__(self, job: Job, days: Ints, settings: Settings, cube: Cube | None = None) -> None:
+        lattice = job.lattice
+        with lattice.lock:
+            keys = {(each.counterparty, each.references) for each in job.sets}
+            parties = {key: lattice.party(*key) for key in keys}
+            members = [
+                Member(
+                    each,
+                    lattice,
+                    parties[each.counterparty, each.references],
+                    days,
+                    settings.allocate,
+                )
+                for each in job.sets
+            ]
+            scene = lattice.scene(name for each in members for name in each.position.factors)
+            own = lattice.own_survival
+        bins = [Bins(*np.empty((2, member.nodes.size))) for member in members]
+        self.tables = Batch(scene, own, members, bins, settings)
+        self.rows = sum(member.nodes.size for member in members)
+        pairs = zip(job.numbers, members, strict=True)
+        self._cube = [CubeRows(cube, k, each.closing_of_all_days) for k, each in pairs if cube]
+        self._spare = [Workspace(self.tables, self._cube)]
+        for edges, pilot in zip(bins, self._spare[0].pilot(), strict=True):
+            edges.place_around(pilot, settings.pfe_quantile)
+
+    @staticmethod
+    def tasks(settings: Settings) -> list[range]:
+        count = -(-settings.paths // BLOCK)
+        size = max(min(max(count // 16, _LEAST_BLOCKS), _USUAL_BLOCKS), -(-count // _MOST_TASKS))
+        return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+    @classmethod
+    def restored(cls, tables: Callable[[], Any], rebuild: Callable[[], Self]) -> Self:
+        """Enough of it to finish."""
+        own = object.__new__(cls)
+        own.tables = tables()
+        return own
+
+    def player(self) -> "Workspace":
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return Workspace(self.tables, self._cube)
+
+    def finish(self, parts: Iterable[Floats], counts: Iterable[list[Any]]) -> list[Outcome]:
+        """From each task's sums in order, and then each player's counts."""
+        (whole, totals), (*_, members, bins, settings) = self.tables.zero_sums(), self.tables
+        for part in parts:
             whole += part
-        counted, quantile = map(sum, zip(*counts, strict=True)), self.settings.pfe_quantile
+        counted = map(sum, zip(*counts, strict=True))
         return [
-            Outcome(own, edges.quantiles(seen, quantile), member.position.trade_values)
-            for own, edges, seen, member in zip(
-                totals, self.bins, counted, self.members, strict=True
-            )
+            Outcome(own, edges.quantiles(seen, settings.pfe_quantile), member.position.trade_values)
+            for own, edges, seen, member in zip(totals, bins, counted, members, strict=True)
         ]
-
-
-def prepared(job: Job, days: Ints, settings: Settings) -> "Workspace":
-    """A first workspace, whose batch has its tables and has placed its bins by a pilot run."""
-    lattice = job.lattice
-    with lattice.lock:
-        keys = {(each.counterparty, each.references) for each in job.sets}
-        parties = {key: lattice.party(*key) for key in keys}
-        members = [
-            Member(
-                each, lattice, parties[each.counterparty, each.references], days, settings.allocate
-            )
-            for each in job.sets
-        ]
-        scene = lattice.scene(name for each in members for name in each.position.factors)
-        own = lattice.own_survival
-    bins = [Bins(*np.empty((2, member.nodes.size))) for member in members]
-    first = Workspace(Batch(scene, own, members, bins, settings))
-    for edges, pilot in zip(bins, first.pilot(), strict=True):
-        edges.place_around(pilot, settings.pfe_quantile)
-    return first
 
 
 class Workspace:
     """One thread's tape for a batch, with the sums and counts that it adds to."""
 
     def __init__(self, batch: Batch, cube: list[CubeRows] | None = None) -> None:
-        self.batch, self._cube, (scene, own, members, bins, settings) = batch, cube or [], batch
+        self._cube, (scene, own, members, bins, settings) = cube or [], batch
         references = max(len(member.party.references) for member in members)
         block = Block(scene, settings.sampler, settings.paths, references)
         self._tape, ours = block.tape, block.survival("own", own)

@@ -4,8 +4,10 @@ Methods record calls, and return the arrays that those will fill. Each factor is
 is first asked for.
 """
 
+import contextlib
 import math
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +16,22 @@ from gtfk_mc._lattice import Party, Scene, Survival
 from gtfk_mc._normals import BLOCK, FactorNormals, Normals, Sampler
 from gtfk_mc._paths import Driver
 from gtfk_mc._tape import Tape
+from gtfk_mc._values import ValueTable
 
 # Factors take the first streams of normals. These start far above any number of factors.
 _BRIDGE_STREAMS, _DEFAULT_STREAMS = 1 << 20, 1 << 21
 _BRIDGE_STREAMS_A_CURRENCY = 128
+_NO_FLIPS, _NEVER = np.empty(0), np.zeros(BLOCK)
+
+
+class Variant(NamedTuple):
+    """The same paths with some decisions reversed, or with no reference name failing.
+
+    `flips` holds each path's decision to reverse, for a currency's exercises or for "margin".
+    """
+
+    flips: Mapping[str, Floats] = {}
+    defaults: bool = True
 
 
 class Block:
@@ -36,6 +50,7 @@ class Block:
         self._paths: dict[object, Floats] = {}
         self._held: dict[object, Driver] = {}
         self._scratch: dict[str, Floats] = {}
+        self._variant = Variant()
         tape.record(_mark_counted, tape.block, paths, self.counted)
 
     def _run(self, slot: object, driver: Driver) -> Floats:
@@ -56,6 +71,10 @@ class Block:
     def survival(self, slot: str, party: Survival) -> Floats:
         return self._run(slot, party)[1] if isinstance(party, Driver) else party
 
+    def states(self, slot: str, party: Survival) -> Floats:
+        assert isinstance(party, Driver)
+        return self._run(slot, party)[0]
+
     def reference(self, party: Party, name: str) -> tuple[Floats, Floats, Floats]:
         """A reference name's states, its survival, and the level at which each path defaults."""
         slot = list(party.references).index(name)
@@ -63,9 +82,20 @@ class Block:
         if slot not in self._barriers:
             self._barriers[slot] = np.empty(BLOCK)
             self.record(_to_uniforms, self._defaults.draw([slot])[slot, 0], self._barriers[slot])
-        return states, survival, self._barriers[slot]
+        return states, survival, self._barriers[slot] if self._variant.defaults else _NEVER
 
-    def bridges(self, currency: str, count: int) -> Any:
+    def flips(self, decider: str) -> Floats:
+        return self._variant.flips.get(decider, _NO_FLIPS)
+
+    @contextlib.contextmanager
+    def aside(self, variant: Variant) -> Iterator[None]:
+        """Calls recorded inside see the variant, and fill arrays of their own."""
+        scratch, self._scratch, self._variant = self._scratch, {}, variant
+        yield
+        self._scratch, self._variant = scratch, Variant()
+
+    def bridges(self, currency: str, table: ValueTable) -> Any:
+        count = table.events.mixes.shape[1] - 3
         if currency not in self._bridges or len(self._bridges[currency].values) < count:
             place = _BRIDGE_STREAMS_A_CURRENCY * self._scene.currencies.index(currency)
             self._bridges[currency] = Normals(

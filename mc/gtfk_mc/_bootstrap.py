@@ -1,8 +1,9 @@
 """Discount and projection curves from deposits, swaps and par bond yields."""
 
 import datetime
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from gtfk_mc._dates import (
 from gtfk_mc._day_counts import DAY_COUNTS, fractions
 from gtfk_mc._market import decimal_rate
 from gtfk_mc._names import Choices
+from gtfk_mc._quoted import Gradients, pillar_weights
 from gtfk_mc._schedule import ONE_PERIOD, Rules, periods
 
 _KINDS = Choices("deposit", "swap", "ois", "par_bond")
@@ -69,10 +71,57 @@ class RateQuote:
             object.__setattr__(self, name, value)
 
 
-def _instrument(
-    quote: RateQuote, asof: datetime.date, discount: Curve | None
-) -> tuple[int, Callable[[Curve], float]]:
-    """Its last day, and its floating leg less its fixed leg as a function of the curve."""
+class _Instrument(NamedTuple):
+    """A floating leg against a fixed one. Times are in years."""
+
+    last_day: int
+    rate: float
+    accruals: Floats
+    paid: Floats
+    opened: Floats
+    closed: Floats
+
+    def legs(self, curve: Curve, discount: Curve) -> tuple[Floats, Floats]:
+        """Each floating coupon's value, and each fixed period's annuity."""
+        rates = np.expm1(curve._log_value(self.opened) - curve._log_value(self.closed))
+        annuities = self.accruals * np.exp(discount._log_value(self.paid))
+        return rates * np.exp(discount._log_value(self.closed)), annuities
+
+    def value(self, curve: Curve, discount: Curve | None) -> float:
+        floating, annuities = self.legs(curve, discount or curve)
+        return float(floating.sum() - self.rate * annuities.sum())
+
+
+class _RateQuotes(NamedTuple):
+    asof: datetime.date
+    quotes: list[RateQuote]
+    instruments: list[_Instrument]
+    discount: Curve | None
+    recovery: None = None
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{quote.maturity} {quote.type}" for quote in self.quotes]
+
+    def gradients(self, curve: Curve) -> Gradients:
+        discount, rows = self.discount or curve, []
+        for each in self.instruments:
+            floating, annuities = each.legs(curve, discount)
+            stakes = floating + discount.value(each.closed)
+            own = pillar_weights(
+                curve, np.append(each.opened, each.closed), np.append(stakes, -stakes)
+            )
+            amounts = np.append(floating, -each.rate * annuities)
+            other = pillar_weights(discount, np.append(each.closed, each.paid), amounts)
+            rows.append((-annuities.sum(), 0.0, own if self.discount else own + other, other))
+        return Gradients(*map(np.array, zip(*rows, strict=True)))
+
+    def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve:
+        pairs = zip(self.quotes, shifts.tolist(), strict=True)
+        return bootstrap_curve(self.asof, [replace(q, rate=q.rate + x) for q, x in pairs], discount)
+
+
+def _instrument(quote: RateQuote, asof: datetime.date) -> _Instrument:
     spot = advance(np.array([day_of(asof)]), quote.spot_lag, quote.calendar)
     end = np.array([day_of(date_or_tenor("maturity", quote.maturity, date_of(spot[0])))])
     months, rules = (
@@ -109,15 +158,7 @@ def _instrument(
         years_after(asof, days)
         for days in (schedule(quote.float_months) if quote.type == "swap" else (starts, ends))
     )
-
-    def value(curve: Curve) -> float:
-        logs = (discount or curve)._log_value
-        floating = np.expm1(curve._log_value(opened) - curve._log_value(closed)) * np.exp(
-            logs(closed)
-        )
-        return float(floating.sum() - quote.rate * (accruals * np.exp(logs(paid))).sum())
-
-    return int(ends[-1]), value
+    return _Instrument(int(ends[-1]), quote.rate, accruals, paid, opened, closed)
 
 
 def bootstrap_curve(
@@ -137,10 +178,10 @@ def bootstrap_curve(
     instruments = []
     for number, quote in enumerate(listed):
         try:
-            instruments.append(_instrument(quote, today, discount))
+            instruments.append(_instrument(quote, today))
         except InputError as error:
             raise QuoteError(str(error), number) from None
-    days = np.array([day for day, _ in instruments])
+    days = np.array([each.last_day for each in instruments])
     check_pillars(days, [quote.maturity for quote in listed], day_of(today) + 1)
 
     order = np.argsort(days)
@@ -149,7 +190,9 @@ def bootstrap_curve(
 
         def miss(forward: float, known: int = known, number: int = number) -> float:
             logs[known] = logs[known - 1] - forward * (times[known] - times[known - 1])
-            return instruments[number][1](Curve._of_logs(times[: known + 1], logs[: known + 1]))
+            return instruments[number].value(
+                Curve._of_logs(times[: known + 1], logs[: known + 1]), discount
+            )
 
         if not miss(_FORWARDS[0]) < 0 < miss(_FORWARDS[1]):
             quote = listed[number]
@@ -159,4 +202,6 @@ def bootstrap_curve(
                 number,
             )
         miss(brentq(miss, *_FORWARDS, xtol=1e-15))
-    return DatedCurve(today, days[order], logs[1:])
+    return DatedCurve(
+        today, days[order], logs[1:], _RateQuotes(today, listed, instruments, discount)
+    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, load, store
-from gtfk_mc._sobol import SCRAMBLINGS, sobol_normals, stratified_normals
+from gtfk_mc._sobol import run_of, sobol_normals, stratified_normals
 
 # In years, and in the order in which they are drawn.
 KNOTS = (8, 4, 16, 2, 12, 6, 1, 32, 24, 3, 10, 20, 0.5, 5, 14, 7, 28, 1.5, 9, 48, 18, 40, 64, 256)
@@ -68,17 +68,17 @@ def _knots() -> tuple[Ints, Floats]:
 
 @kernel
 def draw_bridged(
-    bridge: BrownianBridge, directions: Any, keys: Any, block: Ints, path: Any, out: Any
+    bridge: BrownianBridge, directions: Any, keys: Any, block: Ints, each: int, path: Any, out: Any
 ) -> None:
     """Fill out[step, path] with independent normals. The first knots take the `directions`."""
     width = out.shape[1]
-    first_point, gap = block[0] * (width // SCRAMBLINGS), path[len(KNOTS) + 1]
+    run, gap = run_of(block[0], width, each), path[len(KNOTS) + 1]
     for j in range(len(bridge.knots)):
         row, left, right = bridge.knots[j]
         if row < len(directions):
-            sobol_normals(directions[row], keys[row], first_point, path[row])
+            sobol_normals(directions[row], keys[row], run, path[row])
         else:
-            stratified_normals(keys[row], first_point, path[row])
+            stratified_normals(keys[row], run, path[row])
         early, late, noise = bridge.knot_mixes[j]
         for i in range(0, width, WIDTH):
             mean = early * load(path, left * width + i) + late * load(path, right * width + i)
@@ -89,7 +89,7 @@ def draw_bridged(
     for step in range(len(out)):
         passed, behind, ahead = bridge.steps[step]
         share, noise, scale = bridge.step_mixes[step]
-        stratified_normals(keys[len(KNOTS) + step], first_point, out[step])
+        stratified_normals(keys[len(KNOTS) + step], run, out[step])
         for i in range(0, width, WIDTH):
             left, move = load(gap, i), noise * load(out, step * width + i)
             if passed == ahead:

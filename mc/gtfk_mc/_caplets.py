@@ -4,13 +4,21 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._bridge import Samples
 from gtfk_mc._flows import Coupons
 from gtfk_mc._linear import surprises
 
 if TYPE_CHECKING:
     from gtfk_mc._position import PositionBuilder
+
+
+class CapletRecord(NamedTuple):
+    caplets: "Caplets"
+    gains: Floats
+    swept: Floats
+    rows: Flags
+    events: Ints
 
 
 class Caplets(NamedTuple):
@@ -58,7 +66,8 @@ class Caplets(NamedTuple):
         payoffs = surprises(rates, fixings, starts, ends, np.ones(each.size), each, each.size)
         payoffs = self.side * (payoffs + 1 - self.strikes[:, None])
         held = (table.times >= fixings[:, None]) & (table.cutoffs < ends[:, None])
-        table.add_fixed(
+        events = table.add_fixed(
             Samples.alone(fixings), payoffs, held, ends, scales=coupons.stake, floor=0.0
         )
+        table.records.append(CapletRecord(self, self.side * gains, swept, rows, events))
         return float((swept + sharp)[0, rates.start])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
+from gtfk._band import Band
 from gtfk._grid import Grid
 from gtfk._jit import Floats, kernel
 from gtfk._step_weights import END_NODES, ENDS, discounted
@@ -21,11 +22,18 @@ class Carry:
         weights = discounted(step.paths(0.0), level, tilt)
         self._weights = weights * (np.maximum(bonds, 0.0) / np.maximum(weights.sum(axis=0), 1e-200))
 
+    def band(self) -> Band:
+        return self._step.stencils.band(self._weights)
+
     def back(self, values: Floats) -> Floats:
-        return self._step.stencils.band(self._weights).backward(values)
+        return self.band().backward(values)
 
     def back_positive(self, values: Floats) -> Floats:
-        """The same for max(values, 0). The smooth `values` is integrated from root to root."""
+        """The same for max(values, 0)."""
+        return self.band_where_positive(values).backward(values)
+
+    def band_where_positive(self, values: Floats) -> Band:
+        """The smooth `values` is integrated from root to root."""
         moves = self._step.moves
         centres = self._grid.nodes + 0.5 * (moves[0] + moves[-1])
         deviations = np.maximum(np.abs(moves[-1] - moves[0]) / (2 * END_NODES[-1]), 1e-100)
@@ -33,7 +41,7 @@ class Carry:
         sizes = np.abs(values)
         clear = np.flatnonzero(sizes > 1e-11 * np.sort(sizes)[sizes.size // 2])
         if not clear.size:
-            return np.zeros(values.size)
+            return self._step.stencils.band(0.0 * self._weights)
         positive = values[clear] > 0
         shares = np.full_like(self._weights, float(positive[0]))
         for flip in np.flatnonzero(np.diff(positive)):
@@ -41,7 +49,7 @@ class Carry:
             place = left + (right - left) * values[left] / (values[left] - values[right])
             root = self._grid.low + self._grid.spacing * place
             _add_tail((root - centres) / deviations, 1.0 if positive[flip + 1] else -1.0, shares)
-        return self._step.stencils.band(self._weights * shares).backward(values)
+        return self._step.stencils.band(self._weights * shares)
 
 
 @kernel

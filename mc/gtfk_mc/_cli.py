@@ -7,7 +7,7 @@ import sys
 
 from cyclopts import App, Parameter
 
-from gtfk_mc._commands._book import check, example, xva
+from gtfk_mc._commands._book import check, example, risk, xva
 from gtfk_mc._commands._market import calibrate, curve
 from gtfk_mc._commands._models import bond, estimate, paper
 
@@ -17,7 +17,7 @@ app = App(
     version=lambda: importlib.metadata.version("gtfk-xva"),
     default_parameter=Parameter(negative=()),
 )
-for command in (example, xva, check, curve, calibrate, bond, estimate, paper):
+for command in (example, xva, risk, check, curve, calibrate, bond, estimate, paper):
     app.command(command)
 
 

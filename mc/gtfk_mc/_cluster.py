@@ -14,8 +14,6 @@ from typing import Any
 
 import gtfk
 from gtfk._errors import InputError
-from gtfk._jit import Floats
-from gtfk_mc._batch import Outcome, Workspace, prepared, tasks_of
 from gtfk_mc._lattice import Lattice
 from gtfk_mc._local import Advance
 from gtfk_mc._plan import Job, Plan
@@ -23,7 +21,7 @@ from gtfk_mc._settings import Settings
 from gtfk_mc._warnings import warn
 
 _CONNECT_SECONDS, _PIECES_A_THREAD = 3, 4
-_Piece = tuple[list[Floats], list[Any]]
+_Piece = tuple[list[Any], Any]
 
 
 def _distributed() -> Any:
@@ -36,7 +34,10 @@ def _distributed() -> Any:
 
 @contextlib.contextmanager
 def connected(client: Any) -> Iterator[Any]:
-    """The caller's own client, or one that lasts for the block if it gave an address."""
+    """The caller's own client or None, or one that lasts for the block if it gave an address."""
+    if client is None:
+        yield None
+        return
     distributed = _distributed()
     if isinstance(client, distributed.Client):
         if client.status != "running":
@@ -57,16 +58,16 @@ def connected(client: Any) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    plan: Plan, settings: Settings, advance: Advance, client: Any
-) -> Iterator[list[Outcome]]:
+    kind: Any, plan: Plan, settings: Settings, advance: Advance, client: Any
+) -> Iterator[list[Any]]:
     _check_workers(client)
-    tasks, lattices, waiting = tasks_of(settings.paths), {}, deque[Any]()
+    tasks, lattices, waiting = kind.tasks(settings), {}, deque[Any]()
 
     def submit(function: Any, *arguments: Any, **options: Any) -> Any:
         return client.submit(function, *arguments, pure=False, **options)
 
-    def oldest() -> list[Outcome]:
-        outcomes: list[Outcome] = waiting.popleft().result()
+    def oldest() -> list[Any]:
+        outcomes: list[Any] = waiting.popleft().result()
         advance(len(outcomes))
         return outcomes
 
@@ -75,12 +76,12 @@ def run_on_cluster(
             threads = max(sum(client.nthreads().values()), 1)
             if job.lattice not in lattices:
                 lattices[job.lattice] = submit(_unpack, _pack(job.lattice))
-            work = _pack((job.numbers, job.sets, plan.days, settings))
-            tables = submit(_build_tables, lattices[job.lattice], work)
+            terms = submit(bytes, _pack((job.numbers, job.sets, plan.days, settings)))
+            tables = submit(_build_tables, kind, lattices[job.lattice], terms)
             count = min(-(-_PIECES_A_THREAD * threads // len(plan.jobs)), len(tasks))
             cuts = itertools.pairwise(len(tasks) * k // count for k in range(count + 1))
-            pieces = [submit(_play_paths, tables, first, stop) for first, stop in cuts]
-            waiting.append(submit(_merge_sums, tables, *pieces))
+            pieces = [submit(_play_paths, tables, _pack(tasks[first:stop])) for first, stop in cuts]
+            waiting.append(submit(_merge_sums, kind, lattices[job.lattice], terms, tables, *pieces))
             # This bounds what the scheduler and the workers hold.
             if len(waiting) > 3 * threads:
                 yield oldest()
@@ -122,17 +123,21 @@ def _unpack(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _build_tables(lattice: Lattice, work: bytes) -> bytes:
-    numbers, sets, days, settings = _unpack(work)
-    return _pack(prepared(Job(lattice, numbers, sets), days, settings).batch)
+def _start(kind: Any, lattice: Lattice, terms: bytes) -> Any:
+    numbers, sets, days, settings = _unpack(terms)
+    return kind(Job(lattice, numbers, sets), days, settings)
 
 
-def _play_paths(tables: bytes, first: int, stop: int) -> _Piece:
-    space = Workspace(_unpack(tables))
-    tasks = tasks_of(space.batch.settings.paths)[first:stop]
-    return [space.play(blocks) for blocks in tasks], space.counts
+def _build_tables(kind: Any, lattice: Lattice, terms: bytes) -> bytes:
+    return _pack(_start(kind, lattice, terms).tables)
 
 
-def _merge_sums(tables: bytes, *pieces: _Piece) -> list[Outcome]:
-    sums, counts = zip(*pieces, strict=True)
-    return list(_unpack(tables).outcomes(itertools.chain(*sums), counts))
+def _play_paths(tables: bytes, tasks: bytes) -> _Piece:
+    player = _unpack(tables).player()
+    return [player.play(blocks) for blocks in _unpack(tasks)], player.counts
+
+
+def _merge_sums(kind: Any, lattice: Lattice, terms: bytes, tables: bytes, *pieces: _Piece) -> Any:
+    work = kind.restored(lambda: _unpack(tables), lambda: _start(kind, lattice, terms))
+    parts, counts = zip(*pieces, strict=True)
+    return work.finish(itertools.chain(*parts), counts)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Flags, Floats, Ints, kernel
-from gtfk._lanes import WIDTH, at_least, if_less, load, splat, store
+from gtfk._jit import Flags, Floats, Ints, inline, kernel
+from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, splat, store
 from gtfk_mc._csa import Csa
 from gtfk_mc._dates import date_of
 from gtfk_mc._normals import BLOCK
@@ -41,6 +41,30 @@ class Margining(NamedTuple):
         )
 
 
+@inline
+def carried_balance(
+    terms: Margining, nodes: Ints, discounts: Floats, balances: Floats, row: int, i: int
+) -> Lanes:
+    """Just before the row's call."""
+    if not row:
+        return splat(terms.opening)
+    now = at_least(load(discounts, nodes[row] * BLOCK + i), 1e-100)
+    return load(balances, (row - 1) * BLOCK + i) * load(discounts, nodes[row - 1] * BLOCK + i) / now
+
+
+@inline
+def margin_target(terms: Margining, value: Lanes) -> Lanes:
+    theirs = at_least(value - terms.their_threshold, 0.0)
+    return theirs - at_least(0.0 - value - terms.our_threshold, 0.0)
+
+
+@inline
+def is_moved(terms: Margining, gap: Lanes) -> Lanes:
+    """1 or 0. A gap of exactly the minimum transfer moves, whatever the rounding."""
+    receive, post = terms.their_mta * (1 - 1e-9), -terms.our_mta * (1 - 1e-9)
+    return if_less(gap, receive, if_less(post, gap, 0.0, 1.0), 1.0)
+
+
 @kernel
 def call_margin(
     terms: Margining,
@@ -48,26 +72,25 @@ def call_margin(
     values: Floats,
     closing: Floats,
     discounts: Floats,
+    flips: Floats,
     balances: Floats,
     exposed: Floats,
 ) -> None:
-    """Fill the balance after each row's call, and the close-out value net of all that we hold."""
-    # A gap of exactly the minimum transfer moves, whatever the rounding.
-    receive, post = terms.their_mta * (1 - 1e-9), -terms.our_mta * (1 - 1e-9)
+    """Fill the balance after each row's call, and the close-out value net of all that we hold.
+
+    flips[path] may name a row on which the minimum transfer decides the other way.
+    """
     for row in range(nodes.size):
         for i in range(0, BLOCK, WIDTH):
-            at, balance = row * BLOCK + i, splat(terms.opening)
-            if row:
-                now = at_least(load(discounts, nodes[row] * BLOCK + i), 1e-100)
-                balance = (
-                    load(balances, at - BLOCK) * load(discounts, nodes[row - 1] * BLOCK + i) / now
-                )
+            at, balance = (
+                row * BLOCK + i,
+                carried_balance(terms, nodes, discounts, balances, row, i),
+            )
             if terms.calls[row]:
-                value = load(values, at)
-                target = at_least(value - terms.their_threshold, 0.0) - at_least(
-                    0.0 - value - terms.our_threshold, 0.0
-                )
-                gap = target - balance
-                balance = if_less(gap, receive, if_less(post, gap, balance, target), target)
+                target = margin_target(terms, load(values, at))
+                moves = is_moved(terms, target - balance)
+                if flips.size:
+                    moves = if_less(magnitude(load(flips, i) - row), 0.5, 1.0 - moves, moves)
+                balance = if_less(0.5, moves, target, balance)
             store(balances, at, balance)
             store(exposed, at, load(closing, at) - balance - terms.independent_amount)

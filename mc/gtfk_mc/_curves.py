@@ -13,6 +13,7 @@ from gtfk._jit import Flags, Floats, Ints
 from gtfk._piecewise import Piecewise
 from gtfk_mc._dates import DateLike, date_of, date_or_tenor, day_of, to_date, years_after
 from gtfk_mc._names import Choices
+from gtfk_mc._quoted import Quoted
 
 _PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _COMPOUNDINGS = Choices("continuous", "simple", *_PER_YEAR)
@@ -29,8 +30,10 @@ class QuoteError(InputError):
 class DatedCurve(Curve):
     """A curve that knows its first date, and names dates in its errors."""
 
-    def __init__(self, asof: datetime.date, days: Ints, logs: Floats) -> None:
-        self.asof = asof
+    def __init__(
+        self, asof: datetime.date, days: Ints, logs: Floats, quoted: Quoted | None = None
+    ) -> None:
+        self.asof, self._quoted = asof, quoted
         order = np.argsort(days)
         self._set(years_after(asof, days[order]), logs[order])
 

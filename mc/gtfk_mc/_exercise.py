@@ -1,10 +1,11 @@
 """The right to enter a swap on one of several dates, by backward induction on the grid."""
 
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._bridge import Samples
 from gtfk_mc._factor import Factor
 from gtfk_mc._flows import Flows, selected
@@ -15,6 +16,20 @@ if TYPE_CHECKING:
     from gtfk_mc._position import PositionBuilder
 
 _NEVER = 10**6
+
+
+@dataclass
+class ExerciseRecord:
+    """By date: the rows and gate of the option until then; and its decision's and cash's events."""
+
+    sign: float
+    times: list[float]
+    swaps: list[LinearFlows]
+    prizes: list[Floats]
+    gains: list[Floats]
+    on_nodes: Floats
+    holdings: list[tuple[Flags, int]] = field(default_factory=list)
+    events: list[list[int]] = field(default_factory=list)
 
 
 class Exercise(NamedTuple):
@@ -54,15 +69,18 @@ class Exercise(NamedTuple):
         prizes = [swap.value_at(time) for swap, time in zip(swaps, times, strict=True)]
         on_nodes, gains, today = induction(rates, times, prizes)
 
-        holding = 0
+        holding, record = 0, ExerciseRecord(self.sign, times, swaps, prizes, gains, on_nodes)
+        table.records.append(record)
         for k, (time, following) in enumerate(zip(times, [*times[1:], np.inf], strict=True)):
             rows = (table.times >= (times[k - 1] if k else 0.0)) & (table.times < time)
             table.add_rows(rows, self.sign * on_nodes[table.rows.nodes[rows]], holding)
+            record.holdings.append((rows, holding))
             if time > table.times.max():
                 break
             before, holding = holding, table.add_decision(time, gains[k], holding)
+            record.events.append([max(table.decisions)])
             if not self.physical:
-                self._add_unpaid_cash(table, time, prizes[k], before, holding)
+                record.events[k] += self._add_unpaid_cash(table, time, prizes[k], before, holding)
                 continue
             swaps[k].tabulate(table, self.sign, holding + 1, (time, following))
             if k + 1 < len(entries):
@@ -71,18 +89,19 @@ class Exercise(NamedTuple):
                 if (
                     table.cutoffs[table.times >= following] < (extra.last_day - builder.today) / 365
                 ).any():
-                    LinearFlows(extra, rates, builder.today).tabulate(
-                        table, self.sign, holding + 1, (following, np.inf)
-                    )
+                    table.records.append(running := LinearFlows(extra, rates, builder.today))
+                    running.tabulate(table, self.sign, holding + 1, (following, np.inf))
         settled_today = times[0] == 0 and not self.physical and gains[0][rates.start] > 0
         return 0.0 if settled_today else self.sign * float(today[rates.start])
 
     def _add_unpaid_cash(
         self, table: TableBuilder, time: float, prize: Floats, before: int, after: int
-    ) -> None:
+    ) -> list[int]:
         held, when = ((table.cutoffs < time) & (table.times >= time))[None], np.array([time])
-        for gate, scale in ((before, self.sign), (after, -self.sign)):
-            table.add_fixed(Samples.alone(when), prize[None], held, when, gate, scale)
+        return [
+            int(table.add_fixed(Samples.alone(when), prize[None], held, when, gate, scale)[0])
+            for gate, scale in ((before, self.sign), (after, -self.sign))
+        ]
 
 
 def induction(

@@ -63,15 +63,15 @@ class Weights(NamedTuple):
 
 
 @inline
-def _survival(paths: Floats, node: int, i: int) -> Lanes:
+def survival_at(paths: Floats, node: int, i: int) -> Lanes:
     return load(paths, node * paths.shape[1] + (i & (paths.shape[1] - 1)))
 
 
 @inline
-def _interval(w: Weights, start: int, end: int, i: int) -> tuple[Lanes, Lanes, Lanes]:
+def interval(w: Weights, start: int, end: int, i: int) -> tuple[Lanes, Lanes, Lanes]:
     """The chances that they fail in the interval, that we do, and that both enter it alive."""
-    they_start, they_end = _survival(w.theirs, start, i), _survival(w.theirs, end, i)
-    we_start, we_end = _survival(w.ours, start, i), _survival(w.ours, end, i)
+    they_start, they_end = survival_at(w.theirs, start, i), survival_at(w.theirs, end, i)
+    we_start, we_end = survival_at(w.ours, start, i), survival_at(w.ours, end, i)
     they_fail, we_fail = they_start - they_end, we_start - we_end
     if w.first_to_default:
         they_fail *= 0.5 * (we_start + we_end)
@@ -80,12 +80,12 @@ def _interval(w: Weights, start: int, end: int, i: int) -> tuple[Lanes, Lanes, L
 
 
 @inline
-def _discount(w: Weights, node: int, i: int) -> Lanes:
+def discount_at(w: Weights, node: int, i: int) -> Lanes:
     return load(w.discounts, node * BLOCK + i) * load(w.counted, i)
 
 
 @inline
-def _add(sums: Floats, at: int, amount: Lanes) -> None:
+def add_to(sums: Floats, at: int, amount: Lanes) -> None:
     store(sums, at, load(sums, at) + amount)
 
 
@@ -98,14 +98,14 @@ def add_exposures(w: Weights, values: Floats, margins: Floats, sums: Sums) -> No
     for row in range(1, rows):
         start, end, closing = w.nodes[row - 1], w.nodes[row], w.closing_nodes[row]
         for i in range(0, BLOCK, WIDTH):
-            value = load(values, row * BLOCK + i) * _discount(w, closing, i)
+            value = load(values, row * BLOCK + i) * discount_at(w, closing, i)
             store(amounts, uncovered + i, at_least(value, 0.0))
             # Written so that a NaN value reaches the sums.
             store(amounts, uncovered + BLOCK + i, at_least(value, 0.0) - value)
         for side in range(2):
             if margins.size:
                 for i in range(0, BLOCK, WIDTH):
-                    cover = _discount(w, closing, i) * load(
+                    cover = discount_at(w, closing, i) * load(
                         margins, (side * rows + row) * BLOCK + i
                     )
                     left = load(amounts, uncovered + side * BLOCK + i) - cover
@@ -115,17 +115,17 @@ def add_exposures(w: Weights, values: Floats, margins: Floats, sums: Sums) -> No
                 one, other = load(amounts, i), load(amounts, i + WIDTH)
                 first, first2 = first + one, first2 + one * one
                 second, second2 = second + other, second2 + other * other
-            _add(sums.scatter, (2 * row + side) * SCRAMBLINGS, first)
-            _add(sums.scatter, (2 * row + side) * SCRAMBLINGS + WIDTH, second)
+            add_to(sums.scatter, (2 * row + side) * SCRAMBLINGS, first)
+            add_to(sums.scatter, (2 * row + side) * SCRAMBLINGS + WIDTH, second)
             sums.profiles[row, 2 * side] += total(first + second)
             sums.profiles[row, 2 * side + 1] += total(first2 + second2)
         borrowing, lending = w.funding[row, 0], w.funding[row, 1]
         for i in range(0, BLOCK, WIDTH):
-            they_fail, we_fail, both = _interval(w, start, end, i)
-            _add(slots, i, they_fail * load(amounts, i))
-            _add(slots, BLOCK + i, we_fail * load(amounts, BLOCK + i))
-            _add(slots, 2 * BLOCK + i, both * borrowing * load(amounts, uncovered + i))
-            _add(slots, 3 * BLOCK + i, both * lending * load(amounts, uncovered + BLOCK + i))
+            they_fail, we_fail, both = interval(w, start, end, i)
+            add_to(slots, i, they_fail * load(amounts, i))
+            add_to(slots, BLOCK + i, we_fail * load(amounts, BLOCK + i))
+            add_to(slots, 2 * BLOCK + i, both * borrowing * load(amounts, uncovered + i))
+            add_to(slots, 3 * BLOCK + i, both * lending * load(amounts, uncovered + BLOCK + i))
 
 
 @kernel
@@ -135,7 +135,7 @@ def add_collateral(w: Weights, balances: Floats, extra: float, margins: Floats, 
     for row in range(rows):
         held_sum = received_sum = posted_sum = splat(0.0)
         for i in range(0, BLOCK, WIDTH):
-            at, discount = row * BLOCK + i, _discount(w, w.nodes[row], i)
+            at, discount = row * BLOCK + i, discount_at(w, w.nodes[row], i)
             held, posted = discount * (load(balances, at) + extra), splat(0.0)
             if margins.size:
                 received_sum += discount * load(margins, at)
@@ -143,9 +143,9 @@ def add_collateral(w: Weights, balances: Floats, extra: float, margins: Floats, 
             held_sum += held
             posted_sum += posted
             if row + 1 < rows:
-                both = _interval(w, w.nodes[row], w.nodes[row + 1], i)[2]
-                _add(sums.slots, 4 * BLOCK + i, both * posted * w.funding[row + 1, 2])
-                _add(sums.slots, 5 * BLOCK + i, both * held * w.funding[row + 1, 3])
+                both = interval(w, w.nodes[row], w.nodes[row + 1], i)[2]
+                add_to(sums.slots, 4 * BLOCK + i, both * posted * w.funding[row + 1, 2])
+                add_to(sums.slots, 5 * BLOCK + i, both * held * w.funding[row + 1, 3])
         for kind, amount in enumerate((held_sum, received_sum, posted_sum)):
             sums.profiles[row, BALANCE + kind] += total(amount)
 
@@ -178,7 +178,7 @@ def add_shares(w: Weights, values: Floats, margins: Floats, own: Floats, shares:
     for row in range(1, rows):
         sums = (zero, zero, zero, zero, zero, zero)
         for i in range(0, BLOCK, WIDTH):
-            at, discount = row * BLOCK + i, _discount(w, w.closing_nodes[row], i)
+            at, discount = row * BLOCK + i, discount_at(w, w.closing_nodes[row], i)
             value, part, cover = (
                 load(values, at),
                 discount * load(own, at),
@@ -186,8 +186,8 @@ def add_shares(w: Weights, values: Floats, margins: Floats, own: Floats, shares:
             )
             received = load(margins, at) if margins.size else zero
             posted = load(margins, rows * BLOCK + at) if margins.size else zero
-            they_fail, we_fail, both = _interval(w, w.nodes[row - 1], w.nodes[row], i)
-            opening = both * _discount(w, w.nodes[row - 1], i)
+            they_fail, we_fail, both = interval(w, w.nodes[row - 1], w.nodes[row], i)
+            opening = both * discount_at(w, w.nodes[row - 1], i)
             sums = (
                 sums[0] + if_less(received, value, they_fail * (part - cover), 0.0),
                 sums[1] - if_less(value, 0.0 - posted, we_fail * (part + cover), 0.0),

@@ -29,7 +29,9 @@ class Coupons(NamedTuple):
     """The surprise in a floating coupon, beyond its forward amount, up to the day it is `paid`.
 
     It is worth stake × (R(fixing, start)/R(fixing, end) − 1) bonds R(t, end), where R is a bond
-    relative to today's forward bond.
+    relative to today's forward bond. The forward amount, which is `due` on a day of its own, moves
+    by the stake times the change in the log of its growth on `curve`: a position among the market's
+    projections, or −1 for the discount curve. One that fixes today has no surprise.
     """
 
     trade: Ints
@@ -39,6 +41,8 @@ class Coupons(NamedTuple):
     end: Ints
     paid: Ints
     stake: Floats
+    due: Ints
+    curve: Ints
 
 
 class Accounts(NamedTuple):
@@ -49,6 +53,8 @@ class Accounts(NamedTuple):
     start: Ints
     end: Ints
     stake: Floats
+    due: Ints
+    curve: Ints
 
 
 class Claim(Protocol):
@@ -78,8 +84,8 @@ _NONE = np.empty(0, np.int64)
 
 class Flows(NamedTuple):
     payments: Payments = Payments(_NONE, _NONE, _NONE, _NONE, np.empty(0))
-    coupons: Coupons = Coupons(_NONE, _NONE, _NONE, _NONE, _NONE, _NONE, np.empty(0))
-    accounts: Accounts = Accounts(_NONE, _NONE, _NONE, _NONE, np.empty(0))
+    coupons: Coupons = Coupons(_NONE, _NONE, _NONE, _NONE, _NONE, _NONE, np.empty(0), _NONE, _NONE)
+    accounts: Accounts = Accounts(_NONE, _NONE, _NONE, _NONE, np.empty(0), _NONE, _NONE)
     claims: tuple[tuple[int, Claim], ...] = ()
 
     @property

@@ -130,5 +130,6 @@ class Lattice:
     def _survival(self, source: Curve | FittedModel, loadings: Floats) -> Survival:
         times = self.timeline.simulated
         if isinstance(source, FittedModel):
-            return Driver(dynamics(Factor(source, times), self.timeline.steps), loadings)
+            factor = Factor(source, times)
+            return Driver(dynamics(factor, self.timeline.steps), loadings, factor=factor)
         return np.repeat(source.value(times)[:, None], WIDTH, axis=1)

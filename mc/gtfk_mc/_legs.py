@@ -20,6 +20,7 @@ from gtfk_mc._market import Market
 from gtfk_mc._schedule import Rules, periods
 
 Kind = Literal["fixed", "term", "overnight", "fra", "cap", "floor"]
+_FLOATING = "term", "overnight", "fra"
 
 
 class Style(NamedTuple):
@@ -145,7 +146,9 @@ def _resolve(legs: list[Leg], market: Market) -> Flows:
 
     def paying(amounts: Floats) -> Payments:
         values = amounts * discounts(p.paid)
-        return selected(Payments(p.leg, currency, p.start, p.paid, values), values != 0)
+        payments = Payments(p.leg, currency, p.start, p.paid, values)
+        # A forward amount of 0 still moves with its curve.
+        return payments if style.kind in _FLOATING else selected(payments, values != 0)
 
     if style.kind == "fixed":
         flows = Flows(paying(p.notional * p.rate * p.accrual))
@@ -153,9 +156,8 @@ def _resolve(legs: list[Leg], market: Market) -> Flows:
         opening = np.maximum(p.start, today)
         growth = _forward_growth(legs, p.leg, opening, np.maximum(p.end, today), market)
         growth *= accrued_growth(legs, p.leg, p.start, p.end, market)
-        accounts = Accounts(
-            p.leg, currency, opening, p.end, p.notional * growth * discounts(p.paid)
-        )
+        stakes, curve = p.notional * growth * discounts(p.paid), _curves(legs, market)[p.leg]
+        accounts = Accounts(p.leg, currency, opening, p.end, stakes, p.paid, curve)
         payments = paying(p.notional * (growth - 1 + p.rate * p.accrual))
         flows = Flows(payments, accounts=selected(accounts, p.end > today))
     else:
@@ -178,11 +180,11 @@ def _term_flows(legs: list[Leg], p: _Periods, currency: Ints, paying: Any, marke
     struck, uncertain = 1 + p.rate * p.accrual, fixing > today
     stakes = p.notional * market._discounts(style.currency, p.paid)
     stakes *= struck / growth if style.kind == "fra" else growth
-    coupons = Coupons(p.leg, currency, fixing, p.start, p.end, np.minimum(p.paid, p.end), stakes)
-    if style.kind == "term":
-        return Flows(paying(p.notional * (growth + struck - 2)), selected(coupons, uncertain))
-    if style.kind == "fra":
-        return Flows(paying(p.notional * (1 - struck / growth)), selected(coupons, uncertain))
+    settled, curve = np.minimum(p.paid, p.end), _curves(legs, market)[p.leg]
+    coupons = Coupons(p.leg, currency, fixing, p.start, p.end, settled, stakes, p.paid, curve)
+    if style.kind in _FLOATING:
+        amounts = growth + struck - 2 if style.kind == "term" else 1 - struck / growth
+        return Flows(paying(p.notional * amounts), selected(coupons, np.isnan(known)))
 
     side = 1.0 if style.kind == "cap" else -1.0
     payments = paying(
@@ -194,7 +196,14 @@ def _term_flows(legs: list[Leg], p: _Periods, currency: Ints, paying: Any, marke
         (int(p.leg[strip[0]]), Caplets(selected(coupons, strip), (struck / growth)[strip], side))
         for strip in strips
     ]
-    return Flows(payments, claims=tuple(claims))
+    paying_now = np.isnan(known) & ~uncertain & (side * (growth - struck) > 0)
+    fixed_today = selected(coupons._replace(stake=side * stakes), paying_now)
+    return Flows(payments, fixed_today, claims=tuple(claims))
+
+
+def _curves(legs: list[Leg], market: Market) -> Ints:
+    positions = {name: k for k, name in enumerate(market.projections)}
+    return np.array([positions.get(leg.index_name, -1) for leg in legs])
 
 
 def _forward_growth(legs: list[Leg], leg: Ints, start: Ints, end: Ints, market: Market) -> Floats:

@@ -5,6 +5,8 @@ function at their weighted mean state. So a path's work does not grow with the n
 and a group of one date is exact.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints, kernel
@@ -13,73 +15,103 @@ from gtfk._surface import Surface, evaluate, locate
 from gtfk_mc._bridge import Samples
 from gtfk_mc._factor import Factor
 from gtfk_mc._flows import Flows
-from gtfk_mc._table_builder import TableBuilder
+from gtfk_mc._table_builder import AccountLinks, TableBuilder
 
 # A coupon is capped at this multiple of its notional, past which its bond is lost in noise.
 _MAX_GROWTH = 200.0
 
 
-def _netted(today: int, values: Floats, first: Ints, *others: Ints) -> list[Floats]:
-    """The times and summed values of each distinct set of days, without those that cancel."""
+class Netted(NamedTuple):
+    """The summed values of each distinct set of times, and where each flow went, or −1."""
+
+    values: Floats
+    times: list[Floats]
+    places: Ints
+
+
+def _netted(today: int, values: Floats, *days: Ints, keep: Flags | bool = True) -> Netted:
+    """Payments, which have one day each, all stay. Other flows go if they cancel."""
     if not values.size:
-        return [values] * (2 + len(others))
-    keys, base = first - today, int((first - today).min(initial=0))
-    sizes = [int((days - first).max(initial=0)) + 1 for days in others]
-    keys = keys - base
-    for days, size in zip(others, sizes, strict=True):
-        keys = keys * size + (days - first)
+        return Netted(values, [values] * len(days), days[0])
+    first, *others = days
+    keys = first - first.min()
+    for later in others:
+        keys = keys * (int((later - first).max()) + 1) + (later - first)
     _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
-    net = np.bincount(group, values, leaders.size).astype(float)
+    net = np.bincount(group, values * keep, leaders.size).astype(float)
     left = np.abs(net) > 1e-14 * np.bincount(group, np.abs(values), leaders.size)
-    return [net[left], *((days[leaders[left]] - today) / 365.0 for days in (first, *others))]
+    net, left = net * left, left | (not others)
+    times = [(each[leaders[left]] - today) / 365.0 for each in days]
+    return Netted(net[left], times, np.where(left, np.cumsum(left) - 1, -1)[group])
+
+
+class Running(NamedTuple):
+    """The netted coupons that run on some row, and the event that each belongs to."""
+
+    coupons: Ints
+    events: Ints
+
+
+_NONE_RUNNING = Running(np.empty(0, np.int64), np.empty(0, np.int64))
+
+
+class Tabulation(NamedTuple):
+    """One use of the flows in a table. Each of `accounts` is (netted accounts, sign, links)."""
+
+    scale: float
+    gate: int
+    rows: Flags
+    running: Running
+    accounts: list[tuple[Ints, float, AccountLinks]]
 
 
 class LinearFlows:
     def __init__(self, flows: Flows, rates: Factor, today: int) -> None:
-        self._rates, nodes = rates, rates.nodes
+        self.flows, self.rates, self.today, nodes = flows, rates, today, rates.nodes
         payments, coupons, accounts, _ = flows
-        self._values, self._times = _netted(today, payments.value, payments.day)
-        self._coupons = _netted(
-            today, coupons.stake, coupons.fixing, coupons.start, coupons.end, coupons.paid
-        )
-        self._accounts = _netted(today, accounts.stake, accounts.start, accounts.end)
+        self.payments = _netted(today, payments.value, payments.day)
+        days = coupons.fixing, coupons.start, coupons.end, coupons.paid
+        self.coupons = _netted(today, coupons.stake, *days, keep=coupons.fixing > today)
+        self.accounts = _netted(today, accounts.stake, accounts.start, accounts.end)
+        self.uses: list[Tabulation] = []
 
         # A bond is part of the value until its `expiry`, and enters the sweep at the node before.
-        stakes, fixings, starts, ends, paid = self._coupons
-        deposits, opened, closed = self._accounts
+        values, (times,), _ = self.payments
+        stakes, (fixings, starts, ends, paid), _ = self.coupons
+        deposits, (opened, closed), _ = self.accounts
         unfixed = np.minimum(np.nextafter(fixings, np.inf), paid)
-        self._expiries = np.concatenate((self._times, unfixed, unfixed, opened, closed))
-        self._maturities = np.concatenate((self._times, starts, ends, opened, closed))
-        self._amounts = np.concatenate((self._values, stakes, -stakes, deposits, -deposits))
-        self._entry = np.searchsorted(nodes, self._expiries) - 1
-        future = self._entry >= 0
-        node, due, amounts = self._entry[future], self._maturities[future], self._amounts[future]
+        self.maturities = np.concatenate((times, starts, ends, opened, closed))
+        self.amounts = np.concatenate((values, stakes, -stakes, deposits, -deposits))
+        expiries = np.concatenate((times, unfixed, unfixed, opened, closed))
+        self.entries = np.searchsorted(nodes, expiries) - 1
+        future = self.entries >= 0
+        node, due, amounts = self.entries[future], self.maturities[future], self.amounts[future]
         self._swept = rates.bonds(nodes[node], due, amounts, node, nodes.size)
-        self._lowest = int(node.max(initial=0))
+        self.lowest = int(node.max(initial=0))
 
-    def _on_nodes(self, first: int) -> Floats:
+    def on_nodes(self, first: int) -> Floats:
         """The values on the nodes, swept back as far as `first`."""
-        self._rates.sweep(self._swept, first, self._lowest)
-        self._lowest = min(self._lowest, first)
+        self.rates.sweep(self._swept, first, self.lowest)
+        self.lowest = min(self.lowest, first)
         return self._swept
 
     def value_at(self, t: float) -> Floats:
         """At a time when no coupon is running yet."""
-        nodes = self._rates.nodes
+        nodes = self.rates.nodes
         node = int(np.searchsorted(nodes, t, side="right")) - 1
-        near = (self._entry <= node) & (self._maturities >= t)
+        near = (self.entries <= node) & (self.maturities >= t)
         count = int(near.sum())
-        soon = self._rates.bonds(
+        soon = self.rates.bonds(
             np.full(count, t),
-            self._maturities[near],
-            self._amounts[near],
+            self.maturities[near],
+            self.amounts[near],
             np.zeros(count, np.int64),
             1,
         )
-        later = self._on_nodes(node + 1)[node + 1]
+        later = self.on_nodes(node + 1)[node + 1]
         if t == nodes[node]:
-            return soon[0] + self._rates.step_back(node, later)
-        return soon[0] + self._rates.carry(t, nodes[node + 1]).back(later)
+            return soon[0] + self.rates.step_back(node, later)
+        return soon[0] + self.rates.carry(t, nodes[node + 1]).back(later)
 
     def tabulate(
         self,
@@ -90,31 +122,35 @@ class LinearFlows:
     ) -> None:
         """Add the flows' value on the rows whose time is in the window."""
         times, cutoffs = builder.times, builder.cutoffs
-        last = self._maturities.max(initial=0.0)
+        last = self.maturities.max(initial=0.0)
         rows = (times >= window[0]) & (times < window[1]) & (cutoffs < last)
         if not rows.any():
             return
         nodes = builder.rows.nodes[rows]
-        paid_by = np.append(0.0, np.cumsum(self._values))
+        paid_by = np.append(0.0, np.cumsum(self.payments.values))
         due, settled = (
-            paid_by[np.searchsorted(self._times, t[rows], side="right")] for t in (times, cutoffs)
+            paid_by[np.searchsorted(self.payments.times[0], t[rows], side="right")]
+            for t in (times, cutoffs)
         )
         builder.add_rows(
-            rows, scale * (self._on_nodes(int(nodes.min()))[nodes] + (due - settled)[:, None]), gate
+            rows, scale * (self.on_nodes(int(nodes.min()))[nodes] + (due - settled)[:, None]), gate
         )
-        if self._coupons[0].size:
-            self._add_running(builder, rows, scale, gate)
-        if self._accounts[0].size:
-            stakes, opened, closed = self._accounts
-            for since, direction in ((opened, scale), (closed, -scale)):
-                account, row = np.nonzero(
-                    rows & (since[:, None] <= times) & (closed[:, None] > cutoffs)
-                )
-                builder.add_accounts(row, since[account], direction * stakes[account], gate)
+        self.uses.append(
+            use := Tabulation(scale, gate, rows, self._add_running(builder, rows, scale, gate), [])
+        )
+        stakes, (opened, closed), _ = self.accounts
+        for since, direction in ((opened, scale), (closed, -scale)) if stakes.size else ():
+            account, row = np.nonzero(
+                rows & (since[:, None] <= times) & (closed[:, None] > cutoffs)
+            )
+            links = builder.add_accounts(row, since[account], direction * stakes[account], gate)
+            use.accounts.append((account, direction, links))
 
-    def _add_running(self, builder: TableBuilder, rows: Flags, scale: float, gate: int) -> None:
-        rates, nodes = self._rates, self._rates.nodes
-        stakes, fixings, _, _, paid = self._coupons
+    def _add_running(self, builder: TableBuilder, rows: Flags, scale: float, gate: int) -> Running:
+        rates, nodes = self.rates, self.rates.nodes
+        stakes, (fixings, starts, ends, paid), _ = self.coupons
+        if not stakes.size:
+            return _NONE_RUNNING
         # The first node on which each coupon's surprise is no longer in the sweep.
         fixed_node = np.minimum(
             np.searchsorted(nodes, fixings, side="right"), np.searchsorted(nodes, paid)
@@ -131,15 +167,18 @@ class LinearFlows:
         )
         needed = held.sum(axis=1) > 0
         if not needed.any():
-            return
-        stakes, fixings, starts, ends, _ = (column[needed[group]] for column in self._coupons)
-        group, count = (np.cumsum(needed) - 1)[group[needed[group]]], int(needed.sum())
+            return _NONE_RUNNING
+        live = np.flatnonzero(needed[group])
+        stakes, fixings, starts, ends = stakes[live], fixings[live], starts[live], ends[live]
+        group, count = (np.cumsum(needed) - 1)[group[live]], int(needed.sum())
         shares = stakes * (ends - starts)
         shares /= np.bincount(group, shares)[group]
 
         amounts = surprises(rates, fixings, starts, ends, scale * stakes, group, count)
         maturities = np.bincount(group, shares * ends).astype(float)
-        builder.add_fixed(Samples(group, fixings, shares), amounts, held[needed], maturities, gate)
+        samples = Samples(group, fixings, shares)
+        events = builder.add_fixed(samples, amounts, held[needed], maturities, gate)
+        return Running(live, events[group])
 
 
 def surprises(

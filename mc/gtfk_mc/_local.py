@@ -3,11 +3,9 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from typing import Any
 
-from gtfk._jit import Floats
-from gtfk_mc._batch import Outcome, Workspace, prepared, tasks_of
-from gtfk_mc._cube import Cube, CubeRows
-from gtfk_mc._plan import Job, Plan
+from gtfk_mc._plan import Job, Plan, Work
 from gtfk_mc._settings import Settings
 from gtfk_mc._threads import in_order
 
@@ -18,12 +16,12 @@ _ROWS_WORTH_A_THREAD = 5000
 
 
 def run_on_threads(
-    plan: Plan, settings: Settings, advance: Advance, cube: Cube | None
-) -> Iterator[list[Outcome]]:
+    start: Callable[..., Work], plan: Plan, settings: Settings, advance: Advance
+) -> Iterator[list[Any]]:
     """With many jobs, each thread takes whole ones, so tables are built while paths run."""
     if len(plan.jobs) < 2 * settings.threads or settings.threads == 1:
         for job in plan.jobs:
-            yield _run_job(job, plan, settings, settings.threads, advance, cube)
+            yield _run(start(job, plan.days, settings), job, settings, advance)
         return
     abandoned = threading.Event()
 
@@ -31,37 +29,32 @@ def run_on_threads(
         if abandoned.is_set():
             raise CancelledError
 
-    def run(job: Job) -> list[Outcome]:
-        return _run_job(job, plan, settings, 1, stop_if_abandoned, cube)
+    def run(job: Job) -> list[Any]:
+        return _run(
+            start(job, plan.days, settings), job, settings._replace(threads=1), stop_if_abandoned
+        )
 
     for outcomes in in_order(run, plan.jobs, settings.threads, abandoned):
         advance(len(outcomes))
         yield outcomes
 
 
-def _run_job(
-    job: Job, plan: Plan, settings: Settings, threads: int, advance: Advance, cube: Cube | None
-) -> list[Outcome]:
-    first = prepared(job, plan.days, settings)
-    batch, tasks = first.batch, tasks_of(settings.paths)
-    pairs = zip(job.numbers, batch.members, strict=True)
-    rows = [CubeRows(cube, k, member.closing_of_all_days) for k, member in pairs] if cube else []
-    work = tasks[-1].stop * sum(member.nodes.size for member in batch.members)
-    threads = min(threads, max(work // _ROWS_WORTH_A_THREAD, 1))
-    workspaces, idle = ([], []) if cube else ([first], [first])
+def _run(work: Work, job: Job, settings: Settings, advance: Advance) -> list[Any]:
+    tasks, players, idle = work.tasks(settings), [], list[Any]()
+    threads = min(settings.threads, max(tasks[-1].stop * work.rows // _ROWS_WORTH_A_THREAD, 1))
 
-    def play(blocks: range) -> Floats:
+    def play(blocks: range) -> Any:
         try:
-            space = idle.pop()
+            player = idle.pop()
         except IndexError:
-            workspaces.append(space := Workspace(batch, rows))
-        sums = space.play(blocks)
-        idle.append(space)
-        return sums
+            players.append(player := work.player())
+        part = player.play(blocks)
+        idle.append(player)
+        return part
 
-    def each_tasks_sums() -> Iterator[Floats]:
-        for blocks, sums in zip(tasks, in_order(play, tasks, threads), strict=True):
+    def parts() -> Iterator[Any]:
+        for blocks, part in zip(tasks, in_order(play, tasks, threads), strict=True):
             advance(len(job.sets) * len(blocks) / tasks[-1].stop)
-            yield sums
+            yield part
 
-    return batch.outcomes(each_tasks_sums(), (space.counts for space in workspaces))
+    return work.finish(parts(), (player.counts for player in players))

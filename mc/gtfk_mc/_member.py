@@ -22,10 +22,14 @@ _NOTHING, _NO_MARGINS = np.empty((0, BLOCK)), np.empty((0, 0, BLOCK))
 
 
 class Exposure(NamedTuple):
-    """Arrays by [row, path]. `values` are at close-out and net of collateral, `called` at calls."""
+    """Arrays by [row, path]. `values` are at close-out and net of collateral, `called` at calls.
+
+    `gross` holds the position's own rows: those at calls, then any at close-out.
+    """
 
     values: Floats
     called: Floats
+    gross: Floats
     balances: Floats = _NOTHING
     margins: Floats = _NO_MARGINS
     direction: Floats = _NO_MARGINS
@@ -40,10 +44,19 @@ class Exposure(NamedTuple):
 
 
 class Member:
-    """Its rows run from today to the first of `days` on which nothing is left to pay."""
+    """Its rows run from today to the first of `days` on which nothing is left to pay.
+
+    It keeps no model. A caller who wants to know how its tables were made passes `builders`.
+    """
 
     def __init__(
-        self, resolved: ResolvedSet, lattice: Lattice, party: Party, days: Ints, allocate: bool
+        self,
+        resolved: ResolvedSet,
+        lattice: Lattice,
+        party: Party,
+        days: Ints,
+        allocate: bool,
+        builders: list[PositionBuilder] | None = None,
     ) -> None:
         market, csa, nodes = lattice.market, resolved.csa, lattice.timeline.nodes
         self.party, self.days = party, days[: np.searchsorted(days, resolved.flows.last_day) + 1]
@@ -55,15 +68,18 @@ class Member:
         if csa and lag:
             cutoffs = self.nodes if csa.mpor_flows == "stopped" else self._closing
             rows = Rows(np.append(self.nodes, self._closing), np.append(self.nodes, cutoffs))
-        self.position = PositionBuilder(lattice, rows).build(resolved.flows)
+        builder = PositionBuilder(lattice, rows)
+        self.position = builder.build(resolved.flows)
+        if builders is not None:
+            builders.append(builder)
         bounds = resolved.first_trade + np.arange(len(resolved.trade_ids) + 1)
         singles = resolved.flows.split(bounds) if allocate and resolved.trade_ids else []
         self.trades = [PositionBuilder(lattice, rows).build(flows) for flows in singles]
 
-        self._margining = Margining.of(csa, self.days) if csa else None
-        self._margin_model = None
+        self.margining = Margining.of(csa, self.days) if csa else None
+        self.margin_model = None
         if csa and csa.initial_margin:
-            self._margin_model = MarginModel.of(
+            self.margin_model = MarginModel.of(
                 self.position, lattice, csa.initial_margin, lag / 365
             )
         self._funding = _funding_factors(
@@ -71,28 +87,32 @@ class Member:
         )
 
     def exposure(self, block: Block) -> Exposure:
-        rows = self.nodes.size
         values = self.position.values(block, self.party, "values")
-        called = values[:rows]
-        if self._margining is None:
-            return Exposure(values, called)
-        balances, exposed = block.empty("balances", rows), block.empty("exposed", rows)
-        block.record(
-            call_margin,
-            self._margining,
-            self.nodes,
-            called,
-            values[-rows:],
-            block.discounts(),
-            balances,
-            exposed,
-        )
-        if self._margin_model is None:
-            return Exposure(exposed, called, balances)
-        responses = self._margin_model.responses(
+        exposure = self.margined(block, values)
+        if self.margin_model is None:
+            return exposure
+        called = exposure.called
+        responses = self.margin_model.responses(
             self.position, block, self.party, called, "responses"
         )
-        return Exposure(exposed, called, balances, *self._margin_model.margins(block, responses))
+        margins, direction = self.margin_model.margins(block, responses)
+        return exposure._replace(margins=margins, direction=direction)
+
+    def margined(self, block: Block, values: Floats) -> Exposure:
+        """After variation margin alone."""
+        rows = self.nodes.size
+        if self.margining is None:
+            return Exposure(values, values[:rows], values)
+        balances, exposed = block.empty("balances", rows), block.empty("exposed", rows)
+        paths = values[:rows], values[-rows:], block.discounts(), block.flips("margin")
+        block.record(call_margin, self.margining, self.nodes, *paths, balances, exposed)
+        return Exposure(exposed, values[:rows], values, balances)
+
+    def weights(self, block: Block, ours: Floats, first_to_default: bool) -> Weights:
+        paths = block.discounts(), block.survival("counterparty", self.party.survival), ours
+        return Weights(
+            self.nodes, self._closing, *paths, block.counted, self._funding, first_to_default
+        )
 
     def add(
         self,
@@ -102,20 +122,10 @@ class Member:
         first_to_default: bool,
         sums: Sums,
     ) -> None:
-        theirs = block.survival("counterparty", self.party.survival)
-        weights = Weights(
-            self.nodes,
-            self._closing,
-            block.discounts(),
-            theirs,
-            ours,
-            block.counted,
-            self._funding,
-            first_to_default,
-        )
+        weights = self.weights(block, ours, first_to_default)
         block.record(add_exposures, weights, exposure.values, exposure.margins, sums)
-        if self._margining is not None:
-            extra = self._margining.independent_amount
+        if self.margining is not None:
+            extra = self.margining.independent_amount
             block.record(add_collateral, weights, exposure.balances, extra, exposure.margins, sums)
         if self.trades:
             self._allocate(block, exposure, weights, sums.shares)
@@ -123,10 +133,13 @@ class Member:
     def _allocate(self, block: Block, exposure: Exposure, weights: Weights, shares: Floats) -> None:
         """Euler contributions."""
         rows, slopes = self.nodes.size, _NO_MARGINS
-        own, (_, called, balances, margins, direction) = block.empty("own parts", 3, rows), exposure
+        own, (_, called, _, balances, margins, direction) = (
+            block.empty("own parts", 3, rows),
+            exposure,
+        )
         for trade, sums in zip(self.trades, shares, strict=True):
             values = trade.values(block, self.party, "trade")
-            if model := self._margin_model:
+            if model := self.margin_model:
                 slopes = model.responses(trade, block, self.party, values[:rows], "slopes")[0]
             block.record(split_trade, values, called, balances, slopes, direction, own)
             block.record(add_shares, weights, exposure.values, margins, own, sums)

@@ -9,7 +9,7 @@ from gtfk._jit import Floats, Ints, kernel
 from gtfk_mc._brownian import KNOTS, BrownianBridge, draw_bridged
 from gtfk_mc._names import Choices
 from gtfk_mc._random import STEPS_PER_DRAW, draw_normals
-from gtfk_mc._sobol import DIMENSIONS, SCRAMBLINGS, directions, scrambling_keys, stratified_normals
+from gtfk_mc._sobol import DIMENSIONS, directions, run_of, scrambling_keys, stratified_normals
 from gtfk_mc._tape import Tape
 
 BLOCK = 256
@@ -19,8 +19,11 @@ _SPARE_DIMENSIONS, _SPARE_EACH = 64, 8
 
 
 class Sampler(NamedTuple):
+    """With `blocks_each`, Sobol's scramblings take so many whole blocks, one after another."""
+
     kind: str
     seed: int
+    blocks_each: int = 0
 
 
 class Normals:
@@ -46,7 +49,7 @@ class Normals:
 
     def _draw_sobol(self, stream: int, out: Any) -> None:
         keys = scrambling_keys(self._sampler.seed, stream, len(out))
-        self._tape.record(_draw_stratified, keys, self._tape.block, out)
+        self._tape.record(_draw_stratified, keys, self._tape.block, self._sampler.blocks_each, out)
 
 
 class FactorNormals(Normals):
@@ -68,10 +71,19 @@ class FactorNormals(Normals):
     def _draw_sobol(self, stream: int, out: Any) -> None:
         keys = scrambling_keys(self._sampler.seed, stream, len(KNOTS) + len(out))
         own = directions()[self._dimensions(stream)]
-        self._tape.record(draw_bridged, self._bridge, own, keys, self._tape.block, self._path, out)
+        self._tape.record(
+            draw_bridged,
+            self._bridge,
+            own,
+            keys,
+            self._tape.block,
+            self._sampler.blocks_each,
+            self._path,
+            out,
+        )
 
 
 @kernel
-def _draw_stratified(keys: Any, block: Ints, out: Any) -> None:
+def _draw_stratified(keys: Any, block: Ints, each: int, out: Any) -> None:
     for row in range(len(out)):
-        stratified_normals(keys[row], block[0] * (BLOCK // SCRAMBLINGS), out[row])
+        stratified_normals(keys[row], run_of(block[0], BLOCK, each), out[row])

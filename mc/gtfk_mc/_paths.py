@@ -21,6 +21,7 @@ from gtfk._lanes import (
     transposed,
 )
 from gtfk_mc._dynamics import Dynamics
+from gtfk_mc._factor import Factor
 from gtfk_mc._normals import BLOCK, Normals
 from gtfk_mc._splines import cell_of, spline_weights
 from gtfk_mc._tape import Tape
@@ -32,10 +33,20 @@ _LEAST_WEIGHT = 1e-140
 class Driver:
     """A factor with its share of each stream of normals, and the drift of its own normal."""
 
-    def __init__(self, dynamics: Dynamics, loadings: Floats, drifts: Floats | None = None) -> None:
-        self._dynamics, self._loadings = dynamics, loadings
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        loadings: Floats,
+        drifts: Floats | None = None,
+        factor: Factor | None = None,
+    ) -> None:
+        self._dynamics, self._loadings, self.factor = dynamics, loadings, factor
         self._drifts = np.zeros(len(loadings)) if drifts is None else drifts
         self._streams = np.flatnonzero(loadings.any(axis=0)).tolist()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the tables, without the factor that they came from."""
+        return vars(self) | {"factor": None}
 
     def record(self, tape: Tape, normals: Normals, states: Floats, weights: Floats) -> None:
         """Fill x and the path's discount or survival, both indexed [node, path]."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from gtfk_mc._book import ResolvedSet
 from gtfk_mc._dates import DateLike, day_of, years_after
 from gtfk_mc._lattice import Lattice
 from gtfk_mc._market import Market
-from gtfk_mc._settings import future_days
+from gtfk_mc._settings import Settings, future_days
 from gtfk_mc._timeline import Timeline
 from gtfk_mc._warnings import warn_of_sparse_dates
 
 # Netting sets are taken a few at a time, which bounds the memory that their tables take.
-_MOST_SETS, _MOST_ROWS = 16, 4000
+_MOST_ROWS = 4000
 
 
 class Job(NamedTuple):
@@ -27,6 +27,25 @@ class Job(NamedTuple):
     sets: list[ResolvedSet]
 
 
+class Work(Protocol):
+    """What is done with a job: a valuation, or an adjoint. It is made from (job, days, settings).
+
+    Its `tables` can travel, and have a `player` too. A player plays tasks, and keeps `counts` of
+    them all. `rows` is a measure of a block's work.
+    """
+
+    tables: Any
+    rows: int
+
+    @staticmethod
+    def tasks(settings: Settings) -> list[range]: ...
+
+    def player(self) -> Any: ...
+
+    def finish(self, parts: Iterable[Any], counts: Iterable[Any]) -> list[Any]:
+        """An outcome for each netting set."""
+
+
 class Plan(NamedTuple):
     """`days` are today and the exposure dates."""
 
@@ -34,7 +53,13 @@ class Plan(NamedTuple):
     jobs: list[Job]
 
     @classmethod
-    def of(cls, market: Market, sets: list[ResolvedSet], dates: str | Iterable[DateLike]) -> "Plan":
+    def of(
+        cls,
+        market: Market,
+        sets: list[ResolvedSet],
+        dates: str | Iterable[DateLike],
+        most_sets: int = 16,
+    ) -> "Plan":
         today, last_days = day_of(market._today), [each.flows.last_day for each in sets]
         last_day = max(today, *last_days)
         days = np.append(today, future_days(dates, market._today, last_day))
@@ -54,7 +79,7 @@ class Plan(NamedTuple):
             ends = (int(sets[k].flows.coupons.end.max(initial=today)) for k in group)
             timeline = Timeline.through(times, (max(last_day, *ends) - today) / 365, market)
             lattice = Lattice(market, timeline, (sets[k].flows for k in group))
-            size = max(1, min(_MOST_SETS, _MOST_ROWS // timeline.nodes.size))
+            size = max(1, min(most_sets, _MOST_ROWS // timeline.nodes.size))
             for first in range(0, len(group), size):
                 numbers = group[first : first + size]
                 jobs.append(Job(lattice, numbers, [sets[k] for k in numbers]))

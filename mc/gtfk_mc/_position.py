@@ -14,13 +14,13 @@ from gtfk_mc._lattice import Lattice, Party
 from gtfk_mc._linear import LinearFlows
 from gtfk_mc._protection import ProtectionTable, add_protection
 from gtfk_mc._table_builder import Rows, TableBuilder
-from gtfk_mc._values import ValueTable, add_converted, add_values
+from gtfk_mc._values import Exchange, ValueTable, add_converted, add_values
 
 # A factor's name, and each row's move in its x or in the logarithm of its exchange rate.
 Bump = tuple[str, Floats]
 
 
-class _Holding(NamedTuple):
+class Holding(NamedTuple):
     currency: str
     spot: float | None
     table: ValueTable
@@ -31,7 +31,7 @@ class Position(NamedTuple):
     """`trade_values` are today's, in the base currency, by the flows' trade numbers."""
 
     nodes: Ints
-    holdings: list[_Holding]
+    holdings: list[Holding]
     trade_values: dict[int, float]
 
     @property
@@ -45,45 +45,38 @@ class Position(NamedTuple):
 
     def values(self, block: Block, party: Party, purpose: str, bump: Bump | None = None) -> Floats:
         """Indexed [row, path], in the block's array for that `purpose`."""
-
-        def move(factor: str) -> Floats:
-            return bump[1] if bump and factor == bump[0] else np.zeros(self.nodes.size)
-
         out = block.zeros(purpose, self.nodes.size)
-        for currency, spot, table, protections in self.holdings:
-            local = out if spot is None else block.zeros("local", self.nodes.size)
-            states, discounts = block.common(f"IR:{currency}")
-            rate_move = move(f"IR:{currency}")
-            block.record(
-                add_values,
-                table,
-                states,
-                discounts,
-                block.bridges(currency, table.events.mixes.shape[1] - 3),
-                rate_move,
-                local,
-            )
-            for name, protection in protections:
-                moves = rate_move, move(f"CR:{name}")
-                block.record(
-                    add_protection, protection, states, *block.reference(party, name), moves, local
-                )
-            if spot is not None:
-                noise, moved = (
-                    block.common(f"FX:{currency}")[1],
-                    spot * math.exp(move(f"FX:{currency}")[0]),
-                )
-                block.record(
-                    add_converted,
-                    self.nodes,
-                    local,
-                    moved,
-                    noise,
-                    discounts,
-                    block.discounts(),
-                    out,
-                )
+        for holding in self.holdings:
+            if holding.spot is None:
+                self.add_local(holding, block, party, bump, out)
+                continue
+            local = block.zeros("local", self.nodes.size)
+            self.add_local(holding, block, party, bump, local)
+            block.record(add_converted, self.exchange(holding, block, bump), local, out)
         return out
+
+    def move(self, factor: str, bump: Bump | None) -> Floats:
+        return bump[1] if bump and factor == bump[0] else np.zeros(self.nodes.size)
+
+    def exchange(self, holding: Holding, block: Block, bump: Bump | None) -> Exchange:
+        fx, rate = f"FX:{holding.currency}", f"IR:{holding.currency}"
+        spot = (holding.spot or 1.0) * math.exp(self.move(fx, bump)[0])
+        paths = block.common(fx)[1], block.common(rate)[1], block.discounts()
+        return Exchange(self.nodes, spot, *paths)
+
+    def add_local(
+        self, holding: Holding, block: Block, party: Party, bump: Bump | None, out: Floats
+    ) -> None:
+        currency, _, table, protections = holding
+        states, discounts = block.common(f"IR:{currency}")
+        move, flips = self.move(f"IR:{currency}", bump), block.flips(currency)
+        bridges = block.bridges(currency, table)
+        block.record(add_values, table, states, discounts, bridges, move, flips, out)
+        for name, protection in protections:
+            moves = move, self.move(f"CR:{name}", bump)
+            block.record(
+                add_protection, protection, states, *block.reference(party, name), moves, out
+            )
 
 
 class PositionBuilder:
@@ -92,13 +85,13 @@ class PositionBuilder:
     def __init__(self, lattice: Lattice, rows: Rows) -> None:
         self.market, self.today = lattice.market, day_of(lattice.market._today)
         self._lattice, self._rows = lattice, rows
-        self._tables: dict[int, TableBuilder] = {}
+        self.tables: dict[int, TableBuilder] = {}
         self._protections: dict[int, list[tuple[str, ProtectionTable]]] = {}
 
     def table(self, currency: int) -> TableBuilder:
-        if currency not in self._tables:
-            self._tables[currency] = TableBuilder(self._lattice.rates(currency), self._rows)
-        return self._tables[currency]
+        if currency not in self.tables:
+            self.tables[currency] = TableBuilder(self._lattice.rates(currency), self._rows)
+        return self.tables[currency]
 
     def credit(self, name: str) -> Factor:
         return self._lattice.reference(name)
@@ -117,7 +110,9 @@ class PositionBuilder:
                 selected(coupons, coupons.currency == currency),
                 selected(accounts, accounts.currency == currency),
             )
-            LinearFlows(own, self.table(currency).rates, self.today).tabulate(self.table(currency))
+            table = self.table(currency)
+            table.records.append(linear := LinearFlows(own, table.rates, self.today))
+            linear.tabulate(table)
         trades, which = np.unique(payments.trade, return_inverse=True)
         sums = np.bincount(which, payments.value * spots[payments.currency], trades.size)
         values = dict(zip(trades.tolist(), sums.astype(float).tolist(), strict=True))
@@ -127,9 +122,9 @@ class PositionBuilder:
             )
 
         holdings = []
-        for currency, builder in sorted(self._tables.items()):
-            table, spot = builder.finish(), float(spots[currency]) if currency else None
+        for currency, builder in sorted(self.tables.items()):
+            finished, spot = builder.finish(), float(spots[currency]) if currency else None
             holdings.append(
-                _Holding(names[currency], spot, table, self._protections.get(currency, []))
+                Holding(names[currency], spot, finished, self._protections.get(currency, []))
             )
         return Position(self._rows.nodes, holdings, values)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gtfk_mc._position import PositionBuilder
 
 # Bonds are interpolated in maturity through this many, so a value is a sum of so many products.
-_RANK = 3
+RANK = 3
 
 
 class ProtectionTable(NamedTuple):
@@ -34,6 +34,21 @@ class ProtectionTable(NamedTuple):
     credit_axis: Axis
     claims: Floats
     payouts: Floats
+
+
+class ProtectionRecord(NamedTuple):
+    """Arrays by entry and period. `defaults` and `premiums` weigh survival, for each product."""
+
+    reference: str
+    nodes: Ints
+    times: Floats
+    middles: Floats
+    ends: Floats
+    payments: Floats
+    picks: Ints
+    defaults: Floats
+    premiums: Floats
+    alive: Floats
 
 
 class Protection(NamedTuple):
@@ -88,11 +103,15 @@ class Protection(NamedTuple):
             (np.ones_like(chosen[:, :1]), np.where(t[:, :, None] < ends[-1], chosen, 1.0)), axis=1
         )
         knots = np.maximum(ends[picks] - t, 1e-9)
-        claims = np.einsum(
-            "rpj,rps->rjs", _basis(knots, middle - t) * on_default[:, :, None], failing
+        scale = self.notional / discount.value(t)[:, :, None]
+        defaults = scale * _basis(knots, middle - t) * on_default[:, :, None]
+        premiums = scale * _basis(knots, ends - t) * premium[:, :, None]
+        claims = np.einsum("rpj,rps->rjs", defaults, failing)
+        claims -= np.einsum("rpj,rps->rjs", premiums, alive)
+        times = t[:, 0], middle, ends, contract.payments
+        table.records.append(
+            ProtectionRecord(self.reference, nodes, *times, picks, defaults, premiums, alive)
         )
-        claims -= np.einsum("rpj,rps->rjs", _basis(knots, ends - t) * premium[:, :, None], alive)
-        claims *= self.notional / discount.value(t)[:, :, None]
 
         covered = (contract.maturity - table.cutoffs[rows]) / np.maximum(
             t[:, 0] - table.cutoffs[rows], 1e-9
@@ -142,7 +161,7 @@ def add_protection(
             by_rate = place(table.rate_axis, load(rates, at) + bumps[0][row])
             by_credit = place(table.credit_axis, load(intensities, at) + bumps[1][row])
             value = splat(0.0)
-            for term in range(entry * _RANK, (entry + 1) * _RANK):
+            for term in range(entry * RANK, (entry + 1) * RANK):
                 bond = read(table.bonds, term * table.rate_axis.size, by_rate)
                 value += bond * read(table.claims, term * table.credit_axis.size, by_credit)
             owed = if_less(barrier, load(survival, cutoff * BLOCK + i), table.payouts[entry], 0.0)

@@ -10,7 +10,7 @@ from gtfk._curve import Curve
 from gtfk._errors import InputError
 from gtfk_mc import _cells
 from gtfk_mc._bootstrap import RateQuote, bootstrap_curve
-from gtfk_mc._cds import cds_curve, upfront_curve
+from gtfk_mc._cds_curve import cds_curve, upfront_curve
 from gtfk_mc._csv_table import Parsers, Source, Table, read_table
 from gtfk_mc._curves import QuoteError, discount_curve, survival_curve
 from gtfk_mc._notation import Notation

@@ -14,10 +14,38 @@ from gtfk._errors import InputError
 PROFILES = ("epe", "ene", "pfe", "epe_error", "ene_error", "collateral", "initial_margin")
 _ADJUSTMENTS = ("cva", "dva", "fca", "fba", "fva", "mva", "colva")
 _FIGURES = ("npv", *_ADJUSTMENTS, *(f"{name}_error" for name in _ADJUSTMENTS))
+_SENSITIVITY: tuple[str, ...] = ("kind", "factor", "bucket", "shift", "cva", "dva", "fva")
+_SENSITIVITY += ("cva_error", "dva_error", "fva_error")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_result(result: dict[str, Any], folder: Path) -> None:
+    write_all(folder, _result_files(result))
+
+
+def write_risk(result: dict[str, Any], risk: dict[str, Any], folder: Path) -> None:
+    sets = [("total", "", risk["sensitivities"])]
+    sets += [("netting_set", name, rows) for name, rows in risk["netting_sets"].items()]
+    changes = [
+        (name, level, part_name, *(part[figure] for figure in _FIGURES))
+        for name, whole in risk["scenarios"].items()
+        for level, parts in (("total", {"": whole}), ("netting_set", whole["netting_sets"]))
+        for part_name, part in parts.items()
+    ]
+    contents = {
+        "risk.json": json.dumps(risk, indent=1, ensure_ascii=False) + "\n",
+        "sensitivities.csv": csv_text(
+            ("level", "netting_set", *_SENSITIVITY),
+            ((*names, *map(row.get, _SENSITIVITY)) for *names, rows in sets for row in rows),
+        ),
+        "scenarios.csv": csv_text(("scenario", "level", "netting_set", *_FIGURES), changes),
+    }
+    write_all(
+        folder, _result_files(result) | {name: text.encode() for name, text in contents.items()}
+    )
+
+
+def _result_files(result: dict[str, Any]) -> dict[str, bytes]:
     sets = result["netting_sets"].items()
     parts = [("netting_set", part["counterparty"], name, part) for name, part in sets]
     parts += [("counterparty", name, "", part) for name, part in result["counterparties"].items()]
@@ -49,7 +77,7 @@ def write_result(result: dict[str, Any], folder: Path) -> None:
             ),
         ),
     }
-    write_all(folder, {name: text.encode() for name, text in contents.items()})
+    return {name: text.encode() for name, text in contents.items()}
 
 
 def check_writable(folder: Path) -> None:

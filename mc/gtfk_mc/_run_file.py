@@ -13,6 +13,9 @@ from gtfk_mc._market import Market
 from gtfk_mc._names import folded, unknown
 from gtfk_mc._notation import Notation
 from gtfk_mc._results import Adjustments, XvaResult
+from gtfk_mc._risk._results import RiskResult
+from gtfk_mc._risk._risk import risk
+from gtfk_mc._risk._scenarios import Scenario, stressed
 from gtfk_mc._run_document import parse_run_file, run_path
 from gtfk_mc._run_market import MarketReader
 from gtfk_mc._settings import future_days
@@ -21,7 +24,7 @@ from gtfk_mc._trade_file import read_book
 from gtfk_mc._warnings import warn
 from gtfk_mc._xva import incremental_xva, xva
 
-_WHOLE_BOOK_ONLY = "pfe_quantile", "allocate", "target_error", "max_paths"
+_VALUATION_ONLY = "allocate", "target_error", "max_paths"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +34,26 @@ class Run:
     market: Market
     book: list[NettingSet]
     settings: dict[str, Any]
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
     _notation: Notation = field(default=Notation(), repr=False)
 
     def xva(self, **overrides: Any) -> XvaResult:
         """Value the book. Any keyword of `gtfk_mc.xva` overrides the file's."""
         return xva(self.market, self.book, **(self.settings | overrides))
 
+    def risk(self, **overrides: Any) -> RiskResult:
+        """Sensitivities, and the file's scenarios. Any keyword of `gtfk_mc.risk` may be given."""
+        options = {k: v for k, v in self.settings.items() if k not in _VALUATION_ONLY}
+        options["scenarios"] = self.scenarios
+        return risk(self.market, self.book, **(options | overrides))
+
     def incremental_xva(
         self, trades: str | os.PathLike[str], **overrides: Any
     ) -> dict[str, Adjustments]:
         """By netting set, what adding the trades of another CSV file would change."""
-        options = {k: v for k, v in self.settings.items() if k not in _WHOLE_BOOK_ONLY}
+        options = {
+            k: v for k, v in self.settings.items() if k not in (*_VALUATION_ONLY, "pfe_quantile")
+        }
         existing, changes = {each.name: each for each in self.book}, {}
         for proposed in read_book(Path(trades), self.market, {}, self._notation):
             if proposed.name not in existing:
@@ -83,6 +95,9 @@ def read_run(path: Path, schedules: bool) -> Run:
             csas[name] = Csa(**block.model_dump(exclude_none=True))
     book: list[NettingSet] = []
     if market is not None:
+        for name, scenario in run.scenarios.items():
+            with faults.noted(path):
+                stressed(market, name, scenario)
         with faults.noted():
             book = read_book(
                 path.parent / run.trades, market, csas, notation, schedules and reader.has_fixings
@@ -93,7 +108,7 @@ def read_run(path: Path, schedules: bool) -> Run:
             _check_projections(market, book, path)
     faults.raise_any()
     assert market is not None
-    return Run(market, book, settings, notation)
+    return Run(market, book, settings, run.scenarios, notation)
 
 
 def _check_projections(market: Market, book: list[NettingSet], path: Path) -> None:

@@ -131,6 +131,7 @@ class RunFile(_Block):
     projections: dict[str, CurveBlock] = Field(default_factory=dict)
     csa: dict[str, _CsaBlock] = Field(default_factory=dict)
     correlations: list[_CorrelationBlock] = Field(default_factory=list)
+    scenarios: dict[str, Any] = Field(default_factory=dict)
     files: _FilesBlock = Field(default_factory=_FilesBlock)
     funding: _FundingBlock = Field(default_factory=_FundingBlock)
     simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)

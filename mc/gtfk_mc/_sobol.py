@@ -2,6 +2,9 @@
 
 Path p is point p // SCRAMBLINGS of scrambling p % SCRAMBLINGS. Scramblings are independent, and
 each point of one is uniform, so their means are unbiased and their scatter is an honest error.
+
+A `Run` of points is the first one's number, and the scrambling that they all take, or −1 if each
+point is taken by all scramblings in turn.
 """
 
 import functools
@@ -26,6 +29,8 @@ from gtfk._lanes import (
 
 SCRAMBLINGS, DIMENSIONS, _BITS = 16, 256, 32
 _KEYS = 2
+Run = tuple[int, int]
+_COUNTING = np.arange(SCRAMBLINGS, dtype=np.uint32)
 _ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3
 # z/(1 − 2p) in powers of t = (√(5 − ln 4p(1 − p)) − 3.7)/1.47, by least squares. Good to 1e-6.
 _QUANTILE = np.array(
@@ -84,42 +89,73 @@ def scrambling_keys(seed: int, stream: int, count: int) -> Any:
 
 
 @inline
-def _scrambled(word: Lanes, keys: Any, at: int) -> Lanes:
+def run_of(block: int, size: int, blocks_each: int) -> Run:
+    """With `blocks_each`, the first so many blocks take the first scrambling, and so on."""
+    if blocks_each:
+        return block % blocks_each * size, block // blocks_each
+    return block * (size // SCRAMBLINGS), -1
+
+
+@inline
+def _keys(keys: Any, scrambling: int, i: int) -> tuple[Lanes, Lanes]:
+    first, second = load(keys, i), load(keys, i + SCRAMBLINGS)
+    if scrambling >= 0:
+        first = (first & 0) | item(keys, scrambling)
+        second = (second & 0) | item(keys, scrambling + SCRAMBLINGS)
+    return first, second | 1
+
+
+@inline
+def _point(direction: Any, number: int) -> int:
+    """In Gray code order."""
+    gray, point, bit = number ^ (number >> 1), 0, 0
+    while gray >> bit:
+        point ^= item(direction, bit) * ((gray >> bit) & 1)
+        bit += 1
+    return point
+
+
+@inline
+def _scrambled(word: Lanes, keys: tuple[Lanes, Lanes]) -> Lanes:
     """Owen's nested scrambling of a reversed word, by a hash in which no bit sees a higher one.
 
     The form is Laine and Karras's (2011), with N. Vegdahl's multipliers.
     """
     word = word ^ (word * 0x3D20ADEA)
-    word = (word + load(keys, at)) * (load(keys, at + SCRAMBLINGS) | 1)
+    word = (word + keys[0]) * keys[1]
     word = word ^ (word * 0x05526C56)
     return word ^ (word * 0x53A22864)
 
 
 @kernel
-def sobol_normals(direction: Any, keys: Any, first_point: int, out: Any) -> None:
-    """One dimension of the points from `first_point` on, in Gray code order."""
-    gray, point, zero = first_point ^ (first_point >> 1), 0, load(keys, 0) & 0
-    for bit in range(_BITS):
-        point ^= item(direction, bit) * ((gray >> bit) & 1)
+def sobol_normals(direction: Any, keys: Any, run: Run, out: Any) -> None:
+    """One dimension of the points."""
+    (first, scrambling), offsets = run, np.zeros(SCRAMBLINGS, np.uint32)
+    stride = 1 if scrambling < 0 else SCRAMBLINGS
+    for k in range(stride):
+        offsets[k] = _point(direction, k)
+    start = _point(direction, first)
+    # A point is linear in its number's bits, and `first` has none in common with those added.
     for n in range(out.size // SCRAMBLINGS):
+        point = start ^ _point(direction, n * stride)
         for i in range(0, SCRAMBLINGS, WIDTH):
-            word = reversed_bits(_scrambled(zero | point, keys, i))
-            store(out, n * SCRAMBLINGS + i, from_bits(word))
-        bit = 0
-        while ((first_point + n) >> bit) & 1:
-            bit += 1
-        point ^= item(direction, bit)
+            word = _scrambled(load(offsets, i) ^ point, _keys(keys, scrambling, i))
+            store(out, n * SCRAMBLINGS + i, from_bits(reversed_bits(word)))
     _to_normals(out)
 
 
 @kernel
-def stratified_normals(keys: Any, first_point: int, out: Any) -> None:
+def stratified_normals(keys: Any, run: Run, out: Any) -> None:
     """Evenly spaced points, in a random order that keeps each run of 2ᵏ evenly spaced."""
-    zero = load(keys, 0) & 0
+    first, scrambling = run
+    stride = 1 if scrambling < 0 else SCRAMBLINGS
+    low, high = _keys(keys, scrambling, 0), _keys(keys, scrambling, WIDTH)
+    near = reversed_bits(load(_COUNTING, 0) & (stride - 1))
+    far = reversed_bits(load(_COUNTING, WIDTH) & (stride - 1))
     for n in range(out.size // SCRAMBLINGS):
-        number = reversed_bits(zero | (first_point + n))
-        for i in range(0, SCRAMBLINGS, WIDTH):
-            store(out, n * SCRAMBLINGS + i, from_bits(_scrambled(number, keys, i)))
+        number = reversed_bits((near & 0) | (first + n * stride))
+        store(out, n * SCRAMBLINGS, from_bits(_scrambled(number | near, low)))
+        store(out, n * SCRAMBLINGS + WIDTH, from_bits(_scrambled(number | far, high)))
     _to_normals(out)
 
 

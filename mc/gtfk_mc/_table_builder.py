@@ -21,10 +21,21 @@ class Rows(NamedTuple):
     cutoffs: Ints
 
 
+class AccountLinks(NamedTuple):
+    """The accounts that each stake went to, or −1, and its shares. Earlier nodes first."""
+
+    numbers: Ints
+    shares: Floats
+
+
 class TableBuilder:
+    """`records` say how each part was made, in order, for a reverse sweep to follow."""
+
     def __init__(self, rates: Factor, rows: Rows) -> None:
         self.rates, self.rows = rates, rows
         self.times, self.cutoffs = rates.nodes[rows.nodes], rates.nodes[rows.cutoffs]
+        self.records: list[Any] = []
+        self.decisions: dict[int, float] = {}
         self._undiscount = 1 / rates.fitted.curve.value(self.times)
         self._gates = 1
         self._plain: dict[int, tuple[Flags, Floats]] = {}
@@ -54,8 +65,11 @@ class TableBuilder:
         gate: int = 0,
         scales: Floats | float = 1.0,
         floor: float = -math.inf,
-    ) -> None:
-        """Bonds in amounts that each event's state fixes, on the rows flagged in held[event]."""
+    ) -> Ints:
+        """Bonds in amounts that each event's state fixes, on the rows flagged in held[event].
+
+        Returns each event's number, or −1 for one that no row holds.
+        """
         needed = held.sum(axis=1) > 0
         event, row = np.nonzero(held[needed])
         due = np.maximum(maturities[needed][event], self.times[row])
@@ -66,7 +80,9 @@ class TableBuilder:
         samples = Samples(
             (np.cumsum(needed) - 1)[samples.events[kept]], samples.times[kept], samples.shares[kept]
         )
+        numbers = np.where(needed, self._event_count + np.cumsum(needed) - 1, -1)
         self._add_events(samples, links[needed], terms[needed], amounts[needed])
+        return numbers
 
     def _add_events(self, samples: Samples, links: Ints, *others: Any) -> None:
         self._samples.append(samples._replace(events=samples.events + self._event_count))
@@ -79,11 +95,11 @@ class TableBuilder:
         Returns the gate of the paths that still hold the option. The next is that of the others.
         """
         decided, self._gates = self._gates, self._gates + 2
-        links = np.array([[gate, decided]])
+        links, self.decisions[self._event_count] = np.array([[gate, decided]]), time
         self._add_events(Samples.alone(np.array([time])), links, np.zeros((1, 2)), gain[None])
         return decided
 
-    def add_accounts(self, rows: Ints, times: Floats, stakes: Floats, gate: int) -> None:
+    def add_accounts(self, rows: Ints, times: Floats, stakes: Floats, gate: int) -> AccountLinks:
         """Stakes that have earned the short rate since `times`, each up to its row."""
         nodes = self.rates.nodes
         after = np.maximum(np.searchsorted(nodes, times), 1)
@@ -94,9 +110,11 @@ class TableBuilder:
         weights = np.bincount(which, np.append(stakes * (1 - late), stakes * late), keys.size)
         row, node = np.divmod(keys[weights != 0], nodes.size)
         links = np.column_stack((row, np.full(row.size, gate), node))
+        numbers = sum(len(each) for each, _ in self._accounts) + np.cumsum(weights != 0) - 1
         self._accounts.append(
             (links, weights[weights != 0] / self.rates.fitted.curve.value(nodes[node]))
         )
+        return AccountLinks(np.where(weights != 0, numbers, -1)[which], np.append(1 - late, late))
 
     def finish(self) -> ValueTable:
         rates, whole = self.rates, np.int64
@@ -106,7 +124,7 @@ class TableBuilder:
         steps, mixes, lost = bridge(rates, Samples(*samples), self._event_count)
         # Smoothing restores the convexity that reading at a mean state loses.
         amounts[:, 1:-1] += 0.5 * lost[:, None] * np.diff(amounts, 2) / rates.grid.spacing**2
-        order = np.argsort(steps, kind="stable")
+        self.event_order = order = np.argsort(steps, kind="stable")
         links = np.column_stack((steps, links))[order]
         events = Events(links, mixes[order], terms[order], to_splines(amounts[order]))
 

@@ -15,6 +15,7 @@ from rich.text import Text
 from gtfk._curve import Curve
 from gtfk_mc._calibration import QuoteFit
 from gtfk_mc._results import Adjustments, XvaResult
+from gtfk_mc._risk._results import RiskResult
 
 # A name, its figures, and its peak PFE.
 _Row = tuple[str, Adjustments, float | None]
@@ -88,22 +89,39 @@ def print_result(result: XvaResult) -> None:
     )
 
 
+def print_risk(result: RiskResult) -> None:
+    base, rows = result.xva, [row for row in result.sensitivities if any(row[4:])]
+    if rows:
+        style = _style(max(abs(x) for row in rows for x in row[4:7]) * 10)
+        table = _table(["kind", "factor", "bucket"], ["rise", "CVA", "±", "DVA", "±", "FVA", "±"])
+        for row, earlier in zip(rows, [("", ""), *rows], strict=False):
+            names = [name * (row[: k + 1] != earlier[: k + 1]) for k, name in enumerate(row[:2])]
+            pairs = zip(row[4:7], row[7:], strict=True)
+            figures = [format(x, style) for pair in pairs for x in pair]
+            rise = "1bp" if row.shift < 0.01 else "1%" if row.kind == "fx_spot" else "0.01"
+            table.add_row(*map(_printable, (*names, row.bucket)), rise, *figures)
+        heading = f"Sensitivities in {base.currency} on {base.dates[0]}: {base.paths:,} paths"
+        _show(heading, table, "± is one standard error. Buckets with no risk are left out.")
+    if result.scenarios:
+        print(end="\n" * bool(rows))
+        changes: list[_Row] = [(name, each, None) for name, each in result.scenarios.items()]
+        _print_table(f"What each scenario changes, in {base.currency}", changes, "", "scenario")
+    elif not rows:
+        print("The book has no risk of these kinds, and the run file has no scenarios.")
+
+
 def print_changes(changes: dict[str, Adjustments], currency: str) -> None:
     rows: list[_Row] = [(name, change, None) for name, change in changes.items()]
     _print_table(f"What the proposed trades change, in {currency}", rows, "")
 
 
-def _print_table(heading: str, rows: list[_Row], footnote: str) -> None:
+def _print_table(heading: str, rows: list[_Row], footnote: str, names: str = "netting set") -> None:
     parts = [part for _, part, _ in rows]
     shown = ["cva", "dva", "fca", "fba", "fva"]
     shown += [name for name in ("mva", "colva") if any(getattr(part, name) for part in parts)]
     largest = max(abs(getattr(part, figure)) for part in parts for figure in ("npv", *shown))
-    style = f"z,.{0 if largest >= 1e4 else 2 if largest >= 10 else 6}f"
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("netting set")
-    titles = ["NPV", *(figure.upper().replace("COL", "Col") for figure in shown)]
-    for title in titles + ["peak PFE"] * (rows[0][2] is not None):
-        table.add_column(title, justify="right")
+    style, titles = _style(largest), [figure.upper().replace("COL", "Col") for figure in shown]
+    table = _table([names], ["NPV", *titles, *["peak PFE"] * (rows[0][2] is not None)])
     for name, part, peak in rows:
         figures = [getattr(part, figure) for figure in ("npv", *shown)] + [peak] * (
             peak is not None
@@ -113,10 +131,26 @@ def _print_table(heading: str, rows: list[_Row], footnote: str) -> None:
         table.add_row(
             "", "", *(f"±{getattr(part, f'{x}_error'):{style}}" for x in shown), style="dim"
         )
+    _show(heading, table, f"± is one standard error. FVA is FCA less FBA.{footnote}")
 
+
+def _style(largest: float) -> str:
+    return f"z,.{0 if largest >= 1e4 else 2 if largest >= 10 else 6}f"
+
+
+def _table(names: list[str], figures: list[str]) -> Table:
+    table = Table(
+        *names, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
+    for title in figures:
+        table.add_column(title, justify="right")
+    return table
+
+
+def _show(heading: str, table: Table, footnote: str) -> None:
     console = Console(highlight=False)
     # Figures are never cut short: a narrow terminal wraps the lines instead.
     console.width = max(console.width, Console(width=sys.maxsize).measure(table).maximum)
     console.print(_printable(heading), end="\n\n")
     console.print(table)
-    console.print(f"\n± is one standard error. FVA is FCA less FBA.{footnote}")
+    console.print(f"\n{footnote}")

@@ -10,7 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, at_least, if_less, load, prefetch, splat, store, to_double
+from gtfk._lanes import (
+    WIDTH,
+    Lanes,
+    at_least,
+    if_less,
+    load,
+    magnitude,
+    prefetch,
+    splat,
+    store,
+    to_double,
+)
 from gtfk_mc._normals import BLOCK
 from gtfk_mc._splines import Axis, keep_place, kept_place, place, read
 
@@ -67,6 +78,12 @@ def read_splines(axis: Axis, nodes: Ints, splines: Floats, states: Floats, out: 
 
 
 @inline
+def slot_of(reads: Reads, register: int) -> int:
+    amount = register - reads.gates
+    return register if amount < 0 else reads.gates + (amount & (reads.ring - 1))
+
+
+@inline
 def event_states(events: Events, event: int, states: Floats, bridges: Any, out: Floats) -> None:
     step, mix = events.links[event, 0], events.mixes[event]
     level, early, late = mix[0], mix[1], mix[2]
@@ -81,9 +98,13 @@ def event_states(events: Events, event: int, states: Floats, bridges: Any, out: 
 
 
 @inline
-def settle_event(table: ValueTable, event: int, x: Floats, registers: Floats, slot: int) -> None:
-    """Set the gates that the event decides, or put its amount in that slot."""
-    events, axis = table.events, table.axis
+def settle_event(
+    table: ValueTable, event: int, x: Floats, flips: Floats, registers: Floats
+) -> None:
+    """Set the gates that the event decides, or its amount. flips[path] may name it, to decide the
+    other way.
+    """
+    events, axis, slot = table.events, table.axis, slot_of(table.reads, table.reads.gates + event)
     (_, gate, decided), (scale, floor) = events.links[event], events.terms[event]
     for node in range(0, axis.size, WIDTH):
         prefetch(events.splines, (event + 1) * axis.size + node)
@@ -91,6 +112,8 @@ def settle_event(table: ValueTable, event: int, x: Floats, registers: Floats, sl
         value = read(events.splines, event * axis.size, place(axis, load(x, i)))
         passed = load(registers, gate * BLOCK + i)
         if decided:
+            if flips.size:
+                value = if_less(magnitude(load(flips, i) - event), 0.5, 0.0 - value, value)
             unexercised = if_less(0.0, value, 0.0, passed)
             store(registers, decided * BLOCK + i, unexercised)
             store(registers, (decided + 1) * BLOCK + i, 1.0 - unexercised)
@@ -99,14 +122,29 @@ def settle_event(table: ValueTable, event: int, x: Floats, registers: Floats, sl
 
 
 @inline
-def _slot(reads: Reads, register: int) -> int:
-    amount = register - reads.gates
-    return register if amount < 0 else reads.gates + (amount & (reads.ring - 1))
+def read_factor(
+    reads: Reads, number: int, registers: Floats, spare: Floats
+) -> tuple[Floats, float]:
+    """What a read is multiplied by, as an array of paths and a weight for it."""
+    term, end = reads.first_terms[number], reads.first_terms[number + 1]
+    source, weight = registers[slot_of(reads, reads.registers[term])], reads.weights[term]
+    for other in range(term + 1, end):
+        at, more = slot_of(reads, reads.registers[other]) * BLOCK, reads.weights[other]
+        for i in range(0, BLOCK, WIDTH):
+            store(spare, i, weight * load(source, i) + more * load(registers, at + i))
+        source, weight = spare, 1.0
+    return source, weight
 
 
 @kernel
 def add_values(
-    table: ValueTable, states: Floats, discounts: Floats, bridges: Any, bumps: Floats, out: Floats
+    table: ValueTable,
+    states: Floats,
+    discounts: Floats,
+    bridges: Any,
+    bumps: Floats,
+    flips: Floats,
+    out: Floats,
 ) -> None:
     """Add to out[row, path]. bumps[row] moves the state now, and leaves the past as it was."""
     reads, axis, done = table.reads, table.axis, 0
@@ -118,19 +156,13 @@ def add_values(
         row, first, before = reads.stops[stop]
         for event in range(done, before):
             event_states(table.events, event, states, bridges, factors)
-            settle_event(table, event, factors, registers, _slot(reads, reads.gates + event))
+            settle_event(table, event, factors, flips, registers)
         done = before
         if row < 0:
             break
         now, bump, last = table.nodes[row] * BLOCK, bumps[row], reads.stops[stop + 1, 1] - 1
         for number in range(first, last + 1):
-            term, end = reads.first_terms[number], reads.first_terms[number + 1]
-            source, weight = registers[_slot(reads, reads.registers[term])], reads.weights[term]
-            for other in range(term + 1, end):
-                at, more = _slot(reads, reads.registers[other]) * BLOCK, reads.weights[other]
-                for i in range(0, BLOCK, WIDTH):
-                    store(factors, i, weight * load(source, i) + more * load(registers, at + i))
-                source, weight = factors, 1.0
+            source, weight = read_factor(reads, number, registers, factors)
             own, offset = row * BLOCK, number * axis.size
             for node in range(0, axis.size, WIDTH):
                 prefetch(reads.splines, offset + axis.size + node)
@@ -160,19 +192,25 @@ def add_values(
             )
 
 
-@kernel
-def add_converted(
-    nodes: Ints,
-    local: Floats,
-    spot: float,
-    noise: Floats,
-    foreign: Floats,
-    base: Floats,
-    out: Floats,
-) -> None:
+class Exchange(NamedTuple):
     """The exchange rate is spot × its own noise × the foreign discount over the base one."""
-    for row in range(nodes.size):
+
+    nodes: Ints
+    spot: float
+    noise: Floats
+    foreign: Floats
+    base: Floats
+
+
+@inline
+def exchange_rate(fx: Exchange, row: int, i: int) -> Lanes:
+    at = fx.nodes[row] * BLOCK + i
+    return fx.spot * load(fx.noise, at) * load(fx.foreign, at) / at_least(load(fx.base, at), 1e-100)
+
+
+@kernel
+def add_converted(fx: Exchange, local: Floats, out: Floats) -> None:
+    for row in range(fx.nodes.size):
         for i in range(0, BLOCK, WIDTH):
-            at, own = nodes[row] * BLOCK + i, row * BLOCK + i
-            rate = spot * load(noise, at) * load(foreign, at) / at_least(load(base, at), 1e-100)
-            store(out, own, load(out, own) + rate * load(local, own))
+            at = row * BLOCK + i
+            store(out, at, load(out, at) + exchange_rate(fx, row, i) * load(local, at))

@@ -2,30 +2,27 @@
 
 import contextlib
 import dataclasses
-import itertools
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from gtfk._errors import InputError, number, whole_number
-from gtfk_mc._batch import Outcome
-from gtfk_mc._book import ResolvedSet, checked_sets, resolve_sets
-from gtfk_mc._cluster import connected, run_on_cluster
+from gtfk_mc._batch import Valuation
+from gtfk_mc._book import checked_sets, resolve_sets
+from gtfk_mc._cluster import connected
 from gtfk_mc._cube import open_cube
 from gtfk_mc._dates import DateLike
 from gtfk_mc._limits import MOST_PATHS
-from gtfk_mc._local import run_on_threads
 from gtfk_mc._market import Market
 from gtfk_mc._plan import Plan
 from gtfk_mc._results import Adjustments, XvaResult
+from gtfk_mc._runner import Progress, Runner
 from gtfk_mc._settings import Settings
 from gtfk_mc._summary import estimates, losses, summarise, summarise_book
 from gtfk_mc._trade import NettingSet, Trade
 from gtfk_mc._warnings import warn, warn_of_negative_costs
-
-_Progress = Callable[[float], Any] | None
 
 
 def xva(
@@ -44,7 +41,7 @@ def xva(
     cube: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     client: Any = None,
-    progress: _Progress = None,
+    progress: Progress = None,
 ) -> XvaResult:
     """Exposure profiles and adjustments of each netting set, with standard errors.
 
@@ -68,11 +65,14 @@ def xva(
         raise InputError(f"cube must be the name of a folder, not {cube!r}")
     if cube is not None and (client is not None or target_error is not None):
         raise InputError("a cube needs a run on this machine, with a fixed number of paths")
-    with _cluster_if_any(client) as cluster:
+    with connected(client) as cluster:
         sets = resolve_sets(checked_sets(book, market), market)
         plan = Plan.of(market, sets, dates)
         while True:
-            outcomes = _simulate(plan, sets, settings, progress, cluster, cube)
+            with contextlib.ExitStack() as files:
+                shape = [each.name for each in sets], settings.paths, plan.days
+                file = None if cube is None else files.enter_context(open_cube(Path(cube), *shape))
+                outcomes = Runner(settings, cluster, progress).run(Valuation, plan, cube=file)
             result = summarise_book(market, sets, outcomes, plan.days, settings)
             excess = result.cva_error / abs(result.cva or 1.0) / target
             if excess <= 1 or settings.paths >= max_paths:
@@ -102,7 +102,7 @@ def incremental_xva(
     first_to_default: bool = False,
     threads: int | None = None,
     client: Any = None,
-    progress: _Progress = None,
+    progress: Progress = None,
 ) -> Adjustments:
     """What adding the `proposed` trades changes in a netting set, with errors of the changes.
 
@@ -116,45 +116,11 @@ def incremental_xva(
     before, after = resolve_sets([netting_set, *checked_sets(larger, market)], market)
     sets = [before._replace(references=after.references), after]
     plan = Plan.of(market, sets, dates)
-    with _cluster_if_any(client) as cluster:
-        outcomes = _simulate(plan, sets, settings, progress, cluster)
+    with connected(client) as cluster:
+        outcomes = Runner(settings, cluster, progress).run(Valuation, plan)
     old, new = (
         summarise(market, *pair, plan.days, settings).npv
         for pair in zip(sets, outcomes, strict=True)
     )
     changes = (outcomes[1].sums.slots - outcomes[0].sums.slots) * losses(market, after)
     return Adjustments(**estimates(new - old, changes, settings))
-
-
-def _cluster_if_any(client: Any) -> contextlib.AbstractContextManager[Any]:
-    return contextlib.nullcontext() if client is None else connected(client)
-
-
-def _simulate(
-    plan: Plan,
-    sets: list[ResolvedSet],
-    settings: Settings,
-    progress: _Progress,
-    cluster: Any,
-    cube: str | os.PathLike[str] | None = None,
-) -> list[Outcome]:
-    done = 0.0
-
-    def advance(share_of_sets: float) -> None:
-        nonlocal done
-        done += share_of_sets
-        if progress is not None:
-            progress(round(done / len(sets), 9))
-
-    names = [each.name for each in sets]
-    with contextlib.ExitStack() as stack:
-        if cluster is not None:
-            batches = run_on_cluster(plan, settings, advance, cluster)
-        else:
-            file = None
-            if cube is not None:
-                file = stack.enter_context(open_cube(Path(cube), names, settings.paths, plan.days))
-            batches = run_on_threads(plan, settings, advance, file)
-        numbers = (k for job in plan.jobs for k in job.numbers)
-        outcomes = dict(zip(numbers, itertools.chain.from_iterable(batches), strict=True))
-    return [outcomes[k] for k in range(len(sets))]

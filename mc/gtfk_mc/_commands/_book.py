@@ -4,9 +4,11 @@ import importlib.resources
 import json
 import shlex
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from gtfk_mc._commands._options import AsJson
+from cyclopts import Parameter
+
+from gtfk_mc._commands._options import AsJson, Dates, Paths, Sampler, Scheduler, Seed, Threads
 
 
 def example(folder: Path, /) -> None:
@@ -35,14 +37,14 @@ def xva(
     *,
     out: Path | None = None,
     as_json: AsJson = False,
-    paths: int | None = None,
-    dates: str | None = None,
-    seed: int | None = None,
-    sampler: Literal["sobol", "pseudo"] | None = None,
+    paths: Paths = None,
+    dates: Dates = None,
+    seed: Seed = None,
+    sampler: Sampler = None,
     target_error: float | None = None,
     max_paths: int | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
     cube: Path | None = None,
     allocate: bool = False,
     add: Path | None = None,
@@ -57,22 +59,10 @@ def xva(
         A folder for the results, as JSON and CSV files.
     as_json
         Print JSON instead of a table.
-    paths
-        The number of paths, instead of the run file's.
-    dates
-        The step between exposure dates, such as 1W or 3M, instead of the run file's dates.
-    seed
-        The seed, instead of the run file's.
-    sampler
-        Scrambled Sobol numbers or pseudo-random ones, instead of the run file's choice.
     target_error
         Add paths until the CVA's standard error is at most this share of it, such as 0.001.
     max_paths
         With --target-error: stop at this many paths.
-    threads
-        The number of threads; by default, every core. Results do not depend on it.
-    scheduler
-        Run on the Dask cluster at this address, such as tcp://10.0.0.1:8786.
     cube
         A folder for every path's values, as cube.npy and cube.json.
     allocate
@@ -88,18 +78,10 @@ def xva(
     run = load_run(run_file)
     if out is not None:
         check_writable(out)
-    given: dict[str, Any] = {
-        "paths": paths,
-        "dates": dates,
-        "seed": seed,
-        "sampler": sampler,
-        "target_error": target_error,
-        "max_paths": max_paths,
-        "threads": threads,
-        "client": scheduler,
-        "cube": cube,
-    }
-    options = {name: value for name, value in given.items() if value is not None}
+    options = _given(
+        paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
+    )
+    options |= _given(target_error=target_error, max_paths=max_paths, cube=cube)
     if add is not None:
         if out or allocate or cube or target_error or max_paths:
             raise InputError(
@@ -121,6 +103,62 @@ def xva(
         print(json.dumps(result.to_dict()))
     else:
         print_result(result)
+
+
+def risk(
+    run_file: Path,
+    /,
+    *,
+    out: Path | None = None,
+    as_json: AsJson = False,
+    kinds: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    method: Literal["adjoint", "bump"] = "adjoint",
+    paths: Paths = None,
+    dates: Dates = None,
+    seed: Seed = None,
+    sampler: Sampler = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the sensitivities of CVA, DVA and FVA, and value the run file's scenarios.
+
+    Parameters
+    ----------
+    run_file
+        A TOML run file.
+    out
+        A folder for the results, which has them by netting set too.
+    as_json
+        Print JSON instead of a table.
+    kinds
+        Only these, among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes,
+        volatility, mean_reversion and correlation; or none. The last three take the longest.
+    method
+        bump values the book twice for each bucket, as a check on the adjoint.
+    """
+    from gtfk_mc._result_files import check_writable
+    from gtfk_mc._run_file import load_run
+    from gtfk_mc._terminal import print_risk, progress_bar
+
+    run = load_run(run_file)
+    if out is not None:
+        check_writable(out)
+    options = _given(
+        paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
+    )
+    chosen = kinds and [name for each in kinds for name in each.split(",") if name != "none"]
+    with progress_bar() as progress:
+        result = run.risk(kinds=chosen, method=method, progress=progress, **options)
+    if out is not None:
+        result.save(out)
+    if as_json:
+        print(json.dumps(result.to_dict()))
+    else:
+        print_risk(result)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def check(run_file: Path, /) -> None:

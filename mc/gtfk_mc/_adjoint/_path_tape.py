@@ -1,0 +1,214 @@
+"""The tape that values one netting set on a block of paths, and then pulls its slopes back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._jit import Floats, Ints
+from gtfk_mc._adjoint._path_exposure import Scores, path_figures, pull_exposures, weigh_scores
+from gtfk_mc._adjoint._path_jumps import (
+    CHOICE_ROWS,
+    choose_calls,
+    choose_exercises,
+    jump_slopes,
+    score_default,
+)
+from gtfk_mc._adjoint._path_margin import pull_calls, pull_response
+from gtfk_mc._adjoint._path_values import (
+    TableTallies,
+    pull_converted,
+    pull_protection,
+    pull_values,
+)
+from gtfk_mc._adjoint._tallies import MEASURES, Tallies
+from gtfk_mc._block import Block, Variant
+from gtfk_mc._lattice import Scene, Survival
+from gtfk_mc._member import Exposure, Member
+from gtfk_mc._normals import BLOCK
+from gtfk_mc._position import Bump, Holding
+from gtfk_mc._protection import RANK
+from gtfk_mc._settings import Settings
+from gtfk_mc._splines import Axis
+from gtfk_mc._values import Reads
+
+# The names of the two parties' factors here. No currency or reference has these.
+THEIRS, OURS = "counterparty", "own"
+_Jumps = tuple[Floats, Floats]
+_NO_JUMPS: _Jumps = np.empty(0), np.empty((MEASURES, 1, BLOCK))
+
+
+class PathTables(NamedTuple):
+    """`rates` holds r(Y) of each factor whose rate is scaled, and `windows` each currency's."""
+
+    scene: Scene
+    own: Survival
+    member: Member
+    rates: dict[str, tuple[Axis, Floats]]
+    windows: dict[str, Floats]
+    settings: Settings
+
+    def player(self) -> "AdjointTape":
+        return AdjointTape(self)
+
+
+def function_places(reads: Reads) -> Ints:
+    gated = reads.registers[reads.first_terms[:-1]] < reads.gates
+    return np.where(gated, np.cumsum(gated) - 1, -1)
+
+
+class AdjointTape:
+    counts = ()
+
+    def __init__(self, tables: PathTables) -> None:
+        scene, own, member, self._rates, self._windows, settings = tables
+        self._member, self._tallies, self._scored = member, Tallies(), dict[str, Floats]()
+        self._base, self._nodes = f"IR:{scene.currencies[0]}", scene.times.size
+        self._block = block = Block(
+            scene, settings.sampler, settings.paths, len(member.party.references)
+        )
+        self._weights = member.weights(block, block.survival(OURS, own), settings.first_to_default)
+        exposure, rows = member.exposure(block), member.nodes.size
+        jumps = self._jumps(exposure)
+
+        slopes, funding = (
+            block.empty("slopes", MEASURES, rows),
+            self._tallies.numbers("funding", rows),
+        )
+        to = Scores(*map(self._scores, (self._base, THEIRS, OURS)), funding)  # type: ignore[call-arg]
+        block.record(pull_exposures, self._weights, exposure.values, exposure.margins, to, slopes)
+        if member.margining is not None:
+            slopes = self._pull_margin(exposure, slopes, jumps.get("margin", _NO_JUMPS))
+        self._pull_position(slopes, jumps, None)
+
+        for name in sorted(self._scored.keys() & self._rates.keys()):
+            out = self._tallies.numbers(("steps", name), 2 * (self._nodes - 1))
+            states = self._states(name, {THEIRS: member.party.survival, OURS: own})
+            block.record(weigh_scores, self._scored[name], states, *self._rates[name], out)
+
+    def play(self, blocks: range) -> dict[object, Floats]:
+        self._block.tape.play(blocks)
+        return self._tallies.take()
+
+    def _scores(self, name: str) -> Floats:
+        """A scaled rate's slopes depend on the path, so its scores are kept by path."""
+        if name not in self._scored:
+            self._scored[name] = (
+                np.zeros((MEASURES, self._nodes, BLOCK))
+                if name in self._rates
+                else self._tallies.numbers(("nodes", name), self._nodes)
+            )
+        return self._scored[name]
+
+    def _states(self, name: str, parties: dict[str, Survival]) -> Floats:
+        if name in parties:
+            return self._block.states(name, parties[name])
+        if name.startswith("IR:"):
+            return self._block.common(name)[0]
+        return self._block.reference(self._member.party, name[3:])[0]
+
+    def _figures(self, exposure: Exposure) -> Floats:
+        out = np.empty((MEASURES, 1, BLOCK))
+        self._block.record(path_figures, self._weights, exposure.values, exposure.margins, out)
+        return out
+
+    def _jumps(self, exposure: Exposure) -> dict[str, _Jumps]:
+        block, member, choices = self._block, self._member, {}
+        for currency, _, table, _ in member.position.holdings:
+            if self._windows[currency].any():
+                choices[currency] = choice = np.empty((CHOICE_ROWS, BLOCK))
+                states, bridges = block.common(f"IR:{currency}")[0], block.bridges(currency, table)
+                block.record(
+                    choose_exercises, table, self._windows[currency], states, bridges, choice
+                )
+        if (terms := member.margining) and (terms.their_mta or terms.our_mta):
+            choices["margin"] = choice = np.empty((CHOICE_ROWS, BLOCK))
+            paths = exposure.called, block.discounts(), exposure.balances
+            block.record(choose_calls, terms, member.nodes, *paths, choice)
+        if not choices and not member.party.references:
+            return {}
+
+        figures, jumps = self._figures(exposure), {}
+        for decider, choice in choices.items():
+            with block.aside(Variant({decider: choice[0]})):
+                if decider == "margin":
+                    other = member.margined(block, exposure.gross)._replace(
+                        margins=exposure.margins
+                    )
+                else:
+                    other = member.exposure(block)
+                jumps[decider] = choice[0], self._figures(other)
+            block.record(jump_slopes, choice, figures, jumps[decider][1])
+        if member.party.references:
+            with block.aside(Variant(defaults=False)):
+                without = self._figures(member.exposure(block))
+            for name in member.party.references:
+                _, *paths_of_name = block.reference(member.party, name)
+                block.record(
+                    score_default, *paths_of_name, figures, without, self._scores(f"CR:{name}")
+                )
+        return jumps
+
+    def _pull_margin(self, exposure: Exposure, slopes: Floats, jumps: _Jumps) -> Floats:
+        block, member, rows = self._block, self._member, len(exposure.gross)
+        gross = block.zeros("gross slopes", MEASURES * rows).reshape(MEASURES, rows, BLOCK)
+        paths, scores = (
+            (exposure.called, block.discounts(), exposure.balances),
+            self._scores(self._base),
+        )
+        block.record(
+            pull_calls, member.margining, member.nodes, paths, slopes, jumps, scores, gross
+        )
+        if model := member.margin_model:
+            bumped = block.empty("bumped slopes", MEASURES, rows)
+            for factor, move, along in zip(
+                model.factors, model.moves, exposure.direction, strict=True
+            ):
+                for side in (1.0, -1.0):
+                    block.record(
+                        pull_response, slopes, along, model.deviations, side, bumped, gross
+                    )
+                    self._pull_position(bumped, {}, (factor, side * move))
+        return gross
+
+    def _pull_position(self, slopes: Floats, jumps: dict[str, _Jumps], bump: Bump | None) -> None:
+        block, position, rows = self._block, self._member.position, slopes.shape[1]
+        for holding in position.holdings:
+            currency, own = holding.currency, slopes
+            if holding.spot is not None:
+                local, own = block.zeros("local", rows), block.empty("local slopes", MEASURES, rows)
+                position.add_local(holding, block, self._member.party, bump, local)
+                spot = self._tallies.numbers(("spot", currency), 1)
+                scores = self._scores(f"IR:{currency}"), self._scores(self._base), spot
+                fx = position.exchange(holding, block, bump)
+                block.record(pull_converted, fx, local, slopes, scores, own)
+            self._pull_holding(holding, own, jumps.get(currency, _NO_JUMPS), bump)
+
+    def _pull_holding(
+        self, holding: Holding, slopes: Floats, jumps: _Jumps, bump: Bump | None
+    ) -> None:
+        block, position, tallies = self._block, self._member.position, self._tallies
+        (currency, _, table, protections), rate = holding, f"IR:{holding.currency}"
+        places, events, size = (
+            function_places(table.reads),
+            len(table.events.links),
+            table.axis.size,
+        )
+        to = TableTallies(
+            places,
+            tallies.splines(("functions", currency), places.max(initial=-1) + 1, size),
+            tallies.numbers(("bonds", currency), places.size),
+            tallies.splines(("events", currency), events, size),
+            tallies.numbers(("scales", currency), events),
+            tallies.numbers(("accounts", currency), len(table.accounts)),
+        )
+        (states, discounts), move = block.common(rate), position.move(rate, bump)
+        paths = states, discounts, block.bridges(currency, table), move
+        block.record(pull_values, table, paths, slopes, jumps, self._scores(rate), to)
+        for k, (name, protection) in enumerate(protections):
+            count, moves = RANK * len(protection.links), (move, position.move(f"CR:{name}", bump))
+            splines = (
+                tallies.splines(("protection bonds", currency, k), count, size),
+                tallies.splines(("claims", currency, k), count, protection.credit_axis.size),
+            )
+            reference = block.reference(self._member.party, name)
+            block.record(pull_protection, protection, states, reference, moves, slopes, splines)

@@ -1,0 +1,58 @@
+"""What a bootstrapped curve remembers of its quotes, so that risk can be put in their terms."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk._jit import Floats
+
+
+class Gradients(NamedTuple):
+    """Each instrument's value, differentiated by its quote, by the recovery, and by the logarithm
+    of each pillar of its own curve and of the discount curve.
+    """
+
+    quotes: Floats
+    recovery: Floats
+    own: Floats
+    discount: Floats
+
+
+class Quoted(Protocol):
+    """`discount` is the other curve that the bootstrap used, if any."""
+
+    @property
+    def labels(self) -> list[str]: ...
+
+    @property
+    def discount(self) -> Curve | None: ...
+
+    @property
+    def recovery(self) -> float | None: ...
+
+    def gradients(self, curve: Curve) -> Gradients: ...
+
+    def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve: ...
+
+
+def moved(curve: Curve, logs: Floats) -> Curve:
+    """With these changes in the logarithms of its pillars after today."""
+    return Curve._of_logs(curve._times[1:], curve._logs[1:] + logs)
+
+
+def by_pillar(value: Callable[[Curve], float], curve: Curve, horizon: float) -> Floats:
+    """The gradient of a value that depends on the curve up to `horizon`."""
+    base, step, slopes = value(curve), 1e-7, np.zeros(curve._times.size - 1)
+    for k in range(min(int(np.searchsorted(curve._times, horizon)), slopes.size)):
+        slopes[k] = (value(moved(curve, step * (np.arange(slopes.size) == k))) - base) / step
+    return slopes
+
+
+def pillar_weights(curve: Curve, times: Floats, amounts: Floats) -> Floats:
+    """The gradient of the sum of amounts × the curve's logarithm at `times`."""
+    before, size = curve._interval(times), curve._times.size
+    late = (times - curve._times[before]) / np.diff(curve._times)[before]
+    both = np.append(before, before + 1), np.append(amounts * (1 - late), amounts * late)
+    return np.bincount(*both, size).astype(float)[1:]

@@ -1,0 +1,1 @@
+"""Sensitivities and stress scenarios, in the terms that a desk hedges in."""

@@ -27,7 +27,7 @@ _NO_FLIPS, _NEVER = np.empty(0), np.zeros(BLOCK)
 class Variant(NamedTuple):
     """The same paths with some decisions reversed, or with no reference name failing.
 
-    `flips` holds each path's decision to reverse, for a currency's exercises or for "margin".
+    `flips` holds each path's exercise decision to reverse, by currency.
     """
 
     flips: Mapping[str, Floats] = {}

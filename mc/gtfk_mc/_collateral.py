@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, splat, store
+from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, splat, store
 from gtfk_mc._csa import Csa
 from gtfk_mc._dates import date_of
 from gtfk_mc._normals import BLOCK
@@ -72,14 +72,10 @@ def call_margin(
     values: Floats,
     closing: Floats,
     discounts: Floats,
-    flips: Floats,
     balances: Floats,
     exposed: Floats,
 ) -> None:
-    """Fill the balance after each row's call, and the close-out value net of all that we hold.
-
-    flips[path] may name a row on which the minimum transfer decides the other way.
-    """
+    """Fill the balance after each row's call, and the close-out value net of all that we hold."""
     for row in range(nodes.size):
         for i in range(0, BLOCK, WIDTH):
             at, balance = (
@@ -88,9 +84,6 @@ def call_margin(
             )
             if terms.calls[row]:
                 target = margin_target(terms, load(values, at))
-                moves = is_moved(terms, target - balance)
-                if flips.size:
-                    moves = if_less(magnitude(load(flips, i) - row), 0.5, 1.0 - moves, moves)
-                balance = if_less(0.5, moves, target, balance)
+                balance = if_less(0.5, is_moved(terms, target - balance), target, balance)
             store(balances, at, balance)
             store(exposed, at, load(closing, at) - balance - terms.independent_amount)

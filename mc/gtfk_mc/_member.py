@@ -88,7 +88,7 @@ class Member:
 
     def exposure(self, block: Block) -> Exposure:
         values = self.position.values(block, self.party, "values")
-        exposure = self.margined(block, values)
+        exposure = self._margined(block, values)
         if self.margin_model is None:
             return exposure
         called = exposure.called
@@ -98,13 +98,13 @@ class Member:
         margins, direction = self.margin_model.margins(block, responses)
         return exposure._replace(margins=margins, direction=direction)
 
-    def margined(self, block: Block, values: Floats) -> Exposure:
+    def _margined(self, block: Block, values: Floats) -> Exposure:
         """After variation margin alone."""
         rows = self.nodes.size
         if self.margining is None:
             return Exposure(values, values[:rows], values)
         balances, exposed = block.empty("balances", rows), block.empty("exposed", rows)
-        paths = values[:rows], values[-rows:], block.discounts(), block.flips("margin")
+        paths = values[:rows], values[-rows:], block.discounts()
         block.record(call_margin, self.margining, self.nodes, *paths, balances, exposed)
         return Exposure(exposed, values[:rows], values, balances)
 

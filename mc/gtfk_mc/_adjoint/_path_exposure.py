@@ -33,15 +33,14 @@ class Scores(NamedTuple):
 
 
 @inline
-def _row(
-    w: Weights, values: Floats, margins: Floats, row: int, i: int
+def row_figures(
+    w: Weights, value: Lanes, margins: Floats, row: int, i: int
 ) -> tuple[Slopes, Slopes, Lanes, Lanes]:
     """The row's adjustments, their slopes to its value, and its discounted gain and debt."""
     at, discount = row * BLOCK + i, discount_at(w, w.closing_nodes[row], i)
-    value = gain = load(values, at)
-    debt = 0.0 - value
+    gain, debt = value, 0.0 - value
     if margins.size:
-        gain, debt = gain - load(margins, at), debt - load(margins, values.size + at)
+        gain, debt = gain - load(margins, at), debt - load(margins, margins.size // 2 + at)
     they_fail, we_fail, both = interval(w, w.nodes[row - 1], w.nodes[row], i)
     funding = both * discount * if_less(0.0, value, w.funding[row, 0], w.funding[row, 1])
     slopes = (
@@ -60,7 +59,8 @@ def path_figures(w: Weights, values: Floats, margins: Floats, out: Floats) -> No
         put_slopes(out, i, no_slopes())
     for row in range(1, w.nodes.size):
         for i in range(0, BLOCK, WIDTH):
-            add_slopes(out, 0, i, _row(w, values, margins, row, i)[0])
+            value = load(values, row * BLOCK + i)
+            add_slopes(out, 0, i, row_figures(w, value, margins, row, i)[0])
 
 
 @kernel
@@ -72,7 +72,8 @@ def pull_exposures(w: Weights, values: Floats, margins: Floats, to: Scores, out:
     for row in range(1, w.nodes.size):
         start, end = w.nodes[row - 1], w.nodes[row]
         for i in range(0, BLOCK, WIDTH):
-            figures, slopes, gain, debt = _row(w, values, margins, row, i)
+            value = load(values, row * BLOCK + i)
+            figures, slopes, gain, debt = row_figures(w, value, margins, row, i)
             put_slopes(out, row * BLOCK + i, slopes)
             add_slopes(to.discounts, w.closing_nodes[row], i, figures)
             add_slopes(to.funding, row, i, (zero, zero, figures[2]))

@@ -1,4 +1,4 @@
-"""The decisions at which a path's value jumps: exercise, a minimum transfer, and default.
+"""The events at which a path's value jumps: exercise, and a reference name's default.
 
 A slope along the path misses the paths that a move takes across such a boundary. So each path near
 one is valued again with the decision reversed, and the difference is weighed by the density there.
@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._jit import Floats, inline, kernel
 from gtfk._lanes import WIDTH, Lanes, floor, if_less, load, magnitude, splat, store
 from gtfk_mc._adjoint._tallies import add_slopes, put_slopes, slopes_at, times
-from gtfk_mc._collateral import Margining, carried_balance, margin_target
 from gtfk_mc._normals import BLOCK
 from gtfk_mc._splines import place, read
 from gtfk_mc._values import ValueTable, event_states, settle_event
 
 # A choice's rows: the decision, its lot, the number of decisions near, and the signed density.
 CHOICE_ROWS = 4
-# How near counts: in standard deviations of the state, and as a share of the minimum transfer.
-EXERCISE_WINDOW, _TRANSFER_WINDOW = 0.15, 0.1
+# How near counts, in standard deviations of the state.
+EXERCISE_WINDOW = 0.15
 
 
 @inline
@@ -58,25 +57,6 @@ def choose_exercises(
                 distance = if_less(0.5, load(gates, gate * BLOCK + i), gain, 2 * windows[event])
                 _consider(choice, i, event, distance, windows[event])
             settle_event(table, event, x, x[:0], gates)
-
-
-@kernel
-def choose_calls(
-    terms: Margining,
-    nodes: Ints,
-    values: Floats,
-    discounts: Floats,
-    balances: Floats,
-    choice: Floats,
-) -> None:
-    _start(choice)
-    for row in range(1, nodes.size):
-        for i in range(0, BLOCK if terms.calls[row] else 0, WIDTH):
-            gap = margin_target(terms, load(values, row * BLOCK + i))
-            gap -= carried_balance(terms, nodes, discounts, balances, row, i)
-            for limit in (terms.their_mta, -terms.our_mta):
-                if 0.0 < abs(limit) < np.inf:
-                    _consider(choice, i, row, gap - limit, _TRANSFER_WINDOW * abs(limit))
 
 
 @kernel

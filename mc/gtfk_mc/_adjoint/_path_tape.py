@@ -8,12 +8,11 @@ from gtfk._jit import Floats, Ints
 from gtfk_mc._adjoint._path_exposure import Scores, path_figures, pull_exposures, weigh_scores
 from gtfk_mc._adjoint._path_jumps import (
     CHOICE_ROWS,
-    choose_calls,
     choose_exercises,
     jump_slopes,
     score_default,
 )
-from gtfk_mc._adjoint._path_margin import pull_calls, pull_response
+from gtfk_mc._adjoint._path_margin import Calls, pull_calls, pull_response
 from gtfk_mc._adjoint._path_values import (
     TableTallies,
     pull_converted,
@@ -77,7 +76,7 @@ class AdjointTape:
         to = Scores(*map(self._scores, (self._base, THEIRS, OURS)), funding)  # type: ignore[call-arg]
         block.record(pull_exposures, self._weights, exposure.values, exposure.margins, to, slopes)
         if member.margining is not None:
-            slopes = self._pull_margin(exposure, slopes, jumps.get("margin", _NO_JUMPS))
+            slopes = self._pull_margin(exposure, slopes)
         self._pull_position(slopes, jumps, None)
 
         for name in sorted(self._scored.keys() & self._rates.keys()):
@@ -120,24 +119,14 @@ class AdjointTape:
                 block.record(
                     choose_exercises, table, self._windows[currency], states, bridges, choice
                 )
-        if (terms := member.margining) and (terms.their_mta or terms.our_mta):
-            choices["margin"] = choice = np.empty((CHOICE_ROWS, BLOCK))
-            paths = exposure.called, block.discounts(), exposure.balances
-            block.record(choose_calls, terms, member.nodes, *paths, choice)
         if not choices and not member.party.references:
             return {}
 
         figures, jumps = self._figures(exposure), {}
-        for decider, choice in choices.items():
-            with block.aside(Variant({decider: choice[0]})):
-                if decider == "margin":
-                    other = member.margined(block, exposure.gross)._replace(
-                        margins=exposure.margins
-                    )
-                else:
-                    other = member.exposure(block)
-                jumps[decider] = choice[0], self._figures(other)
-            block.record(jump_slopes, choice, figures, jumps[decider][1])
+        for currency, choice in choices.items():
+            with block.aside(Variant({currency: choice[0]})):
+                jumps[currency] = choice[0], self._figures(member.exposure(block))
+            block.record(jump_slopes, choice, figures, jumps[currency][1])
         if member.party.references:
             with block.aside(Variant(defaults=False)):
                 without = self._figures(member.exposure(block))
@@ -148,16 +137,15 @@ class AdjointTape:
                 )
         return jumps
 
-    def _pull_margin(self, exposure: Exposure, slopes: Floats, jumps: _Jumps) -> Floats:
+    def _pull_margin(self, exposure: Exposure, slopes: Floats) -> Floats:
         block, member, rows = self._block, self._member, len(exposure.gross)
         gross = block.zeros("gross slopes", MEASURES * rows).reshape(MEASURES, rows, BLOCK)
-        paths, scores = (
-            (exposure.called, block.discounts(), exposure.balances),
-            self._scores(self._base),
+        closing = exposure.gross[-member.nodes.size :]
+        assert member.margining is not None
+        calls = Calls(
+            member.margining, exposure.called, closing, exposure.balances, exposure.margins
         )
-        block.record(
-            pull_calls, member.margining, member.nodes, paths, slopes, jumps, scores, gross
-        )
+        block.record(pull_calls, self._weights, calls, slopes, self._scores(self._base), gross)
         if model := member.margin_model:
             bumped = block.empty("bumped slopes", MEASURES, rows)
             for factor, move, along in zip(

@@ -16,7 +16,7 @@ from support import CURVE, HAZARDS, ROOT, as_diffusion, market, swap
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as connected:
         yield connected
 
@@ -28,6 +28,12 @@ def test_every_kind_of_trade_gives_the_local_bits(client):
     proposed = ROOT / "examples" / "desk" / "proposed.csv"
     here, there = (run.incremental_xva(proposed, paths=999, client=c) for c in (None, client))
     assert there["Utility"].to_dict() == here["Utility"].to_dict()
+
+
+def test_risk_gives_the_local_bits(client):
+    run = mc.load_run(ROOT / "examples" / "desk")
+    options = {"paths": 4096, "dates": "3M", "kinds": ["zero_rate", "hazard", "recovery"]}
+    assert run.risk(client=client, **options).to_dict() == run.risk(**options).to_dict()
 
 
 def test_tables_reach_a_worker_once(client):

@@ -33,6 +33,7 @@ class Exposure(NamedTuple):
     balances: Floats = _NOTHING
     margins: Floats = _NO_MARGINS
     direction: Floats = _NO_MARGINS
+    responses: Floats = _NO_MARGINS
 
     def at_risk(self, block: Block) -> Floats:
         """The values net of the initial margin that we hold."""
@@ -96,7 +97,7 @@ class Member:
             self.position, block, self.party, called, "responses"
         )
         margins, direction = self.margin_model.margins(block, responses)
-        return exposure._replace(margins=margins, direction=direction)
+        return exposure._replace(margins=margins, direction=direction, responses=responses)
 
     def _margined(self, block: Block, values: Floats) -> Exposure:
         """After variation margin alone."""
@@ -133,7 +134,7 @@ class Member:
     def _allocate(self, block: Block, exposure: Exposure, weights: Weights, shares: Floats) -> None:
         """Euler contributions."""
         rows, slopes = self.nodes.size, _NO_MARGINS
-        own, (_, called, _, balances, margins, direction) = (
+        own, (_, called, _, balances, margins, direction, _) = (
             block.empty("own parts", 3, rows),
             exposure,
         )

@@ -19,7 +19,7 @@ from gtfk_mc._values import ValueTable, event_states, settle_event
 # A choice's rows: the decision, its lot, the number of decisions near, and the signed density.
 CHOICE_ROWS = 4
 # How near counts, in standard deviations of the state.
-EXERCISE_WINDOW = 0.15
+EXERCISE_WINDOW = 0.25
 
 
 @inline
@@ -34,6 +34,8 @@ def _consider(choice: Floats, i: int, number: int, distance: Lanes, window: floa
     # The distance's later digits serve as the lot.
     lot = if_less(share, 1.0, 1.0 + 1024.0 * share - floor(1024.0 * share), 0.0)
     best, density = load(choice, BLOCK + i), if_less(0.0, distance, 0.5 / window, -0.5 / window)
+    # These weights extrapolate each side to the boundary, where an exposure may have a kink.
+    density *= 4.0 - 6.0 * share
     store(choice, i, if_less(best, lot, float(number), load(choice, i)))
     store(choice, BLOCK + i, if_less(best, lot, lot, best))
     store(choice, 2 * BLOCK + i, load(choice, 2 * BLOCK + i) + if_less(share, 1.0, 1.0, 0.0))

@@ -113,20 +113,39 @@ def pull_calls(w: Weights, calls: Calls, slopes: Floats, scores: Floats, out: Fl
                 add_slopes(scores, nodes[row], i, times(to_balance, 0.0 - before))
 
 
+class Responses(NamedTuple):
+    """An initial margin's terms. Arrays of paths are indexed [factor, row, path]."""
+
+    correlations: Floats
+    deviations: float
+    odd: Floats
+    even: Floats
+    direction: Floats
+
+
 @kernel
 def pull_response(
-    slopes: Floats, along: Floats, deviations: float, side: float, bumped: Floats, plain: Floats
+    slopes: Floats, terms: Responses, factor: int, side: float, bumped: Floats, plain: Floats
 ) -> None:
     """Fill the slopes to the values with one factor moved to one side, and add the unmoved ones.
 
-    What we receive lowers CVA alone, and what we post DVA. The worst direction is held.
+    What we receive lowers CVA alone, and what we post DVA.
     """
+    (factors, rows, _), zero = terms.odd.shape, splat(0.0)
     for at in range(0, bumped.shape[1] * BLOCK, WIDTH):
         put_slopes(bumped, at, no_slopes())
-    for row in range(len(along)):
+    for row in range(rows):
         for i in range(0, BLOCK, WIDTH):
             at = row * BLOCK + i
-            (gain, debt, _), share = slopes_at(slopes, at), 0.5 * side * load(along, at)
-            bend, zero = 2.0 * share * share - 0.5 / deviations**2, splat(0.0)
+            along, size, turn = load(terms.direction[factor], at), zero, zero
+            # A factor's slope also turns the worst direction, along which the curvature counts.
+            for other in range(factors):
+                own = load(terms.direction[other], at)
+                size += own * load(terms.odd[other], at)
+                across = terms.correlations[factor, other] - own * along
+                turn += load(terms.even[other], at) * own * across
+            even = 0.5 * (along * along - 1.0 / terms.deviations**2)
+            share, bend = 0.5 * side * along, even + side * turn / at_least(size, 1e-100)
+            gain, debt, _ = slopes_at(slopes, at)
             put_slopes(bumped, at, (zero - gain * (share + bend), debt * (share - bend), zero))
-            add_slopes(plain, row, i, (gain * bend, debt * bend, zero))
+            add_slopes(plain, row, i, (gain * even, debt * even, zero))

@@ -12,7 +12,7 @@ from gtfk_mc._adjoint._path_jumps import (
     jump_slopes,
     score_default,
 )
-from gtfk_mc._adjoint._path_margin import Calls, pull_calls, pull_response
+from gtfk_mc._adjoint._path_margin import Calls, Responses, pull_calls, pull_response
 from gtfk_mc._adjoint._path_values import (
     TableTallies,
     pull_converted,
@@ -148,13 +148,11 @@ class AdjointTape:
         block.record(pull_calls, self._weights, calls, slopes, self._scores(self._base), gross)
         if model := member.margin_model:
             bumped = block.empty("bumped slopes", MEASURES, rows)
-            for factor, move, along in zip(
-                model.factors, model.moves, exposure.direction, strict=True
-            ):
+            odd, even = exposure.responses
+            terms = Responses(model.correlations, model.deviations, odd, even, exposure.direction)
+            for k, (factor, move) in enumerate(zip(model.factors, model.moves, strict=True)):
                 for side in (1.0, -1.0):
-                    block.record(
-                        pull_response, slopes, along, model.deviations, side, bumped, gross
-                    )
+                    block.record(pull_response, slopes, terms, k, side, bumped, gross)
                     self._pull_position(bumped, {}, (factor, side * move))
         return gross
 

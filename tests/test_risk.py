@@ -1,0 +1,245 @@
+"""Sensitivities: the adjoint against quadrature, closed forms and bumps; and scenarios."""
+
+import csv
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+import gtfk
+import gtfk_mc as mc
+from run_case import build_book, build_market, value_case
+from support import CURVE, HAZARDS, TODAY, day, edit, load_case, market, swap
+
+BK, GARCH = gtfk.FittedModel.black_karasinski, gtfk.FittedModel.garch
+FORWARDS = gtfk.Curve.from_forwards([1, 4, 10], [0.024, 0.036, 0.034])
+WORLD = market(
+    BK(CURVE, 0.1, 0.35),
+    BK(HAZARDS, 0.1, 0.6),
+    GARCH(gtfk.Curve.flat(0.015), 0.1, 0.4),
+    funding=mc.Funding(0.01, 0.004),
+    projections={"EUR-3M": FORWARDS, "EUR-ON": FORWARDS},
+    foreign={"USD": GARCH(FORWARDS, 0.1, 0.25)},
+    fx={"USD": mc.Fx(0.9, 0.12)},
+    references={"R": mc.Credit(BK(gtfk.Curve.from_forwards([2, 6], [0.03, 0.05]), 0.1, 0.6), 0.4)},
+    correlations={("IR:EUR", "CR:A"): 0.4, ("IR:USD", "FX:USD"): -0.3, ("CR:R", "CR:A"): 0.5},
+)
+CURVES = ["zero_rate", "hazard", "fx_spot"]
+LATER = {"notional": 1e6, "start": day(370), "end": "5Y"}
+OPTION = {"id": "O", "side": "payer", "fixed_rate": 0.035, **LATER}
+CDS = mc.Cds(id="C", reference="R", protection="bought", notional=1e6, spread=0.025, end="5Y")
+
+
+def gaps(world, book, kinds=CURVES, **options):
+    """By kind: the adjoint's gaps to bumps, their errors, and each measure's largest bucket."""
+    pulled, bumped = (
+        mc.risk(world, book, kinds=kinds, method=method, **options)
+        for method in ("adjoint", "bump")
+    )
+    for kind in kinds:
+        ours, theirs = (
+            {row[1:3]: row[4:] for row in each.select(kind)} for each in (pulled, bumped)
+        )
+        if names := [*ours | theirs]:
+            a, b = (
+                np.array([each.get(name, [0] * 6) for name in names]) for each in (ours, theirs)
+            )
+            yield np.abs(a - b)[:, :3], np.hypot(a, b)[:, 3:], np.abs(b[:, :3]).max(axis=0)
+
+
+def test_case_b_against_quadrature():
+    case, expected = load_case("b_netting10")
+    found = value_case(case, 2**15, risk=True)
+    for name in ("cva_per_bp_zero_rate", "cva_per_bp_hazard"):
+        assert found[name] == pytest.approx(expected[name], abs=0.003 * max(expected[name]))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "w1_gaussian_rates_bk_credit",
+        "w2_bk_rates_garch_credit",
+        "w3_shifted_bk_staggered_fixings",
+        "e_fx_xccy",
+    ],
+)
+def test_cases_without_jumps_against_bumps(name):
+    case, _ = load_case(name)
+    terms = build_market(case), build_book(case)
+    for gap, _, largest in gaps(*terms, paths=8192, dates=case["exposure_dates"]):
+        assert (gap <= 0.003 * largest).all()
+
+
+@pytest.mark.parametrize("name", ["c_csa", "c_csa_zero", "d_swaption_cap", "f_bermudan"])
+def test_cases_with_jumps_against_bumps(name):
+    """Bumps are the noisier. bench/risk_bias.py takes enough paths to do without their error."""
+    case, _ = load_case(name)
+    terms = build_market(case), build_book(case)
+    for gap, error, largest in gaps(*terms, paths=2**16, dates=case["exposure_dates"]):
+        assert (gap <= 4 * error + 0.001 * largest).all()
+
+
+@pytest.mark.parametrize(
+    ("trades", "csa"),
+    [
+        ([swap(end="6Y", overnight=True, float_months=12, payment_lag=2, calendar="TARGET")], None),
+        ([mc.Fra(id="F", side="payer", fixed_rate=0.035, **LATER | {"end": "3M"})], None),
+        ([mc.Cap(id="C", strike=0.02, notional=1e6, start=TODAY, end="5Y")], None),
+        ([mc.Floor(id="F", strike=0.035, **LATER), swap(end="3Y")], None),
+        ([mc.Swaption(**OPTION, exercise_dates=[day(367 + 365 * k) for k in range(4)])], None),
+        ([mc.Swaption(**OPTION, settlement="cash"), swap(end="2Y")], mc.Csa(mpor_flows="stopped")),
+        ([CDS], mc.Csa(threshold=3e4)),
+        ([swap(end="6Y")], mc.Csa(threshold=1e4, mta=1e4, mpor_days=0, call_every="6M")),
+        ([swap(end="4Y"), swap("U", end="3Y", currency="USD")], mc.Csa(initial_margin=0.8)),
+    ],
+    ids=["overnight", "fra", "cap", "floor", "bermudan", "cash", "cds", "transfer", "margin"],
+)
+def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):
+    options = {"paths": 2**15, "dates": [day(91 * k) for k in range(1, 27)]}
+    book = mc.NettingSet("set", "A", trades, csa)
+    for gap, error, largest in gaps(WORLD, book, first_to_default=True, **options):
+        assert (gap <= 4 * error + 0.005 * largest + 1e-9).all()
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        CURVE,
+        BK(CURVE, 0.1, gtfk.Piecewise([1, 3], [0.5, 0.2]), 0.01),
+        gtfk.FittedModel(gtfk.CIR(0.3, 0.04, 0.08), 0.03, CURVE),
+        gtfk.FittedModel(gtfk.Quadratic(0.2, 0.0, 0.02, 0.5, 2.0), 0.0, CURVE),
+    ],
+    ids=["deterministic", "stepped", "cir", "quadratic"],
+)
+def test_other_models_against_bumps(rates):
+    world = market(rates, gtfk.FittedModel.hull_white(HAZARDS, 0.1, 0.003))
+    book = mc.NettingSet("set", "A", [swap(end="6Y", fixed_rate=0.028)])
+    for gap, _, largest in gaps(world, book, paths=8192, dates="3M", sampler="pseudo"):
+        assert (gap <= 0.003 * largest + 1e-9).all()
+
+
+def test_quotes_reach_the_curves_that_are_built_on_them():
+    discount = mc.bootstrap_curve(TODAY, [mc.RateQuote("ois", f"{k}Y", 0.03) for k in (5, 1, 10)])
+    swaps = [mc.RateQuote("swap", f"{k}Y", 0.03 + k / 2e3) for k in (2, 10)]
+    theirs = mc.cds_curve(TODAY, ["3Y", "10Y"], [0.04, 0.06], 0.4, discount)
+    ours = mc.upfront_curve(TODAY, ["5Y"], [0.05], 0.01, 0.3, discount)
+    projections = {"EUR-3M": mc.bootstrap_curve(TODAY, swaps, discount)}
+    world = market(BK(discount, 0.1, 0.3), theirs, ours, projections=projections)
+    book, kinds = mc.NettingSet("set", "A", [swap()]), ["quote", "recovery", "recovery_at_quotes"]
+    found = list(gaps(world, book, kinds, paths=4096, dates="6M"))
+    assert [len(gap) for gap, *_ in found] == [8, 2, 2]
+    for gap, _, largest in found:
+        assert (gap <= 0.001 * largest + 1e-9).all()
+
+
+def test_a_cash_flow_has_closed_forms():
+    hazard, t, flow = 0.02, 4.0, mc.Cashflow(id="Z", amount=100, date=day(1825), currency="USD")
+    foreign = {"USD": gtfk.FittedModel.hull_white(gtfk.Curve.flat(0.03), 0.1, 0.01)}
+    world = market(theirs=gtfk.Curve.flat(hazard), foreign=foreign, fx={"USD": mc.Fx(0.9, 0.1)})
+    found = mc.risk(world, mc.NettingSet("set", "A", [flow]), dates=[day(1460)], paths=2**14)
+    value = 0.6 * 90 * np.exp(-0.15)
+    cva = value * -np.expm1(-hazard * t)
+    expected = {
+        ("zero_rate", "IR:USD"): -5e-4 * cva,
+        ("hazard", "CR:A"): 1e-4 * t * np.exp(-hazard * t) * value,
+        ("fx_spot", "FX:USD"): 0.01 * cva,
+        ("recovery", "CR:A"): -cva / 60,
+    }
+    for row in found.sensitivities:
+        assert row.cva == pytest.approx(expected.pop(row[:2], 0), abs=5 * row.cva_error + 1e-9)
+    assert not expected
+
+
+def test_model_parameters_of_many_names_move_together():
+    """Each set's figures are those of its own difference, one-sided where a is 0."""
+    names = {name: mc.Credit(BK(HAZARDS, a, 0.6), 0.4) for name, a in (("A", 0.0), ("B", 0.2))}
+    links = {("IR:EUR", "CR:A"): 0.3, ("IR:EUR", "CR:B"): -0.5}
+    world = dataclasses.replace(
+        market(BK(CURVE, 0.1, 0.3)), counterparties=names, correlations=links
+    )
+    book = [mc.NettingSet(name, name, [swap(name, end="5Y")]) for name in names]
+    options = {"paths": 4096, "dates": "6M"}
+    found = mc.risk(world, book, kinds=["volatility", "mean_reversion", "correlation"], **options)
+
+    def cva(name, a, sigma=0.6, rise=0.0):
+        moved = dataclasses.replace(
+            world,
+            counterparties=names | {name: mc.Credit(BK(HAZARDS, a, sigma), 0.4)},
+            correlations={pair: x + rise for pair, x in links.items()},
+        )
+        return mc.xva(moved, book, **options).netting_sets[name].cva
+
+    for kind, factor, name, expected in (
+        ("mean_reversion", "CR:A", "A", cva("A", 0.01) - cva("A", 0.0)),
+        ("volatility", "CR:B", "B", (cva("B", 0.2, 0.61) - cva("B", 0.2, 0.59)) / 2),
+        (
+            "correlation",
+            "CR:B & IR:EUR",
+            "B",
+            (cva("B", 0.2, rise=0.01) - cva("B", 0.2, rise=-0.01)) / 2,
+        ),
+    ):
+        assert found.select(kind, factor) == found.select(kind, factor, netting_set=name)
+        assert found.select(kind, factor)[0].cva == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_stated_errors_are_the_scatter_and_threads_change_nothing():
+    book = [mc.NettingSet(f"{k}", "A", [mc.Swaption(**OPTION | {"id": k})]) for k in range(4)]
+    options = {"kinds": ["zero_rate"], "paths": 4096, "dates": "1Y"}
+    runs = [mc.risk(WORLD, book[0], seed=seed, **options) for seed in range(24)]
+    figures = np.array(
+        [[row[4:] for row in run.select("zero_rate", "INDEX:EUR-3M")] for run in runs]
+    )
+    ratios = np.sqrt((figures[..., 3:] ** 2).mean(axis=0)) / figures[..., :3].std(axis=0, ddof=1)
+    assert ratios.mean() == pytest.approx(1, abs=0.3)
+    one, two = (mc.risk(WORLD, book, threads=count, **options).to_dict() for count in (1, 2))
+    assert one == two
+
+
+def test_a_scenario_is_the_run_on_the_moved_market():
+    book, options = mc.NettingSet("set", "A", [swap()]), {"paths": 4096, "dates": "6M"}
+    moves = {
+        "zero_rate": {"IR:EUR": {"10Y": 0.01, day(365): 0.0}},
+        "hazard": {"CR:A": 0.02, "CR:*": 0.01},
+        "volatility": {"IR:EUR": 0.002},
+    }
+    flat = gtfk.Curve.flat
+    before = market(gtfk.FittedModel.hull_white(flat(0.03), 0.1, 0.01), flat(0.02), flat(0.01))
+    steeper = gtfk.Curve.from_zero_rates([1, 3652 / 365], [0.03, 0.04])
+    after = market(gtfk.FittedModel.hull_white(steeper, 0.1, 0.012), flat(0.04), flat(0.02))
+    change = mc.risk(before, book, kinds=[], scenarios={"s": moves}, **options).scenarios["s"]
+    old, new = (mc.xva(each, book, **options) for each in (before, after))
+    for name in ("npv", "cva", "dva"):
+        assert getattr(change, name) == pytest.approx(getattr(new, name) - getattr(old, name))
+
+
+def test_the_command(command, demo):
+    printed = command("risk", demo, "--kinds", "quote", "hazard", "--out", demo / "out")
+    saved = json.loads((demo / "out" / "risk.json").read_text())
+    assert saved == mc.load_run(demo).risk(kinds=["hazard", "quote"]).to_dict()
+    assert f"{saved['scenarios']['credit crisis']['cva']:,.0f}" in printed
+    rows = list(csv.DictReader((demo / "out" / "sensitivities.csv").read_text().splitlines()))
+    total, *parts = (
+        float(row["cva"])
+        for row in rows
+        if (row["factor"], row["bucket"]) == ("CR:Pfizer", "10Y spread")
+    )
+    assert total == pytest.approx(sum(parts))
+    assert len(parts) == 2
+    assert f"{total:,.0f}" in printed
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('zero_rate."IR:USD"', 'zero_rates."IR:USD"', "did you mean 'zero_rate'"),
+        ('"IR:USD" = 0.01', '"IR:UDS" = 0.01', "did you mean 'IR:USD'"),
+        ('"IR:USD" = 0.01', '"IR:USD" = 100', "moves are decimals"),
+        ('"IR:USD" = 0.01', '"IR:USD" = -0.03', "the shift must exceed"),
+    ],
+)
+def test_a_bad_scenario_is_named(command, demo, old, new, message):
+    edit(demo / "run.toml", old, new)
+    with pytest.raises(SystemExit, match=f"scenario 'rates up 100 bp': .*{message}"):
+        command("check", demo)

@@ -151,3 +151,19 @@ def test_several_python_threads_price_at_once():
     sigmas = [0.1, 0.2, 0.3, 0.4] * 2
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(price, sigmas)) == [price(sigma) for sigma in sigmas]
+
+
+def test_kernels_free_all_that_they_take():
+    code = """
+import gc, gtfk, gtfk_mc as mc
+from numba.core.runtime import rtsys
+from support import ROOT
+mc.load_run(ROOT / "examples" / "desk").risk(kinds=["hazard"], paths=2, dates="1Y")
+model = gtfk.CIR(0.3, 0.04, 0.08)
+gtfk.BondTable(model, 0.04, 2).bond(0, 1, [0.03] * 99), gtfk.density(model, 0.05, 0.04, [0.1, 3])
+del model
+gc.collect()
+stats = rtsys.get_allocation_stats()
+print(stats.alloc > 1000, stats.alloc - stats.free < 20)
+"""
+    assert finish(start(code, PYTHONPATH=TESTS, NUMBA_NRT_STATS="1"))[0] == "True True\n"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk._grid import STENCIL, lagrange
-from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._jit import Floats, Ints, inline_owning, kernel
 from gtfk._lanes import WIDTH, load, splat, store, total
 
 
@@ -80,7 +80,7 @@ def _combine(stencils: Floats, node_weights: Floats) -> Floats:
     return entries
 
 
-@inline
+@inline_owning
 def carry_back(entries: Floats, width: int, first: Ints, scale: float, values: Floats) -> Floats:
     result = np.empty(first.size)
     for i in range(first.size):
@@ -91,7 +91,7 @@ def carry_back(entries: Floats, width: int, first: Ints, scale: float, values: F
     return result
 
 
-@inline
+@inline_owning
 def carry_forward(entries: Floats, width: int, first: Ints, scale: float, prices: Floats) -> Floats:
     result = np.zeros(first.size)
     # Rows far apart in turn: a load that overlaps the store before it would stall.

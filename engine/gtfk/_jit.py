@@ -29,7 +29,19 @@ def kernel(function: _Function) -> _Function:
 
 
 def inline(function: _Function) -> _Function:
-    """A helper that is compiled into the kernels that call it. Python cannot call it."""
-    return cast(
-        _Function, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
-    )
+    """A helper that is compiled into the kernels that call it. Python cannot call it.
+
+    It counts no references, which would slow the loops around it. So it must not make an array,
+    return one, or call what does; and it raises nothing.
+    """
+    return _inlined(function, _nrt=False)
+
+
+def inline_owning(function: _Function) -> _Function:
+    """A helper with none of those limits."""
+    return _inlined(function, _nrt=True)
+
+
+def _inlined(function: _Function, **options: bool) -> _Function:
+    compile_ = numba.njit(**_OPTIONS, **options, forceinline=True, no_cpython_wrapper=True)
+    return cast(_Function, compile_(function))

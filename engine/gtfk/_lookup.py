@@ -8,7 +8,7 @@ import numpy as np
 from gtfk._chart import Chart
 from gtfk._elementary import log
 from gtfk._errors import InputError
-from gtfk._jit import Floats, inline, kernel
+from gtfk._jit import Floats, inline, inline_owning, kernel
 from gtfk._lanes import (
     WIDTH,
     Lanes,
@@ -65,7 +65,7 @@ def _log_curve(table: Lookup, t: float) -> float:
     return logs[k] + (logs[k + 1] - logs[k]) * (t - times[k]) / (times[k + 1] - times[k])
 
 
-@inline
+@inline_owning
 def _place(table: Lookup, t: float, maturity: float) -> tuple[int, float, float, float]:
     """The block, its two local times, and today's forward bond."""
     horizon = table.surface.edges[-1]
@@ -78,7 +78,7 @@ def _place(table: Lookup, t: float, maturity: float) -> tuple[int, float, float,
     return block, u, v, math.exp(_log_curve(table, maturity) - _log_curve(table, t))
 
 
-@inline
+@inline_owning
 def _refuse_state() -> None:
     raise InputError(
         "a state is NaN or outside the BondTable's `states`: "

@@ -13,7 +13,7 @@ import numpy as np
 from gtfk._chain import Chain, backward_columns
 from gtfk._fit import Fit
 from gtfk._frame import Frame, take_columns
-from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._jit import Floats, Ints, inline, inline_owning, kernel
 from gtfk._lanes import WIDTH, Lanes, load, splat, store
 
 
@@ -117,7 +117,7 @@ def _transform(matrix: Floats, source: Floats, target: Floats, first: int, strid
         store(target, (first + row * stride) * WIDTH, result)
 
 
-@inline
+@inline_owning
 def _fill_blocks(values: Floats, triangle: Floats, line: Floats, blocks: Floats) -> None:
     order, maturities, size = values.shape
     powers, spare = np.empty((order * order, WIDTH)), np.empty((order * order, WIDTH))

@@ -122,16 +122,16 @@ def settle_event(
 
 
 @inline
-def read_factor(
-    reads: Reads, number: int, registers: Floats, spare: Floats
-) -> tuple[Floats, float]:
-    """What a read is multiplied by, as an array of paths and a weight for it."""
+def read_factor(reads: Reads, number: int, registers: Floats) -> tuple[int, float]:
+    """What a read is multiplied by: where in the registers, and a weight. The last one is spare."""
     term, end = reads.first_terms[number], reads.first_terms[number + 1]
-    source, weight = registers[slot_of(reads, reads.registers[term])], reads.weights[term]
+    source, weight = slot_of(reads, reads.registers[term]) * BLOCK, reads.weights[term]
+    spare = registers.size - BLOCK
     for other in range(term + 1, end):
         at, more = slot_of(reads, reads.registers[other]) * BLOCK, reads.weights[other]
         for i in range(0, BLOCK, WIDTH):
-            store(spare, i, weight * load(source, i) + more * load(registers, at + i))
+            factor = weight * load(registers, source + i) + more * load(registers, at + i)
+            store(registers, spare + i, factor)
         source, weight = spare, 1.0
     return source, weight
 
@@ -148,21 +148,21 @@ def add_values(
 ) -> None:
     """Add to out[row, path]. bumps[row] moves the state now, and leaves the past as it was."""
     reads, axis, done = table.reads, table.axis, 0
-    registers, factors = np.empty((reads.gates + reads.ring, BLOCK)), np.empty(BLOCK)
+    registers, x = np.empty((reads.gates + reads.ring + 1, BLOCK)), np.empty(BLOCK)
     cells, shares = np.empty(BLOCK, np.uint32), np.empty(4 * BLOCK)
     for i in range(0, BLOCK, WIDTH):
         store(registers, i, splat(1.0))
     for stop in range(len(reads.stops)):
         row, first, before = reads.stops[stop]
         for event in range(done, before):
-            event_states(table.events, event, states, bridges, factors)
-            settle_event(table, event, factors, flips, registers)
+            event_states(table.events, event, states, bridges, x)
+            settle_event(table, event, x, flips, registers)
         done = before
         if row < 0:
             break
         now, bump, last = table.nodes[row] * BLOCK, bumps[row], reads.stops[stop + 1, 1] - 1
         for number in range(first, last + 1):
-            source, weight = read_factor(reads, number, registers, factors)
+            source, weight = read_factor(reads, number, registers)
             own, offset = row * BLOCK, number * axis.size
             for node in range(0, axis.size, WIDTH):
                 prefetch(reads.splines, offset + axis.size + node)
@@ -172,11 +172,11 @@ def add_values(
                     where = place(axis, load(states, now + i) + bump)
                     if number < last:
                         keep_place(where, cells, shares, i)
-                    value = load(source, i) * read(reads.splines, offset, where)
+                    value = load(registers, source + i) * read(reads.splines, offset, where)
                     store(out, own + i, load(out, own + i) + weight * value)
             else:
                 for i in range(0, BLOCK, WIDTH):
-                    value = load(source, i) * read(
+                    value = load(registers, source + i) * read(
                         reads.splines, offset, kept_place(cells, shares, i)
                     )
                     store(out, own + i, load(out, own + i) + weight * value)

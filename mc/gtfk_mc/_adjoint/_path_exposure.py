@@ -3,7 +3,7 @@
 A factor's "scores" are the slopes to the logarithm of its discount or survival on each node.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from gtfk_mc._adjoint._tallies import (
     slopes_at,
     times,
 )
-from gtfk_mc._exposure import Weights, discount_at, interval, survival_at
+from gtfk_mc._exposure import Weights, interval, survival_at
 from gtfk_mc._normals import BLOCK
 from gtfk_mc._splines import Axis, place, read
 
@@ -33,16 +33,30 @@ class Scores(NamedTuple):
 
 
 @inline
+def row_terms(w: Weights, row: int) -> tuple[int, int, int, int, float, float]:
+    """The row, its interval's nodes, its closing node, and its funding factors."""
+    return (
+        row,
+        w.nodes[row - 1],
+        w.nodes[row],
+        w.closing_nodes[row],
+        w.funding[row, 0],
+        w.funding[row, 1],
+    )
+
+
+@inline
 def row_figures(
-    w: Weights, value: Lanes, margins: Floats, row: int, i: int
+    w: Weights, value: Lanes, margins: Floats, terms: Any, i: int
 ) -> tuple[Slopes, Slopes, Lanes, Lanes]:
     """The row's adjustments, their slopes to its value, and its discounted gain and debt."""
-    at, discount = row * BLOCK + i, discount_at(w, w.closing_nodes[row], i)
+    row, start, end, closing, borrowing, lending = terms
+    at, discount = row * BLOCK + i, load(w.discounts, closing * BLOCK + i)
     gain, debt = value, 0.0 - value
     if margins.size:
         gain, debt = gain - load(margins, at), debt - load(margins, margins.size // 2 + at)
-    they_fail, we_fail, both = interval(w, w.nodes[row - 1], w.nodes[row], i)
-    funding = both * discount * if_less(0.0, value, w.funding[row, 0], w.funding[row, 1])
+    they_fail, we_fail, both = interval(w, start, end, i)
+    funding = both * discount * if_less(0.0, value, borrowing, lending)
     slopes = (
         if_less(0.0, gain, they_fail * discount, 0.0),
         if_less(0.0, debt, 0.0 - we_fail * discount, 0.0),
@@ -58,9 +72,10 @@ def path_figures(w: Weights, values: Floats, margins: Floats, out: Floats) -> No
     for i in range(0, BLOCK, WIDTH):
         put_slopes(out, i, no_slopes())
     for row in range(1, w.nodes.size):
+        terms = row_terms(w, row)
         for i in range(0, BLOCK, WIDTH):
             value = load(values, row * BLOCK + i)
-            add_slopes(out, 0, i, row_figures(w, value, margins, row, i)[0])
+            add_slopes(out, 0, i, row_figures(w, value, margins, terms, i)[0])
 
 
 @kernel
@@ -70,12 +85,12 @@ def pull_exposures(w: Weights, values: Floats, margins: Floats, to: Scores, out:
     for i in range(0, BLOCK, WIDTH):
         put_slopes(out, i, no_slopes())
     for row in range(1, w.nodes.size):
-        start, end = w.nodes[row - 1], w.nodes[row]
+        _, start, end, closing, _, _ = terms = row_terms(w, row)
         for i in range(0, BLOCK, WIDTH):
             value = load(values, row * BLOCK + i)
-            figures, slopes, gain, debt = row_figures(w, value, margins, row, i)
+            figures, slopes, gain, debt = row_figures(w, value, margins, terms, i)
             put_slopes(out, row * BLOCK + i, slopes)
-            add_slopes(to.discounts, w.closing_nodes[row], i, figures)
+            add_slopes(to.discounts, closing, i, figures)
             add_slopes(to.funding, row, i, (zero, zero, figures[2]))
             they = survival_at(w.theirs, start, i), survival_at(w.theirs, end, i)
             we = survival_at(w.ours, start, i), survival_at(w.ours, end, i)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gtfk._jit import Floats, inline, kernel
 from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, splat, total
-from gtfk_mc._adjoint._path_exposure import row_figures
+from gtfk_mc._adjoint._path_exposure import row_figures, row_terms
 from gtfk_mc._adjoint._tallies import (
     Slopes,
     add_slopes,
@@ -54,9 +54,9 @@ def _difference(w: Weights, calls: Calls, first: int, i: int, one: Lanes, other:
                 other = if_less(0.5, is_moved(terms, target - other), target, other)
         if total(magnitude(one - other)) == 0.0:
             break
-        net = load(calls.closing, at) - terms.independent_amount
-        whole = plus(whole, row_figures(w, net - one, calls.margins, row, i)[0])
-        whole = plus(whole, times(row_figures(w, net - other, calls.margins, row, i)[0], -1.0))
+        net, own = load(calls.closing, at) - terms.independent_amount, row_terms(w, row)
+        whole = plus(whole, row_figures(w, net - one, calls.margins, own, i)[0])
+        whole = plus(whole, times(row_figures(w, net - other, calls.margins, own, i)[0], -1.0))
     return whole
 
 

@@ -88,22 +88,25 @@ def _pull_read(
     x: Floats,
     slopes: Floats,
     room: _Room,
-    spare: Floats,
+    bonds: Floats,
     to: TableTallies,
 ) -> None:
     reads, axis = table.reads, table.axis
-    source, weight = read_factor(reads, number, room.registers, spare[0])
+    source, weight = read_factor(reads, number, room.registers)
     if to.places[number] >= 0:
         for i in range(0, BLOCK, WIDTH):
-            own = times(slopes_at(slopes, row * BLOCK + i), load(source, i))
+            own = times(slopes_at(slopes, row * BLOCK + i), load(room.registers, source + i))
             where = place(axis, load(x, i))
             scatter(to.functions, to.places[number], where, own, room.cells, room.shares)
         return
-    whole, bonds = no_slopes(), spare[1]
+    whole = no_slopes()
     for i in range(0, BLOCK, WIDTH):
         bond = read(reads.splines, number * axis.size, place(axis, load(x, i)))
         store(bonds, i, bond)
-        whole = plus(whole, times(slopes_at(slopes, row * BLOCK + i), bond * load(source, i)))
+        whole = plus(
+            whole,
+            times(slopes_at(slopes, row * BLOCK + i), bond * load(room.registers, source + i)),
+        )
     add_slopes(to.bonds, number, 0, times(whole, weight))
     for term in range(reads.first_terms[number], reads.first_terms[number + 1]):
         slot, share = slot_of(reads, reads.registers[term]), reads.weights[term]
@@ -126,9 +129,9 @@ def pull_values(
     `jumps` are the exercise that each path is near the boundary of, and the slopes to its gain.
     """
     (states, discounts, bridges, bumps), reads, done = paths, table.reads, 0
-    slots, spare, x = reads.gates + reads.ring, np.empty((2, BLOCK)), np.empty(BLOCK)
+    slots, spare, x = reads.gates + reads.ring, np.empty(BLOCK), np.empty(BLOCK)
     room = _Room(
-        np.ones((slots, BLOCK)),
+        np.ones((slots + 1, BLOCK)),
         np.empty((slots, BLOCK)),
         np.zeros((3, slots, BLOCK)),
         np.empty(WIDTH, np.uint32),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gtfk._chain import Chain, backward, backward_columns, forward
-from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._jit import Floats, Ints, inline, inline_owning, kernel
 from gtfk._lanes import WIDTH, item, load, splat, store
 
 
@@ -19,7 +19,7 @@ def _add_dot(function: Floats, slopes: Floats, scale: float, out: Floats) -> Non
         store(out, column + WIDTH, load(out, column + WIDTH) + scale * second)
 
 
-@inline
+@inline_owning
 def _product(first: Floats, second: Floats) -> Floats:
     result = np.empty(first.size)
     for i in range(0, first.size, WIDTH):

@@ -82,7 +82,7 @@ def report_long_steps() -> None:
     )
     options = {"dates": [day(91 * k) for k in range(1, 13)], "paths": 2**21}
     long = value(world, STAGGERED, **options)
-    with mock.patch("gtfk_mc._timeline.LONGEST_STEP", 0.011):
+    with mock.patch("gtfk_mc._tables.timeline.LONGEST_STEP", 0.011):
         short = value(world, STAGGERED, **options)
     profile = np.abs(long.epe / short.epe - 1).max()
     print(f"long steps: CVA {long.cva / short.cva - 1:.2%}; worst EPE {profile:.2%}")

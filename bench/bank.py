@@ -12,10 +12,10 @@ import time
 
 import books
 import gtfk_mc as mc
-from gtfk_mc._batch import Valuation
-from gtfk_mc._book import checked_sets, resolve_sets
-from gtfk_mc._plan import Plan
-from gtfk_mc._settings import Settings
+from gtfk_mc._book.resolve import checked_sets, resolve_sets
+from gtfk_mc._simulation.batch import Valuation
+from gtfk_mc._simulation.plan import Plan
+from gtfk_mc._simulation.settings import Settings
 from run_case import peak_rss_mb
 
 PATHS, DATES, MOST_MEGABYTES = 10_000, books.dates(120), 8000

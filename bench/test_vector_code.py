@@ -9,14 +9,16 @@ import books
 import gtfk
 import gtfk_mc as mc
 from gtfk import _chain, _fit, _jit, _lookup, _step_weights
-from gtfk_mc import _brownian, _exposure, _paths, _quantiles, _values
+from gtfk_mc._sampling import brownian
+from gtfk_mc._simulation import exposure, quantiles
+from gtfk_mc._tables import paths, values
 
 KERNELS = [
-    _brownian.draw_bridged,
-    _paths._evolve,
-    _values.add_values,
-    _exposure.add_exposures,
-    _quantiles.count_values,
+    brownian.draw_bridged,
+    paths._evolve,
+    values.add_values,
+    exposure.add_exposures,
+    quantiles.count_values,
     _lookup.read_many,
     _step_weights.weigh_nodes,
     _fit._fit_step,

@@ -3,8 +3,8 @@
 import numpy as np
 
 import gtfk
-from gtfk_mc._dates import day_of
-from gtfk_mc._schedule import Rules, periods
+from gtfk_mc._dates.days import day_of
+from gtfk_mc._dates.schedule import Rules, periods
 from support import TODAY
 
 

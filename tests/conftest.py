@@ -3,7 +3,7 @@ import sys
 import pytest
 import QuantLib as ql
 
-from gtfk_mc._cli import main
+from gtfk_mc._commands.cli import main
 from quantlib_peer import Peer, to_ql
 from support import TODAY, edit
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import gtfk
 import gtfk_mc as mc
-from gtfk_mc._dates import date_or_tenor
+from gtfk_mc._dates.days import date_or_tenor
 from quantlib_peer import ACTUAL, CURVES, NOTIONAL, SIGMA, SWAP, A, npv, to_ql
 from support import TODAY, edit, market
 

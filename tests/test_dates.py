@@ -8,8 +8,8 @@ import QuantLib as ql
 
 import gtfk
 import gtfk_mc as mc
-from gtfk_mc._dates import day_of
-from gtfk_mc._schedule import Rules, periods
+from gtfk_mc._dates.days import day_of
+from gtfk_mc._dates.schedule import Rules, periods
 from support import TODAY, day, market, swap, value
 
 DAY_COUNTS = {

@@ -6,7 +6,7 @@ import runpy
 import pytest
 
 import gtfk_mc
-from gtfk_mc import _cli
+from gtfk_mc._commands import cli
 from support import ROOT
 
 
@@ -17,7 +17,7 @@ def blocks(page, language):
 @pytest.fixture
 def demo(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    _cli.example(tmp_path / "demo")
+    cli.example(tmp_path / "demo")
     capsys.readouterr()
     return tmp_path / "demo"
 
@@ -30,7 +30,7 @@ def test_python_blocks(demo, page):
 
 
 def test_the_readme_shows_the_real_output(demo, capsys):
-    _cli.xva(demo / "run.toml")
+    cli.xva(demo / "run.toml")
     assert capsys.readouterr().out.split() == blocks("README.md", "text")[0].split()
 
 

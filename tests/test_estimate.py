@@ -7,7 +7,7 @@ import pytest
 
 import gtfk
 from closed_forms import cir_law, vasicek_law
-from gtfk_mc import _cli
+from gtfk_mc._commands import cli
 from support import MARKET_DATA
 
 needs_data = pytest.mark.skipif(not MARKET_DATA.exists(), reason="the market data is not at hand")
@@ -27,7 +27,7 @@ def garch_series(a, b, sigma, gaps, seed, substeps=20):
 
 
 def estimated(capsys, file, **options):
-    _cli.estimate(file, as_json=True, **options)
+    cli.estimate(file, as_json=True, **options)
     return json.loads(capsys.readouterr().out)
 
 
@@ -136,12 +136,12 @@ def test_a_fred_file_with_holidays_left_blank(tmp_path, capsys):
     assert estimated(capsys, file, model="garch")["parameters"] == pytest.approx(
         expected.parameters, rel=1e-4
     )
-    _cli.estimate(file, model="garch")
+    cli.estimate(file, model="garch")
     assert f"{expected.errors['sigma']:#.3g}" in capsys.readouterr().out
 
     file.write_text(file.read_text().replace(cells[3], "-0.1"))
     with pytest.raises(gtfk.InputError, match=r"DGS1\.csv, row 5: garch needs rates above 0"):
-        _cli.estimate(file, model="garch")
+        cli.estimate(file, model="garch")
 
 
 @pytest.mark.parametrize(

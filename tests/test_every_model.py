@@ -73,8 +73,8 @@ def test_collateral_and_margin_cut_the_exposure(name):
 
 
 def test_a_new_kind_of_trade_is_one_file(tmp_path, monkeypatch):
-    (tmp_path / "_gift.py").write_text(
-        "from gtfk_mc._trades._cashflow import Cashflow\nclass BirthdayGift(Cashflow): ...\n"
+    (tmp_path / "gift.py").write_text(
+        "from gtfk_mc._trades.cashflow import Cashflow\nclass BirthdayGift(Cashflow): ...\n"
     )
     monkeypatch.setattr(_trades, "__path__", [*_trades.__path__, str(tmp_path)])
     gift = _trades.kinds()["birthday_gift"](id="G", amount=5, date=day(365))

@@ -10,7 +10,7 @@ import gtfk_mc as mc
 from brute_force import simulate_set
 from closed_forms import hull_white_bond
 from gtfk import Curve, FittedModel
-from gtfk_mc import _timeline
+from gtfk_mc._tables import timeline
 from support import CURVE, HAZARDS, TODAY, day, market, swap, value
 
 HULL_WHITE = FittedModel.hull_white(CURVE, 0.03, 0.01)
@@ -118,8 +118,8 @@ def test_against_short_steps_with_every_coupon_valued_alone(rates, monkeypatch):
         alive = (slow[other][1:] + slow[other][:-1]) / 2
         return (-np.diff(slow[party], axis=0) * alive * exposure[1:]).sum(axis=0)
 
-    for longest, allowance in ((_timeline.LONGEST_STEP, 0.01), (0.03, 0.0)):
-        monkeypatch.setattr(_timeline, "LONGEST_STEP", longest)
+    for longest, allowance in ((timeline.LONGEST_STEP, 0.01), (0.03, 0.0)):
+        monkeypatch.setattr(timeline, "LONGEST_STEP", longest)
         result = value(
             correlated, STAGGERED, dates=[day(k) for k in days], paths=2**18, first_to_default=True
         )
@@ -283,6 +283,6 @@ def test_pooling_the_running_coupons_changes_next_to_nothing(monkeypatch):
     world = market(gtfk.FittedModel.black_karasinski(CURVE, 0.1, 0.6))
     book = [swap(k, start=day(9 * k + 2), end="3Y", float_months=12) for k in range(30)]
     pooled = value(world, book, dates="2W")
-    monkeypatch.setattr("gtfk_mc._pooling._POOLS", 99)
+    monkeypatch.setattr("gtfk_mc._tables.pooling._POOLS", 99)
     apart = value(world, book, dates="2W")
     assert 0 < np.abs(pooled.epe - apart.epe).max() < 2e-5 * apart.epe.max()

@@ -8,10 +8,10 @@ from scipy.interpolate import CubicSpline
 
 from gtfk._elementary import exp, exp_of_single, from_whole, log
 from gtfk._lanes import count_from, lane, load, store
-from gtfk_mc._normals import BLOCK
-from gtfk_mc._random import draw_normals, philox
-from gtfk_mc._splines import Axis, to_splines
-from gtfk_mc._values import read_splines
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._sampling.pseudo import draw_normals, philox
+from gtfk_mc._tables.splines import Axis, to_splines
+from gtfk_mc._tables.values import read_splines
 
 
 @numba.njit

@@ -94,6 +94,8 @@ def test_an_interrupt_leaves_old_results_or_new(command, demo, monkeypatch, step
             signal.raise_signal(sign)
 
     monkeypatch.setattr(owner, step, interrupted)
+    # A background job starts with interrupts ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(SystemExit, match=str(128 + sign)):
         command("xva", demo, "--out", demo / "out")
     assert contents("out") in whole

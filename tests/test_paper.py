@@ -3,12 +3,12 @@ import csv
 import matplotlib.image
 import pytest
 
-from gtfk_mc import _cli
+from gtfk_mc._commands import cli
 from support import reference_rows
 
 
 def test_the_paper_command(tmp_path, capsys):
-    _cli.paper(tmp_path / "paper")
+    cli.paper(tmp_path / "paper")
     assert "0.4628" in capsys.readouterr().out
     found = []
     for number in (1, 2, 3):

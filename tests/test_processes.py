@@ -81,7 +81,7 @@ def test_the_cache_survives_a_race_damage_and_an_edit_in_another_file(install):
 
 def test_a_second_run_of_the_example_compiles_nothing(tmp_path):
     run = f"""
-import sys, gtfk_mc._cli as cli
+import sys, gtfk_mc._commands.cli as cli
 for words in (["example", {str(tmp_path)!r}], ["xva", {str(tmp_path)!r}, "--paths", "99"]):
     sys.argv[1:] = words
     cli.main()
@@ -119,7 +119,7 @@ from gtfk_mc import *
 
 def test_help_does_not_even_import_numba():
     code = """
-import sys, gtfk_mc._cli as cli
+import sys, gtfk_mc._commands.cli as cli
 sys.argv[1:] = ["--help"]
 cli.main()
 assert "numba" not in sys.modules

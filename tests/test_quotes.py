@@ -10,8 +10,8 @@ import QuantLib as ql
 
 import gtfk
 import gtfk_mc as mc
-from gtfk_mc import _cli
-from gtfk_mc._dates import date_or_tenor
+from gtfk_mc._commands import cli
+from gtfk_mc._dates.days import date_or_tenor
 from support import MARKET_DATA, TODAY, market
 
 needs_data = pytest.mark.skipif(not MARKET_DATA.exists(), reason="the market data is not at hand")
@@ -173,7 +173,7 @@ def test_every_day_of_a_treasury_file_reprices_its_par_yields(name, tmp_path, ca
         asof = datetime.datetime.strptime(cell, "%m/%d/%Y" if "/" in cell else "%Y-%m-%d").date()
         # A file of the one row is quicker to read, and cannot show its date order by other rows.
         (tmp_path / "day.csv").write_text(f"{header}\n{line}\n")
-        _cli.curve(
+        cli.curve(
             tmp_path / "day.csv" if number % 50 else MARKET_DATA / name,
             asof=str(asof),
             as_json=True,
@@ -225,7 +225,7 @@ def test_quote_files_in_a_run_file(tmp_path, capsys):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     assert mc.load_run(tmp_path).xva(paths=2).npv == pytest.approx(0, abs=1e-6)
-    _cli.curve(tmp_path / "yields.csv", asof="2025-01-15")
+    cli.curve(tmp_path / "yields.csv", asof="2025-01-15")
     assert f"{1 / (1 + 0.022 * 31 / 184):.10f}" in capsys.readouterr().out
     with pytest.raises(gtfk.InputError, match="no row for 2025-01-18: the nearest is 2025-01-15"):
-        _cli.curve(tmp_path / "yields.csv", asof="2025-01-18")
+        cli.curve(tmp_path / "yields.csv", asof="2025-01-18")

@@ -5,17 +5,17 @@ import pytest
 from scipy import special, stats
 
 import run_case
-from gtfk_mc import _sobol
-from gtfk_mc._normals import BLOCK, FactorNormals, Sampler
-from gtfk_mc._tape import Tape
+from gtfk_mc._sampling import sobol
+from gtfk_mc._sampling.normals import BLOCK, FactorNormals, Sampler
+from gtfk_mc._sampling.tape import Tape
 from support import load_case
 
 
 def test_direction_numbers_are_scipys():
-    points = stats.qmc.Sobol(_sobol.DIMENSIONS, scramble=False, bits=32).random(2**13)
+    points = stats.qmc.Sobol(sobol.DIMENSIONS, scramble=False, bits=32).random(2**13)
     # In Gray code order, point 2ᵏ⁺¹ − 1 is the k-th direction number alone.
     expected = points[2 ** np.arange(1, 14) - 1].T
-    bits = (_sobol.directions()[:, :13, None] >> np.arange(32, dtype=np.uint32)) & 1
+    bits = (sobol.directions()[:, :13, None] >> np.arange(32, dtype=np.uint32)) & 1
     np.testing.assert_array_equal(bits @ 0.5 ** np.arange(1, 33), expected)
 
 
@@ -23,15 +23,15 @@ def test_words_become_their_normal_quantiles():
     tail = np.geomspace(1, 2**31, 2044).astype(np.uint32)
     words = np.concatenate((tail, ~tail, np.array([0, 2**32 - 1] * 4, np.uint32)))
     values = words.copy().view(np.float32)
-    _sobol._to_normals(values)
+    sobol._to_normals(values)
     np.testing.assert_allclose(values, special.ndtri((words + 0.5) / 2**32), atol=1e-5)
 
 
 def test_each_scrambling_keeps_one_point_in_each_box():
-    keys, cells = _sobol.scrambling_keys(3, 0, 2), []
+    keys, cells = sobol.scrambling_keys(3, 0, 2), []
     for dimension in range(2):
-        out = np.empty(1024 * _sobol.SCRAMBLINGS, np.float32)
-        _sobol.sobol_normals(_sobol.directions()[dimension], keys[dimension], (0, -1), out)
+        out = np.empty(1024 * sobol.SCRAMBLINGS, np.float32)
+        sobol.sobol_normals(sobol.directions()[dimension], keys[dimension], (0, -1), out)
         cells.append((32 * special.ndtr(out.astype(float))).astype(int))
     boxes = (32 * cells[0] + cells[1]).reshape(1024, -1)
     assert (np.sort(boxes, axis=0) == np.arange(1024)[:, None]).all()

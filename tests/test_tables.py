@@ -6,15 +6,15 @@ import openpyxl
 import pytest
 
 import gtfk
-from gtfk_mc import _cells
-from gtfk_mc._csv_table import read_table
-from gtfk_mc._notation import Notation
+from gtfk_mc._files import cell_parsers
+from gtfk_mc._files.csv_table import read_table
+from gtfk_mc._files.notation import Notation
 
 COLUMNS = {
-    "name": _cells.text,
-    "amount": _cells.amount,
-    "rate": _cells.interest_rate,
-    "date": _cells.maturity,
+    "name": cell_parsers.text,
+    "amount": cell_parsers.amount,
+    "rate": cell_parsers.interest_rate,
+    "date": cell_parsers.maturity,
 }
 APRIL = datetime.date(2025, 4, 3)
 

@@ -1,5 +1,5 @@
 """`python -m gtfk_mc` is the `gtfk` command."""
 
-from gtfk_mc._cli import main
+from gtfk_mc._commands.cli import main
 
 main()

@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 import re
 
-from gtfk_mc._trade import Trade
+from gtfk_mc._book.trade import Trade
 
 
 def kinds() -> dict[str, type[Trade]]:

@@ -1,0 +1,155 @@
+"""One netting set's adjoint: its tables, its tasks, and the reverse sweep that ends it."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from gtfk._grid import deviation_after
+from gtfk._jit import Floats, Ints
+from gtfk_mc._adjoint.path_jumps import EXERCISE_WINDOW
+from gtfk_mc._adjoint.path_tape import OURS, THEIRS, AdjointTape, PathTables
+from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes
+from gtfk_mc._adjoint.table_linear import LinearPull
+from gtfk_mc._adjoint.table_options import pull_caplets, pull_exercise
+from gtfk_mc._adjoint.table_protection import pull_protection_tables
+from gtfk_mc._adjoint.table_slopes import TableSlopes
+from gtfk_mc._adjoint.tallies import MEASURES
+from gtfk_mc._market.market import OWN, projection_name
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._sampling.sobol import SCRAMBLINGS
+from gtfk_mc._simulation.member import Member
+from gtfk_mc._simulation.plan import Job
+from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._tables.caplets import CapletRecord
+from gtfk_mc._tables.exercise import ExerciseRecord
+from gtfk_mc._tables.factor import Factor
+from gtfk_mc._tables.linear import LinearFlows
+from gtfk_mc._tables.paths import Driver
+from gtfk_mc._tables.position import PositionBuilder
+from gtfk_mc._tables.splines import Axis, to_splines
+from gtfk_mc._tables.table_builder import TableBuilder
+from gtfk_mc._tables.values import ValueTable
+
+# By factor or projection: sums of the slopes to ℓ at each pillar, or to the logarithm of a spot.
+# They are indexed [pillar, measure, scrambling], and come before loss given default.
+SetSlopes = dict[str, Floats]
+_COLUMNS = MEASURES * SCRAMBLINGS
+
+
+class Adjoint:
+    """A task is one scrambling's paths, so its tallies stay small and give a standard error."""
+
+    def __init__(self, job: Job, days: Ints, settings: Settings) -> None:
+        lattice, (self._set,) = job.lattice, job.sets
+        self._lattice, builders = lattice, list[PositionBuilder]()
+        with lattice.lock:
+            party, own = (
+                lattice.party(self._set.counterparty, self._set.references),
+                lattice.own_survival,
+            )
+            member = Member(self._set, lattice, party, days, False, builders)
+            scene = lattice.scene(member.position.factors)
+            currencies = {0, *builders[0].tables}
+            self._factors = {f"IR:{scene.currencies[k]}": lattice.rates(k) for k in currencies}
+            self._factors |= {f"CR:{name}": lattice.reference(name) for name in party.references}
+        for name, survival in ((THEIRS, party.survival), (OURS, own)):
+            if isinstance(survival, Driver) and survival.factor is not None:
+                self._factors[name] = survival.factor
+        self._builders = [builder for _, builder in sorted(builders[0].tables.items())]
+        rates = {
+            name: (Axis.of(each.grid), to_splines(each.fitted.model._rate(each.grid.nodes)))
+            for name, each in self._factors.items()
+            if each.fitted.scaled
+        }
+        windows = {
+            holding.currency: _exercise_windows(builder, holding.table)
+            for holding, builder in zip(member.position.holdings, self._builders, strict=True)
+        }
+        self.rows = 3 * member.nodes.size
+        self.tables = PathTables(scene, own, member, rates, windows, settings)
+
+    @staticmethod
+    def tasks(settings: Settings) -> list[range]:
+        each = settings.paths // (BLOCK * SCRAMBLINGS)
+        return [range(k * each, (k + 1) * each) for k in range(SCRAMBLINGS)]
+
+    @classmethod
+    def restored(cls, tables: Callable[[], Any], rebuild: Callable[[], Self]) -> Self:
+        """The sweep needs the models and the builders, which do not travel."""
+        return rebuild()
+
+    def player(self) -> AdjointTape:
+        return self.tables.player()
+
+    def finish(self, parts: Iterable[dict[object, Floats]], counts: object) -> list[SetSlopes]:
+        tallies: dict[object, Floats] = {}
+        for k, part in enumerate(parts):
+            for name, each in part.items():
+                if not k:
+                    tallies[name] = np.empty((*each.shape[:-1], _COLUMNS))
+                tallies[name][..., k * MEASURES : (k + 1) * MEASURES] = each
+        with self._lattice.lock:
+            slopes = self._sweep(tallies)
+        return [
+            {
+                name: each.reshape(-1, SCRAMBLINGS, MEASURES).swapaxes(1, 2)
+                for name, each in slopes.items()
+            }
+        ]
+
+    def _sweep(self, tallies: dict[object, Floats]) -> dict[str, Floats]:
+        market, member, times = self._lattice.market, self.tables.member, self.tables.scene.times
+        names = {THEIRS: f"CR:{self._set.counterparty}"} | ({OURS: OWN} if market.own else {})
+        models = {name: ModelSlopes(each, _COLUMNS) for name, each in self._factors.items()}
+        fixed: Any = {name: market._sources[names[name]] for name in names.keys() - models.keys()}
+        curves = {name: CurveSlopes(curve, _COLUMNS) for name, curve in fixed.items()} | models
+        for name, curve in curves.items():
+            if ("steps", name) in tallies:
+                models[name].path_steps(tallies["steps", name])
+            else:
+                curve.mark(times, tallies["nodes", name])
+        # Funding grows an interval's amount back to its start.
+        base, rows = curves[market._rate_factor], times[member.nodes]
+        base.mark(rows[:-1], tallies["funding"][1:])
+        base.mark(rows[1:], -tallies["funding"][1:])
+
+        projections, found = (
+            [CurveSlopes(each, _COLUMNS) for each in market.projections.values()],
+            {},
+        )
+        for holding, builder in zip(member.position.holdings, self._builders, strict=True):
+            currency, rates, swaps = holding.currency, models[f"IR:{holding.currency}"], 0
+            table = TableSlopes(builder, holding, tallies, rates, projections)
+            for record in builder.records:
+                if isinstance(record, LinearFlows):
+                    LinearPull(record, table).finish()
+                elif isinstance(record, CapletRecord):
+                    pull_caplets(record, table, int(member.days[0]))
+                elif isinstance(record, ExerciseRecord):
+                    pull_exercise(record, table)
+                else:
+                    bonds = tallies["protection bonds", currency, swaps]
+                    claims, credit = tallies["claims", currency, swaps], f"CR:{record.reference}"
+                    pull_protection_tables(record, bonds, claims, rates, models[credit])
+                    swaps += 1
+            if holding.spot is not None:
+                found[f"FX:{currency}"] = tallies["spot", currency]
+        for index, curve in zip(market.projections, projections, strict=True):
+            found[projection_name(index)] = curve.on_pillars()
+        return found | {names.get(name, name): each.on_pillars() for name, each in curves.items()}
+
+
+def _exercise_windows(builder: TableBuilder, table: ValueTable) -> Floats:
+    """For each decision, the gain a window away from the boundary nearest today's state."""
+    rates: Factor = builder.rates
+    windows, places = np.zeros(len(table.events.links)), np.argsort(builder.event_order)
+    for event, time in builder.decisions.items():
+        gain = table.events.splines[places[event]]
+        roots = np.flatnonzero(np.diff(gain > 0))
+        if roots.size and time:
+            root = roots[np.abs(roots - rates.start).argmin()]
+            spread = deviation_after(rates.fitted.model, time) * rates.fitted.noise_share(0.0, time)
+            slope = abs(gain[root + 1] - gain[root]) / rates.grid.spacing
+            windows[places[event]] = EXERCISE_WINDOW * spread * slope
+    return windows

@@ -1,0 +1,201 @@
+"""The tape that values one netting set on a block of paths, and then pulls its slopes back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._jit import Floats, Ints
+from gtfk_mc._adjoint.path_exposure import Scores, path_figures, pull_exposures, weigh_scores
+from gtfk_mc._adjoint.path_jumps import (
+    CHOICE_ROWS,
+    choose_exercises,
+    jump_slopes,
+    score_default,
+)
+from gtfk_mc._adjoint.path_margin import Calls, Responses, pull_calls, pull_response
+from gtfk_mc._adjoint.path_values import (
+    TableTallies,
+    pull_converted,
+    pull_protection,
+    pull_values,
+)
+from gtfk_mc._adjoint.tallies import MEASURES, Tallies
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._simulation.block import Block, Variant
+from gtfk_mc._simulation.member import Exposure, Member
+from gtfk_mc._simulation.position_values import Bump, PositionValues
+from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._tables.lattice import Scene, Survival
+from gtfk_mc._tables.position import Holding
+from gtfk_mc._tables.protection import RANK
+from gtfk_mc._tables.splines import Axis
+from gtfk_mc._tables.values import Reads
+
+# The names of the two parties' factors here. No currency or reference has these.
+THEIRS, OURS = "counterparty", "own"
+_Jumps = tuple[Floats, Floats]
+_NO_JUMPS: _Jumps = np.empty(0), np.empty((MEASURES, 1, BLOCK))
+
+
+class PathTables(NamedTuple):
+    """`rates` holds r(Y) of each factor whose rate is scaled, and `windows` each currency's."""
+
+    scene: Scene
+    own: Survival
+    member: Member
+    rates: dict[str, tuple[Axis, Floats]]
+    windows: dict[str, Floats]
+    settings: Settings
+
+    def player(self) -> "AdjointTape":
+        return AdjointTape(self)
+
+
+def function_places(reads: Reads) -> Ints:
+    gated = reads.registers[reads.first_terms[:-1]] < reads.gates
+    return np.where(gated, np.cumsum(gated) - 1, -1)
+
+
+class AdjointTape:
+    counts = ()
+
+    def __init__(self, tables: PathTables) -> None:
+        scene, own, member, self._rates, self._windows, settings = tables
+        self._member, self._tallies, self._scored = member, Tallies(), dict[str, Floats]()
+        self._base, self._nodes = f"IR:{scene.currencies[0]}", scene.times.size
+        self._block = block = Block(
+            scene, settings.sampler, settings.paths, len(member.party.references)
+        )
+        self._weights = member.weights(block, block.survival(OURS, own), settings.first_to_default)
+        exposure, rows = member.exposure(block), member.nodes.size
+        jumps = self._jumps(exposure)
+
+        slopes, funding = (
+            block.empty("slopes", MEASURES, rows),
+            self._tallies.numbers("funding", rows),
+        )
+        to = Scores(*map(self._scores, (self._base, THEIRS, OURS)), funding)  # type: ignore[call-arg]
+        block.record(pull_exposures, self._weights, exposure.values, exposure.margins, to, slopes)
+        if member.margining is not None:
+            slopes = self._pull_margin(exposure, slopes)
+        self._pull_position(slopes, jumps, None)
+
+        for name in sorted(self._scored.keys() & self._rates.keys()):
+            out = self._tallies.numbers(("steps", name), 2 * (self._nodes - 1))
+            states = self._states(name, {THEIRS: member.party.survival, OURS: own})
+            block.record(weigh_scores, self._scored[name], states, *self._rates[name], out)
+
+    def play(self, blocks: range) -> dict[object, Floats]:
+        self._block.tape.play(blocks)
+        return self._tallies.take()
+
+    def _scores(self, name: str) -> Floats:
+        """A scaled rate's slopes depend on the path, so its scores are kept by path."""
+        if name not in self._scored:
+            self._scored[name] = (
+                np.zeros((MEASURES, self._nodes, BLOCK))
+                if name in self._rates
+                else self._tallies.numbers(("nodes", name), self._nodes)
+            )
+        return self._scored[name]
+
+    def _states(self, name: str, parties: dict[str, Survival]) -> Floats:
+        if name in parties:
+            return self._block.states(name, parties[name])
+        if name.startswith("IR:"):
+            return self._block.common(name)[0]
+        return self._block.reference(self._member.party, name[3:])[0]
+
+    def _figures(self, exposure: Exposure) -> Floats:
+        out = np.empty((MEASURES, 1, BLOCK))
+        self._block.record(path_figures, self._weights, exposure.values, exposure.margins, out)
+        return out
+
+    def _jumps(self, exposure: Exposure) -> dict[str, _Jumps]:
+        block, member, choices = self._block, self._member, {}
+        for currency, _, table, _ in member.position.holdings:
+            if self._windows[currency].any():
+                choices[currency] = choice = np.empty((CHOICE_ROWS, BLOCK))
+                states, bridges = block.common(f"IR:{currency}")[0], block.bridges(currency, table)
+                block.record(
+                    choose_exercises, table, self._windows[currency], states, bridges, choice
+                )
+        if not choices and not member.party.references:
+            return {}
+
+        figures, jumps = self._figures(exposure), {}
+        for currency, choice in choices.items():
+            with block.aside(Variant({currency: choice[0]})):
+                jumps[currency] = choice[0], self._figures(member.exposure(block))
+            block.record(jump_slopes, choice, figures, jumps[currency][1])
+        if member.party.references:
+            with block.aside(Variant(defaults=False)):
+                without = self._figures(member.exposure(block))
+            for name in member.party.references:
+                _, *paths_of_name = block.reference(member.party, name)
+                block.record(
+                    score_default, *paths_of_name, figures, without, self._scores(f"CR:{name}")
+                )
+        return jumps
+
+    def _pull_margin(self, exposure: Exposure, slopes: Floats) -> Floats:
+        block, member, rows = self._block, self._member, len(exposure.gross)
+        gross = block.zeros("gross slopes", MEASURES * rows).reshape(MEASURES, rows, BLOCK)
+        closing = exposure.gross[-member.nodes.size :]
+        assert member.margining is not None
+        calls = Calls(
+            member.margining, exposure.called, closing, exposure.balances, exposure.margins
+        )
+        block.record(pull_calls, self._weights, calls, slopes, self._scores(self._base), gross)
+        if model := member.margin_model:
+            bumped = block.empty("bumped slopes", MEASURES, rows)
+            odd, even = exposure.responses
+            terms = Responses(model.correlations, model.deviations, odd, even, exposure.direction)
+            for k, (factor, move) in enumerate(zip(model.factors, model.moves, strict=True)):
+                for side in (1.0, -1.0):
+                    block.record(pull_response, slopes, terms, k, side, bumped, gross)
+                    self._pull_position(bumped, {}, (factor, side * move))
+        return gross
+
+    def _pull_position(self, slopes: Floats, jumps: dict[str, _Jumps], bump: Bump | None) -> None:
+        block, position, rows = self._block, self._member.position, slopes.shape[1]
+        values = PositionValues(position, block, self._member.party, bump)
+        for holding in position.holdings:
+            currency, own = holding.currency, slopes
+            if holding.spot is not None:
+                local, own = block.zeros("local", rows), block.empty("local slopes", MEASURES, rows)
+                values.add_local(holding, local)
+                spot = self._tallies.numbers(("spot", currency), 1)
+                scores = self._scores(f"IR:{currency}"), self._scores(self._base), spot
+                block.record(pull_converted, values.exchange(holding), local, slopes, scores, own)
+            self._pull_holding(holding, own, jumps.get(currency, _NO_JUMPS), values)
+
+    def _pull_holding(
+        self, holding: Holding, slopes: Floats, jumps: _Jumps, values: PositionValues
+    ) -> None:
+        block, tallies = self._block, self._tallies
+        (currency, _, table, protections), rate = holding, f"IR:{holding.currency}"
+        places, events, size = (
+            function_places(table.reads),
+            len(table.events.links),
+            table.axis.size,
+        )
+        to = TableTallies(
+            places,
+            tallies.splines(("functions", currency), places.max(initial=-1) + 1, size),
+            tallies.numbers(("bonds", currency), places.size),
+            tallies.splines(("events", currency), events, size),
+            tallies.numbers(("scales", currency), events),
+            tallies.numbers(("accounts", currency), len(table.accounts)),
+        )
+        (states, discounts), move = block.common(rate), values.move(rate)
+        paths = states, discounts, block.bridges(currency, table), move
+        block.record(pull_values, table, paths, slopes, jumps, self._scores(rate), to)
+        for k, (name, protection) in enumerate(protections):
+            count, moves = RANK * len(protection.links), (move, values.move(f"CR:{name}"))
+            splines = (
+                tallies.splines(("protection bonds", currency, k), count, size),
+                tallies.splines(("claims", currency, k), count, protection.credit_axis.size),
+            )
+            reference = block.reference(self._member.party, name)
+            block.record(pull_protection, protection, states, reference, moves, slopes, splines)

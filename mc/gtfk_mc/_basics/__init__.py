@@ -1,0 +1,1 @@
+"""What every layer needs: names, limits, errors, threads, warnings and whole files."""

@@ -1,0 +1,1 @@
+"""Trades and netting sets, and their resolution into flows."""

@@ -1,0 +1,62 @@
+"""The terms of a collateral agreement."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from gtfk._errors import InputError, number, whole_number
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._dates.days import parse_tenor
+from gtfk_mc._market.market import decimal_rate
+
+_FLOWS = Choices("paid", "stopped")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Csa:
+    """Cash collateral in the base currency. Balances are positive when we hold them.
+
+    The counterparty posts the value above `threshold`, in transfers of at least `mta`. We post
+    below `own_threshold`, by `own_mta`; they default to the same. An infinite threshold makes the
+    agreement one-way. Calls are made today and on every exposure date, or on the first one after
+    each `call_every`. Without an `opening_balance`, today's call has already settled.
+
+    After a call the balance is frozen for `mpor_days`, the margin period of risk, in which trade
+    flows are "paid" or "stopped". With `initial_margin`, both sides also post that quantile of the
+    value's move over the period, to a segregated account.
+    """
+
+    threshold: float = 0.0
+    own_threshold: float | None = None
+    mta: float = 0.0
+    own_mta: float | None = None
+    independent_amount: float = 0.0
+    opening_balance: float | None = None
+    call_every: str | None = None
+    mpor_days: int = 14
+    mpor_flows: str = "paid"
+    collateral_spread: float = 0.0
+    initial_margin: float | None = None
+
+    def __post_init__(self) -> None:
+        def tidy(name: str, check: Any, *limits: float) -> None:
+            if getattr(self, name) is not None or getattr(Csa, name) is not None:
+                object.__setattr__(self, name, check(name, getattr(self, name), *limits))
+
+        for name in ("threshold", "own_threshold"):
+            if getattr(self, name) != math.inf:
+                tidy(name, number, 0.0)
+        for name in ("mta", "own_mta"):
+            tidy(name, number, 0.0)
+        for name in ("independent_amount", "opening_balance"):
+            tidy(name, number)
+        tidy("mpor_days", whole_number, 0, 366)
+        tidy("mpor_flows", _FLOWS)
+        tidy("collateral_spread", decimal_rate, 0.2)
+        tidy("initial_margin", number, 0.6, 0.9999)
+        if self.call_every is not None and not any(parse_tenor(self.call_every) or ()):
+            raise InputError(f"call_every must be a tenor such as '1M', not {self.call_every!r}")
+        if self.initial_margin and not self.mpor_days:
+            raise InputError(
+                "initial_margin covers the margin period, so mpor_days must be above 0"
+            )

@@ -1,0 +1,141 @@
+"""What every trade is, and the netting sets that hold trades."""
+
+import dataclasses
+import functools
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from gtfk._errors import InputError
+from gtfk_mc._basics.names import label
+from gtfk_mc._book.csa import Csa
+from gtfk_mc._book.legs import Kind, Leg, Style, leg_flows
+from gtfk_mc._book.terms import check_of
+from gtfk_mc._dates.days import DateLike, date_or_tenor
+from gtfk_mc._dates.schedule import Rules
+from gtfk_mc._market.market import Market
+from gtfk_mc._tables.flows import Flows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trade:
+    """Immutable terms that know no market. A `currency` left out is the market's base currency."""
+
+    id: str
+
+    def __post_init__(self) -> None:
+        if isinstance(self.id, numbers.Integral):
+            object.__setattr__(self, "id", str(self.id))
+        label("a trade's id", self.id)
+        try:
+            for name, default, check in self._checked_fields():
+                if (value := getattr(self, name)) is not default:
+                    object.__setattr__(self, name, check(name, value))
+            self._validate()
+        except InputError as error:
+            raise InputError(f"trade {self.id}: {error}") from None
+
+    @classmethod
+    @functools.cache
+    def _checked_fields(cls) -> list[tuple[str, Any, Any]]:
+        fields = (
+            (each.name, each.default, check_of(each.name)) for each in dataclasses.fields(cls)
+        )
+        return [field for field in fields if field[2]]
+
+    @classmethod
+    @functools.cache
+    def _currency_fields(cls) -> list[str]:
+        return [each.name for each in dataclasses.fields(cls) if each.name.endswith("currency")]
+
+    def _validate(self) -> None:
+        """Check how the terms fit together. Each has passed its own check."""
+
+    def _check_against(self, market: Market) -> None:
+        for name in self._currency_fields():
+            if getattr(self, name) not in (None, *market.rates):
+                raise InputError(
+                    f"trade {self.id} is in {getattr(self, name)}, but the market has rates for "
+                    f"{', '.join(market.rates)} only"
+                )
+
+    def _legs(self, market: Market) -> list[Leg]:
+        raise InputError(f"trade {self.id} is of no particular kind: use Swap or another")
+
+    @classmethod
+    def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
+        """The future flows of many trades of this kind."""
+        return leg_flows([trade._legs(market) for trade in trades], market)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheduled(Trade):
+    """A trade made of legs on one calendar. `end` is a date, or a tenor from `start`."""
+
+    start: DateLike
+    end: DateLike
+    calendar: str = "none"
+    roll: str = "modified_following"
+    stub: str = "short_front"
+    end_of_month: bool = False
+    fixing_lag: int = 0
+
+    def _validate(self) -> None:
+        start: Any = self.start
+        end = date_or_tenor("end", self.end, start)
+        if end <= start:
+            raise InputError(f"end must be after the start, {start}, not {end}")
+        object.__setattr__(self, "end", end)
+
+    def _leg(
+        self,
+        kind: Kind,
+        currency: str,
+        notional: float,
+        months: int,
+        rate: float,
+        day_count: str,
+        index: str | None = None,
+        principal: bool = False,
+    ) -> Leg:
+        terms: Any = self
+        rules = Rules(self.calendar, self.roll, self.stub, self.end_of_month)
+        style = Style(
+            kind,
+            currency,
+            day_count,
+            rules,
+            self.fixing_lag,
+            getattr(self, "payment_lag", 0),
+            principal,
+        )
+        index = index or f"{currency}-{'ON' if kind == 'overnight' else f'{months}M'}"
+        steps = tuple(
+            (date, size / abs(notional)) for date, size in getattr(self, "notional_steps", ())
+        )
+        return Leg(style, self.id, notional, terms.start, terms.end, months, rate, index, steps)
+
+
+def sign(word: str) -> float:
+    return 1.0 if word in ("payer", "long", "bought") else -1.0
+
+
+@dataclass(frozen=True)
+class NettingSet:
+    """Trades with one counterparty, whose values offset each other on default."""
+
+    name: str
+    counterparty: str
+    trades: Sequence[Trade]
+    csa: Csa | None = None
+
+    def __post_init__(self) -> None:
+        label("a netting set's name", self.name)
+        label(f"the counterparty of {self.name}", self.counterparty)
+        trades = tuple(self.trades) if isinstance(self.trades, Iterable) else (None,)
+        if not all(isinstance(trade, Trade) for trade in trades):
+            raise InputError(f"the trades of {self.name} must be a list of trades, such as Swap")
+        if not isinstance(self.csa, Csa | None):
+            raise InputError(f"the csa of {self.name} must be a Csa, or None")
+        object.__setattr__(self, "trades", trades)

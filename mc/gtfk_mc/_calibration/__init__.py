@@ -1,0 +1,1 @@
+"""Models from option quotes and histories."""

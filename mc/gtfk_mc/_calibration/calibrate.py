@@ -1,0 +1,112 @@
+"""A model's mean reversion and volatility from option quotes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gtfk._errors import AccuracyError, InputError, number
+from gtfk._jit import Floats
+from gtfk._piecewise import Piecewise
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._book.terms import flag
+from gtfk_mc._calibration.instruments import resolve_quote
+from gtfk_mc._calibration.model_family import Family
+from gtfk_mc._calibration.result import Calibration, QuoteFit
+from gtfk_mc._calibration.vol_fit import FASTEST, VolFit
+from gtfk_mc._calibration.vol_quote import VolQuote
+from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._market.curves import QuoteError
+from gtfk_mc._market.market import Market
+
+_MOST_QUOTES = 2000
+# The error in a volatility, relative to the quote, that gets a warning.
+_POOR = 0.03
+
+
+def calibrate(
+    market: Market,
+    quotes: Iterable[VolQuote],
+    model: str,
+    *,
+    factor: str | None = None,
+    a: float | None = None,
+    shift: float = 0.0,
+    piecewise: bool = False,
+) -> Calibration:
+    """Fit "hull_white", "black_karasinski" or "garch" to swaptions, caps or CDS options.
+
+    `factor` is "IR:<currency>", by default the base one, or "CR:<name>". Only its curve is used.
+    Constant parameters minimise the squares of the relative errors in volatility; a given `a` is
+    held. With `piecewise`, σ then steps at each expiry to match that expiry's quote, or the mean
+    of its quotes. A poor fit gets a warning.
+    """
+    family = Family.checked(market, factor, model, shift)
+    quotes = list(quotes) if isinstance(quotes, Iterable) else [quotes]
+    if not 0 < len(quotes) <= _MOST_QUOTES or not all(isinstance(q, VolQuote) for q in quotes):
+        raise InputError(f"quotes must be a list of 1 to {_MOST_QUOTES:,} VolQuote")
+    instruments = []
+    for position, quote in enumerate(quotes):
+        try:
+            instruments.append(resolve_quote(quote, market, family.factor))
+        except InputError as error:
+            raise QuoteError(f"the {quote}: {error}", position) from None
+    if a is None and len({(str(quote.expiry), str(quote.tenor)) for quote in quotes}) < 2:
+        raise InputError("one expiry and tenor cannot settle both parameters: give a, such as 0.05")
+
+    fit, given = VolFit(market, family, instruments), None if a is None else number("a", a, 0, 20)
+    try:
+        speed, sigma, vols = _search(fit, given, flag("piecewise", piecewise))
+    except AccuracyError as error:
+        remedy = "give another a" if family.is_gaussian else "raise the shift, or give another a"
+        raise AccuracyError(
+            f"{family.model} cannot reach these volatilities: {remedy}. The last trial failed "
+            f"because {str(error).partition(': ')[0]}"
+        ) from None
+    steps = None
+    if isinstance(sigma, Piecewise):
+        ends = (date_of(day_of(market._today) + round(365 * t)) for t in sigma.times)
+        steps = dict(zip(ends, sigma.values, strict=True))
+    rows = tuple(
+        QuoteFit(
+            str(quote), "normal_vol" if each.strip.shift is None else "lognormal_vol", each.vol, vol
+        )
+        for quote, each, vol in zip(quotes, instruments, vols.tolist(), strict=True)
+    )
+    _warn_if_poor(rows, bool(steps), family)
+    if a is None and not 0 < speed < FASTEST:
+        warn(f"the best mean reversion is at the end of its range, {speed:g}: consider giving a")
+    return Calibration(
+        factor=family.factor,
+        model=family.model,
+        a=speed,
+        sigma=steps or sigma,  # type: ignore[arg-type]
+        shift=family.shift,
+        fitted=family.fitted(speed, sigma),
+        quotes=rows,
+    )
+
+
+def _search(fit: VolFit, a: float | None, stepped: bool) -> tuple[float, float | Piecewise, Floats]:
+    if not stepped:
+        return fit.constant(a)
+    start = fit.first_guess
+    if a is None:
+        a, start, _ = fit.constant(None)
+        if fit.has_spare_quotes:
+            a = fit.best_reversion_for_steps(a, start)
+        else:
+            warn("one tenor an expiry cannot settle a, so it is that of a constant sigma: give a")
+    return a, *fit.bootstrapped(a, start)
+
+
+def _warn_if_poor(rows: tuple[QuoteFit, ...], stepped: bool, family: Family) -> None:
+    errors = np.array([row.model / row.market - 1 for row in rows])
+    if (poor := np.abs(errors) > _POOR).any():
+        worst = int(np.abs(errors).argmax())
+        remedy = "try another a" if stepped else "try a piecewise sigma"
+        remedy += "" if family.is_gaussian else ", or a larger shift"
+        warn(
+            f"a poor fit: {poor.sum()} of {len(rows)} volatilities are missed by over {_POOR:.0%} "
+            f"of themselves, and the {rows[worst].quote} by {errors[worst]:+.1%}: check the "
+            f"quotes, or {remedy}"
+        )

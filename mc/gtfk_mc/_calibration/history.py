@@ -1,0 +1,74 @@
+"""An intensity's mean reversion and volatility from the history of a CDS spread."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gtfk._errors import AccuracyError, InputError, finite_array
+from gtfk._estimate import estimate
+from gtfk._models import BlackKarasinski, Garch, Vasicek
+from gtfk_mc._calibration.forward_cds import ForwardCds, credit_factor
+from gtfk_mc._calibration.model_family import Family
+from gtfk_mc._calibration.result import Calibration, QuoteFit
+from gtfk_mc._dates.days import DateLike
+from gtfk_mc._market.cds import standard_maturity
+from gtfk_mc._market.market import Market
+
+_DYNAMICS = {"hull_white": Vasicek, "black_karasinski": BlackKarasinski, "garch": Garch}
+_ROUNDS, _HIGHEST = 40, 3.0
+
+
+def calibrate_to_history(
+    market: Market,
+    spreads: ArrayLike,
+    times: ArrayLike,
+    model: str,
+    *,
+    factor: str,
+    tenor: DateLike = "5Y",
+    a: float | None = None,
+) -> Calibration:
+    """Fit the intensity of `factor`, "CR:<name>", to its par `spreads` of one `tenor`.
+
+    Spreads are decimals, seen at `times` in years. Their mean reversion and volatility come from
+    maximum likelihood; a given `a` is held. A spread moves less than the intensity behind it, so σ
+    is the one under which the model's spread has that volatility today. No price of risk is added.
+    """
+    family, spreads = Family.checked(market, factor, model, 0.0), finite_array("spreads", spreads)
+    if not factor.startswith("CR:"):
+        raise InputError(f"a spread's history says nothing of {factor}: choose a CR: factor")
+    cds = ForwardCds.of(market, factor[3:], market._today, standard_maturity(market._today, tenor))
+    today = float(np.divide(*cds.legs(family.curve.value(cds.times))))
+    if spreads.size and not 0.1 * spreads.min() < today < 10 * spreads.max():
+        raise InputError(
+            f"the spreads run from {1e4 * spreads.min():g} to {1e4 * spreads.max():g} bp, but "
+            f"today's curve gives {1e4 * today:.4g} bp: check their unit"
+        )
+    found = estimate(_DYNAMICS[family.model], spreads, times, fixed=None if a is None else {"a": a})
+    speed, seen = found.parameters["a"], found.parameters["sigma"]
+
+    sigma = seen
+    for _ in range(_ROUNDS):
+        fitted = family.fitted(speed, sigma)
+        credit = credit_factor(fitted, [cds])
+        near = slice(credit.start - 2, credit.start + 3)
+        par = np.divide(*(leg[near] for leg in cds.legs_by_state(credit)))
+        slope = par @ np.array([1, -8, 0, 8, -1]) / (12 * credit.grid.spacing)
+        vol = float(sigma * slope / (1.0 if family.is_gaussian else today))
+        if abs(vol / seen - 1) < 1e-6:
+            measure = "normal_vol" if family.is_gaussian else "lognormal_vol"
+            return Calibration(
+                factor=factor,
+                model=family.model,
+                a=speed,
+                sigma=sigma,
+                shift=0.0,
+                fitted=fitted,
+                quotes=(QuoteFit(f"{tenor} spread history", measure, seen, vol),),
+            )
+        sigma *= seen / vol
+        if sigma > _HIGHEST:
+            break
+    raise AccuracyError(
+        f"with a mean reversion of {speed:.3g}, no sigma up to {_HIGHEST:g} gives the {tenor} "
+        f"spread its volatility of {seen:.1%}: give a lower a, such as 0.1"
+    )

@@ -1,0 +1,117 @@
+"""The searches for a mean reversion and a volatility that match resolved quotes."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq, least_squares
+
+from gtfk._jit import Floats
+from gtfk._piecewise import Piecewise
+from gtfk_mc._calibration.instruments import Instrument, model_prices
+from gtfk_mc._calibration.model_family import Family
+from gtfk_mc._market.market import Market
+
+FASTEST, _ROUNDS = 3.0, 40
+# The error in a volatility, relative to the quote, at which a bootstrap stops.
+_SETTLED = 2e-6
+
+
+class VolFit:
+    def __init__(self, market: Market, family: Family, instruments: list[Instrument]) -> None:
+        self._market, self._family, self._instruments = market, family, instruments
+        self._quoted = np.array([each.vol for each in instruments])
+        self._highest = 0.1 if family.is_gaussian and family.factor.startswith("IR:") else 2.5
+
+    @property
+    def first_guess(self) -> float:
+        guesses = []
+        for strip, vol, *_ in self._instruments:
+            forward = float(strip.forwards.mean())
+            normal = vol if strip.shift is None else vol * (forward + strip.shift)
+            level = 1.0 if self._family.is_gaussian else max(forward + self._family.shift, 1e-4)
+            guesses.append(normal / level)
+        return min(float(np.median(guesses)), 0.4 * self._highest)
+
+    def vols(self, a: float, sigma: float | Piecewise) -> Floats:
+        fitted = self._family.fitted(a, sigma)
+        prices = model_prices(self._instruments, self._market, self._family.factor, fitted)
+        pairs = zip(self._instruments, prices.tolist(), strict=True)
+        return np.array([each.strip.implied_vol(price) for each, price in pairs])
+
+    def constant(self, a: float | None) -> tuple[float, float, Floats]:
+        # Both unknowns are kept near 1, so that one relative step suits their differences.
+        unit, free = self.first_guess, 2 if a is None else 1
+
+        def parameters(point: Floats) -> tuple[float, float]:
+            return float(point[1] - 1) if a is None else a, float(unit * point[0])
+
+        best = least_squares(
+            lambda point: self.vols(*parameters(point)) / self._quoted - 1,
+            [1.1, 1.05][:free],
+            bounds=([0.01, 1.0][:free], [self._highest / unit, 1 + FASTEST][:free]),
+            method="dogbox",
+            diff_step=1e-4,
+            xtol=1e-6,
+            ftol=1e-7,
+            gtol=1e-9,
+            max_nfev=_ROUNDS,
+        )
+        return *parameters(best.x), self._quoted * (1 + best.fun)
+
+    @property
+    def has_spare_quotes(self) -> bool:
+        """Whether steps of σ leave something for the mean reversion to explain."""
+        ends = {(each.strip.times[-1], each.last_day) for each in self._instruments}
+        return len(ends) > len({expiry for expiry, _ in ends})
+
+    def best_reversion_for_steps(self, a: float, start: float) -> float:
+        def errors(point: Floats) -> Floats:
+            return self.bootstrapped(float(point[0] - 1), start)[1] / self._quoted - 1
+
+        limits = {"diff_step": 2e-3, "xtol": 1e-4, "ftol": 1e-4, "max_nfev": 10}
+        best = least_squares(errors, [1 + a], bounds=(1, 1 + FASTEST), method="dogbox", **limits)
+        return float(best.x[0] - 1)
+
+    def bootstrapped(self, a: float, start: float) -> tuple[Piecewise, Floats]:
+        """Each round scales a Gaussian model's volatilities to the true ones, and bootstraps that.
+
+        Under a positive rate a price depends on σ after its expiry too, so all steps move at once.
+        """
+        strips = [each.strip for each in self._instruments]
+        ends, step = np.unique([strip.times[-1] for strip in strips], return_inverse=True)
+        shapes = [_variance_weights(strip.times, ends, a) for strip in strips]
+
+        def rough(sigmas: Floats, k: int) -> float:
+            members = np.flatnonzero(step == k)
+            return math.fsum(strips[q].annuities @ np.sqrt(shapes[q] @ sigmas**2) for q in members)
+
+        def gap(level: float, k: int, target: float) -> float:
+            sigmas[k] = level
+            return rough(sigmas, k) - target
+
+        sigmas, lowest = np.full(ends.size, start), 0.02 * start
+        ceilings, before = np.full(ends.size, self._highest), None
+        for _ in range(_ROUNDS):
+            vols = self.vols(a, Piecewise(ends, sigmas))
+            ratios = np.bincount(step, vols / self._quoted) / np.bincount(step)
+            k = int(np.where(sigmas < ceilings, ratios, np.inf).argmin())
+            if before and ratios[k] < before[1][k] < 0.999 and sigmas[k] > before[0][k]:
+                # Past a point, more noise makes a positive rate's long bonds move less.
+                sigmas, ratios, vols = before
+                ceilings[k] = sigmas[k]
+            before, sigmas = (sigmas, ratios, vols), sigmas.copy()
+            stuck = np.where(ratios > 1, sigmas == lowest, sigmas == ceilings)
+            if (stuck | (np.abs(ratios - 1) < _SETTLED)).all():
+                break
+            targets = [rough(sigmas, k) / ratio for k, ratio in enumerate(ratios.clip(0.5, 2))]
+            for k, target in enumerate(targets):
+                if gap(lowest, k, target) < 0 < gap(ceilings[k], k, target):
+                    sigmas[k] = brentq(gap, lowest, ceilings[k], (k, target), xtol=1e-14)
+        assert before is not None
+        return Piecewise(ends, before[0]), vols
+
+
+def _variance_weights(times: Floats, ends: Floats, a: float) -> Floats:
+    """What each step's σ² adds to the state's variance at each time, indexed [time, step]."""
+    ages = np.maximum(times[:, None] - np.append(0.0, ends), 0.0)
+    return np.diff(np.expm1(-2 * max(a, 1e-9) * ages)) / max(a, 1e-9)

@@ -1,0 +1,74 @@
+"""The quote of an option that a model is calibrated to."""
+
+from dataclasses import dataclass
+
+from gtfk._errors import InputError, number, positive
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._book.terms import check_of
+from gtfk_mc._dates.days import DateLike
+from gtfk_mc._market.market import decimal_rate
+
+QUOTE_TYPES = Choices("swaption", "cap", "cds_option")
+MEASURES = ("normal_vol", "lognormal_vol", "price")
+_CONVENTIONS = {
+    "swaption": (
+        *("fixed_months", "float_months", "fixed_day_count", "float_day_count"),
+        *("calendar", "spot_lag", "index", "overnight"),
+    ),
+    "cap": ("float_months", "float_day_count", "calendar", "spot_lag", "index"),
+    "cds_option": (),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolQuote:
+    """A European swaption, a cap, or a CDS option that is void after a default.
+
+    `expiry` is a date, or a tenor from today. `tenor` is the underlying's length, or its last
+    date. A cap with no expiry starts at spot, and leaves out its first period. Without a `strike`,
+    the option is at the money. Give one of `normal_vol`, `lognormal_vol` (of the rate plus
+    `shift`) and `price` (today, of the payer option or cap on a notional of 1).
+    """
+
+    type: str = "swaption"
+    expiry: DateLike | None = None
+    tenor: DateLike
+    strike: float | None = None
+    normal_vol: float | None = None
+    lognormal_vol: float | None = None
+    price: float | None = None
+    shift: float = 0.0
+    fixed_months: int = 12
+    float_months: int = 3
+    fixed_day_count: str = "ACT/365F"
+    float_day_count: str = "ACT/365F"
+    calendar: str = "none"
+    spot_lag: int = 0
+    index: str | None = None
+    overnight: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "type", QUOTE_TYPES("type", self.type))
+        given = [name for name in MEASURES if getattr(self, name) is not None]
+        if len(given) != 1:
+            raise InputError(f"a quote needs exactly one of {', '.join(MEASURES)}")
+        level = positive(given[0], getattr(self, given[0]))
+        if level >= {"normal_vol": 0.5, "lognormal_vol": 5.0, "price": 1.0}[given[0]]:
+            raise InputError(f"{given[0]} is {level:g}, but it is a decimal: 85bp is 0.0085")
+        if self.expiry is None and self.type != "cap":
+            raise InputError(f"expiry is missing: a {self.type} needs it")
+        if self.strike is not None:
+            decimal_rate("strike", self.strike)
+        if number("shift", self.shift, 0.0, 0.5) and self.lognormal_vol is None:
+            raise InputError("shift applies to a lognormal_vol only: drop it")
+        for name in _CONVENTIONS["swaption"]:
+            if (value := getattr(self, name)) != getattr(VolQuote, name):
+                if name not in _CONVENTIONS[self.type]:
+                    raise InputError(f"{name} does not apply to a {self.type}: drop it")
+                check = check_of(name)
+                assert check is not None
+                object.__setattr__(self, name, check(name, value))
+
+    def __str__(self) -> str:
+        dates = f"{self.tenor}" if self.expiry is None else f"{self.expiry} into {self.tenor}"
+        return f"{dates} {self.type}" + ("" if self.strike is None else f" at {self.strike:.3%}")

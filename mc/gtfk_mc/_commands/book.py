@@ -1,0 +1,177 @@
+"""Commands on a book and its run file."""
+
+import importlib.resources
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from gtfk_mc._commands.options import AsJson, Dates, Paths, Sampler, Scheduler, Seed, Threads
+
+
+def example(folder: Path, /) -> None:
+    """Write a worked example: FOLDER/run.toml and its CSV files.
+
+    Parameters
+    ----------
+    folder
+        Where to write. A file there that differs from the example's is never overwritten.
+    """
+    from gtfk._errors import InputError
+    from gtfk_mc._basics.writing import write_all
+
+    sources = importlib.resources.files("gtfk_mc").joinpath("_example").iterdir()
+    contents = {source.name: source.read_bytes() for source in sources if source.is_file()}
+    for name, content in contents.items():
+        if (folder / name).is_file() and (folder / name).read_bytes() != content:
+            raise InputError(f"{folder / name} exists and differs: choose another folder")
+    write_all(folder, contents)
+    print(f"Wrote the example. Value it with: gtfk xva {shlex.quote(str(folder / 'run.toml'))}")
+
+
+def xva(
+    run_file: Path,
+    /,
+    *,
+    out: Path | None = None,
+    as_json: AsJson = False,
+    paths: Paths = None,
+    dates: Dates = None,
+    seed: Seed = None,
+    sampler: Sampler = None,
+    target_error: float | None = None,
+    max_paths: int | None = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    cube: Path | None = None,
+    allocate: bool = False,
+    add: Path | None = None,
+) -> None:
+    """Value a book: exposures, CVA, DVA and FVA.
+
+    Parameters
+    ----------
+    run_file
+        A TOML run file, such as the one that `gtfk example` writes.
+    out
+        A folder for the results, as JSON and CSV files.
+    as_json
+        Print JSON instead of a table.
+    target_error
+        Add paths until the CVA's standard error is at most this share of it, such as 0.001.
+    max_paths
+        With --target-error: stop at this many paths.
+    cube
+        A folder for every path's values, as cube.npy and cube.json.
+    allocate
+        Share each adjustment among the trades, in the JSON and in trade_values.csv.
+    add
+        A CSV file of proposed trades: print only what they would change.
+    """
+    from gtfk._errors import InputError
+    from gtfk_mc._basics.writing import check_writable
+    from gtfk_mc._commands.terminal import print_changes, print_result, progress_bar
+    from gtfk_mc._files.run_file import load_run
+
+    run = load_run(run_file)
+    if out is not None:
+        check_writable(out)
+    options = _given(
+        paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
+    )
+    options |= _given(target_error=target_error, max_paths=max_paths, cube=cube)
+    if add is not None:
+        if out or allocate or cube or target_error or max_paths:
+            raise InputError(
+                "--add prints changes only, on a fixed number of paths: drop --out, --allocate, "
+                "--cube, --target-error and --max-paths"
+            )
+        with progress_bar() as progress:
+            changes = run.incremental_xva(add, progress=progress, **options)
+        if as_json:
+            print(json.dumps({name: change.to_dict() for name, change in changes.items()}))
+        else:
+            print_changes(changes, run.market.currency)
+        return
+    with progress_bar() as progress:
+        result = run.xva(progress=progress, **options, **({"allocate": True} if allocate else {}))
+    if out is not None:
+        result.save(out)
+    if as_json:
+        print(json.dumps(result.to_dict()))
+    else:
+        print_result(result)
+
+
+def risk(
+    run_file: Path,
+    /,
+    *,
+    out: Path | None = None,
+    as_json: AsJson = False,
+    kinds: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    method: Literal["adjoint", "bump"] = "adjoint",
+    paths: Paths = None,
+    dates: Dates = None,
+    seed: Seed = None,
+    sampler: Sampler = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the sensitivities of CVA, DVA and FVA, and value the run file's scenarios.
+
+    Parameters
+    ----------
+    run_file
+        A TOML run file.
+    out
+        A folder for the results, which has them by netting set too.
+    as_json
+        Print JSON instead of a table.
+    kinds
+        Only these, among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes,
+        volatility, mean_reversion and correlation; or none. The last three take the longest.
+    method
+        bump values the book twice for each bucket, as a check on the adjoint.
+    """
+    from gtfk_mc._basics.writing import check_writable
+    from gtfk_mc._commands.terminal import print_risk, progress_bar
+    from gtfk_mc._files.run_file import load_run
+
+    run = load_run(run_file)
+    if out is not None:
+        check_writable(out)
+    options = _given(
+        paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
+    )
+    chosen = kinds and [name for each in kinds for name in each.split(",") if name != "none"]
+    with progress_bar() as progress:
+        result = run.risk(kinds=chosen, method=method, progress=progress, **options)
+    if out is not None:
+        result.save(out)
+    if as_json:
+        print(json.dumps(result.to_dict()))
+    else:
+        print_risk(result)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def check(run_file: Path, /) -> None:
+    """List a run's input errors, without valuing it.
+
+    Parameters
+    ----------
+    run_file
+        A TOML run file.
+    """
+    from gtfk_mc._files.run_document import run_path
+    from gtfk_mc._files.run_file import read_run
+
+    book = read_run(run_path(run_file), schedules=True).book
+    trades = sum(len(each.trades) for each in book)
+    print(f"No errors. Trades: {trades:,}; netting sets: {len(book):,}.")

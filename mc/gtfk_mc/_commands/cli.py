@@ -1,0 +1,57 @@
+"""The `gtfk` command: its subcommands, and how it ends."""
+
+import importlib.metadata
+import os
+import signal
+import sys
+
+from cyclopts import App, Parameter
+
+from gtfk_mc._commands.book import check, example, risk, xva
+from gtfk_mc._commands.market import calibrate, curve
+from gtfk_mc._commands.models import bond, estimate, paper
+
+app = App(
+    name="gtfk",
+    help="XVA under Black-Karasinski and GARCH models, from GTFK tables.",
+    version=lambda: importlib.metadata.version("gtfk-xva"),
+    default_parameter=Parameter(negative=()),
+)
+for command in (example, xva, risk, check, curve, calibrate, bond, estimate, paper):
+    app.command(command)
+
+
+def _explanation(error: Exception) -> str | None:
+    """What to tell the user, or None for a fault of ours, which deserves its traceback."""
+    from gtfk._errors import AccuracyError, InputError
+
+    if isinstance(error, InputError | AccuracyError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory: use fewer exposure dates or fewer threads"
+    return None
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    # An exception lets files that are half written be removed.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        app(sys.argv[1:], result_action="return_value")
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except Exception as error:
+        explanation = _explanation(error)
+        if explanation is None:
+            raise
+        sys.exit("\n".join(f"error: {line}" for line in explanation.splitlines()))
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,36 @@
+"""Options that several commands take."""
+
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+AsJson = Annotated[bool, Parameter(name="--json")]
+Encoding = Annotated[
+    str | None, Parameter(help="The file's code page, such as cp1252, if it is not Unicode.")
+]
+Decimal = Annotated[
+    Literal[".", ","] | None, Parameter(help="The decimal mark, if the file does not show it.")
+]
+DateOrder = Annotated[
+    Literal["dmy", "mdy"] | None,
+    Parameter(help="Day or month first, if the file does not show it."),
+]
+
+Paths = Annotated[int | None, Parameter(help="The number of paths, instead of the run file's.")]
+Dates = Annotated[str | None, Parameter(help="The step between exposure dates, such as 1W or 3M.")]
+Seed = Annotated[int | None, Parameter(help="The seed, instead of the run file's.")]
+Sampler = Annotated[
+    Literal["sobol", "pseudo"] | None, Parameter(help="Scrambled Sobol or pseudo-random numbers.")
+]
+Threads = Annotated[
+    int | None, Parameter(help="By default, every core. Results do not depend on it.")
+]
+Scheduler = Annotated[
+    str | None, Parameter(help="Run on the Dask cluster at this address: tcp://HOST:PORT.")
+]
+
+
+def notation(encoding: str | None, decimal: str | None, date_order: str | None) -> Any:
+    from gtfk_mc._files.notation import Notation
+
+    return Notation(encoding, decimal, date_order, on_command_line=True)

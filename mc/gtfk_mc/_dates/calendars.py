@@ -1,0 +1,105 @@
+"""Business days. QuantLib supplies the holidays, and is used nowhere else."""
+
+import datetime
+import functools
+import numbers
+
+import numpy as np
+
+from gtfk._errors import InputError
+from gtfk._jit import Ints
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._dates.days import DateLike, date_of, day_of, month_of, to_date
+
+# Each name's QuantLib class and market.
+_MARKETS = {
+    "weekends": ("WeekendsOnly", None),
+    "TARGET": ("TARGET", None),
+    "US": ("UnitedStates", "Settlement"),
+    "US-bond": ("UnitedStates", "GovernmentBond"),
+    "US-Fed": ("UnitedStates", "FederalReserve"),
+    "US-SOFR": ("UnitedStates", "SOFR"),
+    "UK": ("UnitedKingdom", "Settlement"),
+    "Australia": ("Australia", None),
+    "Brazil": ("Brazil", None),
+    "Canada": ("Canada", None),
+    "Denmark": ("Denmark", None),
+    "Japan": ("Japan", None),
+    "Mexico": ("Mexico", None),
+    "New-Zealand": ("NewZealand", None),
+    "Norway": ("Norway", None),
+    "Poland": ("Poland", None),
+    "South-Africa": ("SouthAfrica", None),
+    "Sweden": ("Sweden", None),
+    "Switzerland": ("Switzerland", None),
+}
+_CALENDARS = Choices("none", *_MARKETS)
+ROLLS = Choices("modified_following", "following", "modified_preceding", "preceding", "unadjusted")
+_QUANTLIB_EPOCH = 25569
+_CHUNK_DAYS = 2048
+MAX_LAG = 250
+
+
+def calendar_name(field: str, value: object) -> str:
+    """A calendar's proper name. "US+UK" is closed when either is."""
+    if value == "none":
+        return "none"
+    parts = value.split("+") if isinstance(value, str) else [value]
+    return "+".join(sorted({_CALENDARS(field, part) for part in parts}))
+
+
+@functools.cache
+def _open_days(market: str, chunk: int) -> Ints:
+    days = np.arange(chunk * _CHUNK_DAYS, (chunk + 1) * _CHUNK_DAYS)
+    if market == "none":
+        return days
+    if market == "weekends":
+        return days[(days + 3) % 7 < 5]
+    import QuantLib as ql
+
+    class_name, variant = _MARKETS[market]
+    kind = getattr(ql, class_name)
+    calendar = kind(getattr(kind, variant)) if variant else kind()
+    return days[[calendar.isBusinessDay(ql.Date(day + _QUANTLIB_EPOCH)) for day in days.tolist()]]
+
+
+def _business_days(calendar: str, around: Ints) -> Ints:
+    """The business days from well before the first of `around` to well after the last."""
+    room = 2 * MAX_LAG
+    chunks = range((around.min() - room) // _CHUNK_DAYS, (around.max() + room) // _CHUNK_DAYS + 1)
+    markets = [
+        np.concatenate([_open_days(market, chunk) for chunk in chunks])
+        for market in calendar.split("+")
+    ]
+    return functools.reduce(np.intersect1d, markets)
+
+
+def adjust(days: Ints, calendar: str, roll: str) -> Ints:
+    if calendar == "none" or roll == "unadjusted" or not days.size:
+        return days
+    open_days = _business_days(calendar, days)
+    span = np.arange(days.min(), days.max() + 1)
+    later = open_days[np.searchsorted(open_days, span)]
+    earlier = open_days[np.searchsorted(open_days, span, side="right") - 1]
+    first, second = (later, earlier) if roll.endswith("following") else (earlier, later)
+    if roll.startswith("modified"):
+        first = np.where(month_of(first) == month_of(span), first, second)
+    return first[days - span[0]]
+
+
+def advance(days: Ints, count: int, calendar: str) -> Ints:
+    """`count` business days on, or back. A closed day first counts the open day next to it."""
+    if calendar == "none" or not days.size:
+        return days + count
+    open_days = _business_days(calendar, days)
+    if count > 0:
+        return open_days[np.searchsorted(open_days, days, side="right") + count - 1]
+    return open_days[np.searchsorted(open_days, days) + count]
+
+
+def add_business_days(date: DateLike, count: int, calendar: str) -> datetime.date:
+    """The date `count` business days after `date`. With 0, a closed day moves to the next."""
+    if not isinstance(count, numbers.Integral) or abs(count) > MAX_LAG:
+        raise InputError(f"count must be a whole number within ±{MAX_LAG}, not {count!r}")
+    days = np.array([day_of(to_date("date", date))])
+    return date_of(advance(days, int(count), calendar_name("calendar", calendar))[0])

@@ -1,0 +1,66 @@
+"""The accrual periods of many legs at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._jit import Ints
+from gtfk_mc._basics.limits import PERIODS
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._dates.calendars import adjust
+from gtfk_mc._dates.days import add_months, month_of, month_start
+
+STUBS = Choices("short_front", "long_front", "short_back", "long_back")
+# A length in months that makes any leg a single period.
+ONE_PERIOD = 3000
+
+
+class Rules(NamedTuple):
+    calendar: str
+    roll: str
+    stub: str
+    end_of_month: bool
+
+
+class Periods(NamedTuple):
+    leg: Ints
+    start: Ints
+    end: Ints
+
+
+def periods(start: Ints, end: Ints, months: Ints, rules: Rules) -> Periods:
+    """Adjusted periods, by leg and then by date. Dates roll from the end opposite the stub."""
+    forward = rules.stub.endswith("back")
+    anchor, far, direction = (start, end, 1) if forward else (end, start, -1)
+    to_month_end = np.zeros(start.size, bool)
+    if rules.end_of_month:
+        last_day = month_start(month_of(anchor) + 1) - 1
+        to_month_end = anchor >= adjust(last_day, rules.calendar, "preceding")
+
+    def rolled(leg: Ints, count: Ints) -> Ints:
+        days = add_months(anchor[leg], direction * count * months[leg])
+        if rules.end_of_month:
+            return np.where(to_month_end[leg], month_start(month_of(days) + 1) - 1, days)
+        return days
+
+    legs = np.arange(start.size)
+    whole = (month_of(end) - month_of(start)) // months
+    reached = rolled(legs, whole)
+    counts = whole + (direction * (far - reached) > 0)
+    if rules.stub.startswith("long"):
+        irregular = adjust(reached, rules.calendar, rules.roll) != adjust(
+            far, rules.calendar, rules.roll
+        )
+        counts = counts - irregular
+    counts = np.maximum(counts, 1)
+    PERIODS.check(int(counts.sum()), "the book")
+
+    leg = np.repeat(legs, counts + 1)
+    lasts = np.cumsum(counts + 1) - 1
+    position = np.arange(leg.size) - (lasts - counts)[leg]
+    days = rolled(leg, position if forward else counts[leg] - position)
+    days[lasts - counts], days[lasts] = start, end
+    days = adjust(days, rules.calendar, rules.roll)
+    # A stub of a day or two can vanish when its ends are adjusted.
+    real = (leg[1:] == leg[:-1]) & (days[1:] > days[:-1])
+    return Periods(leg[1:][real], days[:-1][real], days[1:][real])

@@ -1,0 +1,1 @@
+"""Users' files: run files and tables."""

@@ -1,0 +1,126 @@
+"""The values in a table's cells. Each parser takes the column's name, for its errors."""
+
+import datetime
+import re
+from decimal import Decimal
+
+from gtfk._errors import InputError
+from gtfk_mc._dates.days import parse_tenor, to_date
+
+_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
+_PLAIN = re.compile(_NUMBER, re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"({_NUMBER})\s*(%|bps?)", re.IGNORECASE)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?")
+_TENOR_WORD = re.compile(r"(years?|yrs?|months?|mos?|mths?|weeks?|wks?|days?)\b", re.IGNORECASE)
+_UNITS = {"percent": "%", "bp": "bp", "decimal": ""}
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def text(column: str, cell: str) -> str:
+    return cell
+
+
+def amount(column: str, cell: str) -> float:
+    plain = cell.replace("−", "-")
+    if not _PLAIN.fullmatch(plain):
+        raise InputError(f"{column} must be a number, such as 1250000.5; not {cell!r}")
+    return float(plain)
+
+
+def rate(column: str, cell: str) -> float:
+    found = _WITH_UNIT.fullmatch(cell.replace("−", "-"))
+    if found:
+        return float(Decimal(found[1]).scaleb(-2 if found[2] == "%" else -4))
+    if not _PLAIN.fullmatch(cell.replace("−", "-")):
+        raise InputError(f"{column} must be written as 0.0425, 4.25% or 425bp; not {cell!r}")
+    return amount(column, cell)
+
+
+def number_text(column: str, cell: str) -> str:
+    """A number in plain spelling, or any other text, for the caller to read if it needs to."""
+    return cell
+
+
+def in_unit(unit: str, column: str, cell: str) -> float:
+    """A number without a unit of its own is in this one: percent, bp or decimal."""
+    return rate(column, cell + _UNITS[unit] if _PLAIN.fullmatch(cell) else cell)
+
+
+def interest_rate(column: str, cell: str) -> float:
+    """A rate that is more likely a percentage without its sign is refused."""
+    return _below(0.2, column, cell)
+
+
+def normal_vol(column: str, cell: str) -> float:
+    return _below(0.1, column, cell, ", or pass --unit")
+
+
+def lognormal_vol(column: str, cell: str) -> float:
+    return _below(2.0, column, cell, ", or pass --unit")
+
+
+def strike(column: str, cell: str) -> float | None:
+    return None if cell.upper() == "ATM" else interest_rate(column, cell)
+
+
+def _below(limit: float, column: str, cell: str, other_remedy: str = "") -> float:
+    value = rate(column, cell)
+    if abs(value) >= limit and not cell[-1].isalpha() and not cell.endswith("%"):
+        raise InputError(
+            f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
+            + other_remedy
+            if abs(value) < 100 * limit
+            else f"{column} is {cell}: write {cell}bp or {cell}%{other_remedy}"
+        )
+    return value
+
+
+def count(column: str, cell: str) -> float:
+    if not _PLAIN.fullmatch(cell):
+        raise InputError(f"{column} must be a whole number with no unit, such as 6; not {cell!r}")
+    return float(cell)
+
+
+def flag(column: str, cell: str) -> bool:
+    if cell.lower() not in _FLAGS:
+        raise InputError(f"{column} must be true or false, not {cell!r}")
+    return _FLAGS[cell.lower()]
+
+
+def date(column: str, cell: str) -> datetime.date:
+    found = _YEAR_FIRST.fullmatch(cell)
+    return to_date(column, f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}" if found else cell)
+
+
+def short_tenor(cell: str) -> str:
+    """ "10 Yr" or "6 months" as 10Y or 6M."""
+    return _TENOR_WORD.sub(lambda word: word[1][0].upper(), cell).replace(" ", "")
+
+
+def maturity(column: str, cell: str) -> datetime.date | str:
+    if parse_tenor(short_tenor(cell)):
+        return short_tenor(cell)
+    if not _YEAR_FIRST.fullmatch(cell):
+        raise InputError(
+            f"{column} must be a date such as 2025-01-31 or a tenor such as 10Y, not {cell!r}"
+        )
+    return date(column, cell)
+
+
+def dates(column: str, cell: str) -> list[datetime.date]:
+    return [date(column, part) for part in re.split(r"[\s;,]+", cell) if part]
+
+
+def dated_amounts(column: str, cell: str) -> dict[datetime.date, float]:
+    pairs = [part.split("=") for part in re.split(r"[\s;]+", re.sub(r"\s*=\s*", "=", cell)) if part]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{column} must be like 2027-01-15=500000 2028-01-15=250000, not {cell!r}")
+    steps = {date(column, when): amount(column, size) for when, size in pairs}
+    if len(steps) < len(pairs):
+        raise InputError(f"{column} has a date twice: keep one")
+    return steps
+
+
+# The parsers whose cells the reader first puts into plain spelling.
+NUMERIC = (amount, rate, interest_rate, normal_vol, lognormal_vol, strike, count, number_text)
+DATED = (date, maturity)

@@ -1,0 +1,124 @@
+"""From a run file and its CSV files to a market, a book and settings."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gtfk._errors import InputError
+from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.names import folded, unknown
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._book.csa import Csa
+from gtfk_mc._book.trade import NettingSet, Scheduled
+from gtfk_mc._dates.days import day_of
+from gtfk_mc._files.notation import Notation
+from gtfk_mc._files.run_document import parse_run_file, run_path
+from gtfk_mc._files.run_market import MarketReader
+from gtfk_mc._files.trade_file import read_book
+from gtfk_mc._market.market import Market
+from gtfk_mc._results.risk import RiskResult
+from gtfk_mc._results.valuation import Adjustments, XvaResult
+from gtfk_mc._risk.risk import risk
+from gtfk_mc._risk.scenarios import Scenario, stressed
+from gtfk_mc._simulation.settings import future_days
+from gtfk_mc._valuation.xva import incremental_xva, xva
+
+_VALUATION_ONLY = "allocate", "target_error", "max_paths"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run file's contents. `settings` are keyword arguments of `xva`."""
+
+    market: Market
+    book: list[NettingSet]
+    settings: dict[str, Any]
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    _notation: Notation = field(default=Notation(), repr=False)
+
+    def xva(self, **overrides: Any) -> XvaResult:
+        """Value the book. Any keyword of `gtfk_mc.xva` overrides the file's."""
+        return xva(self.market, self.book, **(self.settings | overrides))
+
+    def risk(self, **overrides: Any) -> RiskResult:
+        """Sensitivities, and the file's scenarios. Any keyword of `gtfk_mc.risk` may be given."""
+        options = {k: v for k, v in self.settings.items() if k not in _VALUATION_ONLY}
+        options["scenarios"] = self.scenarios
+        return risk(self.market, self.book, **(options | overrides))
+
+    def incremental_xva(
+        self, trades: str | os.PathLike[str], **overrides: Any
+    ) -> dict[str, Adjustments]:
+        """By netting set, what adding the trades of another CSV file would change."""
+        options = {
+            k: v for k, v in self.settings.items() if k not in (*_VALUATION_ONLY, "pfe_quantile")
+        }
+        existing, changes = {each.name: each for each in self.book}, {}
+        for proposed in read_book(Path(trades), self.market, {}, self._notation):
+            if proposed.name not in existing:
+                if folded(proposed.name) in map(folded, existing):
+                    raise InputError(f"{trades}: {unknown('netting set', proposed.name, existing)}")
+                warn(f"{proposed.name} is a new netting set, with no other trades and no CSA")
+            base = existing.get(proposed.name, NettingSet(proposed.name, proposed.counterparty, []))
+            if base.counterparty != proposed.counterparty:
+                raise InputError(
+                    f"{trades}: netting_set {base.name!r} belongs to {base.counterparty}"
+                )
+            changes[base.name] = incremental_xva(
+                self.market, base, proposed.trades, **(options | overrides)
+            )
+        return changes
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Read and check a run file. The files that it names are found relative to it.
+
+    An error lists every fault that can be found, one a line.
+    """
+    return read_run(run_path(path), schedules=False)
+
+
+def read_run(path: Path, schedules: bool) -> Run:
+    """With `schedules`, also find the faults that only those show, such as missing fixings."""
+    faults = Faults()
+    run = parse_run_file(path, faults)
+    notation = Notation(**run.files.model_dump())
+    reader = MarketReader(run, path, notation, faults)
+    market = reader.market()
+    settings = run.simulation.model_dump(exclude_none=True)
+    with faults.noted(f"{path}: simulation"):
+        future_days(settings.get("dates", "1M"), run.asof, day_of(run.asof))
+    csas = {}
+    for name, block in run.csa.items():
+        with faults.noted(f"{path}: csa.{name}"):
+            csas[name] = Csa(**block.model_dump(exclude_none=True))
+    book: list[NettingSet] = []
+    if market is not None:
+        for name, scenario in run.scenarios.items():
+            with faults.noted(path):
+                stressed(market, name, scenario)
+        with faults.noted():
+            book = read_book(
+                path.parent / run.trades, market, csas, notation, schedules and reader.has_fixings
+            )
+            names = [each.name for each in book]
+            for name in sorted(csas.keys() - names):
+                faults.add(f"{path}: csa.{name}: {unknown('netting set', name, names)}")
+            _check_projections(market, book, path)
+    faults.raise_any()
+    assert market is not None
+    return Run(market, book, settings, run.scenarios, notation)
+
+
+def _check_projections(market: Market, book: list[NettingSet], path: Path) -> None:
+    """A curve that no leg names may be a spare one, or its index may be misspelt."""
+    if not market.projections:
+        return
+    trades = (trade for each in book for trade in each.trades if isinstance(trade, Scheduled))
+    legs = (leg for trade in trades for leg in trade._legs(market) if leg.style.kind != "fixed")
+    used = sorted({leg.index_name for leg in legs})
+    for name in market.projections.keys() - used:
+        if folded(name) in map(folded, used):
+            raise InputError(f"{path}: projections.{name}: {unknown('index', name, used)}")
+        warn(f"no trade uses the projection {name}; the book's indices are {', '.join(used)}")

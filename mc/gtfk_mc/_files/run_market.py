@@ -1,0 +1,149 @@
+"""The market that a run file describes."""
+
+from pathlib import Path
+from typing import Any
+
+from gtfk._curve import Curve
+from gtfk._errors import InputError
+from gtfk._fitted import FittedModel
+from gtfk._piecewise import Piecewise
+from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.names import unknown
+from gtfk_mc._files.notation import Notation
+from gtfk_mc._files.quote_file import read_rate_curve, read_survival_curve
+from gtfk_mc._files.run_schema import CreditBlock, CurveBlock, FactorBlock, RatesBlock, RunFile
+from gtfk_mc._files.trade_file import read_fixings
+from gtfk_mc._market.curves import discount_curve, piecewise, survival_curve
+from gtfk_mc._market.market import Credit, Funding, Fx, Market, curve_of
+
+# Takes the place of a curve with an error, so that the checks after it can go on.
+_STAND_IN = Curve.flat(0.02)
+
+
+class MarketReader:
+    """What it builds is sound only if it adds no faults. Without `models`, it reads the curves."""
+
+    def __init__(
+        self, run: RunFile, path: Path, notation: Notation, faults: Faults, models: bool = True
+    ) -> None:
+        self._models, self.has_fixings = models, False
+        self._run, self._path, self._notation, self._faults = run, path, notation, faults
+
+    def market(self) -> Market | None:
+        run, faults = self._run, self._faults
+        rates = {
+            currency: self._rates(f"rates.{currency}", each) for currency, each in run.rates.items()
+        }
+        discounts = {currency: curve_of(each) for currency, each in rates.items()}
+        base = discounts.get(run.currency, _STAND_IN)
+        projections = {}
+        for name, block in run.projections.items():
+            if block.currency not in (None, *rates):
+                error = unknown("currency", block.currency, rates)
+                faults.add(f"{self._path}: projections.{name}: {error}")
+            projections[name] = self._interest(
+                f"projections.{name}", block, discounts.get(block.currency or "", base)
+            )
+        parts: dict[str, Any] = {
+            key: {
+                name: self._credit(f"{key}.{name}", each, base)
+                for name, each in getattr(run, key).items()
+            }
+            for key in ("counterparties", "references")
+        }
+        parts["own"] = run.own and self._credit("own", run.own, base)
+        parts["fx"] = {name: Fx(**each.model_dump()) for name, each in run.fx.items()}
+        with faults.noted():
+            if run.fixings and self._models:
+                parts["fixings"] = read_fixings(self._path.parent / run.fixings, self._notation)
+            self.has_fixings = True
+        with faults.noted(self._path):
+            parts["funding"] = Funding(**run.funding.model_dump())
+        parts |= {
+            "asof": run.asof,
+            "currency": run.currency,
+            "rates": rates,
+            "projections": projections,
+        }
+        with faults.noted(self._path):
+            return Market(correlations=self._correlations() if self._models else {}, **parts)
+        # If only the correlations were wrong, the trades can still be checked.
+        with faults.noted(self._path):
+            return Market(**parts)
+        return None
+
+    def _interest(
+        self, key: str, block: RatesBlock | CurveBlock, discount: Curve | None = None
+    ) -> Curve:
+        asof, source = self._run.asof, block.curve
+        with self._faults.noted(None if isinstance(source, str) else f"{self._path}: {key}"):
+            if isinstance(source, str):
+                return read_rate_curve(
+                    self._path.parent / source, asof, self._notation, block.compounding, discount
+                )
+            return discount_curve(asof, ["1Y"], zero_rates=[source], compounding=block.compounding)
+        return _STAND_IN
+
+    def _rates(self, key: str, block: RatesBlock) -> Curve | FittedModel:
+        return self._modelled(key, block, self._interest(key, block))
+
+    def _credit(self, key: str, block: CreditBlock, discount: Curve) -> Credit:
+        asof, source, curve = self._run.asof, block.curve, _STAND_IN
+        if block.recovery > 0.999:
+            self._faults.add(f"{self._path}: {key}.recovery must be below 1, such as 0.4")
+        elif isinstance(source, str):
+            with self._faults.noted():
+                curve = read_survival_curve(
+                    self._path.parent / source, asof, self._notation, block.recovery, discount
+                )
+        else:
+            with self._faults.noted(f"{self._path}: {key}"):
+                curve = survival_curve(asof, ["1Y"], hazards=[source])
+        return Credit(self._modelled(key, block, curve), block.recovery)
+
+    def _modelled(self, key: str, block: FactorBlock, curve: Curve) -> Curve | FittedModel:
+        if not self._models:
+            return curve
+        given, place = (
+            block.model_dump(include={"a", "sigma", "shift"}, exclude_none=True),
+            f"{self._path}: {key}",
+        )
+        missing = [name for name in ("a", "sigma") if name not in given]
+        if block.model == "deterministic":
+            if not given:
+                return curve
+            self._faults.add(
+                f"{place}: {', '.join(given)} would have no effect on a deterministic curve: "
+                'drop them, or set a model such as "black_karasinski"'
+            )
+        elif missing:
+            self._faults.add(f"{place}.{missing[0]} is missing: the {block.model} model needs it")
+        else:
+            with self._faults.noted(place):
+                given["sigma"] = self._sigma(block)
+                if block.model == "hull_white" and "shift" in given:
+                    raise InputError("hull_white allows negative rates already: drop the shift")
+                return getattr(FittedModel, block.model)(curve, **given)
+        return FittedModel.hull_white(curve, 0.0, 0.0)
+
+    def _sigma(self, block: FactorBlock) -> float | Piecewise:
+        stepped = isinstance(block.sigma, dict)
+        highest = max(block.sigma.values()) if stepped else block.sigma
+        if block.model == "hull_white" and highest > (0.1 if isinstance(block, RatesBlock) else 1):
+            raise InputError(f"sigma is {highest}, but hull_white's is absolute: 100 bp is 0.01")
+        if highest >= 5:
+            raise InputError(f"sigma is {highest}, but it is a decimal: 25% is 0.25")
+        try:
+            return piecewise(self._run.asof, block.sigma) if stepped else block.sigma
+        except InputError as error:
+            raise InputError(f"sigma: {error}") from None
+
+    def _correlations(self) -> dict[tuple[str, str], float]:
+        correlations: dict[tuple[str, str], float] = {}
+        for each in self._run.correlations:
+            first, second = sorted(each.between)
+            if correlations.setdefault((first, second), each.value) != each.value:
+                raise InputError(
+                    f"the correlation of {first} and {second} is given twice: keep one"
+                )
+        return correlations

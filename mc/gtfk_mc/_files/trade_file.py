@@ -1,0 +1,136 @@
+"""Trades and past fixings from CSV files."""
+
+import dataclasses
+import datetime
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+
+from gtfk._errors import InputError
+from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.names import Choices, unknown
+from gtfk_mc._book.csa import Csa
+from gtfk_mc._book.resolve import resolve_sets
+from gtfk_mc._book.terms import lookup
+from gtfk_mc._book.trade import NettingSet, Trade
+from gtfk_mc._files import cell_parsers
+from gtfk_mc._files.csv_table import Parser, Parsers, Row, read_table
+from gtfk_mc._files.notation import Notation
+from gtfk_mc._market.market import Market, decimal_rate
+from gtfk_mc._trades import kinds
+
+_KINDS = kinds()
+# By a column's name or its last words. Any other column is text.
+_PARSERS: dict[str, Parser] = {
+    **dict.fromkeys(("notional", "amount"), cell_parsers.amount),
+    **dict.fromkeys(("months", "lag"), cell_parsers.count),
+    **dict.fromkeys(("rate", "spread", "strike"), cell_parsers.interest_rate),
+    **dict.fromkeys(("start", "date"), cell_parsers.date),
+    **dict.fromkeys(("end_of_month", "overnight"), cell_parsers.flag),
+    "end": cell_parsers.maturity,
+    "exercise_dates": cell_parsers.dates,
+    "notional_steps": cell_parsers.dated_amounts,
+}
+_COLUMNS: Parsers = {
+    "type": Choices(*_KINDS),
+    **dict.fromkeys(("counterparty", "netting_set"), cell_parsers.text),
+    **{
+        field.name: lookup(_PARSERS, field.name) or cell_parsers.text
+        for kind in _KINDS.values()
+        for field in dataclasses.fields(kind)
+    },
+}
+
+
+@functools.cache
+def _fields(kind: str) -> tuple[set[str], list[str]]:
+    """All the fields of a kind of trade, and the required ones."""
+    fields = dataclasses.fields(_KINDS[kind])
+    required = [field.name for field in fields if field.default is dataclasses.MISSING]
+    return {field.name for field in fields}, required
+
+
+def _trade(row: Row, market: Market) -> Trade:
+    terms = dict(row.values)
+    kind = terms.pop("type", "swap")
+    for column in ("counterparty", "netting_set"):
+        terms.pop(column, None)
+    known, required = _fields(kind)
+    for column in terms:
+        if column not in known:
+            raise row.error(f"{column} does not apply to a {kind}: leave it empty, or set the type")
+    row.require(*required)
+    with row.blamed():
+        trade = _KINDS[kind](**terms)
+        trade._check_against(market)
+    return trade
+
+
+def read_book(
+    path: Path, market: Market, csas: Mapping[str, Csa], notation: Notation, schedules: bool = False
+) -> list[NettingSet]:
+    """Netting sets in the order of their first trades. By default, one a counterparty."""
+    faults = Faults()
+    rows = read_table(path, _COLUMNS, notation, gathered=faults).rows
+    if not rows and not faults:
+        raise InputError(f"{path}: has no trades: add a row below the header")
+    seen: dict[str, Row] = {}
+    sets: dict[str, tuple[str, list[Trade]]] = {}
+
+    def add(row: Row) -> None:
+        row.require("counterparty")
+        trade, party = _trade(row, market), row.values["counterparty"]
+        if (first := seen.setdefault(trade.id, row)) is not row:
+            raise row.error(
+                f"duplicate trade id {trade.id!r}, first on row {first.number}: give each its own"
+            )
+        if party not in market.counterparties:
+            raise row.error(unknown("counterparty", party, market.counterparties))
+        name = row.values.get("netting_set", party)
+        owner, trades = sets.setdefault(name, (party, []))
+        if owner != party:
+            raise row.error(
+                f"netting_set {name!r} belongs to {owner}, not {party}: give this one another name"
+            )
+        trades.append(trade)
+
+    for row in rows:
+        with faults.noted():
+            add(row)
+    book = [
+        NettingSet(name, party, trades, csas.get(name)) for name, (party, trades) in sets.items()
+    ]
+    for each in book if schedules else ():
+        _check_schedules(each, market, seen, faults)
+    faults.raise_any()
+    return book
+
+
+def _check_schedules(
+    each: NettingSet, market: Market, rows: dict[str, Row], faults: Faults
+) -> None:
+    """Halve a set that does not resolve, down to the trades at fault."""
+    try:
+        resolve_sets([each], market)
+    except InputError as error:
+        known, half = len(faults), len(each.trades) // 2
+        for trades in (each.trades[:half], each.trades[half:]) if half else ():
+            _check_schedules(dataclasses.replace(each, trades=trades), market, rows, faults)
+        if len(faults) == known:
+            faults.add(rows[each.trades[0].id].error(error))
+
+
+def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date, float]]:
+    fixings: dict[str, dict[datetime.date, float]] = {}
+    columns: Parsers = {
+        "index": cell_parsers.text,
+        "date": cell_parsers.date,
+        "rate": cell_parsers.interest_rate,
+    }
+    for row in read_table(path, columns, notation).rows:
+        row.require(*columns)
+        index, date, rate = (row.values[column] for column in columns)
+        with row.blamed():
+            if fixings.setdefault(index, {}).setdefault(date, decimal_rate("rate", rate)) != rate:
+                raise InputError(f"{index} has two different fixings on {date}: keep one")
+    return fixings

@@ -1,0 +1,1 @@
+"""Today's market: curves from quotes, models and correlations."""

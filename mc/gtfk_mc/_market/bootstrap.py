@@ -1,0 +1,207 @@
+"""Discount and projection curves from deposits, swaps and par bond yields."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk._errors import InputError, whole_number
+from gtfk._jit import Floats, Ints
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._dates.calendars import advance, calendar_name
+from gtfk_mc._dates.day_counts import DAY_COUNTS, fractions
+from gtfk_mc._dates.days import (
+    DateLike,
+    add_months,
+    date_of,
+    date_or_tenor,
+    day_of,
+    month_of,
+    to_date,
+    years_after,
+)
+from gtfk_mc._dates.schedule import ONE_PERIOD, Rules, periods
+from gtfk_mc._market.curves import DatedCurve, QuoteError, check_curve_date, check_pillars
+from gtfk_mc._market.market import decimal_rate
+from gtfk_mc._market.quoted import Gradients, pillar_weights
+
+_KINDS = Choices("deposit", "swap", "ois", "par_bond")
+# The forward rate is sought in this range.
+_FORWARDS = (-0.5, 3.0)
+
+
+@dataclass(frozen=True)
+class RateQuote:
+    """A "deposit", a term "swap", an overnight swap ("ois") or a "par_bond" yield.
+
+    It starts `spot_lag` business days from today, and `maturity` is a date or a tenor from there.
+    `fixed_months` and `day_count` are those of the quoted rate: by default 12 and ACT/360. A par
+    bond pays every 6 months by default, and always accrues as a share of its coupon period.
+    """
+
+    type: str
+    maturity: DateLike
+    rate: float
+    day_count: str | None = None
+    fixed_months: int | None = None
+    float_months: int = 3
+    calendar: str = "none"
+    spot_lag: int = 0
+
+    def __post_init__(self) -> None:
+        kind = _KINDS("type", self.type)
+        if kind == "par_bond" and self.day_count:
+            raise InputError("a par_bond accrues as a share of its coupon period: drop day_count")
+        months = self.fixed_months or (6 if kind == "par_bond" else 12)
+        tidied = {
+            "type": kind,
+            "rate": decimal_rate("rate", self.rate),
+            "day_count": None
+            if kind == "par_bond"
+            else DAY_COUNTS("day_count", self.day_count or "ACT/360"),
+            "fixed_months": whole_number("fixed_months", months, 1, 1200),
+            "float_months": whole_number("float_months", self.float_months, 1, 1200),
+            "calendar": calendar_name("calendar", self.calendar),
+            "spot_lag": whole_number("spot_lag", self.spot_lag, 0, 30),
+        }
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
+
+
+class _Instrument(NamedTuple):
+    """A floating leg against a fixed one. Times are in years."""
+
+    last_day: int
+    rate: float
+    accruals: Floats
+    paid: Floats
+    opened: Floats
+    closed: Floats
+
+    def legs(self, curve: Curve, discount: Curve) -> tuple[Floats, Floats]:
+        """Each floating coupon's value, and each fixed period's annuity."""
+        rates = np.expm1(curve._log_value(self.opened) - curve._log_value(self.closed))
+        annuities = self.accruals * np.exp(discount._log_value(self.paid))
+        return rates * np.exp(discount._log_value(self.closed)), annuities
+
+    def value(self, curve: Curve, discount: Curve | None) -> float:
+        floating, annuities = self.legs(curve, discount or curve)
+        return float(floating.sum() - self.rate * annuities.sum())
+
+
+class _RateQuotes(NamedTuple):
+    asof: datetime.date
+    quotes: list[RateQuote]
+    instruments: list[_Instrument]
+    discount: Curve | None
+    recovery: None = None
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{quote.maturity} {quote.type}" for quote in self.quotes]
+
+    def gradients(self, curve: Curve) -> Gradients:
+        discount, rows = self.discount or curve, []
+        for each in self.instruments:
+            floating, annuities = each.legs(curve, discount)
+            stakes = floating + discount.value(each.closed)
+            own = pillar_weights(
+                curve, np.append(each.opened, each.closed), np.append(stakes, -stakes)
+            )
+            amounts = np.append(floating, -each.rate * annuities)
+            other = pillar_weights(discount, np.append(each.closed, each.paid), amounts)
+            rows.append((-annuities.sum(), 0.0, own if self.discount else own + other, other))
+        return Gradients(*map(np.array, zip(*rows, strict=True)))
+
+    def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve:
+        pairs = zip(self.quotes, shifts.tolist(), strict=True)
+        return bootstrap_curve(self.asof, [replace(q, rate=q.rate + x) for q, x in pairs], discount)
+
+
+def _instrument(quote: RateQuote, asof: datetime.date) -> _Instrument:
+    spot = advance(np.array([day_of(asof)]), quote.spot_lag, quote.calendar)
+    end = np.array([day_of(date_or_tenor("maturity", quote.maturity, date_of(spot[0])))])
+    months, rules = (
+        quote.fixed_months or 12,
+        Rules(quote.calendar, "modified_following", "short_front", False),
+    )
+    if quote.type == "par_bond":
+        # Rolling back from a maturity of 28 February would miss a start on the 29th.
+        whole = add_months(spot, (month_of(end) - month_of(spot)) // months * months)[0] == end[0]
+        rules = rules._replace(roll="unadjusted", stub="short_back" if whole else "short_front")
+
+    def schedule(months: int) -> tuple[Ints, Ints]:
+        found = periods(
+            spot,
+            np.maximum(end, spot),
+            np.array([ONE_PERIOD if quote.type == "deposit" else months]),
+            rules,
+        )
+        if not found.end.size:
+            raise InputError(
+                f"the maturity {quote.maturity} is not after the start, {date_of(spot[0])}"
+            )
+        return found.start, found.end
+
+    starts, ends = schedule(months)
+    if quote.day_count:
+        accruals: Floats = fractions(starts, ends, quote.day_count)
+    else:
+        accruals = np.full(ends.size, months / 12)
+        if add_months(starts[:1], months)[0] > ends[0]:
+            accruals[0] *= (ends[0] - starts[0]) / (ends[0] - add_months(ends[:1], -months)[0])
+    paid = years_after(asof, ends)
+    opened, closed = (
+        years_after(asof, days)
+        for days in (schedule(quote.float_months) if quote.type == "swap" else (starts, ends))
+    )
+    return _Instrument(int(ends[-1]), quote.rate, accruals, paid, opened, closed)
+
+
+def bootstrap_curve(
+    asof: DateLike, quotes: Sequence[RateQuote], discount: Curve | None = None
+) -> Curve:
+    """The log-linear curve that reprices the quotes, with a pillar at each one's last date.
+
+    With a `discount` curve, the result is the projection curve of the quotes' floating index.
+    """
+    from scipy.optimize import brentq
+
+    today, listed = to_date("asof", asof), list(quotes)
+    if not listed or not all(isinstance(quote, RateQuote) for quote in listed):
+        raise InputError("quotes must be a list of RateQuote, and not empty")
+    if discount is not None:
+        check_curve_date("the discount curve", discount, today)
+    instruments = []
+    for number, quote in enumerate(listed):
+        try:
+            instruments.append(_instrument(quote, today))
+        except InputError as error:
+            raise QuoteError(str(error), number) from None
+    days = np.array([each.last_day for each in instruments])
+    check_pillars(days, [quote.maturity for quote in listed], day_of(today) + 1)
+
+    order = np.argsort(days)
+    times, logs = np.append(0.0, years_after(today, days[order])), np.zeros(days.size + 1)
+    for known, number in enumerate(order.tolist(), start=1):
+
+        def miss(forward: float, known: int = known, number: int = number) -> float:
+            logs[known] = logs[known - 1] - forward * (times[known] - times[known - 1])
+            return instruments[number].value(
+                Curve._of_logs(times[: known + 1], logs[: known + 1]), discount
+            )
+
+        if not miss(_FORWARDS[0]) < 0 < miss(_FORWARDS[1]):
+            quote = listed[number]
+            raise QuoteError(
+                f"no forward rate reprices the {quote.maturity} {quote.type} at {quote.rate:.4%}: "
+                "check it against the shorter quotes",
+                number,
+            )
+        miss(brentq(miss, *_FORWARDS, xtol=1e-15))
+    return DatedCurve(
+        today, days[order], logs[1:], _RateQuotes(today, listed, instruments, discount)
+    )

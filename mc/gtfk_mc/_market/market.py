@@ -1,0 +1,248 @@
+"""Today's market: curves, models, correlations and past fixings."""
+
+import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk._errors import InputError, number, positive
+from gtfk._fitted import FittedModel
+from gtfk._jit import Floats, Ints
+from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
+from gtfk_mc._basics.names import label
+from gtfk_mc._dates.days import DateLike, to_date, years_after
+from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
+from gtfk_mc._market.curves import check_curve_date
+
+OWN = "CR:own"
+
+
+def curve_of(source: Curve | FittedModel) -> Curve:
+    return source.curve if isinstance(source, FittedModel) else source
+
+
+def projection_name(index: str) -> str:
+    return f"INDEX:{index}"
+
+
+def _check_source(name: str, source: object) -> None:
+    if not isinstance(source, Curve | FittedModel):
+        raise InputError(
+            f"{name} must be a gtfk.FittedModel, or a gtfk.Curve if it is deterministic; "
+            f"not {type(source).__name__}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Credit:
+    """A party's default risk. `survival` is a model of its intensity, or a fixed curve."""
+
+    survival: Curve | FittedModel
+    recovery: float
+
+    def __post_init__(self) -> None:
+        _check_source("survival", self.survival)
+        object.__setattr__(self, "recovery", number("recovery", self.recovery, 0.0, 1.0))
+        curve = curve_of(self.survival)
+        worst = int(curve._forwards.argmin())
+        if curve._forwards[worst] < -1e-14:
+            raise InputError(
+                f"the survival curve rises after {curve._label(curve._times[worst])}, "
+                "which takes a negative hazard: correct the curve"
+            )
+
+
+@dataclass(frozen=True)
+class Funding:
+    """Our spreads over the curve, for cash that we borrow and that we lend.
+
+    `margin_spread` is the cost of posting initial margin, and by default the borrow spread.
+    """
+
+    borrow_spread: float = 0.0
+    lend_spread: float = 0.0
+    margin_spread: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("borrow_spread", "lend_spread", "margin_spread"):
+            if (name, getattr(self, name)) != ("margin_spread", None):
+                object.__setattr__(self, name, decimal_rate(name, getattr(self, name), 0.2))
+
+
+@dataclass(frozen=True)
+class Fx:
+    """A lognormal exchange rate. `spot` is today's price of the currency in the base currency."""
+
+    spot: float
+    vol: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "spot", positive("spot", self.spot))
+        object.__setattr__(self, "vol", number("vol", self.vol, 0.0, 2.0))
+
+
+def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
+    rate = number(name, value)
+    if abs(rate) >= limit:
+        raise InputError(f"{name} is {rate:g}, but rates are decimals: 4.25% is 0.0425")
+    return rate
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Market:
+    """All that a valuation knows of the world on `asof`.
+
+    Results are in `currency`, and each other currency of `rates` needs an `fx`. `references` are
+    names that a CDS may be written on, beside the counterparties. Without `own`, we cannot default.
+
+    Correlations are between the factors' Brownian motions, which are named "IR:<currency>",
+    "FX:<currency>", "CR:<name>" and "CR:own"; pairs left out have 0. `fixings` holds past floating
+    rates by index and date, and `projections` the curves of indices that have their own.
+    """
+
+    asof: DateLike
+    currency: str
+    rates: Mapping[str, Curve | FittedModel]
+    counterparties: Mapping[str, Credit] = field(default_factory=dict)
+    own: Credit | None = None
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    funding: Funding = field(default_factory=Funding)
+    fixings: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)
+    fx: Mapping[str, Fx] = field(default_factory=dict)
+    projections: Mapping[str, Curve] = field(default_factory=dict)
+    references: Mapping[str, Credit] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "asof", to_date("asof", self.asof))
+        for name in (
+            "rates",
+            "counterparties",
+            "correlations",
+            "fixings",
+            "fx",
+            "projections",
+            "references",
+        ):
+            object.__setattr__(self, name, _copied(name, getattr(self, name)))
+        CURRENCIES.check(len(self.rates), "the market")
+        NAMES.check(len(self.counterparties) + len(self.references), "the market")
+        self._check_currencies()
+        self._check_parties()
+        if not isinstance(self.funding, Funding):
+            raise InputError(f"funding must be a Funding, not {type(self.funding).__name__}")
+        for name, source in self._sources.items():
+            check_curve_date(f"the curve of {name}", curve_of(source), self._today)
+        self._check_correlations()
+        fixings = {index: _dated_rates(index, rates) for index, rates in self.fixings.items()}
+        object.__setattr__(self, "fixings", fixings)
+
+    @property
+    def _today(self) -> datetime.date:
+        assert isinstance(self.asof, datetime.date)
+        return self.asof
+
+    @property
+    def _rate_factor(self) -> str:
+        return f"IR:{self.currency}"
+
+    @cached_property
+    def _currencies(self) -> list[str]:
+        return [self.currency, *sorted(self.fx)]
+
+    @cached_property
+    def _names(self) -> dict[str, Credit]:
+        return {**self.counterparties, **self.references}
+
+    @cached_property
+    def _common_factors(self) -> list[str]:
+        """Those that all netting sets share. Our own credit keeps its place even when absent."""
+        rates = [f"IR:{currency}" for currency in self._currencies]
+        return [*rates, *(f"FX:{currency}" for currency in self._currencies[1:]), OWN]
+
+    @cached_property
+    def _sources(self) -> dict[str, Curve | FittedModel]:
+        """Every rate and intensity by its factor's name."""
+        rates = {f"IR:{currency}": self.rates[currency] for currency in self._currencies}
+        own = {OWN: self.own.survival} if self.own else {}
+        return rates | own | {f"CR:{name}": credit.survival for name, credit in self._names.items()}
+
+    def _credit(self, name: str) -> Credit:
+        return self.own if name == "own" and self.own else self._names[name]
+
+    def _values(self, curve: Curve, days: Ints) -> Floats:
+        """A curve on day numbers. Days that have passed count as today."""
+        first = int(days.min()) if days.size else 0
+        span = np.arange(first, days.max(initial=first) + 1)
+        return np.exp(curve._log_value(np.maximum(years_after(self._today, span), 0.0)))[
+            days - first
+        ]
+
+    def _discounts(self, currency: str, days: Ints) -> Floats:
+        return self._values(curve_of(self.rates[currency]), days)
+
+    def _check_currencies(self) -> None:
+        if label("currency", self.currency) not in self.rates:
+            raise InputError(f"rates must hold the base currency: add rates.{self.currency}")
+        for currency, source in self.rates.items():
+            _check_source(f"rates[{label('a currency', currency)!r}]", source)
+            if currency != self.currency and not isinstance(self.fx.get(currency), Fx):
+                raise InputError(
+                    f"{currency} is not the base currency, so it needs an fx spot and vol"
+                )
+        for currency in self.fx:
+            if currency == self.currency or currency not in self.rates:
+                raise InputError(f"fx has {currency}, which must be a foreign currency with rates")
+        for index, curve in self.projections.items():
+            if not isinstance(curve, Curve):
+                raise InputError(f"the projection of {index} must be a gtfk.Curve")
+            check_curve_date(f"the projection of {index}", curve, self._today)
+
+    def _correlation_matrix(self, names: list[str]) -> Floats:
+        return matrix_of(self.correlations, names)
+
+    def _check_together(self, names: Iterable[str], place: str) -> None:
+        """Check credit names that are simulated on the same paths."""
+        factors = [*self._common_factors, *(f"CR:{name}" for name in names)]
+        FACTORS.check(len(factors), place)
+        check_definite(self.correlations, factors, f" in {place}")
+
+    def _check_parties(self) -> None:
+        for name in self.counterparties.keys() & self.references.keys():
+            raise InputError(
+                f"{name} is a counterparty, so a CDS can refer to it: drop the reference"
+            )
+        for name, credit in self._names.items():
+            if label("a counterparty's name", name) == "own":
+                raise InputError(
+                    "the name 'own' stands for our own credit: rename the counterparty"
+                )
+            if not isinstance(credit, Credit):
+                raise InputError(f"counterparty {name} must be a Credit(survival, recovery)")
+        if not isinstance(self.own, Credit | None):
+            raise InputError("own must be a Credit(survival, recovery), or None")
+
+    def _check_correlations(self) -> None:
+        sources = {**self._sources, **{f"FX:{name}": fx for name, fx in self.fx.items()}}
+        check_pairs(self.correlations, sources)
+        # Names that no correlation links need no joint law, until they share their paths.
+        for names in linked_groups(self.correlations, self._common_factors):
+            check_definite(self.correlations, [*self._common_factors, *names])
+
+
+def _copied(name: str, mapping: Any) -> dict[Any, Any]:
+    if not hasattr(mapping, "items"):
+        raise InputError(f"{name} must be a dict, not {type(mapping).__name__}")
+    return dict(mapping.items())
+
+
+def _dated_rates(index: str, rates: Any) -> dict[datetime.date, float]:
+    return {
+        to_date(f"a fixing date of {index}", date): decimal_rate(
+            f"the {index} fixing of {date}", rate
+        )
+        for date, rate in _copied(f"fixings[{index!r}]", rates).items()
+    }

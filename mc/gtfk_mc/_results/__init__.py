@@ -1,0 +1,1 @@
+"""What a run returns, and its forms: files, text, data frames, charts and the report."""

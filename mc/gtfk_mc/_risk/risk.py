@@ -1,0 +1,244 @@
+"""The sensitivities of a book's CVA, DVA and FVA, and its stress scenarios."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gtfk._errors import AccuracyError, InputError
+from gtfk._jit import Floats
+from gtfk_mc._adjoint.batch import Adjoint
+from gtfk_mc._basics.limits import MOST_PATHS
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._book.resolve import ResolvedSet, checked_sets, resolve_sets
+from gtfk_mc._book.trade import NettingSet
+from gtfk_mc._dates.days import DateLike, date_of
+from gtfk_mc._market.market import OWN, Market
+from gtfk_mc._results.risk import RiskResult, ScenarioResult, Sensitivity
+from gtfk_mc._results.valuation import Adjustments, XvaResult
+from gtfk_mc._risk.buckets import Buckets, Effects
+from gtfk_mc._risk.bumps import add_differences, rounds_of
+from gtfk_mc._risk.parameters import (
+    KINDS,
+    POINT,
+    Key,
+    Parameters,
+    factors_of,
+    pair_name,
+    parameters_of,
+)
+from gtfk_mc._risk.scenarios import Scenario, stressed
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._sampling.sobol import SCRAMBLINGS
+from gtfk_mc._simulation.batch import Outcome, Valuation
+from gtfk_mc._simulation.cluster import connected
+from gtfk_mc._simulation.plan import Plan
+from gtfk_mc._simulation.runner import Progress, Runner
+from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._valuation.summary import estimates, losses, summarise_book
+
+_METHODS = Choices("adjoint", "bump")
+_ADJOINT_KINDS = ("zero_rate", "hazard", "quote", "fx_spot", "recovery_at_quotes")
+# Each scrambling takes whole blocks. An adjoint costs about so many valuations.
+_PATH_UNIT, _ADJOINT_COST = BLOCK * SCRAMBLINGS, 3
+
+
+def risk(
+    market: Market,
+    book: NettingSet | Iterable[NettingSet],
+    *,
+    kinds: Iterable[str] | None = None,
+    method: str = "adjoint",
+    scenarios: Mapping[str, Scenario] | None = None,
+    paths: int = 65_536,
+    dates: str | Iterable[DateLike] = "1M",
+    seed: int = 0,
+    sampler: str = "sobol",
+    pfe_quantile: float = 0.95,
+    first_to_default: bool = False,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> RiskResult:
+    """Sensitivities by netting set, with standard errors, and the effect of each scenario.
+
+    `kinds` are among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes, volatility,
+    mean_reversion and correlation; by default all. The last three are bumped, and with
+    `method="bump"` all are. A scenario is like {"zero_rate": {"IR:USD": 0.01}}. `paths` is rounded
+    up to a multiple of 4,096. The other options are those of `xva`.
+    """
+    settings = Settings.checked(
+        market, paths, seed, sampler, threads, pfe_quantile, first_to_default
+    )
+    settings = settings._replace(
+        paths=min(-(-settings.paths // _PATH_UNIT), MOST_PATHS // _PATH_UNIT) * _PATH_UNIT
+    )
+    if not isinstance(scenarios, Mapping | None) or not isinstance(kinds, Iterable | None):
+        raise InputError("kinds must be a list of names, and scenarios a dict by name")
+    listed = KINDS.names if kinds is None else [kinds] if isinstance(kinds, str) else kinds
+    chosen, method = {KINDS("kind", each) for each in listed}, _METHODS("method", method)
+    markets = {name: stressed(market, name, each) for name, each in (scenarios or {}).items()}
+    with connected(client) as cluster:
+        run = _RiskRun(market, checked_sets(book, market), dates, settings, cluster, progress)
+        return run.result(chosen, method, markets)
+
+
+class _RiskRun:
+    def __init__(
+        self,
+        market: Market,
+        book: list[NettingSet],
+        dates: str | Iterable[DateLike],
+        settings: Settings,
+        cluster: Any,
+        progress: Progress,
+    ) -> None:
+        self._market, self._book, self._sets = market, book, resolve_sets(book, market)
+        self._settings, self._cluster, self._progress = settings, cluster, progress
+        self._plan, self._done, self._whole = Plan.of(market, self._sets, dates), 0.0, 1.0
+        self._dates = [date_of(day) for day in self._plan.days[1:]]
+
+    def result(self, kinds: set[str], method: str, markets: dict[str, Market]) -> RiskResult:
+        market, every, adjoint = self._market, parameters_of(self._market), method == "adjoint"
+        # The recovery at quotes builds on the plain one.
+        needed = kinds | ({"recovery"} if adjoint and "recovery_at_quotes" in kinds else set())
+        wanted = {key: each for key, each in every.items() if key[0] in needed}
+        rounds = rounds_of(market, wanted, self._users(wanted, adjoint))
+        pulled = adjoint and not kinds.isdisjoint(_ADJOINT_KINDS)
+        self._whole = len(self._sets) * (1 + _ADJOINT_COST * pulled + len(markets))
+        self._whole += 2 * sum(len(bump.sets) for bumps in rounds for bump in bumps)
+
+        base = self._run(Valuation, self._plan, self._settings, 1)
+        valuation = summarise_book(market, self._sets, base, self._plan.days, self._settings)
+        effects = self._pulled(wanted) if pulled else [{} for _ in self._sets]
+        for bumps in rounds:
+            add_differences(market, wanted, bumps, self._revalued, effects)
+        for resolved, outcome, own in (
+            zip(self._sets, base, effects, strict=True) if adjoint else ()
+        ):
+            _add_recoveries(resolved, outcome, wanted, own)
+        total: Effects = {}
+        for own in effects:
+            for key, each in own.items():
+                total[key] = total.get(key, 0.0) + each
+        shown = {key: (k, each) for k, (key, each) in enumerate(wanted.items()) if key[0] in kinds}
+        return RiskResult(
+            method=method,
+            xva=valuation,
+            sensitivities=self._rows(total, shown),
+            netting_sets={
+                each.name: self._rows(own, shown)
+                for each, own in zip(self._sets, effects, strict=True)
+            },
+            scenarios={
+                name: self._changes(each, base, valuation) for name, each in markets.items()
+            },
+        )
+
+    def _users(self, wanted: dict[Key, Parameters], adjoint: bool) -> dict[Key, frozenset[int]]:
+        """The netting sets to value again, for each key that is bumped."""
+        users, referring = defaultdict(set), defaultdict(set)
+        for k, each in enumerate(self._sets):
+            for factor in factors_of(each, self._market):
+                users[factor].add(k)
+            for name in each.references:
+                referring[f"CR:{name}"].add(k)
+        for pair in self._market.correlations:
+            users[pair_name(pair)] = users[pair[0]] & users[pair[1]]
+        found = {}
+        for kind, factor in wanted:
+            if not (adjoint and kind in _ADJOINT_KINDS):
+                # Other curves may be built on a rate's quotes.
+                everyone = range(len(self._sets)) if (kind, factor[:3]) == ("quote", "IR:") else ()
+                own = referring if adjoint and kind == "recovery" else users
+                found[kind, factor] = frozenset(everyone or own[factor])
+        return found
+
+    def _run(self, kind: Any, plan: Plan, settings: Settings, cost: int) -> list[Any]:
+        start, size = self._done, cost * sum(len(job.sets) for job in plan.jobs)
+
+        def report(share: float) -> None:
+            if self._progress is not None:
+                self._progress(min((start + share * size) / self._whole, 1.0))
+
+        self._done += size
+        return Runner(settings, self._cluster, report).run(kind, plan)
+
+    def _pulled(self, wanted: dict[Key, Parameters]) -> list[Effects]:
+        sampler = self._settings.sampler._replace(blocks_each=self._settings.paths // _PATH_UNIT)
+        plan = Plan.of(self._market, self._sets, self._dates, most_sets=1)
+        slopes = self._run(Adjoint, plan, self._settings._replace(sampler=sampler), _ADJOINT_COST)
+        buckets = Buckets(self._market, wanted)
+        return [
+            buckets.effects(
+                {name: each * losses(self._market, resolved)[:3] for name, each in own.items()}
+            )
+            for resolved, own in zip(self._sets, slopes, strict=True)
+        ]
+
+    def _valued(
+        self, market: Market, numbers: list[int]
+    ) -> tuple[list[ResolvedSet], list[Outcome]]:
+        sets = resolve_sets([self._book[k] for k in numbers], market)
+        return sets, self._run(Valuation, Plan.of(market, sets, self._dates), self._settings, 1)
+
+    def _revalued(self, market: Market, numbers: list[int]) -> list[Floats]:
+        pairs = zip(*self._valued(market, numbers), strict=True)
+        return [
+            _by_scrambling(outcome.sums.slots * losses(market, each)) for each, outcome in pairs
+        ]
+
+    def _changes(self, market: Market, base: list[Outcome], before: XvaResult) -> ScenarioResult:
+        sets, outcomes = self._valued(market, list(range(len(base))))
+        after = summarise_book(market, sets, outcomes, self._plan.days, self._settings)
+        slots = [
+            new.sums.slots * losses(market, each) - old.sums.slots * losses(self._market, each)
+            for each, new, old in zip(sets, outcomes, base, strict=True)
+        ]
+        parts = {
+            name: Adjustments(
+                **estimates(part.npv - before.netting_sets[name].npv, own, self._settings)
+            )
+            for (name, part), own in zip(after.netting_sets.items(), slots, strict=True)
+        }
+        whole = estimates(after.npv - before.npv, np.sum(slots, axis=0), self._settings)
+        return ScenarioResult(**whole, netting_sets=parts)
+
+    def _rows(
+        self, effects: Effects, shown: dict[Key, tuple[int, Parameters]]
+    ) -> tuple[Sensitivity, ...]:
+        rows = []
+        for key in sorted(effects.keys() & shown.keys(), key=lambda key: shown[key][0]):
+            samples, (labels, shift) = (
+                effects[key] * SCRAMBLINGS / self._settings.paths,
+                shown[key][1],
+            )
+            if not np.isfinite(samples).all():
+                raise AccuracyError(f"the slopes to {key[1]} overflow: lower the volatilities")
+            errors = samples.std(axis=2, ddof=1) / np.sqrt(SCRAMBLINGS)
+            figures = np.hstack((samples.mean(axis=2) + 0.0, errors)).tolist()
+            if samples.any():
+                rows += [
+                    Sensitivity(*key, label, shift, *own)
+                    for label, own in zip(labels, figures, strict=True)
+                ]
+        return tuple(rows)
+
+
+def _by_scrambling(slots: Floats) -> Floats:
+    cva, dva, fca, fba, *_ = slots.reshape(len(slots), -1, SCRAMBLINGS).sum(axis=1)
+    return np.array([cva, dva, fca - fba])
+
+
+def _add_recoveries(
+    resolved: ResolvedSet, outcome: Outcome, wanted: dict[Key, Parameters], effects: Effects
+) -> None:
+    """The two parties' recoveries only scale CVA and DVA."""
+    sums = _by_scrambling(outcome.sums.slots)
+    for measure, factor in enumerate((f"CR:{resolved.counterparty}", OWN)):
+        if ("recovery", factor) in wanted:
+            effects["recovery", factor] = -POINT * (sums * (np.arange(3) == measure)[:, None])[None]
+    for (kind, factor), own in effects.items():
+        if kind == "recovery_at_quotes":
+            own += effects["recovery", factor]

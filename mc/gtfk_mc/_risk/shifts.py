@@ -1,0 +1,109 @@
+"""A market with some of its parameters moved."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk._fitted import FittedModel
+from gtfk._jit import Floats
+from gtfk._piecewise import Piecewise
+from gtfk_mc._market.market import Credit, Fx, Market, projection_name
+from gtfk_mc._risk.parameters import Key, curves_of, pair_name, quotes_of
+
+
+class Move(NamedTuple):
+    """An amount for each parameter of a key. A curve's may be at other `times` than its pillars."""
+
+    amounts: Floats
+    times: Floats | None = None
+
+
+def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
+    def amount(kind: str, factor: str) -> float:
+        return float(moves[kind, factor].amounts[0]) if (kind, factor) in moves else 0.0
+
+    curves = _requoted(market, moves)
+    for (kind, factor), move in moves.items():
+        if kind in ("zero_rate", "hazard"):
+            curves[factor] = _moved_curve(curves[factor], move, kind == "hazard")
+    sources = {
+        name: _moved_model(
+            source, curves[name], moves.get(("volatility", name)), amount("mean_reversion", name)
+        )
+        for name, source in market._sources.items()
+    }
+
+    def credit(name: str) -> Credit:
+        factor = f"CR:{name}"
+        rise = amount("recovery", factor) + amount("recovery_at_quotes", factor)
+        return Credit(sources[factor], market._credit(name).recovery + rise)
+
+    return replace(
+        market,
+        rates={currency: sources[f"IR:{currency}"] for currency in market.rates},
+        projections={index: curves[projection_name(index)] for index in market.projections},
+        counterparties={name: credit(name) for name in market.counterparties},
+        references={name: credit(name) for name in market.references},
+        own=market.own and credit("own"),
+        fx={
+            name: Fx(
+                fx.spot * (1 + amount("fx_spot", f"FX:{name}")),
+                fx.vol + amount("volatility", f"FX:{name}"),
+            )
+            for name, fx in market.fx.items()
+        },
+        correlations={
+            pair: value + amount("correlation", pair_name(pair))
+            for pair, value in market.correlations.items()
+        },
+    )
+
+
+def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[str, Curve]:
+    """Curves whose quotes move are built again, and so are those that were built on them."""
+    curves, rebuilt = curves_of(market), dict[int, Curve]()
+    for name, curve in curves.items():
+        if quoted := quotes_of(curve):
+            quotes, recovery = (moves.get((kind, name)) for kind in ("quote", "recovery_at_quotes"))
+            if quotes or recovery or id(quoted.discount) in rebuilt:
+                curves[name] = quoted.rebuilt(
+                    quotes.amounts if quotes else np.zeros(len(quoted.labels)),
+                    rebuilt.get(id(quoted.discount), quoted.discount),
+                    float(recovery.amounts[0]) if recovery else 0.0,
+                )
+                if name.startswith("IR:"):
+                    rebuilt[id(curve)] = curves[name]
+    return curves
+
+
+def _moved_curve(curve: Curve, move: Move, hazards: bool) -> Curve:
+    times = curve._times[1:] if move.times is None else move.times
+    knots = np.union1d(curve._times[1:], times)
+    if hazards:
+        changes = Curve.from_forwards(times, move.amounts)._log_value(knots)
+    else:
+        changes = -knots * np.interp(knots, times, move.amounts)
+    return Curve._of_logs(knots, curve._log_value(knots) + changes)
+
+
+def _moved_model(
+    source: Curve | FittedModel, curve: Curve, volatility: Move | None, reversion: float
+) -> Curve | FittedModel:
+    if isinstance(source, Curve):
+        return curve
+    if curve is source.curve and not volatility and not reversion:
+        return source
+    model: Any = source.model
+    scale = source.vol_scale
+    if reversion:
+        model = replace(model, a=model.a + reversion)
+    if volatility:
+        # A Diffusion has no σ of its own, so its volatility moves by a share of itself.
+        steps = scale or Piecewise([1.0], [1.0])
+        levels = getattr(model, "sigma", 1.0) * np.array(steps.values) + volatility.amounts
+        largest, scale = Piecewise(steps.times, levels)._over_largest()
+        model = replace(model, sigma=largest) if hasattr(model, "sigma") else model._scaled(largest)
+    return replace(source, model=model, curve=curve, vol_scale=source.vol_scale and scale)

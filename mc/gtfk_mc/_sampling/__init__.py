@@ -1,0 +1,1 @@
+"""The normal numbers that drive paths, and the tape that replays kernel calls."""

@@ -1,0 +1,95 @@
+"""The streams of normal numbers that drive a block of paths."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gtfk._jit import Floats, Ints, kernel
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._sampling.brownian import KNOTS, BrownianBridge, draw_bridged
+from gtfk_mc._sampling.pseudo import STEPS_PER_DRAW, draw_normals
+from gtfk_mc._sampling.sobol import (
+    DIMENSIONS,
+    directions,
+    run_of,
+    scrambling_keys,
+    stratified_normals,
+)
+from gtfk_mc._sampling.tape import Tape
+
+BLOCK = 256
+SAMPLERS = Choices("sobol", "pseudo")
+# Our own credit and the reference names share the last dimensions, so many each.
+_SPARE_DIMENSIONS, _SPARE_EACH = 64, 8
+
+
+class Sampler(NamedTuple):
+    """With `blocks_each`, Sobol's scramblings take so many whole blocks, one after another."""
+
+    kind: str
+    seed: int
+    blocks_each: int = 0
+
+
+class Normals:
+    """Normals indexed [stream, step, path]. A stream is drawn where the tape first needs it."""
+
+    def __init__(
+        self, tape: Tape, sampler: Sampler, streams: int, steps: int, first_stream: int
+    ) -> None:
+        self._tape, self._sampler, self._first_stream = tape, sampler, first_stream
+        rows = -(-steps // STEPS_PER_DRAW) * STEPS_PER_DRAW
+        self.values: Any = np.empty((streams, rows, BLOCK), np.float32)
+        self._steps, self._drawn = steps, set[int]()
+
+    def draw(self, streams: Iterable[int]) -> Any:
+        for stream in sorted(set(streams) - self._drawn):
+            self._drawn.add(stream)
+            number, out = self._first_stream + stream, self.values[stream]
+            if self._sampler.kind == "pseudo":
+                self._tape.record(draw_normals, self._sampler.seed, number, self._tape.block, out)
+            else:
+                self._draw_sobol(number, out[: self._steps])
+        return self.values
+
+    def _draw_sobol(self, stream: int, out: Any) -> None:
+        keys = scrambling_keys(self._sampler.seed, stream, len(out))
+        self._tape.record(_draw_stratified, keys, self._tape.block, self._sampler.blocks_each, out)
+
+
+class FactorNormals(Normals):
+    """The factors' streams, which are the steps of Brownian motions. `own` is our credit's."""
+
+    def __init__(self, tape: Tape, sampler: Sampler, streams: int, times: Floats, own: int) -> None:
+        super().__init__(tape, sampler, streams, times.size - 1, 0)
+        self._own, self._bridge = own, BrownianBridge.through(times)
+        self._path = np.zeros((len(KNOTS) + 2, BLOCK), np.float32)
+
+    def _dimensions(self, stream: int) -> Ints:
+        """Rates, exchange rates and the counterparty take the first dimensions in turn."""
+        own, spare = self._own, DIMENSIONS - _SPARE_DIMENSIONS
+        if stream < own or stream == own + 1:
+            return np.arange(min(stream, own), spare, own + 1)
+        first = spare + _SPARE_EACH * max(stream - own - 1, 0)
+        return np.arange(first, min(first + _SPARE_EACH, DIMENSIONS))
+
+    def _draw_sobol(self, stream: int, out: Any) -> None:
+        keys = scrambling_keys(self._sampler.seed, stream, len(KNOTS) + len(out))
+        own = directions()[self._dimensions(stream)]
+        self._tape.record(
+            draw_bridged,
+            self._bridge,
+            own,
+            keys,
+            self._tape.block,
+            self._sampler.blocks_each,
+            self._path,
+            out,
+        )
+
+
+@kernel
+def _draw_stratified(keys: Any, block: Ints, each: int, out: Any) -> None:
+    for row in range(len(out)):
+        stratified_normals(keys[row], run_of(block[0], BLOCK, each), out[row])

@@ -1,0 +1,1 @@
+"""Blocks of paths, the sums that they make, and who runs them."""

@@ -1,0 +1,149 @@
+"""The tables of a batch of netting sets, and the sums that runs of blocks make from them.
+
+A task is a fixed run of blocks. Its sums are a pure function of the batch, and are merged in the
+tasks' order, so neither threads nor machines change a bit of the result.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gtfk._jit import Floats, Ints
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._simulation.block import Block
+from gtfk_mc._simulation.cube import Cube, CubeRows
+from gtfk_mc._simulation.exposure import Sums, sums_in_one_array
+from gtfk_mc._simulation.member import Member
+from gtfk_mc._simulation.plan import Job
+from gtfk_mc._simulation.quantiles import COUNTS, Bins, count_values
+from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._tables.lattice import Scene, Survival
+
+_PILOT = range(2)
+_LEAST_BLOCKS, _USUAL_BLOCKS, _MOST_TASKS = 8, 64, 1024
+
+
+class Outcome(NamedTuple):
+    sums: Sums
+    quantiles: Floats
+    trade_values: dict[int, float]
+
+
+class Batch(NamedTuple):
+    """It holds arrays and no model, so it can travel."""
+
+    scene: Scene
+    own: Survival
+    members: list[Member]
+    bins: list[Bins]
+    settings: Settings
+
+    def zero_sums(self) -> tuple[Floats, list[Sums]]:
+        return sums_in_one_array([(each.nodes.size, len(each.trades)) for each in self.members])
+
+    def player(self) -> "Workspace":
+        return Workspace(self)
+
+
+class Valuation:
+    """A job's tables, with their bins placed by a pilot run."""
+
+    def __init__(self, job: Job, days: Ints, settings: Settings, cube: Cube | None = None) -> None:
+        lattice = job.lattice
+        with lattice.lock:
+            keys = {(each.counterparty, each.references) for each in job.sets}
+            parties = {key: lattice.party(*key) for key in keys}
+            members = [
+                Member(
+                    each,
+                    lattice,
+                    parties[each.counterparty, each.references],
+                    days,
+                    settings.allocate,
+                )
+                for each in job.sets
+            ]
+            scene = lattice.scene(name for each in members for name in each.position.factors)
+            own = lattice.own_survival
+        bins = [Bins(*np.empty((2, member.nodes.size))) for member in members]
+        self.tables = Batch(scene, own, members, bins, settings)
+        self.rows = sum(member.nodes.size for member in members)
+        pairs = zip(job.numbers, members, strict=True)
+        self._cube = [CubeRows(cube, k, each.closing_of_all_days) for k, each in pairs if cube]
+        self._spare = [Workspace(self.tables, self._cube)]
+        for edges, pilot in zip(bins, self._spare[0].pilot(), strict=True):
+            edges.place_around(pilot, settings.pfe_quantile)
+
+    @staticmethod
+    def tasks(settings: Settings) -> list[range]:
+        count = -(-settings.paths // BLOCK)
+        size = max(min(max(count // 16, _LEAST_BLOCKS), _USUAL_BLOCKS), -(-count // _MOST_TASKS))
+        return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+    @classmethod
+    def restored(cls, tables: Callable[[], Any], rebuild: Callable[[], Self]) -> Self:
+        """Enough of it to finish."""
+        own = object.__new__(cls)
+        own.tables = tables()
+        return own
+
+    def player(self) -> "Workspace":
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return Workspace(self.tables, self._cube)
+
+    def finish(self, parts: Iterable[Floats], counts: Iterable[list[Any]]) -> list[Outcome]:
+        """From each task's sums in order, and then each player's counts."""
+        (whole, totals), (*_, members, bins, settings) = self.tables.zero_sums(), self.tables
+        for part in parts:
+            whole += part
+        counted = map(sum, zip(*counts, strict=True))
+        return [
+            Outcome(own, edges.quantiles(seen, settings.pfe_quantile), member.position.trade_values)
+            for own, edges, seen, member in zip(totals, bins, counted, members, strict=True)
+        ]
+
+
+class Workspace:
+    """One thread's tape for a batch, with the sums and counts that it adds to."""
+
+    def __init__(self, batch: Batch, cube: list[CubeRows] | None = None) -> None:
+        self._cube, (scene, own, members, bins, settings) = cube or [], batch
+        references = max(len(member.party.references) for member in members)
+        block = Block(scene, settings.sampler, settings.paths, references)
+        self._tape, ours = block.tape, block.survival("own", own)
+        self._sums, parts = batch.zero_sums()
+        self.counts = [np.zeros((member.nodes.size, COUNTS), np.uint32) for member in members]
+        # Each member's calls, and the arrays that they leave until the next member's.
+        self._stages: list[tuple[slice, Floats, Floats]] = []
+        first = 0
+        for member, sums, edges, counts in zip(members, parts, bins, self.counts, strict=True):
+            exposure = member.exposure(block)
+            member.add(block, exposure, ours, settings.first_to_default, sums)
+            at_risk = exposure.at_risk(block)
+            block.record(count_values, edges, at_risk, block.counted, counts)
+            self._stages.append((slice(first, len(block.tape)), exposure.called, at_risk))
+            first = len(block.tape)
+        self._discounts = block.discounts()
+
+    def pilot(self) -> list[Floats]:
+        """Each member's values at risk on the first paths."""
+        pilots = [np.empty((len(values), len(_PILOT), BLOCK)) for *_, values in self._stages]
+        for number in _PILOT:
+            for (calls, _, values), pilot in zip(self._stages, pilots, strict=True):
+                self._tape.play(range(number, number + 1), slice(calls.start, calls.stop - 1))
+                pilot[:, number] = values
+        return [pilot.reshape(len(pilot), -1) for pilot in pilots]
+
+    def play(self, blocks: range) -> Floats:
+        """The task's sums."""
+        self._sums.fill(0.0)
+        if not self._cube:
+            self._tape.play(blocks)
+        for number in blocks if self._cube else ():
+            for (calls, values, at_risk), rows in zip(self._stages, self._cube, strict=True):
+                self._tape.play(range(number, number + 1), calls)
+                rows.write(number * BLOCK, values, at_risk, self._discounts)
+        return self._sums.copy()

@@ -1,0 +1,138 @@
+"""The right to enter a swap on one of several dates, by backward induction on the grid."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gtfk._jit import Flags, Floats, Ints
+from gtfk_mc._tables.bridge import Samples
+from gtfk_mc._tables.factor import Factor
+from gtfk_mc._tables.flows import Flows, selected
+from gtfk_mc._tables.linear import LinearFlows
+from gtfk_mc._tables.table_builder import TableBuilder
+
+if TYPE_CHECKING:
+    from gtfk_mc._tables.position import PositionBuilder
+
+_NEVER = 10**6
+
+
+@dataclass
+class ExerciseRecord:
+    """By date: the rows and gate of the option until then; and its decision's and cash's events."""
+
+    sign: float
+    times: list[float]
+    swaps: list[LinearFlows]
+    prizes: list[Floats]
+    gains: list[Floats]
+    on_nodes: Floats
+    holdings: list[tuple[Flags, int]] = field(default_factory=list)
+    events: list[list[int]] = field(default_factory=list)
+
+
+class Exercise(NamedTuple):
+    """Exercise on days[k] brings the holder's `swap` from entries[k] on. `sign` is 1 if long."""
+
+    currency: int
+    days: Ints
+    entries: Ints
+    swap: Flows
+    sign: float
+    physical: bool
+    reference: None = None
+
+    @property
+    def last_day(self) -> int:
+        return max(self.swap.last_day, int(self.days[-1]))
+
+    @property
+    def longest_coupon(self) -> int:
+        return int((self.swap.coupons.end - self.swap.coupons.fixing).max(initial=0))
+
+    def _periods(self, first: int, before: int = _NEVER) -> Flows:
+        """The periods that start in a range of days. None fixes before the exercise it follows."""
+        payments, coupons, accounts, _ = self.swap
+        decided = self.days[np.searchsorted(self.days, coupons.start, side="right") - 1]
+        coupons = coupons._replace(fixing=np.maximum(coupons.fixing, decided))
+        return Flows(
+            selected(payments, (payments.start >= first) & (payments.start < before)),
+            selected(coupons, (coupons.start >= first) & (coupons.start < before)),
+            selected(accounts, (accounts.start >= first) & (accounts.start < before)),
+        )
+
+    def tabulate(self, builder: "PositionBuilder") -> float:
+        table, entries = builder.table(self.currency), self.entries.tolist()
+        rates, times = table.rates, [(day - builder.today) / 365 for day in self.days.tolist()]
+        swaps = [LinearFlows(self._periods(day), rates, builder.today) for day in entries]
+        prizes = [swap.value_at(time) for swap, time in zip(swaps, times, strict=True)]
+        on_nodes, gains, today = induction(rates, times, prizes)
+
+        holding, record = 0, ExerciseRecord(self.sign, times, swaps, prizes, gains, on_nodes)
+        table.records.append(record)
+        for k, (time, following) in enumerate(zip(times, [*times[1:], np.inf], strict=True)):
+            rows = (table.times >= (times[k - 1] if k else 0.0)) & (table.times < time)
+            table.add_rows(rows, self.sign * on_nodes[table.rows.nodes[rows]], holding)
+            record.holdings.append((rows, holding))
+            if time > table.times.max():
+                break
+            before, holding = holding, table.add_decision(time, gains[k], holding)
+            record.events.append([max(table.decisions)])
+            if not self.physical:
+                record.events[k] += self._add_unpaid_cash(table, time, prizes[k], before, holding)
+                continue
+            swaps[k].tabulate(table, self.sign, holding + 1, (time, following))
+            if k + 1 < len(entries):
+                # What only an exercise by now brings may run on past the next date.
+                extra = self._periods(entries[k], entries[k + 1])
+                if (
+                    table.cutoffs[table.times >= following] < (extra.last_day - builder.today) / 365
+                ).any():
+                    table.records.append(running := LinearFlows(extra, rates, builder.today))
+                    running.tabulate(table, self.sign, holding + 1, (following, np.inf))
+        settled_today = times[0] == 0 and not self.physical and gains[0][rates.start] > 0
+        return 0.0 if settled_today else self.sign * float(today[rates.start])
+
+    def _add_unpaid_cash(
+        self, table: TableBuilder, time: float, prize: Floats, before: int, after: int
+    ) -> list[int]:
+        held, when = ((table.cutoffs < time) & (table.times >= time))[None], np.array([time])
+        return [
+            int(table.add_fixed(Samples.alone(when), prize[None], held, when, gate, scale)[0])
+            for gate, scale in ((before, self.sign), (after, -self.sign))
+        ]
+
+
+def induction(
+    rates: Factor, times: list[float], prizes: list[Floats]
+) -> tuple[Floats, list[Floats], Floats]:
+    """The unexercised option on the nodes, each date's gain from exercise, and the value today."""
+    nodes = rates.nodes
+    on_nodes, gains, holding = (
+        np.zeros((nodes.size, rates.grid.size)),
+        [],
+        np.zeros(rates.grid.size),
+    )
+    for earlier, time, prize in reversed(list(zip([0.0, *times], times, prizes, strict=False))):
+        gains.append(gain := prize - holding)
+        if time == 0:
+            return on_nodes, gains[::-1], np.maximum(prize, holding)
+
+        def direct(
+            t: float, time: float = time, holding: Floats = holding, gain: Floats = gain
+        ) -> Floats:
+            carry = rates.carry(t, time)
+            return carry.back(holding) + carry.back_positive(gain)
+
+        near, first = rates.nodes_before(time), int(np.searchsorted(nodes, earlier))
+        for node in range(max(near[0], first), near[-1] + 1):
+            on_nodes[node] = direct(nodes[node])
+        rates.sweep(on_nodes, first, near[0])
+        if nodes[first] == earlier:
+            holding = on_nodes[first].copy()
+        elif first > near[0]:
+            holding = direct(earlier)
+        else:
+            holding = rates.carry(earlier, nodes[first]).back(on_nodes[first])
+    return on_nodes, gains[::-1], holding

@@ -1,0 +1,174 @@
+"""A fitted model laid out on the simulation's dates."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gtfk._chain import backward, backward_columns, sweep
+from gtfk._curve import Curve
+from gtfk._fit import fit, fitted_span, pillars_within
+from gtfk._fitted import FittedModel, Fitting
+from gtfk._frame import Frame
+from gtfk._grid import Grid, bond_spacing, deviation_after, longest_step
+from gtfk._jit import Floats, Ints, kernel
+from gtfk._lanes import WIDTH, load, padded, store
+from gtfk._recent import Recent
+from gtfk._steps import Steps
+from gtfk._surface import Surface, evaluate, fitted_surface, locate, panel_nodes
+from gtfk._times import merged_times, subdivided
+from gtfk_mc._tables.carry import Carry
+
+# Paths step at most this far, which takes any calendar quarter in one step.
+LONGEST_STEP = 0.26
+_KEPT_CARRIES = 160
+
+
+def as_model(source: Curve | FittedModel) -> FittedModel:
+    """A deterministic curve is a model without volatility."""
+    return source if isinstance(source, FittedModel) else FittedModel.hull_white(source, 0.0, 0.0)
+
+
+class Factor:
+    """The GTFK steps of one model between the `nodes`, and its bonds relative to today's curve.
+
+    Bonds can be had from any t up to `reach` years after it, and further by stepping back. A factor
+    with no reach serves paths only. A `fine` grid resolves options.
+    """
+
+    def __init__(
+        self, source: FittedModel, nodes: Floats, reach: float = 0.0, fine: bool = False
+    ) -> None:
+        horizon = float(nodes[-1])
+        self.fitted = fitted = source._fitting(horizon)
+        self.nodes, self._reach, model = nodes, reach, fitted.model
+        self.grid = _grid(fitted, horizon, fine)
+        self.start = self.grid.index(fitted.x0)
+        self._carries: Recent[tuple[float, float], Carry] = Recent(_KEPT_CARRIES)
+        self.steps = Steps(model, self.grid, fitted.noise)
+
+        pillars = pillars_within(fitted, horizon)
+        times = merged_times(nodes, pillars)
+        longest = LONGEST_STEP * 4 * longest_step(model)
+        if reach:
+            self._degree = 3 if not model._exact and model._potential.sigma > 0.45 else 2
+            self._edges = subdivided(merged_times(_thinned(nodes), pillars), longest)
+            times = merged_times(times, panel_nodes(self._edges, self._degree))
+        self.fit = fit(fitted, self.steps, subdivided(times, longest), ratio=8.0)
+        self.first_substep: Ints = np.searchsorted(self.fit.times, nodes)
+
+    @cached_property
+    def surface(self) -> Surface:
+        edges = self._edges
+        last_panels = np.searchsorted(edges[1:-1], edges[1:] + self._reach + 1e-6, side="right")
+        whole = Frame.part_of(self.grid, 0, self.grid.size)
+        return fitted_surface(self.fit, edges, self._degree, last_panels, whole)
+
+    def bonds(self, t: Floats, maturity: Floats, amounts: Floats, row: Ints, rows: int) -> Floats:
+        """Sums of amount × relative bond on the grid, each term going to its own `row`."""
+        sums = np.zeros((rows, self.grid.size))
+        _add_bonds(self.surface, t, maturity, amounts, row, sums)
+        return sums
+
+    def zero_bonds(self, maturities: Floats, nodes: Ints) -> Floats:
+        """Present values of 1 at each maturity, indexed [one of `nodes`, maturity, state].
+
+        A bond is gone on its own date.
+        """
+        entry, count = np.searchsorted(self.nodes, maturities) - 1, maturities.size
+        live = np.flatnonzero(entry >= 0)
+        due = maturities[live]
+        entering = self.bonds(
+            self.nodes[entry[live]], due, self.fitted.curve.value(due), live, count
+        )
+        columns, result = (
+            np.zeros((self.grid.size, padded(count))),
+            np.zeros((nodes.size, count, self.grid.size)),
+        )
+        for step in range(int(entry.max(initial=-1)), -1, -1):
+            start, stop = self.first_substep[step : step + 2]
+            columns = backward_columns(self.fit.chain, start, stop, columns)
+            columns[:, :count][:, entry == step] = entering[entry == step].T
+            result[nodes == step] = columns[:, :count].T
+        return result
+
+    def step_back(self, step: int, values: Floats) -> Floats:
+        start, stop = self.first_substep[step : step + 2]
+        return backward(self.fit.chain, start, stop, values)
+
+    def sweep(self, values: Floats, first: int, last: int) -> None:
+        """Add to the values on each node, from `last` − 1 down to `first`, those of the next."""
+        sweep(self.fit.chain, self.first_substep, first, last, values)
+
+    def noise_shares(self, starts: Floats, ends: Floats) -> Floats:
+        """The share of the model's σ that is in force from each start to its end."""
+        if self.fitted.noise is None:
+            return np.ones(starts.size)
+        return np.array(list(map(self.fitted.noise_share, starts.tolist(), ends.tolist())))
+
+    def nodes_before(self, expiry: float) -> range:
+        """The nodes before an expiry, from the last one at which its kink has smoothed out."""
+        smoothing = 0.15 / max(1.0, self.fitted.model._reversion / 3)
+        first = max(int(np.searchsorted(self.nodes, expiry - smoothing, side="right")) - 1, 0)
+        return range(first, int(np.searchsorted(self.nodes, expiry)))
+
+    def carry(self, start: float, end: float) -> Carry:
+        def build() -> Carry:
+            times = np.array([start, end])
+            bonds = self.bonds(times[:1], times[1:], np.ones(1), np.zeros(1, np.int64), 1)[0]
+            level, tilt = (float(each[0]) for each in self.linear_rates(times))
+            return Carry(self.grid, self.steps(end - start, start), level, tilt, bonds)
+
+        return self._carries.get((start, end), build)
+
+    def linear_rates(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Between edges, the λ(1 + tilt·s) with the mean and first moment of the fit's λ(t)."""
+        fit = self.fit
+        if not self.fitted.scaled:
+            return np.ones(edges.size - 1), np.zeros(edges.size - 1)
+        cuts = np.union1d(edges, fit.times[(fit.times > edges[0]) & (fit.times < edges[-1])])
+        middles, widths = 0.5 * (cuts[1:] + cuts[:-1]), np.diff(cuts)
+        own, owner = np.searchsorted(fit.times, middles) - 1, np.searchsorted(edges, middles) - 1
+        slopes = 2 * fit.levels[own] * fit.tilts[own] / np.diff(fit.times)[own]
+        heights = fit.levels[own] + slopes * (middles - 0.5 * (fit.times[own] + fit.times[own + 1]))
+        lengths = np.diff(edges)
+        offsets = middles - (edges[:-1] + lengths / 2)[owner]
+        levels = np.bincount(owner, widths * heights) / lengths
+        moments = (
+            6
+            * np.bincount(owner, widths * (heights * offsets + slopes * widths**2 / 12))
+            / lengths**2
+        )
+        return levels, np.divide(moments, levels, out=np.zeros(levels.size), where=levels > 0)
+
+
+def _grid(fitted: Fitting, horizon: float, fine: bool) -> Grid:
+    """The spacing does not depend on the horizon, so a long trade leaves other figures alone."""
+    model, x0 = fitted.model, fitted.x0
+    smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
+    # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
+    noisy = deviation_after(model, 1.0) / 1.5 * (min(fitted.noise.values) if fitted.noise else 1)
+    spacing = min(smooth, max(noisy * (0.4 if fine else 1.0), smooth / (8 if fine else 4)))
+    margin = 8 if spacing <= noisy else 48
+    return Grid.covering(*fitted_span(fitted, (x0, x0), horizon, 6.0), spacing, x0, margin)
+
+
+def _thinned(nodes: Floats) -> Floats:
+    """Nodes up to a longest step apart, so that dense dates do not multiply the surface's size."""
+    kept, times = [0.0], nodes.tolist()
+    for time, following in zip(times[1:], [*times[2:], np.inf], strict=True):
+        if following - kept[-1] > LONGEST_STEP:
+            kept.append(time)
+    return np.array(kept)
+
+
+@kernel
+def _add_bonds(
+    surface: Surface, t: Floats, maturity: Floats, amounts: Floats, row: Ints, sums: Floats
+) -> None:
+    size = sums.shape[1]
+    for term in range(t.size):
+        block, u, v = locate(surface, t[term], maturity[term])
+        for i in range(0, size, WIDTH):
+            at = row[term] * size + i
+            bond = evaluate(surface.blocks, block, u, v, i)
+            store(sums, at, load(sums, at) + amounts[term] * bond)

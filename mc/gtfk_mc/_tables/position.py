@@ -1,0 +1,90 @@
+"""The tables of a group of trades, in all its currencies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._jit import Ints
+from gtfk_mc._dates.days import day_of
+from gtfk_mc._tables.factor import Factor
+from gtfk_mc._tables.flows import Flows, selected
+from gtfk_mc._tables.lattice import Lattice
+from gtfk_mc._tables.linear import LinearFlows
+from gtfk_mc._tables.protection import ProtectionTable
+from gtfk_mc._tables.table_builder import Rows, TableBuilder
+from gtfk_mc._tables.values import ValueTable
+
+
+class Holding(NamedTuple):
+    currency: str
+    spot: float | None
+    table: ValueTable
+    protections: list[tuple[str, ProtectionTable]]
+
+
+class Position(NamedTuple):
+    """`trade_values` are today's, in the base currency, by the flows' trade numbers."""
+
+    nodes: Ints
+    holdings: list[Holding]
+    trade_values: dict[int, float]
+
+    @property
+    def factors(self) -> list[str]:
+        """Those that the value depends on."""
+        names = [f"IR:{each.currency}" for each in self.holdings]
+        names += [f"FX:{each.currency}" for each in self.holdings if each.spot]
+        return names + sorted(
+            {f"CR:{name}" for each in self.holdings for name, _ in each.protections}
+        )
+
+
+class PositionBuilder:
+    """What a claim builds its tables with."""
+
+    def __init__(self, lattice: Lattice, rows: Rows) -> None:
+        self.market, self.today = lattice.market, day_of(lattice.market._today)
+        self._lattice, self._rows = lattice, rows
+        self.tables: dict[int, TableBuilder] = {}
+        self._protections: dict[int, list[tuple[str, ProtectionTable]]] = {}
+
+    def table(self, currency: int) -> TableBuilder:
+        if currency not in self.tables:
+            self.tables[currency] = TableBuilder(self._lattice.rates(currency), self._rows)
+        return self.tables[currency]
+
+    def credit(self, name: str) -> Factor:
+        return self._lattice.reference(name)
+
+    def add_protection(self, currency: int, name: str, table: ProtectionTable) -> None:
+        self._protections.setdefault(currency, []).append((name, table))
+
+    def build(self, flows: Flows) -> Position:
+        payments, coupons, accounts, claims = flows
+        names, fx = self.market._currencies, self.market.fx
+        spots = np.array([fx[name].spot if name in fx else 1.0 for name in names])
+        held = sum(np.bincount(each.currency, minlength=len(names)) for each in flows[:3])
+        for currency in np.flatnonzero(held).tolist():
+            own = Flows(
+                selected(payments, payments.currency == currency),
+                selected(coupons, coupons.currency == currency),
+                selected(accounts, accounts.currency == currency),
+            )
+            table = self.table(currency)
+            table.records.append(linear := LinearFlows(own, table.rates, self.today))
+            linear.tabulate(table)
+        trades, which = np.unique(payments.trade, return_inverse=True)
+        sums = np.bincount(which, payments.value * spots[payments.currency], trades.size)
+        values = dict(zip(trades.tolist(), sums.astype(float).tolist(), strict=True))
+        for trade, claim in claims:
+            values[trade] = values.get(trade, 0.0) + float(spots[claim.currency]) * claim.tabulate(
+                self
+            )
+
+        holdings = []
+        for currency, builder in sorted(self.tables.items()):
+            finished, spot = builder.finish(), float(spots[currency]) if currency else None
+            holdings.append(
+                Holding(names[currency], spot, finished, self._protections.get(currency, []))
+            )
+        return Position(self._rows.nodes, holdings, values)

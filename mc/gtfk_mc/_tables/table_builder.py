@@ -1,0 +1,182 @@
+"""Assembling a value table from its parts. Parts come in present values, relative to the curve."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gtfk._fit import pillars_within
+from gtfk._jit import Flags, Floats, Ints
+from gtfk_mc._tables.bridge import Samples, bridge
+from gtfk_mc._tables.factor import Factor
+from gtfk_mc._tables.pooling import Holdings, pooled
+from gtfk_mc._tables.splines import Axis, to_splines
+from gtfk_mc._tables.values import Events, Reads, ValueTable
+
+
+class Rows(NamedTuple):
+    """Row r is a value on node nodes[r] that still holds the flows after node cutoffs[r]."""
+
+    nodes: Ints
+    cutoffs: Ints
+
+
+class AccountLinks(NamedTuple):
+    """The accounts that each stake went to, or −1, and its shares. Earlier nodes first."""
+
+    numbers: Ints
+    shares: Floats
+
+
+class TableBuilder:
+    """`records` say how each part was made, in order, for a reverse sweep to follow."""
+
+    def __init__(self, rates: Factor, rows: Rows) -> None:
+        self.rates, self.rows = rates, rows
+        self.times, self.cutoffs = rates.nodes[rows.nodes], rates.nodes[rows.cutoffs]
+        self.records: list[Any] = []
+        self.decisions: dict[int, float] = {}
+        self._undiscount = 1 / rates.fitted.curve.value(self.times)
+        self._gates = 1
+        self._plain: dict[int, tuple[Flags, Floats]] = {}
+        self._events: list[tuple[Any, ...]] = []
+        self._holdings = [Holdings(rows.nodes[:0], rows.nodes[:0], np.empty(0))]
+        self._samples: list[Samples] = []
+        self._event_count = 0
+        self._accounts: list[tuple[Ints, Floats]] = []
+
+    def add_rows(self, rows: Flags, values: Floats, gate: int = 0) -> None:
+        """Functions of the state now, one for each of the rows flagged."""
+        if gate not in self._plain:
+            self._plain[gate] = (
+                np.zeros(rows.size, bool),
+                np.zeros((rows.size, self.rates.grid.size)),
+            )
+        used, sums = self._plain[gate]
+        used |= rows
+        sums[rows] += values
+
+    def add_fixed(
+        self,
+        samples: Samples,
+        amounts: Floats,
+        held: Flags,
+        maturities: Floats,
+        gate: int = 0,
+        scales: Floats | float = 1.0,
+        floor: float = -math.inf,
+    ) -> Ints:
+        """Bonds in amounts that each event's state fixes, on the rows flagged in held[event].
+
+        Returns each event's number, or −1 for one that no row holds.
+        """
+        needed = held.sum(axis=1) > 0
+        event, row = np.nonzero(held[needed])
+        due = np.maximum(maturities[needed][event], self.times[row])
+        self._holdings.append(Holdings(event + self._event_count, row, due))
+        links = np.tile([gate, 0], (needed.size, 1))
+        terms = np.column_stack([each * np.ones(needed.size) for each in (scales, floor)])
+        kept = needed[samples.events]
+        samples = Samples(
+            (np.cumsum(needed) - 1)[samples.events[kept]], samples.times[kept], samples.shares[kept]
+        )
+        numbers = np.where(needed, self._event_count + np.cumsum(needed) - 1, -1)
+        self._add_events(samples, links[needed], terms[needed], amounts[needed])
+        return numbers
+
+    def _add_events(self, samples: Samples, links: Ints, *others: Any) -> None:
+        self._samples.append(samples._replace(events=samples.events + self._event_count))
+        self._events.append((links, *others))
+        self._event_count += len(links)
+
+    def add_decision(self, time: float, gain: Floats, gate: int) -> int:
+        """Exercise where `gain` is positive and `gate` is open.
+
+        Returns the gate of the paths that still hold the option. The next is that of the others.
+        """
+        decided, self._gates = self._gates, self._gates + 2
+        links, self.decisions[self._event_count] = np.array([[gate, decided]]), time
+        self._add_events(Samples.alone(np.array([time])), links, np.zeros((1, 2)), gain[None])
+        return decided
+
+    def add_accounts(self, rows: Ints, times: Floats, stakes: Floats, gate: int) -> AccountLinks:
+        """Stakes that have earned the short rate since `times`, each up to its row."""
+        nodes = self.rates.nodes
+        after = np.maximum(np.searchsorted(nodes, times), 1)
+        late = (times - nodes[after - 1]) / (nodes[after] - nodes[after - 1])
+        # The relative discount is interpolated linearly, which keeps its mean at 1.
+        keys = np.tile(rows, 2) * nodes.size + np.append(after - 1, after)
+        keys, which = np.unique(keys, return_inverse=True)
+        weights = np.bincount(which, np.append(stakes * (1 - late), stakes * late), keys.size)
+        row, node = np.divmod(keys[weights != 0], nodes.size)
+        links = np.column_stack((row, np.full(row.size, gate), node))
+        numbers = sum(len(each) for each, _ in self._accounts) + np.cumsum(weights != 0) - 1
+        self._accounts.append(
+            (links, weights[weights != 0] / self.rates.fitted.curve.value(nodes[node]))
+        )
+        return AccountLinks(np.where(weights != 0, numbers, -1)[which], np.append(1 - late, late))
+
+    def finish(self) -> ValueTable:
+        rates, whole = self.rates, np.int64
+        empty = np.empty((0, 2), whole), np.empty((0, 2)), np.empty((0, rates.grid.size))
+        links, terms, amounts = map(np.concatenate, zip(empty, *self._events, strict=True))
+        samples = map(np.concatenate, zip(Samples.alone(np.empty(0)), *self._samples, strict=True))
+        steps, mixes, lost = bridge(rates, Samples(*samples), self._event_count)
+        # Smoothing restores the convexity that reading at a mean state loses.
+        amounts[:, 1:-1] += 0.5 * lost[:, None] * np.diff(amounts, 2) / rates.grid.spacing**2
+        self.event_order = order = np.argsort(steps, kind="stable")
+        links = np.column_stack((steps, links))[order]
+        events = Events(links, mixes[order], terms[order], to_splines(amounts[order]))
+
+        held = Holdings(*map(np.concatenate, zip(*self._holdings, strict=True)))
+        kinks = pillars_within(rates.fitted, rates.nodes[-1])
+        bonds = pooled(held._replace(events=np.argsort(order)[held.events]), kinks)
+        times, scales = self.times[bonds.rows], self._undiscount[bonds.rows]
+        functions = [rates.bonds(times, bonds.due, scales, np.arange(times.size), times.size)]
+        parts = [(bonds.rows, bonds.counts, self._gates + bonds.events, bonds.weights)]
+        for gate, (used, sums) in self._plain.items():
+            ones = np.ones(used.sum(), whole)
+            parts.append((np.flatnonzero(used), ones, gate * ones, 1.0 * ones))
+            functions.append(sums[used] * self._undiscount[used, None])
+        rows, counts, registers, weights = map(np.concatenate, zip(*parts, strict=True))
+        accounts, account_weights = map(
+            np.concatenate,
+            zip((np.empty((0, 3), whole), np.empty(0)), *self._accounts, strict=True),
+        )
+        return ValueTable(
+            axis=Axis.of(rates.grid),
+            nodes=self.rows.nodes,
+            reads=self._reads(rows, np.concatenate(functions), counts, registers, weights, links),
+            events=events,
+            accounts=accounts,
+            account_weights=account_weights,
+        )
+
+    def _reads(
+        self,
+        rows: Ints,
+        functions: Floats,
+        counts: Ints,
+        registers: Ints,
+        weights: Floats,
+        links: Ints,
+    ) -> Reads:
+        """In order of time, so that an event's amount is read soon after it is fixed."""
+        nodes = self.rows.nodes[rows]
+        order = np.lexsort((rows, nodes))
+        terms = np.argsort(np.repeat(np.argsort(order), counts), kind="stable")
+        firsts = np.flatnonzero(np.diff(rows[order], prepend=-1))
+        # An event today is in the first step.
+        before = np.searchsorted(links[:, 0], np.maximum(nodes, 1))
+        stops = np.column_stack((rows[order][firsts], firsts, before[order][firsts]))
+        ages = (np.repeat(before, counts) - registers + self._gates)[registers >= self._gates]
+        last = int(np.searchsorted(links[:, 0], max(self.rows.nodes.max(), 1)))
+        return Reads(
+            stops=np.vstack((stops, [-1, rows.size, last])),
+            splines=to_splines(functions[order]),
+            first_terms=np.append(0, np.cumsum(counts[order])),
+            registers=registers[terms],
+            weights=weights[terms],
+            gates=self._gates,
+            ring=1 << (int(ages.max(initial=1)) - 1).bit_length(),
+        )

@@ -1,0 +1,59 @@
+"""Known payments: a single cash flow, and the FX forward."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from gtfk._errors import InputError
+from gtfk_mc._book.trade import Trade
+from gtfk_mc._dates.days import DateLike, day_of
+from gtfk_mc._market.market import Market
+from gtfk_mc._tables.flows import Flows, Payments, selected
+
+
+def _payments(rows: list[tuple[int, str, Any, float]], market: Market) -> Flows:
+    """From rows of trade, currency, date and amount."""
+    trades, currencies, dates, amounts = zip(*rows, strict=True)
+    days, values = np.array([day_of(date) for date in dates]), np.array(amounts)
+    currency = np.array([market._currencies.index(name) for name in currencies])
+    for position, name in enumerate(market._currencies):
+        values[currency == position] *= market._discounts(name, days[currency == position])
+    payments = Payments(np.array(trades), currency, days, days, values)
+    return Flows(selected(payments, days > day_of(market._today)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cashflow(Trade):
+    """We receive `amount` on `date`, or pay it if it is negative."""
+
+    amount: float
+    date: DateLike
+    currency: str | None = None
+
+    @classmethod
+    def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
+        rows = [(k, t.currency or market.currency, t.date, t.amount) for k, t in enumerate(trades)]
+        return _payments(rows, market)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FxForward(Trade):
+    """On `date` we receive `buy_amount` and pay `sell_amount`."""
+
+    date: DateLike
+    buy_currency: str
+    buy_amount: float
+    sell_currency: str
+    sell_amount: float
+
+    def _validate(self) -> None:
+        if self.buy_currency == self.sell_currency:
+            raise InputError(f"buy_currency and sell_currency are both {self.buy_currency}")
+
+    @classmethod
+    def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
+        bought = [(k, t.buy_currency, t.date, t.buy_amount) for k, t in enumerate(trades)]
+        sold = [(k, t.sell_currency, t.date, -t.sell_amount) for k, t in enumerate(trades)]
+        return _payments(bought + sold, market)

@@ -1,0 +1,72 @@
+"""European and Bermudan swaptions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from gtfk._errors import InputError
+from gtfk._jit import Ints
+from gtfk_mc._book.legs import leg_flows, shared_starts
+from gtfk_mc._book.trade import sign
+from gtfk_mc._dates.calendars import adjust, advance
+from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._market.market import Market
+from gtfk_mc._tables.exercise import Exercise
+from gtfk_mc._tables.flows import Flows
+from gtfk_mc._trades.swap import Swap
+
+
+@dataclass(frozen=True, kw_only=True)
+class Swaption(Swap):
+    """The right, on any one of `exercise_dates`, to the swap from both legs' next start on.
+
+    `side` is the holder's in that swap, and we are the holder if `position` is "long". Without
+    dates, it is a European on the first fixing date. "cash" settlement pays the swap's value on
+    the day of exercise. Dates before today are taken to have passed without exercise.
+    """
+
+    position: str = "long"
+    settlement: str = "physical"
+    exercise_dates: Any = ()
+
+    def _validate(self) -> None:
+        super()._validate()
+        if self.exercise_dates and self.exercise_dates[-1] >= self.end:
+            raise InputError(f"exercise_dates must be before the end, {self.end}")
+
+    def _exercise_days(self, today: int) -> Ints:
+        dates: Any = self.exercise_dates or (self.start,)
+        given = np.array([day_of(date) for date in dates])
+        days = adjust(given, self.calendar, self.roll)
+        if not self.exercise_dates and self.fixing_lag:
+            days = advance(days, -self.fixing_lag, self.calendar)
+        if days[-1] < today:
+            raise InputError(
+                f"trade {self.id} expired on {date_of(days[-1])}: remove it, or book its swap"
+            )
+        return np.unique(days[days >= today])
+
+    @classmethod
+    def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
+        days = [trade._exercise_days(day_of(market._today)) for trade in trades]
+        entries, legs = [], []
+        for trade, own in zip(trades, days, strict=True):
+            starts = shared_starts(both := trade._legs(market))
+            if own[-1] > starts[-1]:
+                raise InputError(
+                    f"trade {trade.id}: the last period of both legs starts on "
+                    f"{date_of(starts[-1])}, so drop the exercise on {date_of(own[-1])}"
+                )
+            entries.append(starts[np.searchsorted(starts, own)])
+            legs.append([leg._replace(first_day=int(entries[-1][0])) for leg in both])
+        swaps = leg_flows(legs, market).split(np.arange(len(trades) + 1))
+        claims = []
+        for k, (trade, swap) in enumerate(zip(trades, swaps, strict=True)):
+            currency = market._currencies.index(trade.currency or market.currency)
+            physical = trade.settlement == "physical"
+            claims.append(
+                (k, Exercise(currency, days[k], entries[k], swap, sign(trade.position), physical))
+            )
+        return Flows(claims=tuple(claims))

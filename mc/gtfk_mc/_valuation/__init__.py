@@ -1,0 +1,1 @@
+"""The valuation of a book, from its sums to its results."""

@@ -1,0 +1,135 @@
+"""The valuation of a book: exposures, and credit, funding and margin adjustments."""
+
+import contextlib
+import dataclasses
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from gtfk._errors import InputError, number, whole_number
+from gtfk_mc._basics.limits import MOST_PATHS
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._book.resolve import checked_sets, resolve_sets
+from gtfk_mc._book.trade import NettingSet, Trade
+from gtfk_mc._dates.days import DateLike
+from gtfk_mc._market.market import Market
+from gtfk_mc._results.valuation import Adjustments, XvaResult
+from gtfk_mc._simulation.batch import Valuation
+from gtfk_mc._simulation.cluster import connected
+from gtfk_mc._simulation.cube import open_cube
+from gtfk_mc._simulation.plan import Plan
+from gtfk_mc._simulation.runner import Progress, Runner
+from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._valuation.summary import estimates, losses, summarise, summarise_book
+
+
+def xva(
+    market: Market,
+    book: NettingSet | Iterable[NettingSet],
+    *,
+    paths: int = 65_536,
+    dates: str | Iterable[DateLike] = "1M",
+    seed: int = 0,
+    sampler: str = "sobol",
+    pfe_quantile: float = 0.95,
+    first_to_default: bool = False,
+    allocate: bool = False,
+    target_error: float | None = None,
+    max_paths: int = 2**24,
+    cube: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> XvaResult:
+    """Exposure profiles and adjustments of each netting set, with standard errors.
+
+    `dates` is a list of exposure dates, or a step that is repeated to the book's last payment.
+    `sampler` is "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
+    With `first_to_default`, a default costs only while the other party survives. `allocate` shares
+    each adjustment among the trades, at the cost of valuing each alone.
+
+    With a `target_error`, the paths rise from `paths` up to `max_paths`, until the standard error
+    of the book's CVA is at most that share of it. `cube` is a folder for every path's values.
+
+    The result does not depend on `threads`, which by default is every core, nor on `client`, a Dask
+    client or a scheduler's address. `progress` gets the fraction done.
+    """
+    settings = Settings.checked(
+        market, paths, seed, sampler, threads, pfe_quantile, first_to_default, allocate
+    )
+    target = math.inf if target_error is None else number("target_error", target_error, 1e-9, 0.5)
+    max_paths = whole_number("max_paths", max_paths, 2, MOST_PATHS)
+    if cube is not None and not isinstance(cube, str | os.PathLike):
+        raise InputError(f"cube must be the name of a folder, not {cube!r}")
+    if cube is not None and (client is not None or target_error is not None):
+        raise InputError("a cube needs a run on this machine, with a fixed number of paths")
+    with connected(client) as cluster:
+        sets = resolve_sets(checked_sets(book, market), market)
+        plan = Plan.of(market, sets, dates)
+        while True:
+            with contextlib.ExitStack() as files:
+                shape = [each.name for each in sets], settings.paths, plan.days
+                file = None if cube is None else files.enter_context(open_cube(Path(cube), *shape))
+                outcomes = Runner(settings, cluster, progress).run(Valuation, plan, cube=file)
+            result = summarise_book(market, sets, outcomes, plan.days, settings)
+            excess = result.cva_error / abs(result.cva or 1.0) / target
+            if excess <= 1 or settings.paths >= max_paths:
+                break
+            # Errors fall about as fast as 1/√paths, and with Sobol numbers faster.
+            power = 1.5 if settings.sampler.kind == "sobol" else 2.0
+            wanted = 2 ** math.ceil(math.log2(settings.paths * excess**power))
+            settings = settings._replace(paths=min(wanted, max_paths))
+    if excess > 1:
+        warn(
+            f"at {settings.paths:,} paths, the CVA's error is still {excess:.2g} times "
+            "target_error: raise max_paths"
+        )
+    _warn_of_negative_costs(result)
+    return result
+
+
+def incremental_xva(
+    market: Market,
+    netting_set: NettingSet,
+    proposed: Trade | Iterable[Trade],
+    *,
+    paths: int = 65_536,
+    dates: str | Iterable[DateLike] = "1M",
+    seed: int = 0,
+    sampler: str = "sobol",
+    first_to_default: bool = False,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> Adjustments:
+    """What adding the `proposed` trades changes in a netting set, with errors of the changes.
+
+    The set is valued with and without them on the same paths. Options are those of `xva`.
+    """
+    settings = Settings.checked(market, paths, seed, sampler, threads, 0.5, first_to_default, False)
+    if not isinstance(netting_set, NettingSet):
+        raise InputError("netting_set must be one NettingSet; it may hold no trades yet")
+    added = list(proposed) if isinstance(proposed, Iterable) else [proposed]
+    larger = dataclasses.replace(netting_set, trades=[*netting_set.trades, *added])
+    before, after = resolve_sets([netting_set, *checked_sets(larger, market)], market)
+    sets = [before._replace(references=after.references), after]
+    plan = Plan.of(market, sets, dates)
+    with connected(client) as cluster:
+        outcomes = Runner(settings, cluster, progress).run(Valuation, plan)
+    old, new = (
+        summarise(market, *pair, plan.days, settings).npv
+        for pair in zip(sets, outcomes, strict=True)
+    )
+    changes = (outcomes[1].sums.slots - outcomes[0].sums.slots) * losses(market, after)
+    return Adjustments(**estimates(new - old, changes, settings))
+
+
+def _warn_of_negative_costs(result: XvaResult) -> None:
+    for name, part in result.netting_sets.items():
+        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
+            warn(
+                f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
+                "0. Black-Karasinski and GARCH keep it positive"
+            )

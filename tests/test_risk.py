@@ -80,6 +80,16 @@ def test_cases_with_jumps_against_bumps(name):
         assert (gap <= 4 * error + 0.001 * largest).all()
 
 
+def test_a_late_exercise_has_no_bias():
+    """We can owe only after an exercise, and most of all after one near the boundary."""
+    world = market(gtfk.FittedModel.hull_white(CURVE, 0.03, 0.01), ours=gtfk.Curve.flat(0.01))
+    terms = {"start": day(9 * 365), "end": "1Y"}
+    book = mc.NettingSet("set", "A", [mc.Swaption(**OPTION | terms)])
+    dates = [day(9 * 365 + 91 * k) for k in range(5)]
+    ((gap, error, largest),) = gaps(world, book, ["zero_rate"], paths=2**21, dates=dates)
+    assert (gap[:, 1] <= 3 * error[:, 1] + 0.005 * largest[1]).all()
+
+
 @pytest.mark.parametrize(
     ("trades", "csa"),
     [

@@ -7,7 +7,7 @@ import numpy as np
 
 from gtfk._grid import deviation_after
 from gtfk._jit import Floats, Ints
-from gtfk_mc._adjoint.path_jumps import EXERCISE_WINDOW
+from gtfk_mc._adjoint.path_jumps import EXERCISE_WINDOW, WINDOW_YEARS
 from gtfk_mc._adjoint.path_tape import OURS, THEIRS, AdjointTape, PathTables
 from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes
 from gtfk_mc._adjoint.table_linear import LinearPull
@@ -149,7 +149,8 @@ def _exercise_windows(builder: TableBuilder, table: ValueTable) -> Floats:
         roots = np.flatnonzero(np.diff(gain > 0))
         if roots.size and time:
             root = roots[np.abs(roots - rates.start).argmin()]
-            spread = deviation_after(rates.fitted.model, time) * rates.fitted.noise_share(0.0, time)
+            spread = deviation_after(rates.fitted.model, min(time, WINDOW_YEARS))
+            spread *= rates.fitted.noise_share(0.0, time)
             slope = abs(gain[root + 1] - gain[root]) / rates.grid.spacing
             windows[places[event]] = EXERCISE_WINDOW * spread * slope
     return windows

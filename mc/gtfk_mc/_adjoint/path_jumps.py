@@ -18,8 +18,9 @@ from gtfk_mc._tables.values import ValueTable, event_states, settle_event
 
 # A choice's rows: the decision, its lot, the number of decisions near, and the signed density.
 CHOICE_ROWS = 4
-# How near counts, in standard deviations of the state.
-EXERCISE_WINDOW = 0.25
+# How near counts, in standard deviations of the state's move over at most so many years. The
+# exposure in the months after a decision bends on that scale, however late the decision is.
+EXERCISE_WINDOW, WINDOW_YEARS = 0.25, 0.5
 
 
 @inline

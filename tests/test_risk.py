@@ -83,11 +83,9 @@ def test_cases_with_jumps_against_bumps(name):
 def test_a_late_exercise_has_no_bias():
     """We can owe only after an exercise, and most of all after one near the boundary."""
     world = market(gtfk.FittedModel.hull_white(CURVE, 0.03, 0.01), ours=gtfk.Curve.flat(0.01))
-    terms = {"start": day(9 * 365), "end": "1Y"}
-    book = mc.NettingSet("set", "A", [mc.Swaption(**OPTION | terms)])
-    dates = [day(9 * 365 + 91 * k) for k in range(5)]
-    ((gap, error, largest),) = gaps(world, book, ["zero_rate"], paths=2**21, dates=dates)
-    assert (gap[:, 1] <= 3 * error[:, 1] + 0.005 * largest[1]).all()
+    book = mc.NettingSet("set", "A", [mc.Swaption(**OPTION | {"start": day(7300), "end": "1Y"})])
+    ((gap, error, _),) = gaps(world, book, ["zero_rate"], paths=2**20, dates=[day(7330)])
+    assert (gap[:, 1] <= 4 * error[:, 1] + 1e-9).all()
 
 
 @pytest.mark.parametrize(

@@ -21,16 +21,10 @@ from ._market.curves import (
     survival_curve as survival_curve,
 )
 from ._market.market import Credit as Credit, Funding as Funding, Fx as Fx, Market as Market
-from ._results.risk import (
-    RiskResult as RiskResult,
-    ScenarioResult as ScenarioResult,
-    Sensitivity as Sensitivity,
-)
-from ._results.valuation import (
-    Adjustments as Adjustments,
-    NettingSetResult as NettingSetResult,
-    XvaResult as XvaResult,
-)
+from ._results.adjustments import Adjustments as Adjustments, Change as Change
+from ._results.explanation import Check as Check, Explanation as Explanation
+from ._results.risk import RiskResult as RiskResult, Sensitivity as Sensitivity
+from ._results.valuation import NettingSetResult as NettingSetResult, XvaResult as XvaResult
 from ._risk.risk import risk as risk
 from ._trades.bond import Bond as Bond
 from ._trades.cap import Cap as Cap, Floor as Floor

@@ -11,7 +11,7 @@ from gtfk_mc._basics.limits import TRADES
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._book.csa import Csa
 from gtfk_mc._book.trade import NettingSet, Trade
-from gtfk_mc._market.market import Market
+from gtfk_mc._market.market import OWN, Market, projection_name
 from gtfk_mc._tables.flows import Flows, joined
 
 
@@ -25,6 +25,19 @@ class ResolvedSet(NamedTuple):
     first_trade: int
     flows: Flows
     references: tuple[str, ...]
+
+    def factors(self, market: Market) -> set[str]:
+        """Those that its adjustments can depend on."""
+        held = {claim.currency for _, claim in self.flows.claims}
+        held.update(np.unique(self.flows.payments.currency).tolist())
+        currencies = [market._currencies[k] for k in held - {0}]
+        return {
+            market._rate_factor,
+            OWN,
+            *(f"{kind}:{currency}" for currency in currencies for kind in ("IR", "FX")),
+            *(f"CR:{name}" for name in (self.counterparty, *self.references)),
+            *map(projection_name, market.projections),
+        }
 
 
 def checked_sets(book: NettingSet | Iterable[NettingSet], market: Market) -> list[NettingSet]:

@@ -8,7 +8,16 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from gtfk_mc._commands.options import AsJson, Dates, Paths, Sampler, Scheduler, Seed, Threads
+from gtfk_mc._commands.options import (
+    AsJson,
+    Dates,
+    Explain,
+    Paths,
+    Sampler,
+    Scheduler,
+    Seed,
+    Threads,
+)
 
 
 def example(folder: Path, /) -> None:
@@ -37,6 +46,7 @@ def xva(
     *,
     out: Path | None = None,
     as_json: AsJson = False,
+    explain: Explain = None,
     paths: Paths = None,
     dates: Dates = None,
     seed: Seed = None,
@@ -56,7 +66,7 @@ def xva(
     run_file
         A TOML run file, such as the one that `gtfk example` writes.
     out
-        A folder for the results, as JSON and CSV files.
+        A folder for report.html, and the results as JSON and CSV files.
     as_json
         Print JSON instead of a table.
     target_error
@@ -72,8 +82,9 @@ def xva(
     """
     from gtfk._errors import InputError
     from gtfk_mc._basics.writing import check_writable
-    from gtfk_mc._commands.terminal import print_changes, print_result, progress_bar
+    from gtfk_mc._commands.terminal import print_views, progress_bar
     from gtfk_mc._files.run_file import load_run
+    from gtfk_mc._results.views import adjustments_view
 
     run = load_run(run_file)
     if out is not None:
@@ -83,26 +94,23 @@ def xva(
     )
     options |= _given(target_error=target_error, max_paths=max_paths, cube=cube)
     if add is not None:
-        if out or allocate or cube or target_error or max_paths:
+        if out or explain or allocate or cube or target_error or max_paths:
             raise InputError(
-                "--add prints changes only, on a fixed number of paths: drop --out, --allocate, "
-                "--cube, --target-error and --max-paths"
+                "--add prints changes only, on a fixed number of paths: drop --out, --explain, "
+                "--allocate, --cube, --target-error and --max-paths"
             )
         with progress_bar() as progress:
             changes = run.incremental_xva(add, progress=progress, **options)
         if as_json:
             print(json.dumps({name: change.to_dict() for name, change in changes.items()}))
         else:
-            print_changes(changes, run.market.currency)
+            heading = f"What the proposed trades change, in {run.market.currency}"
+            print_views([adjustments_view(heading, "netting set", changes)])
         return
+    options |= _given(allocate=allocate or None, explain=_explains(explain, out))
     with progress_bar() as progress:
-        result = run.xva(progress=progress, **options, **({"allocate": True} if allocate else {}))
-    if out is not None:
-        result.save(out)
-    if as_json:
-        print(json.dumps(result.to_dict()))
-    else:
-        print_result(result)
+        result = run.xva(progress=progress, **options)
+    _hand_over(result, result.explanation if explain else None, out, as_json)
 
 
 def risk(
@@ -111,6 +119,7 @@ def risk(
     *,
     out: Path | None = None,
     as_json: AsJson = False,
+    explain: Explain = None,
     kinds: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
     method: Literal["adjoint", "bump"] = "adjoint",
     paths: Paths = None,
@@ -127,7 +136,7 @@ def risk(
     run_file
         A TOML run file.
     out
-        A folder for the results, which has them by netting set too.
+        A folder for report.html and the result files, which have each netting set's risk too.
     as_json
         Print JSON instead of a table.
     kinds
@@ -137,7 +146,7 @@ def risk(
         bump values the book twice for each bucket, as a check on the adjoint.
     """
     from gtfk_mc._basics.writing import check_writable
-    from gtfk_mc._commands.terminal import print_risk, progress_bar
+    from gtfk_mc._commands.terminal import progress_bar
     from gtfk_mc._files.run_file import load_run
 
     run = load_run(run_file)
@@ -147,14 +156,28 @@ def risk(
         paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
     )
     chosen = kinds and [name for each in kinds for name in each.split(",") if name != "none"]
+    options |= _given(kinds=chosen, method=method, explain=_explains(explain, out))
     with progress_bar() as progress:
-        result = run.risk(kinds=chosen, method=method, progress=progress, **options)
+        result = run.risk(progress=progress, **options)
+    _hand_over(result, result.xva.explanation if explain else None, out, as_json)
+
+
+def _explains(explain: bool | None, out: Path | None) -> bool:
+    return out is not None if explain is None else explain
+
+
+def _hand_over(result: Any, explanation: Any, out: Path | None, as_json: bool) -> None:
+    from gtfk_mc._commands.terminal import print_views
+    from gtfk_mc._results.files import REPORT
+
     if out is not None:
         result.save(out)
     if as_json:
         print(json.dumps(result.to_dict()))
-    else:
-        print_risk(result)
+        return
+    print_views(result._views() + (explanation._views() if explanation else []))
+    if out is not None:
+        print(f"\nThe report is {out / REPORT}")
 
 
 def _given(**options: Any) -> dict[str, Any]:

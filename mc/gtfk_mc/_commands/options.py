@@ -16,6 +16,14 @@ DateOrder = Annotated[
     Parameter(help="Day or month first, if the file does not show it."),
 ]
 
+Explain = Annotated[
+    bool | None,
+    Parameter(
+        negative="--no-explain",
+        help="Also find what wrong-way risk and collateral change and what the largest trades "
+        "contribute, and check the run. That takes a few more valuations. It is on with --out.",
+    ),
+]
 Paths = Annotated[int | None, Parameter(help="The number of paths, instead of the run file's.")]
 Dates = Annotated[str | None, Parameter(help="The step between exposure dates, such as 1W or 3M.")]
 Seed = Annotated[int | None, Parameter(help="The seed, instead of the run file's.")]

@@ -13,7 +13,7 @@ from gtfk_mc._calibration.history import calibrate_to_history
 from gtfk_mc._calibration.instruments import resolve_quote
 from gtfk_mc._calibration.result import Calibration
 from gtfk_mc._files.notation import Notation
-from gtfk_mc._files.run_document import parse_run_file, run_path
+from gtfk_mc._files.run_document import parse_run_file, run_path, run_text
 from gtfk_mc._files.run_market import MarketReader
 from gtfk_mc._files.run_schema import FactorBlock
 from gtfk_mc._files.series_file import read_history
@@ -29,7 +29,7 @@ class RunFactor:
         self, path: Path, factor: str | None, model: str | None, shift: float | None
     ) -> None:
         self.path, faults = run_path(path), Faults()
-        run = parse_run_file(self.path, faults)
+        run = parse_run_file(self.path, run_text(self.path), faults)
         blocks: dict[str, tuple[str, FactorBlock]] = {
             f"{kind}:{name}": (f"{table}.{_key(name)}", block)
             for kind, table in (("IR", "rates"), ("CR", "counterparties"), ("CR", "references"))

@@ -25,10 +25,13 @@ def run_path(path: str | os.PathLike[str]) -> Path:
     return Path(path, "run.toml") if os.path.isdir(path) else Path(path)
 
 
-def parse_run_file(path: Path, faults: Faults) -> RunFile:
+def run_text(path: Path) -> str:
+    return read_text(path, limit=RUN_FILE_BYTES)
+
+
+def parse_run_file(path: Path, text: str, faults: Faults) -> RunFile:
     """What it returns is sound only if it adds no faults. It raises those that it cannot pass."""
     try:
-        text = read_text(path, limit=RUN_FILE_BYTES)
         document = tomllib.loads(unicodedata.normalize("NFC", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None

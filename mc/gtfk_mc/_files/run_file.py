@@ -1,24 +1,28 @@
 """From a run file and its CSV files to a market, a book and settings."""
 
+import copy
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import folded, unknown
-from gtfk_mc._basics.warnings import warn
+from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._book.csa import Csa
 from gtfk_mc._book.trade import NettingSet, Scheduled
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._files.notation import Notation
-from gtfk_mc._files.run_document import parse_run_file, run_path
+from gtfk_mc._files.provenance import Provenance, file_hashes
+from gtfk_mc._files.run_document import parse_run_file, run_path, run_text
 from gtfk_mc._files.run_market import MarketReader
+from gtfk_mc._files.run_schema import RunFile
 from gtfk_mc._files.trade_file import read_book
 from gtfk_mc._market.market import Market
+from gtfk_mc._results.adjustments import Adjustments
 from gtfk_mc._results.risk import RiskResult
-from gtfk_mc._results.valuation import Adjustments, XvaResult
+from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._risk.risk import risk
 from gtfk_mc._risk.scenarios import Scenario, stressed
 from gtfk_mc._simulation.settings import future_days
@@ -36,16 +40,26 @@ class Run:
     settings: dict[str, Any]
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     _notation: Notation = field(default=Notation(), repr=False)
+    # A copy with other contents does not inherit it.
+    _provenance: Provenance | None = field(default=None, init=False, repr=False)
 
     def xva(self, **overrides: Any) -> XvaResult:
         """Value the book. Any keyword of `gtfk_mc.xva` overrides the file's."""
-        return xva(self.market, self.book, **(self.settings | overrides))
+        options = self.settings | overrides
+        return self._stamped(xva(self.market, self.book, **options), "xva", options)
 
     def risk(self, **overrides: Any) -> RiskResult:
         """Sensitivities, and the file's scenarios. Any keyword of `gtfk_mc.risk` may be given."""
         options = {k: v for k, v in self.settings.items() if k not in _VALUATION_ONLY}
-        options["scenarios"] = self.scenarios
-        return risk(self.market, self.book, **(options | overrides))
+        options |= {"scenarios": self.scenarios} | overrides
+        found = risk(self.market, self.book, **options)
+        return replace(found, xva=self._stamped(found.xva, "risk", options))
+
+    def _stamped(self, result: XvaResult, job: str, options: dict[str, Any]) -> XvaResult:
+        source = self._provenance
+        return (
+            source.stamped(result, job, options) if source and source.book == self.book else result
+        )
 
     def incremental_xva(
         self, trades: str | os.PathLike[str], **overrides: Any
@@ -81,8 +95,17 @@ def load_run(path: str | os.PathLike[str]) -> Run:
 
 def read_run(path: Path, schedules: bool) -> Run:
     """With `schedules`, also find the faults that only those show, such as missing fixings."""
-    faults = Faults()
-    run = parse_run_file(path, faults)
+    text, faults = run_text(path), Faults()
+    with kept_warnings() as warnings:
+        run = _built(path, document := parse_run_file(path, text, faults), faults, schedules)
+    options = copy.deepcopy(run.settings | {"scenarios": run.scenarios})
+    hashes = file_hashes(path, document)
+    source = Provenance(path.name, text, hashes, list(run.book), options, warnings)
+    object.__setattr__(run, "_provenance", source)
+    return run
+
+
+def _built(path: Path, run: RunFile, faults: Faults, schedules: bool) -> Run:
     notation = Notation(**run.files.model_dump())
     reader = MarketReader(run, path, notation, faults)
     market = reader.market()

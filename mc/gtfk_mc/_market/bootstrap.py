@@ -103,6 +103,9 @@ class _RateQuotes(NamedTuple):
     def labels(self) -> list[str]:
         return [f"{quote.maturity} {quote.type}" for quote in self.quotes]
 
+    def values(self, curve: Curve) -> Floats:
+        return np.array([each.value(curve, self.discount) for each in self.instruments])
+
     def gradients(self, curve: Curve) -> Gradients:
         discount, rows = self.discount or curve, []
         for each in self.instruments:

@@ -2,7 +2,7 @@
 
 import datetime
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,12 +115,19 @@ class _CdsQuotes(NamedTuple):
     def labels(self) -> list[str]:
         return [f"{each} {'upfront' if self.upfront else 'spread'}" for each in self.maturities]
 
+    def _contracts(self) -> Iterator[tuple[Contract, float, float]]:
+        """Each with its upfront and its spread."""
+        ends = (standard_maturity(self.asof, each) for each in self.maturities)
+        contracts = (standard_contract(self.asof, end) for end in ends)
+        return zip(contracts, self.upfronts.tolist(), self.spreads.tolist(), strict=True)
+
+    def values(self, curve: Curve) -> Floats:
+        terms = 1 - self.recovery, self.discount, curve
+        return np.array([_value(*each, *terms) for each in self._contracts()])
+
     def gradients(self, curve: Curve) -> Gradients:
         rows, discount = [], self.discount
-        for maturity, upfront, spread in zip(
-            self.maturities, self.upfronts, self.spreads, strict=True
-        ):
-            contract = standard_contract(self.asof, standard_maturity(self.asof, maturity))
+        for contract, upfront, spread in self._contracts():
             value = functools.partial(_value, contract, upfront, spread, 1 - self.recovery)
             (protection, premium), end = (
                 standard_legs(contract, discount, curve),

@@ -233,6 +233,17 @@ class Market:
             check_definite(self.correlations, [*self._common_factors, *names])
 
 
+def curves_of(market: Market) -> dict[str, Curve]:
+    """By factor, the rates first."""
+    projections = {projection_name(index): curve for index, curve in market.projections.items()}
+    sources = {name: curve_of(source) for name, source in market._sources.items()}
+    return (
+        {name: curve for name, curve in sources.items() if name[:3] == "IR:"}
+        | projections
+        | sources
+    )
+
+
 def _copied(name: str, mapping: Any) -> dict[Any, Any]:
     if not hasattr(mapping, "items"):
         raise InputError(f"{name} must be a dict, not {type(mapping).__name__}")

@@ -32,9 +32,16 @@ class Quoted(Protocol):
     @property
     def recovery(self) -> float | None: ...
 
+    def values(self, curve: Curve) -> Floats:
+        """Each instrument's, on a notional of 1."""
+
     def gradients(self, curve: Curve) -> Gradients: ...
 
     def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve: ...
+
+
+def quotes_of(curve: Curve) -> Quoted | None:
+    return getattr(curve, "_quoted", None)
 
 
 def moved(curve: Curve, logs: Floats) -> Curve:

@@ -2,13 +2,26 @@
 
 import os
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gtfk_mc._results.files import write_risk
-from gtfk_mc._results.valuation import Adjustments, XvaResult
+from gtfk._errors import InputError
+from gtfk_mc._basics.names import Choices, unknown
+from gtfk_mc._results.adjustments import Change, changes_sheet
+from gtfk_mc._results.base import Result, Sheet
+from gtfk_mc._results.charts import plot_buckets
+from gtfk_mc._results.figures import HEDGED
+from gtfk_mc._results.files import save_result
+from gtfk_mc._results.valuation import XvaResult
+from gtfk_mc._results.views import View, adjustments_view, sensitivities_view
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RISK_FORMAT = 1
+KINDS = Choices(
+    *("zero_rate", "hazard", "quote", "fx_spot", "recovery", "recovery_at_quotes"),
+    *("volatility", "mean_reversion", "correlation"),
+)
 
 
 class Sensitivity(NamedTuple):
@@ -30,43 +43,52 @@ class Sensitivity(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ScenarioResult(Adjustments):
-    """What a scenario changes in the whole book, and in each netting set."""
+class RiskResult(Result):
+    """`sensitivities` are the whole book's. `xva` is the valuation on the same paths.
 
-    netting_sets: dict[str, Adjustments] = field(repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        sets = {name: part.to_dict() for name, part in self.netting_sets.items()}
-        return super().to_dict() | {"netting_sets": sets}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RiskResult:
-    """`sensitivities` are the whole book's. `xva` is the valuation on the same paths."""
+    The tables of `to_pandas` are "sensitivities" and "scenarios".
+    """
 
     method: str
     xva: XvaResult = field(repr=False)
     sensitivities: tuple[Sensitivity, ...] = field(repr=False)
     netting_sets: dict[str, tuple[Sensitivity, ...]] = field(repr=False)
-    scenarios: dict[str, ScenarioResult] = field(repr=False)
+    scenarios: dict[str, Change] = field(repr=False)
 
     def select(
         self, kind: str, factor: str | None = None, *, netting_set: str | None = None
     ) -> list[Sensitivity]:
+        """The rows of one kind. A factor that moves nothing has none."""
+        if netting_set is not None and netting_set not in self.netting_sets:
+            raise unknown("netting set", netting_set, self.netting_sets)
         rows = self.sensitivities if netting_set is None else self.netting_sets[netting_set]
+        kind = KINDS("kind", kind)
         return [row for row in rows if row.kind == kind and factor in (None, row.factor)]
+
+    def plot(
+        self,
+        kind: str | None = None,
+        factor: str | None = None,
+        *,
+        netting_set: str | None = None,
+        adjustment: str = "cva",
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the rows that `select` gives as bars; by default, those of the first kind."""
+        kind = kind or (self.sensitivities[0].kind if self.sensitivities else KINDS.names[0])
+        if not (rows := self.select(kind, factor, netting_set=netting_set)):
+            raise InputError(f"there is no {kind} risk to {factor or 'any factor'} to plot")
+        return plot_buckets(rows, Choices(*HEDGED)("adjustment", adjustment), self.xva.currency, ax)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the valuation's files, with risk.json, sensitivities.csv and scenarios.csv."""
-        write_risk(self.xva.to_dict(), self.to_dict(), Path(folder))
+        save_result(folder, self.xva, self)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        valuation = self.xva
         return {
             "format": RISK_FORMAT,
-            "asof": valuation.dates[0].isoformat(),
-            **{name: getattr(valuation, name) for name in ("currency", "paths", "seed", "sampler")},
+            **self.xva._settings(),
             "method": self.method,
             "sensitivities": [row._asdict() for row in self.sensitivities],
             "netting_sets": {
@@ -74,3 +96,23 @@ class RiskResult:
             },
             "scenarios": {name: each.to_dict() for name, each in self.scenarios.items()},
         }
+
+    def _sheets(self) -> dict[str, Sheet]:
+        parts = [("netting_set", name, rows) for name, rows in self.netting_sets.items()]
+        parts.append(("total", "", self.sensitivities))
+        rows = ((level, name, *row) for level, name, own in parts for row in own)
+        return {
+            "sensitivities": Sheet(("level", "netting_set", *Sensitivity._fields), rows),
+            "scenarios": changes_sheet("scenario", self.scenarios),
+        }
+
+    def _views(self) -> list[View]:
+        base = self.xva
+        heading = f"Sensitivities in {base.currency} on {base.dates[0]}: {base.paths:,} paths"
+        changes = f"What each scenario changes, in {base.currency}"
+        views = [
+            sensitivities_view(heading, self.sensitivities),
+            adjustments_view(changes, "scenario", self.scenarios),
+        ]
+        nothing = View("The book has no risk of these kinds, and no scenarios.", [], [], [])
+        return [view for view in views if view.rows] or [nothing]

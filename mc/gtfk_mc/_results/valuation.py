@@ -2,55 +2,38 @@
 
 import datetime
 import os
-from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gtfk._jit import Floats
-from gtfk_mc._results.files import PROFILES, write_result
+from gtfk_mc._basics.names import unknown
+from gtfk_mc._results.adjustments import Adjustments
+from gtfk_mc._results.base import Sheet
+from gtfk_mc._results.charts import plot_profiles
+from gtfk_mc._results.explanation import Explanation
+from gtfk_mc._results.figures import ADJUSTMENTS, FIGURES, PROFILES
+from gtfk_mc._results.files import save_result
+from gtfk_mc._results.views import View, adjustments_view
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RESULT_FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Adjustments:
-    """Today's value and its adjustments, each with its Monte Carlo standard error.
-
-    DVA and FBA are benefits, the others costs, and FVA is FCA − FBA. So the adjusted value is
-    npv − cva + dva − fva − mva − colva.
-    """
-
-    npv: float
-    cva: float
-    dva: float
-    fca: float
-    fba: float
-    fva: float
-    mva: float
-    colva: float
-    cva_error: float
-    dva_error: float
-    fca_error: float
-    fba_error: float
-    fva_error: float
-    mva_error: float
-    colva_error: float
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {each.name: getattr(self, each.name) for each in fields(Adjustments)}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
 class NettingSetResult(Adjustments):
-    """Profiles have an entry for each of the run's dates. All are discounted, but for PFE.
+    """Profiles have an entry for each of `dates`. All are discounted, but for PFE.
 
     `collateral` is the expected balance that we hold, and `initial_margin` what we expect to post.
     `allocation[trade id]` holds a trade's part of each adjustment, if the run asked for that.
     """
 
+    name: str
     counterparty: str
     eepe: float
+    dates: tuple[datetime.date, ...] = field(repr=False)
     trade_npv: dict[str, float] = field(repr=False)
     allocation: dict[str, dict[str, float]] = field(repr=False)
     epe: Floats = field(repr=False)
@@ -61,23 +44,46 @@ class NettingSetResult(Adjustments):
     collateral: Floats = field(repr=False)
     initial_margin: Floats = field(repr=False)
 
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw EPE, ENE and PFE with Matplotlib."""
+        return plot_profiles(self, self.name, ax)
+
     def to_dict(self) -> dict[str, Any]:
-        profiles = {name: getattr(self, name).tolist() for name in PROFILES}
-        head = {"counterparty": self.counterparty} | super().to_dict()
-        return (
-            head
-            | {
-                "eepe": self.eepe,
-                "trade_npv": dict(self.trade_npv),
-                "allocation": dict(self.allocation),
-            }
-            | profiles
-        )
+        return {
+            "counterparty": self.counterparty,
+            **super().to_dict(),
+            "eepe": self.eepe,
+            "trade_npv": dict(self.trade_npv),
+            "allocation": dict(self.allocation),
+            **{name: getattr(self, name).tolist() for name in PROFILES},
+        }
+
+    def _exposures(self) -> Iterator[tuple[Any, ...]]:
+        profiles = (getattr(self, name).tolist() for name in PROFILES)
+        yield from zip(self.dates, *profiles, strict=True)
+
+    def _sheets(self) -> dict[str, Sheet]:
+        return {"exposures": Sheet(("date", *PROFILES), self._exposures())} | super()._sheets()
+
+    def _views(self) -> list[View]:
+        return [adjustments_view(f"XVA with {self.counterparty}", "netting set", {self.name: self})]
+
+
+class RunSource(NamedTuple):
+    """The run file behind a result, and the command or call that gives that result again."""
+
+    name: str
+    text: str
+    repeat: str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class XvaResult(Adjustments):
-    """The whole book's adjustments, and those of its parts. `dates` starts with today."""
+    """The whole book's adjustments, and those of its parts. `dates` starts with today.
+
+    `inputs` holds the SHA-256 of each file, if the run came from a run file. The tables of
+    `to_pandas` are "adjustments", "exposures" and "trade_values".
+    """
 
     currency: str
     paths: int
@@ -85,25 +91,76 @@ class XvaResult(Adjustments):
     sampler: str
     pfe_quantile: float
     first_to_default: bool
+    version: str
     dates: tuple[datetime.date, ...] = field(repr=False)
     counterparties: dict[str, Adjustments] = field(repr=False)
     netting_sets: dict[str, NettingSetResult] = field(repr=False)
+    explanation: Explanation | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    inputs: dict[str, str] = field(default_factory=dict, repr=False)
+    _source: RunSource | None = field(default=None, repr=False)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write result.json, adjustments.csv, exposures.csv and trade_values.csv, all or none."""
-        write_result(self.to_dict(), Path(folder))
+        """Write report.html, result.json and a CSV file for each table: all of them, or none."""
+        save_result(folder, self)
+
+    def plot(self, netting_set: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw a netting set's EPE, ENE and PFE; by default, of the one with the largest CVA."""
+        sets, remark = self.netting_sets, ""
+        if netting_set is None:
+            netting_set = max(sets, key=lambda name: sets[name].cva)
+            remark = f", the largest CVA of {len(sets):,} netting sets" * (len(sets) > 1)
+        elif netting_set not in sets:
+            raise unknown("netting set", netting_set, sets)
+        return plot_profiles(sets[netting_set], netting_set + remark, ax, self)
 
     def to_dict(self) -> dict[str, Any]:
-        settings = ("currency", "paths", "seed", "sampler", "pfe_quantile", "first_to_default")
-        return (
-            {"format": RESULT_FORMAT, "asof": self.dates[0].isoformat()}
-            | {name: getattr(self, name) for name in settings}
-            | super().to_dict()
-            | {
-                "counterparties": {
-                    name: part.to_dict() for name, part in self.counterparties.items()
-                },
-                "dates": [date.isoformat() for date in self.dates],
-                "netting_sets": {name: part.to_dict() for name, part in self.netting_sets.items()},
-            }
+        return {
+            "format": RESULT_FORMAT,
+            **self._settings(),
+            "pfe_quantile": self.pfe_quantile,
+            **super().to_dict(),
+            "counterparties": {name: part.to_dict() for name, part in self.counterparties.items()},
+            "dates": [date.isoformat() for date in self.dates],
+            "netting_sets": {name: part.to_dict() for name, part in self.netting_sets.items()},
+            "explanation": self.explanation and self.explanation.to_dict(),
+        }
+
+    def _settings(self) -> dict[str, Any]:
+        names = "currency", "paths", "seed", "sampler", "first_to_default"
+        return {
+            "version": self.version,
+            "asof": self.dates[0].isoformat(),
+            **{name: getattr(self, name) for name in names},
+            "inputs": dict(self.inputs),
+            "warnings": list(self.warnings),
+        }
+
+    def _sheets(self) -> dict[str, Sheet]:
+        sets = self.netting_sets.values()
+        adjustments = [
+            *(("netting_set", x.counterparty, x.name, *x._figures(), x.eepe) for x in sets),
+            *(("counterparty", k, "", *x._figures(), None) for k, x in self.counterparties.items()),
+            ("total", "", "", *self._figures(), None),
+        ]
+        allocated = ADJUSTMENTS if any(part.allocation for part in sets) else ()
+        trades = (
+            (part.name, trade, npv, *(part.allocation[trade][name] for name in allocated))
+            for part in sets
+            for trade, npv in part.trade_npv.items()
         )
+        exposures = ((part.name, *row) for part in sets for row in part._exposures())
+        levels = "level", "counterparty", "netting_set"
+        return {
+            "adjustments": Sheet((*levels, *FIGURES, "eepe"), adjustments),
+            "exposures": Sheet(("netting_set", "date", *PROFILES), exposures),
+            "trade_values": Sheet(("netting_set", "id", "npv", *allocated), trades),
+        }
+
+    def _views(self) -> list[View]:
+        heading = (
+            f"XVA in {self.currency} on {self.dates[0]}: {self.paths:,} paths, "
+            f"{len(self.dates) - 1} dates, seed {self.seed}"
+        )
+        sets = self.netting_sets
+        return [adjustments_view(heading, "netting set", sets, self, self.pfe_quantile)]

@@ -7,8 +7,9 @@ import numpy as np
 
 from gtfk._jit import Floats
 from gtfk_mc._adjoint.batch import SetSlopes
-from gtfk_mc._market.market import Market
-from gtfk_mc._risk.parameters import Key, Parameters, curves_of, quotes_of
+from gtfk_mc._market.market import Market, curves_of
+from gtfk_mc._market.quoted import quotes_of
+from gtfk_mc._risk.parameters import Key, Parameters
 
 # For each parameter of a key, the sums over paths of its effect, [parameter, measure, scrambling].
 Effects = dict[Key, Floats]

@@ -7,9 +7,9 @@ import numpy as np
 
 from gtfk._errors import InputError
 from gtfk._jit import Floats
-from gtfk_mc._market.market import Market
+from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._risk.buckets import Effects
-from gtfk_mc._risk.parameters import Key, Parameters, curves_of
+from gtfk_mc._risk.parameters import Key, Parameters
 from gtfk_mc._risk.shifts import Move, shifted
 
 # A zero rate's bump is cut so that it moves no forward by more than this many times its shift.

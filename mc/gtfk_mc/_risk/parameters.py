@@ -9,16 +9,11 @@ from gtfk._curve import Curve
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats
 from gtfk._models import Vasicek
-from gtfk_mc._basics.names import Choices
-from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of, day_of
-from gtfk_mc._market.market import OWN, Market, curve_of, projection_name
-from gtfk_mc._market.quoted import Quoted
+from gtfk_mc._market.market import Market, curves_of
+from gtfk_mc._market.quoted import quotes_of
+from gtfk_mc._results.risk import KINDS
 
-KINDS = Choices(
-    *("zero_rate", "hazard", "quote", "fx_spot", "recovery", "recovery_at_quotes"),
-    *("volatility", "mean_reversion", "correlation"),
-)
 BASIS_POINT, POINT = 1e-4, 0.01
 # A kind and a factor.
 Key = tuple[str, str]
@@ -29,20 +24,6 @@ class Parameters(NamedTuple):
 
     labels: list[str]
     shift: float
-
-
-def curves_of(market: Market) -> dict[str, Curve]:
-    projections = {projection_name(index): curve for index, curve in market.projections.items()}
-    sources = {name: curve_of(source) for name, source in market._sources.items()}
-    return (
-        {name: curve for name, curve in sources.items() if name[:3] == "IR:"}
-        | projections
-        | sources
-    )
-
-
-def quotes_of(curve: Curve) -> Quoted | None:
-    return getattr(curve, "_quoted", None)
 
 
 def pair_name(pair: tuple[str, str]) -> str:
@@ -83,19 +64,3 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
     for pair in market.correlations:
         if not any(isinstance(market._sources.get(name), Curve) for name in pair):
             yield ("correlation", pair_name(pair)), point
-
-
-def factors_of(resolved: ResolvedSet, market: Market) -> set[str]:
-    """Those that a netting set's adjustments can depend on."""
-    flows = resolved.flows
-    held = {claim.currency for _, claim in flows.claims}
-    held.update(np.unique(flows.payments.currency).tolist())
-    currencies = [market._currencies[k] for k in held - {0}]
-    names = [resolved.counterparty, *resolved.references]
-    return {
-        market._rate_factor,
-        OWN,
-        *(f"{kind}:{currency}" for currency in currencies for kind in ("IR", "FX")),
-        *(f"CR:{name}" for name in names),
-        *map(projection_name, market.projections),
-    }

@@ -1,5 +1,6 @@
 """The sensitivities of a book's CVA, DVA and FVA, and its stress scenarios."""
 
+import dataclasses
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,32 +12,26 @@ from gtfk._jit import Floats
 from gtfk_mc._adjoint.batch import Adjoint
 from gtfk_mc._basics.limits import MOST_PATHS
 from gtfk_mc._basics.names import Choices
+from gtfk_mc._basics.warnings import kept_warnings
 from gtfk_mc._book.resolve import ResolvedSet, checked_sets, resolve_sets
+from gtfk_mc._book.terms import flag
 from gtfk_mc._book.trade import NettingSet
-from gtfk_mc._dates.days import DateLike, date_of
+from gtfk_mc._dates.days import DateLike
 from gtfk_mc._market.market import OWN, Market
-from gtfk_mc._results.risk import RiskResult, ScenarioResult, Sensitivity
-from gtfk_mc._results.valuation import Adjustments, XvaResult
+from gtfk_mc._results.risk import KINDS, RiskResult, Sensitivity
 from gtfk_mc._risk.buckets import Buckets, Effects
 from gtfk_mc._risk.bumps import add_differences, rounds_of
-from gtfk_mc._risk.parameters import (
-    KINDS,
-    POINT,
-    Key,
-    Parameters,
-    factors_of,
-    pair_name,
-    parameters_of,
-)
+from gtfk_mc._risk.parameters import POINT, Key, Parameters, pair_name, parameters_of
 from gtfk_mc._risk.scenarios import Scenario, stressed
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
-from gtfk_mc._simulation.batch import Outcome, Valuation
+from gtfk_mc._simulation.batch import Outcome
 from gtfk_mc._simulation.cluster import connected
 from gtfk_mc._simulation.plan import Plan
-from gtfk_mc._simulation.runner import Progress, Runner
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.summary import estimates, losses, summarise_book
+from gtfk_mc._valuation.explain import Explainer
+from gtfk_mc._valuation.passes import Passes, Progress
+from gtfk_mc._valuation.summary import Valued, losses, warn_of_negative_costs
 
 _METHODS = Choices("adjoint", "bump")
 _ADJOINT_KINDS = ("zero_rate", "hazard", "quote", "fx_spot", "recovery_at_quotes")
@@ -57,6 +52,7 @@ def risk(
     sampler: str = "sobol",
     pfe_quantile: float = 0.95,
     first_to_default: bool = False,
+    explain: bool = False,
     threads: int | None = None,
     client: Any = None,
     progress: Progress = None,
@@ -79,43 +75,41 @@ def risk(
     listed = KINDS.names if kinds is None else [kinds] if isinstance(kinds, str) else kinds
     chosen, method = {KINDS("kind", each) for each in listed}, _METHODS("method", method)
     markets = {name: stressed(market, name, each) for name, each in (scenarios or {}).items()}
-    with connected(client) as cluster:
-        run = _RiskRun(market, checked_sets(book, market), dates, settings, cluster, progress)
-        return run.result(chosen, method, markets)
+    with connected(client) as cluster, kept_warnings() as warnings:
+        sets = checked_sets(book, market)
+        passes = Passes(market, resolve_sets(sets, market), dates, settings, cluster, progress)
+        found = _RiskRun(sets, passes).result(chosen, method, markets, flag("explain", explain))
+    return dataclasses.replace(found, xva=dataclasses.replace(found.xva, warnings=tuple(warnings)))
 
 
 class _RiskRun:
-    def __init__(
-        self,
-        market: Market,
-        book: list[NettingSet],
-        dates: str | Iterable[DateLike],
-        settings: Settings,
-        cluster: Any,
-        progress: Progress,
-    ) -> None:
-        self._market, self._book, self._sets = market, book, resolve_sets(book, market)
-        self._settings, self._cluster, self._progress = settings, cluster, progress
-        self._plan, self._done, self._whole = Plan.of(market, self._sets, dates), 0.0, 1.0
-        self._dates = [date_of(day) for day in self._plan.days[1:]]
+    def __init__(self, book: list[NettingSet], passes: Passes) -> None:
+        self._book, self._passes = book, passes
+        self._market, self._sets, self._settings = passes.market, passes.sets, passes.settings
 
-    def result(self, kinds: set[str], method: str, markets: dict[str, Market]) -> RiskResult:
+    def result(
+        self, kinds: set[str], method: str, markets: dict[str, Market], explain: bool
+    ) -> RiskResult:
         market, every, adjoint = self._market, parameters_of(self._market), method == "adjoint"
         # The recovery at quotes builds on the plain one.
         needed = kinds | ({"recovery"} if adjoint and "recovery_at_quotes" in kinds else set())
         wanted = {key: each for key, each in every.items() if key[0] in needed}
         rounds = rounds_of(market, wanted, self._users(wanted, adjoint))
         pulled = adjoint and not kinds.isdisjoint(_ADJOINT_KINDS)
-        self._whole = len(self._sets) * (1 + _ADJOINT_COST * pulled + len(markets))
-        self._whole += 2 * sum(len(bump.sets) for bumps in rounds for bump in bumps)
+        explainer = Explainer(self._passes) if explain else None
+        self._passes.expect(
+            len(self._sets) * (1 + _ADJOINT_COST * pulled + len(markets))
+            + 2 * sum(len(bump.sets) for bumps in rounds for bump in bumps)
+            + (explainer.work if explainer else 0)
+        )
 
-        base = self._run(Valuation, self._plan, self._settings, 1)
-        valuation = summarise_book(market, self._sets, base, self._plan.days, self._settings)
+        valuation = (base := self._passes.first()).result()
+        warn_of_negative_costs(valuation)
         effects = self._pulled(wanted) if pulled else [{} for _ in self._sets]
         for bumps in rounds:
             add_differences(market, wanted, bumps, self._revalued, effects)
         for resolved, outcome, own in (
-            zip(self._sets, base, effects, strict=True) if adjoint else ()
+            zip(self._sets, base.outcomes.values(), effects, strict=True) if adjoint else ()
         ):
             _add_recoveries(resolved, outcome, wanted, own)
         total: Effects = {}
@@ -125,14 +119,15 @@ class _RiskRun:
         shown = {key: (k, each) for k, (key, each) in enumerate(wanted.items()) if key[0] in kinds}
         return RiskResult(
             method=method,
-            xva=valuation,
+            xva=explainer.explained(base, valuation) if explainer else valuation,
             sensitivities=self._rows(total, shown),
             netting_sets={
                 each.name: self._rows(own, shown)
                 for each, own in zip(self._sets, effects, strict=True)
             },
             scenarios={
-                name: self._changes(each, base, valuation) for name, each in markets.items()
+                name: self._valued(each, range(len(self._sets))).less(base)
+                for name, each in markets.items()
             },
         )
 
@@ -140,7 +135,7 @@ class _RiskRun:
         """The netting sets to value again, for each key that is bumped."""
         users, referring = defaultdict(set), defaultdict(set)
         for k, each in enumerate(self._sets):
-            for factor in factors_of(each, self._market):
+            for factor in each.factors(self._market):
                 users[factor].add(k)
             for name in each.references:
                 referring[f"CR:{name}"].add(k)
@@ -155,20 +150,11 @@ class _RiskRun:
                 found[kind, factor] = frozenset(everyone or own[factor])
         return found
 
-    def _run(self, kind: Any, plan: Plan, settings: Settings, cost: int) -> list[Any]:
-        start, size = self._done, cost * sum(len(job.sets) for job in plan.jobs)
-
-        def report(share: float) -> None:
-            if self._progress is not None:
-                self._progress(min((start + share * size) / self._whole, 1.0))
-
-        self._done += size
-        return Runner(settings, self._cluster, report).run(kind, plan)
-
     def _pulled(self, wanted: dict[Key, Parameters]) -> list[Effects]:
         sampler = self._settings.sampler._replace(blocks_each=self._settings.paths // _PATH_UNIT)
-        plan = Plan.of(self._market, self._sets, self._dates, most_sets=1)
-        slopes = self._run(Adjoint, plan, self._settings._replace(sampler=sampler), _ADJOINT_COST)
+        plan = Plan.of(self._market, self._sets, self._passes.dates, most_sets=1)
+        settings = self._settings._replace(sampler=sampler)
+        slopes = self._passes.run(Adjoint, plan, settings, _ADJOINT_COST)
         buckets = Buckets(self._market, wanted)
         return [
             buckets.effects(
@@ -177,33 +163,11 @@ class _RiskRun:
             for resolved, own in zip(self._sets, slopes, strict=True)
         ]
 
-    def _valued(
-        self, market: Market, numbers: list[int]
-    ) -> tuple[list[ResolvedSet], list[Outcome]]:
-        sets = resolve_sets([self._book[k] for k in numbers], market)
-        return sets, self._run(Valuation, Plan.of(market, sets, self._dates), self._settings, 1)
+    def _valued(self, market: Market, numbers: Iterable[int]) -> Valued:
+        return self._passes.again(market, resolve_sets([self._book[k] for k in numbers], market))
 
     def _revalued(self, market: Market, numbers: list[int]) -> list[Floats]:
-        pairs = zip(*self._valued(market, numbers), strict=True)
-        return [
-            _by_scrambling(outcome.sums.slots * losses(market, each)) for each, outcome in pairs
-        ]
-
-    def _changes(self, market: Market, base: list[Outcome], before: XvaResult) -> ScenarioResult:
-        sets, outcomes = self._valued(market, list(range(len(base))))
-        after = summarise_book(market, sets, outcomes, self._plan.days, self._settings)
-        slots = [
-            new.sums.slots * losses(market, each) - old.sums.slots * losses(self._market, each)
-            for each, new, old in zip(sets, outcomes, base, strict=True)
-        ]
-        parts = {
-            name: Adjustments(
-                **estimates(part.npv - before.netting_sets[name].npv, own, self._settings)
-            )
-            for (name, part), own in zip(after.netting_sets.items(), slots, strict=True)
-        }
-        whole = estimates(after.npv - before.npv, np.sum(slots, axis=0), self._settings)
-        return ScenarioResult(**whole, netting_sets=parts)
+        return list(map(_by_scrambling, self._valued(market, numbers).slots.values()))
 
     def _rows(
         self, effects: Effects, shown: dict[Key, tuple[int, Parameters]]

@@ -9,7 +9,8 @@ from gtfk._errors import InputError, number
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._dates.days import date_or_tenor
 from gtfk_mc._market.market import Market
-from gtfk_mc._risk.parameters import KINDS, Parameters, parameters_of
+from gtfk_mc._results.risk import KINDS
+from gtfk_mc._risk.parameters import Parameters, parameters_of
 from gtfk_mc._risk.shifts import Move, shifted
 
 # By kind and then by factor: one amount, or for a curve the amounts at dates or tenors.

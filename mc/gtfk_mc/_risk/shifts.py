@@ -10,8 +10,9 @@ from gtfk._curve import Curve
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats
 from gtfk._piecewise import Piecewise
-from gtfk_mc._market.market import Credit, Fx, Market, projection_name
-from gtfk_mc._risk.parameters import Key, curves_of, pair_name, quotes_of
+from gtfk_mc._market.market import Credit, Fx, Market, curves_of, projection_name
+from gtfk_mc._market.quoted import quotes_of
+from gtfk_mc._risk.parameters import Key, pair_name
 
 
 class Move(NamedTuple):

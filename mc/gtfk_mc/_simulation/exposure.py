@@ -11,7 +11,8 @@ from gtfk._lanes import WIDTH, Lanes, at_least, at_most, if_less, load, splat, s
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 
-ADJUSTMENTS = ("cva", "dva", "fca", "fba", "mva", "colva")
+# The adjustments that paths add up, in the order of their slots.
+SUMMED = ("cva", "dva", "fca", "fba", "mva", "colva")
 GAINS, DEBTS, BALANCE, RECEIVED, POSTED = 0, 2, 4, 5, 6
 
 
@@ -31,7 +32,7 @@ class Sums(NamedTuple):
 
     @staticmethod
     def shapes(rows: int, trades: int) -> list[tuple[int, ...]]:
-        count = len(ADJUSTMENTS)
+        count = len(SUMMED)
         return [(rows, POSTED + 1), (count, BLOCK), (rows, 2, SCRAMBLINGS), (trades, count)]
 
 

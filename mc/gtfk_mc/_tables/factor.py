@@ -32,29 +32,41 @@ class Factor:
     """The GTFK steps of one model between the `nodes`, and its bonds relative to today's curve.
 
     Bonds can be had from any t up to `reach` years after it, and further by stepping back. A factor
-    with no reach serves paths only. A `fine` grid resolves options.
+    with no reach serves paths only. A `fine` grid resolves options. `detail` divides the
+    spacing and the longest step.
     """
 
     def __init__(
-        self, source: FittedModel, nodes: Floats, reach: float = 0.0, fine: bool = False
+        self,
+        source: FittedModel,
+        nodes: Floats,
+        reach: float = 0.0,
+        fine: bool = False,
+        detail: int = 1,
     ) -> None:
+        self._source, self._fine = source, fine
         horizon = float(nodes[-1])
         self.fitted = fitted = source._fitting(horizon)
         self.nodes, self._reach, model = nodes, reach, fitted.model
-        self.grid = _grid(fitted, horizon, fine)
+        self.grid = _grid(fitted, horizon, fine, detail)
         self.start = self.grid.index(fitted.x0)
         self._carries: Recent[tuple[float, float], Carry] = Recent(_KEPT_CARRIES)
         self.steps = Steps(model, self.grid, fitted.noise)
 
         pillars = pillars_within(fitted, horizon)
         times = merged_times(nodes, pillars)
-        longest = LONGEST_STEP * 4 * longest_step(model)
+        longest = LONGEST_STEP * 4 * longest_step(model) / detail
         if reach:
             self._degree = 3 if not model._exact and model._potential.sigma > 0.45 else 2
             self._edges = subdivided(merged_times(_thinned(nodes), pillars), longest)
             times = merged_times(times, panel_nodes(self._edges, self._degree))
         self.fit = fit(fitted, self.steps, subdivided(times, longest), ratio=8.0)
         self.first_substep: Ints = np.searchsorted(self.fit.times, nodes)
+
+    def refined(self) -> "Factor":
+        """With half the spacing in state and in time. Node k is its node 2k."""
+        nodes = np.union1d(self.nodes, 0.5 * (self.nodes[1:] + self.nodes[:-1]))
+        return Factor(self._source, nodes, self._reach, self._fine, detail=2)
 
     @cached_property
     def surface(self) -> Surface:
@@ -141,7 +153,7 @@ class Factor:
         return levels, np.divide(moments, levels, out=np.zeros(levels.size), where=levels > 0)
 
 
-def _grid(fitted: Fitting, horizon: float, fine: bool) -> Grid:
+def _grid(fitted: Fitting, horizon: float, fine: bool, detail: int) -> Grid:
     """The spacing does not depend on the horizon, so a long trade leaves other figures alone."""
     model, x0 = fitted.model, fitted.x0
     smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
@@ -149,7 +161,8 @@ def _grid(fitted: Fitting, horizon: float, fine: bool) -> Grid:
     noisy = deviation_after(model, 1.0) / 1.5 * (min(fitted.noise.values) if fitted.noise else 1)
     spacing = min(smooth, max(noisy * (0.4 if fine else 1.0), smooth / (8 if fine else 4)))
     margin = 8 if spacing <= noisy else 48
-    return Grid.covering(*fitted_span(fitted, (x0, x0), horizon, 6.0), spacing, x0, margin)
+    span = fitted_span(fitted, (x0, x0), horizon, 6.0)
+    return Grid.covering(*span, spacing / detail, x0, margin * detail)
 
 
 def _thinned(nodes: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""From a netting set's sums to its results."""
+"""From netting sets' sums to their results."""
 
 import math
 from collections import defaultdict
@@ -7,123 +7,145 @@ from typing import Any
 
 import numpy as np
 
+import gtfk
 from gtfk._errors import AccuracyError
 from gtfk._jit import Floats, Ints
+from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of, years_after
 from gtfk_mc._market.market import Market
-from gtfk_mc._results.valuation import Adjustments, NettingSetResult, XvaResult
-from gtfk_mc._sampling.sobol import SCRAMBLINGS
+from gtfk_mc._results.adjustments import Adjustments, Change
+from gtfk_mc._results.valuation import NettingSetResult, XvaResult
 from gtfk_mc._simulation.batch import Outcome
-from gtfk_mc._simulation.exposure import ADJUSTMENTS, BALANCE, DEBTS, GAINS, POSTED, RECEIVED
+from gtfk_mc._simulation.exposure import BALANCE, DEBTS, GAINS, POSTED, RECEIVED
 from gtfk_mc._simulation.settings import Settings
-
-_FIGURES = (*ADJUSTMENTS, "fva")
-
-
-def _with_fva(figures: Floats) -> Floats:
-    return np.concatenate((figures, figures[2:3] - figures[3:4]))
-
-
-def _errors(slots: Floats, settings: Settings) -> Floats:
-    """Standard errors of means, from sums by slot along the last axis."""
-    paths = settings.paths
-    if settings.sampler.kind == "sobol":
-        slots = slots.reshape(*slots.shape[:-1], -1, SCRAMBLINGS).sum(axis=-2)
-    sizes = paths // slots.shape[-1] + (np.arange(slots.shape[-1]) < paths % slots.shape[-1])
-    sums, sizes = slots[..., sizes > 0], sizes[sizes > 0]
-    means = sums.sum(axis=-1, keepdims=True) / paths
-    return np.sqrt((sizes * (sums / sizes - means) ** 2).sum(axis=-1) / (sizes.size - 1) / paths)
-
-
-def estimates(npv: float, slots: Floats, settings: Settings) -> dict[str, Any]:
-    """The fields of Adjustments, from the adjustments summed in slots."""
-    sums = _with_fva(slots)
-    means = sums.sum(axis=1) / settings.paths
-    errors = zip(_FIGURES, _errors(sums, settings).tolist(), strict=True)
-    return (
-        {"npv": npv}
-        | dict(zip(_FIGURES, means.tolist(), strict=True))
-        | {f"{name}_error": error for name, error in errors}
-    )
+from gtfk_mc._valuation.estimates import NAMES, estimates, standard_errors, with_fva
 
 
 def losses(market: Market, resolved: ResolvedSet) -> Floats:
     """What each adjustment's sum is multiplied by, as a column."""
     theirs = market.counterparties[resolved.counterparty].recovery
-    return np.array([1 - theirs, 1 - (market.own.recovery if market.own else 1.0), 1, 1, 1, 1])[
-        :, None
-    ]
+    ours = market.own.recovery if market.own else 1.0
+    return np.array([[1 - theirs], [1 - ours], [1], [1], [1], [1]])
 
 
-def summarise_book(
-    market: Market, sets: list[ResolvedSet], outcomes: list[Outcome], days: Ints, settings: Settings
-) -> XvaResult:
-    parts, slots, by_party = {}, {}, defaultdict(list)
-    for each, outcome in zip(sets, outcomes, strict=True):
-        parts[each.name] = summarise(market, each, outcome, days, settings)
-        slots[each.name] = outcome.sums.slots * losses(market, each)
-        by_party[each.counterparty].append(each.name)
+class Valued:
+    """Netting sets with their sums. `slots[name]` holds a set's adjustments, summed by slot."""
 
-    def combined(names: Iterable[str]) -> dict[str, Any]:
-        npv = math.fsum(parts[name].npv for name in names)
-        return estimates(npv, np.sum([slots[name] for name in names], axis=0), settings)
+    def __init__(
+        self,
+        market: Market,
+        sets: list[ResolvedSet],
+        outcomes: list[Outcome],
+        days: Ints,
+        settings: Settings,
+    ) -> None:
+        self._market, self._days, self.settings = market, days, settings
+        self._dates = tuple(map(date_of, days))
+        self._sets = {each.name: each for each in sets}
+        self.outcomes = dict(zip(self._sets, outcomes, strict=True))
+        self.slots: dict[str, Floats] = {}
+        for each, (sums, *_) in zip(sets, outcomes, strict=True):
+            if not (np.isfinite(sums.slots).all() and np.isfinite(sums.profiles).all()):
+                raise AccuracyError(f"the values of {each.name} overflow: lower the volatilities")
+            self.slots[each.name] = sums.slots * losses(market, each)
 
-    return XvaResult(
-        **combined(parts),
-        currency=market.currency,
-        paths=settings.paths,
-        seed=settings.sampler.seed,
-        sampler=settings.sampler.kind,
-        pfe_quantile=settings.pfe_quantile,
-        first_to_default=settings.first_to_default,
-        dates=tuple(map(date_of, days)),
-        counterparties={party: Adjustments(**combined(names)) for party, names in by_party.items()},
-        netting_sets=parts,
-    )
+    def npv(self, name: str) -> float:
+        return math.fsum(self.outcomes[name].trade_values.values())
+
+    def result(self) -> XvaResult:
+        settings, by_party = self.settings, defaultdict(list)
+        for name, each in self._sets.items():
+            by_party[each.counterparty].append(name)
+        return XvaResult(
+            **self._combined(self._sets),
+            currency=self._market.currency,
+            paths=settings.paths,
+            seed=settings.sampler.seed,
+            sampler=settings.sampler.kind,
+            pfe_quantile=settings.pfe_quantile,
+            first_to_default=settings.first_to_default,
+            version=gtfk.__version__,
+            dates=self._dates,
+            counterparties={k: Adjustments(**self._combined(x)) for k, x in by_party.items()},
+            netting_sets={name: self.netting_set(name) for name in self._sets},
+        )
+
+    def _combined(self, names: Iterable[str]) -> dict[str, Any]:
+        slots = np.sum([self.slots[name] for name in names], axis=0)
+        return estimates(math.fsum(map(self.npv, names)), slots, self.settings)
+
+    def gap(self, name: str, other: "Valued", other_name: str) -> Adjustments:
+        slots = self.slots[name] - other.slots[other_name]
+        return Adjustments(
+            **estimates(self.npv(name) - other.npv(other_name), slots, self.settings)
+        )
+
+    def less(self, other: "Valued") -> Change:
+        """Over the netting sets that `other` holds."""
+        gaps = {name: self.gap(name, other, name) for name in other.slots}
+        slots = np.sum([self.slots[name] - other.slots[name] for name in gaps], axis=0)
+        npv = math.fsum(each.npv for each in gaps.values())
+        return Change(**estimates(npv, slots, self.settings), netting_sets=gaps)
+
+    def netting_set(self, name: str) -> NettingSetResult:
+        resolved, (sums, quantiles, trade_values) = self._sets[name], self.outcomes[name]
+        settings, days, npv, live = self.settings, self._days, self.npv(name), quantiles.size
+        means, pfe = np.zeros((sums.profiles.shape[1], days.size)), np.zeros(days.size)
+        means[:, :live], pfe[:live] = sums.profiles.T / settings.paths, quantiles
+
+        csa, held = resolved.csa, means[BALANCE, 0]
+        if csa and csa.opening_balance is not None:
+            held = csa.opening_balance + csa.independent_amount
+        means[GAINS, 0] = pfe[0] = max(0.0, npv - held - means[RECEIVED, 0])
+        means[DEBTS, 0] = max(0.0, held - npv - means[POSTED, 0])
+        errors = np.zeros((2, days.size))
+        if settings.sampler.kind == "sobol":
+            errors[:, :live] = standard_errors(sums.scatter, settings).T
+        else:
+            first, second = means[[GAINS, DEBTS]], means[[GAINS + 1, DEBTS + 1]]
+            errors = np.sqrt(np.maximum(second - first**2, 0.0) / (settings.paths - 1))
+        numbered = enumerate(resolved.trade_ids, resolved.first_trade)
+        return NettingSetResult(
+            **estimates(npv, self.slots[name], settings),
+            name=name,
+            counterparty=resolved.counterparty,
+            eepe=_effective_epe(self._market, means[GAINS, :live], days[:live]),
+            dates=self._dates,
+            trade_npv={trade: trade_values.get(number, 0.0) for number, trade in numbered},
+            allocation=self.allocation(name, self),
+            epe=means[GAINS],
+            ene=means[DEBTS],
+            pfe=pfe,
+            epe_error=errors[0],
+            ene_error=errors[1],
+            collateral=means[BALANCE],
+            initial_margin=means[POSTED],
+        )
+
+    def allocation(self, name: str, allocated: "Valued") -> dict[str, dict[str, float]]:
+        """The set's adjustments here, shared among its trades as they are in `allocated`.
+
+        What no trade accounts for, such as an independent amount's part, is spread by size.
+        """
+        resolved, sums = self._sets[name], allocated.outcomes[name].sums
+        if not sums.shares.size:
+            return {}
+        shares = sums.shares.T * losses(self._market, resolved) / allocated.settings.paths
+        left = self.slots[name].sum(axis=1) / self.settings.paths - shares.sum(axis=1)
+        sizes = np.where(shares.any(axis=1, keepdims=True), np.abs(shares), 1.0)
+        shares += left[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
+        columns = zip(resolved.trade_ids, with_fva(shares).T.tolist(), strict=True)
+        return {trade: dict(zip(NAMES, own, strict=True)) for trade, own in columns}
 
 
-def summarise(
-    market: Market, resolved: ResolvedSet, outcome: Outcome, days: Ints, settings: Settings
-) -> NettingSetResult:
-    sums, loss, paths = outcome.sums, losses(market, resolved), settings.paths
-    if not (np.isfinite(sums.slots).all() and np.isfinite(sums.profiles).all()):
-        raise AccuracyError(f"the values of {resolved.name} overflow: lower the volatilities")
-    trade_npv = {
-        name: outcome.trade_values.get(number, 0.0)
-        for number, name in enumerate(resolved.trade_ids, resolved.first_trade)
-    }
-    npv, live = math.fsum(trade_npv.values()), outcome.quantiles.size
-    means, pfe = np.zeros((sums.profiles.shape[1], days.size)), np.zeros(days.size)
-    means[:, :live], pfe[:live] = sums.profiles.T / paths, outcome.quantiles
-
-    csa, held = resolved.csa, means[BALANCE, 0]
-    if csa and csa.opening_balance is not None:
-        held = csa.opening_balance + csa.independent_amount
-    means[GAINS, 0] = pfe[0] = max(0.0, npv - held - means[RECEIVED, 0])
-    means[DEBTS, 0] = max(0.0, held - npv - means[POSTED, 0])
-    errors = np.zeros((2, days.size))
-    if settings.sampler.kind == "sobol":
-        errors[:, :live] = _errors(sums.scatter, settings).T
-    else:
-        first, second = means[[GAINS, DEBTS]], means[[GAINS + 1, DEBTS + 1]]
-        errors = np.sqrt(np.maximum(second - first**2, 0.0) / (paths - 1))
-    return NettingSetResult(
-        **estimates(npv, sums.slots * loss, settings),
-        counterparty=resolved.counterparty,
-        eepe=_effective_epe(market, means[GAINS, :live], days[:live]),
-        trade_npv=trade_npv,
-        allocation=_allocation(
-            resolved.trade_ids, sums.shares.T * loss, (sums.slots * loss).sum(axis=1), paths
-        ),
-        epe=means[GAINS],
-        ene=means[DEBTS],
-        pfe=pfe,
-        epe_error=errors[0],
-        ene_error=errors[1],
-        collateral=means[BALANCE],
-        initial_margin=means[POSTED],
-    )
+def warn_of_negative_costs(result: XvaResult) -> None:
+    for name, part in result.netting_sets.items():
+        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
+            warn(
+                f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
+                "0. Black-Karasinski and GARCH keep it positive"
+            )
 
 
 def _effective_epe(market: Market, epe: Floats, days: Ints) -> float:
@@ -131,19 +153,3 @@ def _effective_epe(market: Market, epe: Floats, days: Ints) -> float:
     highest = np.maximum.accumulate(epe / market._discounts(market.currency, days))
     lengths = np.diff(np.minimum(years_after(market._today, days), 1.0))
     return float((highest[1:] * lengths).sum() / lengths.sum()) if lengths.size else 0.0
-
-
-def _allocation(
-    ids: list[str], shares: Floats, totals: Floats, paths: int
-) -> dict[str, dict[str, float]]:
-    """What no trade accounts for, such as an independent amount's part, is spread by size."""
-    if not shares.size:
-        return {}
-    sizes = np.where(shares.any(axis=1, keepdims=True), np.abs(shares), 1.0)
-    shares = shares + (totals - shares.sum(axis=1))[:, None] * (
-        sizes / sizes.sum(axis=1, keepdims=True)
-    )
-    columns = (_with_fva(shares) / paths).T.tolist()
-    return {
-        name: dict(zip(_FIGURES, own, strict=True)) for name, own in zip(ids, columns, strict=True)
-    }

@@ -10,19 +10,20 @@ from typing import Any
 
 from gtfk._errors import InputError, number, whole_number
 from gtfk_mc._basics.limits import MOST_PATHS
-from gtfk_mc._basics.warnings import warn
+from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._book.resolve import checked_sets, resolve_sets
+from gtfk_mc._book.terms import flag
 from gtfk_mc._book.trade import NettingSet, Trade
 from gtfk_mc._dates.days import DateLike
 from gtfk_mc._market.market import Market
-from gtfk_mc._results.valuation import Adjustments, XvaResult
-from gtfk_mc._simulation.batch import Valuation
+from gtfk_mc._results.adjustments import Adjustments
+from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._simulation.cluster import connected
 from gtfk_mc._simulation.cube import open_cube
-from gtfk_mc._simulation.plan import Plan
-from gtfk_mc._simulation.runner import Progress, Runner
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.summary import estimates, losses, summarise, summarise_book
+from gtfk_mc._valuation.explain import Explainer
+from gtfk_mc._valuation.passes import Passes, Progress
+from gtfk_mc._valuation.summary import warn_of_negative_costs
 
 
 def xva(
@@ -36,6 +37,7 @@ def xva(
     pfe_quantile: float = 0.95,
     first_to_default: bool = False,
     allocate: bool = False,
+    explain: bool = False,
     target_error: float | None = None,
     max_paths: int = 2**24,
     cube: str | os.PathLike[str] | None = None,
@@ -48,7 +50,8 @@ def xva(
     `dates` is a list of exposure dates, or a step that is repeated to the book's last payment.
     `sampler` is "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
     With `first_to_default`, a default costs only while the other party survives. `allocate` shares
-    each adjustment among the trades, at the cost of valuing each alone.
+    each adjustment among the trades, at the cost of valuing each alone. `explain` adds what
+    wrong-way risk and collateral change, the trades' contributions, and checks of the run.
 
     With a `target_error`, the paths rise from `paths` up to `max_paths`, until the standard error
     of the book's CVA is at most that share of it. `cube` is a folder for every path's values.
@@ -65,29 +68,32 @@ def xva(
         raise InputError(f"cube must be the name of a folder, not {cube!r}")
     if cube is not None and (client is not None or target_error is not None):
         raise InputError("a cube needs a run on this machine, with a fixed number of paths")
-    with connected(client) as cluster:
+    explain = flag("explain", explain)
+    with connected(client) as cluster, kept_warnings() as warnings, contextlib.ExitStack() as files:
         sets = resolve_sets(checked_sets(book, market), market)
-        plan = Plan.of(market, sets, dates)
+        passes = Passes(market, sets, dates, settings, cluster, progress)
+        explainer = Explainer(passes) if explain else None
+        shape = [each.name for each in sets], settings.paths, passes.plan.days
+        file = None if cube is None else files.enter_context(open_cube(Path(cube), *shape))
         while True:
-            with contextlib.ExitStack() as files:
-                shape = [each.name for each in sets], settings.paths, plan.days
-                file = None if cube is None else files.enter_context(open_cube(Path(cube), *shape))
-                outcomes = Runner(settings, cluster, progress).run(Valuation, plan, cube=file)
-            result = summarise_book(market, sets, outcomes, plan.days, settings)
+            passes.expect(len(sets) + (explainer.work if explainer else 0))
+            result = (valued := passes.first(cube=file)).result()
             excess = result.cva_error / abs(result.cva or 1.0) / target
             if excess <= 1 or settings.paths >= max_paths:
                 break
             # Errors fall about as fast as 1/√paths, and with Sobol numbers faster.
             power = 1.5 if settings.sampler.kind == "sobol" else 2.0
             wanted = 2 ** math.ceil(math.log2(settings.paths * excess**power))
-            settings = settings._replace(paths=min(wanted, max_paths))
-    if excess > 1:
-        warn(
-            f"at {settings.paths:,} paths, the CVA's error is still {excess:.2g} times "
-            "target_error: raise max_paths"
-        )
-    _warn_of_negative_costs(result)
-    return result
+            passes.settings = settings = settings._replace(paths=min(wanted, max_paths))
+        if excess > 1:
+            warn(
+                f"at {settings.paths:,} paths, the CVA's error is still {excess:.2g} times "
+                "target_error: raise max_paths"
+            )
+        warn_of_negative_costs(result)
+        if explainer:
+            result = explainer.explained(valued, result)
+    return dataclasses.replace(result, warnings=tuple(warnings))
 
 
 def incremental_xva(
@@ -114,22 +120,7 @@ def incremental_xva(
     added = list(proposed) if isinstance(proposed, Iterable) else [proposed]
     larger = dataclasses.replace(netting_set, trades=[*netting_set.trades, *added])
     before, after = resolve_sets([netting_set, *checked_sets(larger, market)], market)
-    sets = [before._replace(references=after.references), after]
-    plan = Plan.of(market, sets, dates)
     with connected(client) as cluster:
-        outcomes = Runner(settings, cluster, progress).run(Valuation, plan)
-    old, new = (
-        summarise(market, *pair, plan.days, settings).npv
-        for pair in zip(sets, outcomes, strict=True)
-    )
-    changes = (outcomes[1].sums.slots - outcomes[0].sums.slots) * losses(market, after)
-    return Adjustments(**estimates(new - old, changes, settings))
-
-
-def _warn_of_negative_costs(result: XvaResult) -> None:
-    for name, part in result.netting_sets.items():
-        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
-            warn(
-                f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
-                "0. Black-Karasinski and GARCH keep it positive"
-            )
+        sets = [before._replace(name="", references=after.references), after]
+        valued = Passes(market, sets, dates, settings, cluster, progress).first()
+    return valued.gap(after.name, valued, "")

@@ -1,0 +1,80 @@
+"""A value with its adjustments, and a change in them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from gtfk_mc._results.base import Result, Sheet
+from gtfk_mc._results.figures import FIGURES
+from gtfk_mc._results.views import View, adjustments_view
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Adjustments(Result):
+    """Today's value and its adjustments, each with its Monte Carlo standard error.
+
+    DVA and FBA are benefits, the others costs, and FVA is FCA − FBA.
+    """
+
+    npv: float
+    cva: float
+    dva: float
+    fca: float
+    fba: float
+    fva: float
+    mva: float
+    colva: float
+    cva_error: float
+    dva_error: float
+    fca_error: float
+    fba_error: float
+    fva_error: float
+    mva_error: float
+    colva_error: float
+
+    @property
+    def adjusted_value(self) -> float:
+        """NPV − CVA + DVA − FVA − MVA − ColVA."""
+        return self.npv - self.cva + self.dva - self.fva - self.mva - self.colva
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        return dict(zip(FIGURES, self._figures(), strict=True))
+
+    def _figures(self) -> list[float]:
+        return [getattr(self, name) for name in FIGURES]
+
+    def _sheets(self) -> dict[str, Sheet]:
+        return {"adjustments": Sheet(FIGURES, [self._figures()])}
+
+    def _views(self) -> list[View]:
+        return [adjustments_view("Adjustments", "", {"": self})]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Change(Adjustments):
+    """What something changes in the whole book, and in each netting set that it reaches.
+
+    Each standard error is that of the change.
+    """
+
+    netting_sets: dict[str, Adjustments] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        sets = {name: part.to_dict() for name, part in self.netting_sets.items()}
+        return super().to_dict() | {"netting_sets": sets}
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        sets = [("netting_set", name, *x._figures()) for name, x in self.netting_sets.items()]
+        return [*sets, ("total", "", *self._figures())]
+
+    def _sheets(self) -> dict[str, Sheet]:
+        return {"adjustments": Sheet(("level", "netting_set", *FIGURES), self._rows())}
+
+    def _views(self, heading: str = "Changes") -> list[View]:
+        total = self if len(self.netting_sets) > 1 else None
+        return [adjustments_view(heading, "netting set", self.netting_sets, total)]
+
+
+def changes_sheet(kind: str, changes: dict[str, Change]) -> Sheet:
+    rows = ((name, *row) for name, change in changes.items() for row in change._rows())
+    return Sheet((kind, "level", "netting_set", *FIGURES), rows)

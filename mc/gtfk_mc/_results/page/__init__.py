@@ -1,0 +1,1 @@
+"""The HTML report, and a result's look in a notebook."""

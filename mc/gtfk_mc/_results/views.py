@@ -1,0 +1,91 @@
+"""Tables for people to read. A terminal, a notebook and the report each draw the same ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from gtfk_mc._results.figures import ADJUSTMENTS, HEDGED, TITLES
+
+ERROR_NOTE = "± is one standard error."
+
+
+class Cell(NamedTuple):
+    """A figure, and how it and its standard error are written."""
+
+    value: float
+    text: str
+    error: str = ""
+
+
+class Row(NamedTuple):
+    names: tuple[str, ...]
+    cells: list[Cell]
+    is_total: bool = False
+
+
+class View(NamedTuple):
+    """`names` head the columns of text, and `titles` those of figures.
+
+    In a `grouped` table, rows that follow each other share their first two names.
+    """
+
+    heading: str
+    names: Sequence[str]
+    titles: Sequence[str]
+    rows: list[Row]
+    note: str = ""
+    grouped: bool = False
+
+
+class Amounts:
+    """Writes amounts with the decimals that suit the largest of them."""
+
+    def __init__(self, values: Iterable[float]) -> None:
+        largest = max(map(abs, values), default=0.0)
+        self._style = f"z,.{0 if largest >= 1e4 or not largest else 2 if largest >= 10 else 6}f"
+
+    def cell(self, value: float, error: float | None = None) -> Cell:
+        written = "" if error is None else f"±{error:{self._style}}"
+        return Cell(value, format(value, self._style), written)
+
+    def figure(self, part: Any, name: str) -> Cell:
+        return self.cell(getattr(part, name), getattr(part, f"{name}_error", None))
+
+
+def adjustments_view(
+    heading: str,
+    kind: str,
+    parts: Mapping[str, Any],
+    total: Any = None,
+    pfe_quantile: float | None = None,
+) -> View:
+    """A row for each part's Adjustments. With a quantile, the parts have a PFE too."""
+    every = [*parts.values(), *[total] * (total is not None)]
+    shown = ["npv"] + [
+        name
+        for name in ADJUSTMENTS
+        if name not in ("mva", "colva") or any(getattr(part, name) for part in every)
+    ]
+    amounts = Amounts(getattr(part, name) for part in every for name in shown)
+    rows = [
+        Row((name,), [amounts.figure(part, each) for each in shown], part is total)
+        for name, part in zip([*parts, "total"], every, strict=False)
+    ]
+    titles, note = [TITLES[name] for name in shown], f"{ERROR_NOTE} FVA is FCA less FBA."
+    if pfe_quantile is not None:
+        titles, note = [*titles, "peak PFE"], f"{note} PFE is at {100 * pfe_quantile:g}%."
+        for row, part in zip(rows, parts.values(), strict=False):
+            row.cells.append(amounts.cell(float(part.pfe.max())))
+    return View(heading, [kind], titles, rows, note)
+
+
+def sensitivities_view(heading: str, sensitivities: Iterable[Any]) -> View:
+    shown = [row for row in sensitivities if any(row[4:])]
+    amounts = Amounts(10 * getattr(row, name) for row in shown for name in HEDGED)
+    rows = []
+    for row in shown:
+        rise = "1bp" if row.shift < 0.01 else "1%" if row.kind == "fx_spot" else "0.01"
+        cells = [Cell(row.shift, rise), *(amounts.figure(row, name) for name in HEDGED)]
+        rows.append(Row((row.kind, row.factor, row.bucket), cells))
+    titles = ["rise", *(TITLES[name] for name in HEDGED)]
+    note = f"{ERROR_NOTE} Buckets with no risk are left out."
+    return View(heading, ["kind", "factor", "bucket"], titles, rows, note, grouped=True)

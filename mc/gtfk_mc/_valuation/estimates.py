@@ -1,0 +1,41 @@
+"""Means and standard errors, from sums over paths."""
+
+from typing import Any
+
+import numpy as np
+
+from gtfk._jit import Floats
+from gtfk_mc._sampling.sobol import SCRAMBLINGS
+from gtfk_mc._simulation.exposure import SUMMED
+from gtfk_mc._simulation.settings import Settings
+
+# The rows of `with_fva`.
+NAMES = (*SUMMED, "fva")
+
+
+def with_fva(figures: Floats) -> Floats:
+    fca, fba = (figures[SUMMED.index(name)] for name in ("fca", "fba"))
+    return np.concatenate((figures, [fca - fba]))
+
+
+def standard_errors(slots: Floats, settings: Settings) -> Floats:
+    """Those of means, from sums by slot along the last axis."""
+    paths = settings.paths
+    if settings.sampler.kind == "sobol":
+        slots = slots.reshape(*slots.shape[:-1], -1, SCRAMBLINGS).sum(axis=-2)
+    sizes = paths // slots.shape[-1] + (np.arange(slots.shape[-1]) < paths % slots.shape[-1])
+    sums, sizes = slots[..., sizes > 0], sizes[sizes > 0]
+    means = sums.sum(axis=-1, keepdims=True) / paths
+    return np.sqrt((sizes * (sums / sizes - means) ** 2).sum(axis=-1) / (sizes.size - 1) / paths)
+
+
+def estimates(npv: float, slots: Floats, settings: Settings) -> dict[str, Any]:
+    """The fields of Adjustments, from the adjustments summed in slots."""
+    sums = with_fva(slots)
+    means = sums.sum(axis=1) / settings.paths
+    errors = zip(NAMES, standard_errors(sums, settings).tolist(), strict=True)
+    return (
+        {"npv": npv}
+        | dict(zip(NAMES, means.tolist(), strict=True))
+        | {f"{name}_error": error for name, error in errors}
+    )

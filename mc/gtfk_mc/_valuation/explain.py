@@ -1,0 +1,94 @@
+"""The further passes that explain a valuation: wrong-way risk, collateral and contributions."""
+
+import dataclasses
+
+import numpy as np
+
+from gtfk._curve import Curve
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._book.resolve import ResolvedSet
+from gtfk_mc._market.market import OWN
+from gtfk_mc._results.explanation import Explanation
+from gtfk_mc._results.figures import ADJUSTMENTS
+from gtfk_mc._results.valuation import XvaResult
+from gtfk_mc._valuation.checks import run_checks
+from gtfk_mc._valuation.passes import Passes
+from gtfk_mc._valuation.summary import Valued
+
+# A contribution takes a table for each trade. These bound their memory and their time.
+_MOST_TRADE_DATES, _MOST_READS, _LEAST_PATHS = 200_000, 2**29, 4096
+
+
+class Explainer:
+    def __init__(self, passes: Passes) -> None:
+        self._passes, market = passes, passes.market
+        parties = {OWN, *(f"CR:{name}" for name in market.counterparties)}
+        links = {
+            pair
+            for pair, value in market.correlations.items()
+            if value and not parties.isdisjoint(pair)
+        }
+        kept = {pair: x for pair, x in market.correlations.items() if pair not in links}
+        self._unlinked = dataclasses.replace(market, correlations=kept) if links else market
+        partners: dict[str, set[str]] = {}
+        for first, second in links:
+            if not any(isinstance(market._sources.get(x), Curve) for x in (first, second)):
+                partners.setdefault(first, set()).add(second)
+        self._linked = []
+        for each in passes.sets if partners else ():
+            factors = each.factors(market)
+            if any(partners.get(name, set()) & factors for name in factors):
+                self._linked.append(each)
+        self._bare = [each._replace(csa=None) for each in passes.sets if each.csa]
+        # Contributions and checks count as one valuation each.
+        self.work = len(self._linked) + len(self._bare) + 2 * len(passes.sets)
+
+    def explained(self, valued: Valued, result: XvaResult) -> XvaResult:
+        passes = self._passes
+        unlinked = passes.again(self._unlinked, self._linked) if self._linked else None
+        bare = passes.again(passes.market, self._bare) if self._bare else None
+        ranked = sorted(passes.sets, key=lambda each: -abs(result.netting_sets[each.name].cva))
+        contributions, paths = self._contributions(valued, result, ranked)
+        checks = run_checks(passes.plan, ranked, passes.settings)
+        passes.advance(len(passes.sets))
+        for check in checks:
+            if not check.passed:
+                warn(
+                    f"the {check.kind} check of {check.factor} failed at {check.where}, with an "
+                    f"error of {check.error:.1e} against a limit of {check.limit:.1e}: "
+                    + ("add paths, or " * (check.kind == "martingale"))
+                    + "lower that factor's volatility"
+                )
+        explanation = Explanation(
+            wrong_way=valued.less(unlinked) if unlinked else None,
+            collateral=valued.less(bare) if bare else None,
+            uncollateralised_epe={x: bare.netting_set(x).epe for x in bare.slots} if bare else {},
+            contributions=contributions,
+            contribution_paths=paths,
+            checks=checks,
+        )
+        return dataclasses.replace(result, explanation=explanation)
+
+    def _contributions(
+        self, valued: Valued, result: XvaResult, ranked: list[ResolvedSet]
+    ) -> tuple[dict[str, dict[str, dict[str, float]]], int]:
+        passes, found, chosen, size = self._passes, {}, [], 0
+        for each in ranked:
+            part = result.netting_sets[each.name]
+            dates = int(np.searchsorted(passes.plan.days, each.flows.last_day)) + 1
+            if passes.settings.allocate or not each.trade_ids:
+                found[each.name] = part.allocation
+            elif len(each.trade_ids) == 1:
+                found[each.name] = {each.trade_ids[0]: {x: getattr(part, x) for x in ADJUSTMENTS}}
+            elif size + len(each.trade_ids) * dates <= _MOST_TRADE_DATES:
+                chosen.append(each)
+                size += len(each.trade_ids) * dates
+        affordable = max(2 ** (_MOST_READS // max(size, 1)).bit_length() // 2, _LEAST_PATHS)
+        paths = min(result.paths, affordable) if chosen else result.paths
+        if chosen:
+            settings = passes.settings._replace(paths=paths, allocate=True)
+            allocated = passes.again(passes.market, chosen, settings, len(ranked) / len(chosen))
+            found |= {each.name: valued.allocation(each.name, allocated) for each in chosen}
+        else:
+            passes.advance(len(ranked))
+        return {name: found[name] for name in result.netting_sets if name in found}, paths

@@ -1,0 +1,64 @@
+"""Valuations of one book, and of changed copies of it, on the same dates and random numbers."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from gtfk_mc._book.resolve import ResolvedSet
+from gtfk_mc._dates.days import DateLike, date_of
+from gtfk_mc._market.market import Market
+from gtfk_mc._simulation.batch import Valuation
+from gtfk_mc._simulation.plan import Plan
+from gtfk_mc._simulation.runner import Runner
+from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._valuation.summary import Valued
+
+Progress = Callable[[float], Any] | None
+
+
+class Passes:
+    """All report to one progress bar, whose unit is the valuation of one netting set."""
+
+    def __init__(
+        self,
+        market: Market,
+        sets: list[ResolvedSet],
+        dates: str | Iterable[DateLike],
+        settings: Settings,
+        cluster: Any,
+        progress: Progress,
+    ) -> None:
+        self.market, self.sets, self.settings = market, sets, settings
+        self._cluster, self._progress = cluster, progress
+        self.plan = Plan.of(market, sets, dates)
+        self.dates = [date_of(day) for day in self.plan.days[1:]]
+        self.expect(len(sets))
+
+    def expect(self, work: float) -> None:
+        """Start the bar."""
+        self._done, self._whole = 0.0, work
+
+    def advance(self, work: float) -> None:
+        self._done += work
+        if self._progress is not None:
+            self._progress(min(round(self._done / self._whole, 9), 1.0))
+
+    def run(
+        self, kind: Any, plan: Plan, settings: Settings, cost: float = 1.0, **options: Any
+    ) -> list[Any]:
+        runner = Runner(settings, self._cluster, lambda sets: self.advance(cost * sets))
+        return runner.run(kind, plan, **options)
+
+    def first(self, **options: Any) -> Valued:
+        outcomes = self.run(Valuation, self.plan, self.settings, **options)
+        return Valued(self.market, self.sets, outcomes, self.plan.days, self.settings)
+
+    def again(
+        self,
+        market: Market,
+        sets: list[ResolvedSet],
+        settings: Settings | None = None,
+        cost: float = 1.0,
+    ) -> Valued:
+        settings = settings or self.settings._replace(allocate=False)
+        outcomes = self.run(Valuation, Plan.of(market, sets, self.dates), settings, cost)
+        return Valued(market, sets, outcomes, self.plan.days, settings)

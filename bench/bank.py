@@ -1,14 +1,16 @@
 """A bank-size run: its time, its peak memory, and the parts that a cluster shares out.
 
-    python bench/bank.py [--sets N] [--scheduler ADDRESS]
+    python bench/bank.py [--sets N] [--scheduler ADDRESS] [--out DIR]
 
 Each netting set has 100 swaps in five currencies, and its own correlated counterparty. All rates
-and intensities are Black-Karasinski. There are 10,000 paths and 120 dates.
+and intensities are Black-Karasinski. There are 10,000 paths and 120 dates. With --out, the run
+is explained and its report is written.
 """
 
 import argparse
 import pickle
 import time
+from pathlib import Path
 
 import books
 import gtfk_mc as mc
@@ -44,12 +46,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Time a bank-size run.")
     parser.add_argument("--sets", type=int, default=1000)
     parser.add_argument("--scheduler")
+    parser.add_argument("--out", type=Path)
     given = parser.parse_args()
     market, terms = books.market(given.sets, 5), books.swap_terms(100 * given.sets, 5)
     mc.xva(market, books.book(terms[:100]), paths=2, dates=DATES)
     start = time.perf_counter()
     book = books.book(terms, given.sets)
-    result = mc.xva(market, book, paths=PATHS, dates=DATES, client=given.scheduler)
+    options = {"client": given.scheduler, "explain": given.out is not None}
+    result = mc.xva(market, book, paths=PATHS, dates=DATES, **options)
+    if given.out:
+        result.save(given.out)
+        print(f"report.html: {(given.out / 'report.html').stat().st_size / 1e6:.1f} MB")
     seconds, peak = time.perf_counter() - start, peak_rss_mb()
     print(f"{len(terms):,} trades in {given.sets:,} netting sets: {seconds:.0f} s")
     print(f"CVA {result.cva:,.0f} ± {result.cva_error:,.0f}")

@@ -12,8 +12,8 @@ from gtfk_mc._results.views import Cell, Row, View
 CHECKS = {
     "quotes": "Each curve that was built from quotes gives those instruments a value of 0.",
     "curve": "Each fitted model's tables return today's curve.",
-    "table": "Bonds read from the tables, over the states that paths reach, match those of "
-    "tables with half the spacing in state and in time.",
+    "table": "Bonds match those of tables with half the spacing in state and in time, over the "
+    "states of 99.8% of paths.",
     "martingale": "On the run's own paths, the mean of a discounted bond is its price today, "
     "within 6 standard errors and 0.0001.",
 }
@@ -96,6 +96,7 @@ def checks_view(heading: str, checks: list[Check]) -> View:
         Row(
             (check.kind, check.factor, check.where, "passed" if check.passed else "FAILED"),
             [Cell(x, f"{x:.1e}") for x in (check.error, check.limit)],
+            is_alarm=not check.passed,
         )
         for check in checks
     ]

@@ -44,7 +44,7 @@ def _table(view: View) -> Table:
         for each in (title, "±")[: 1 + has_error]:
             table.add_column(each, justify="right")
     earlier: tuple[str, ...] = ()
-    for names, cells, is_total in view.rows:
+    for names, cells, is_total, is_alarm in view.rows:
         repeated = sum(names[:k] == earlier[:k] for k in (1, 2)) if view.grouped else 0
         labels = [Text(printable(name) * (k >= repeated)) for k, name in enumerate(names)]
         figures = [
@@ -52,7 +52,7 @@ def _table(view: View) -> Table:
             for cell, has_error in zip(cells, beside, strict=False)
             for each in (cell.text, cell.error[1:])[: 1 + has_error]
         ]
-        table.add_row(*labels, *figures, style="bold" * is_total)
+        table.add_row(*labels, *figures, style="red" if is_alarm else "bold" * is_total)
         if not view.grouped and any(cell.error for cell in cells):
             table.add_row(*[""] * len(names), *(cell.error for cell in cells), style="dim")
         earlier = names

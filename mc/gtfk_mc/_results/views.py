@@ -20,6 +20,7 @@ class Row(NamedTuple):
     names: tuple[str, ...]
     cells: list[Cell]
     is_total: bool = False
+    is_alarm: bool = False
 
 
 class View(NamedTuple):

@@ -43,7 +43,7 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
         credit = name.startswith("CR:")
         yield (
             ("hazard" if credit else "zero_rate", name),
-            Parameters(dates(curve._times[1:]), BASIS_POINT),
+            Parameters(dates(curve._times[1:]) if curve._times.size > 2 else ["flat"], BASIS_POINT),
         )
         if credit:
             yield ("recovery", name), point

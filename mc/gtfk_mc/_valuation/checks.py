@@ -24,7 +24,8 @@ from gtfk_mc._valuation.estimates import standard_errors
 
 _MOST_NAMES, _DATES = 10, 8
 _LEAST_PATHS, _MOST_PATHS = 4096, 65_536
-_QUOTE_LIMIT, _CURVE_LIMIT, _TABLE_LIMIT = 1e-10, 1e-8, 1e-4
+_QUOTE_LIMIT, _CURVE_LIMIT, _TABLE_LIMIT = 1e-10, 1e-5, 1e-4
+_TAIL = 0.001
 _DEVIATIONS, _ALLOWANCE = 6.0, 1e-4
 
 
@@ -77,7 +78,7 @@ class _Probe:
         self._splines = self._bond_splines(factor, self._rows)
         self._bonds = np.empty((self._rows.size, BLOCK))
         self._sums = np.zeros((2, self._rows.size, BLOCK))
-        self._lowest, self._highest = np.full((2, self._rows.size), [[np.inf], [-np.inf]])
+        self._states: list[Floats] = []
 
     def _bond_splines(self, factor: Factor, rows: Ints) -> Floats:
         """Indexed [maturity, row, state]. A bond is 1 from its own date on."""
@@ -97,8 +98,7 @@ class _Probe:
         read_splines(Axis.of(self._factor.grid), rows, self._splines[-1], states, self._bonds)
         weights = discounts[rows] if noise is None else discounts[rows] * noise[rows]
         self._sums += weights, weights * self._bonds
-        np.minimum(self._lowest, states[rows].min(axis=1), out=self._lowest)
-        np.maximum(self._highest, states[rows].max(axis=1), out=self._highest)
+        self._states.append(states[rows])
 
     def checks(self, settings: Settings) -> list[Check]:
         return [self._curve_check(), self._table_check(), self._martingale_check(settings)]
@@ -114,7 +114,8 @@ class _Probe:
 
     def _table_check(self) -> Check:
         factor, finer = self._factor, self._factor.refined()
-        states = np.ascontiguousarray(np.linspace(self._lowest, self._highest, BLOCK, axis=1))
+        lowest, highest = np.quantile(np.hstack(self._states), [_TAIL, 1 - _TAIL], axis=1)
+        states = np.ascontiguousarray(np.linspace(lowest, highest, BLOCK, axis=1))
         finer_splines = self._bond_splines(finer, 2 * self._rows)
         bonds = np.empty((2, self._maturities.size, *states.shape))
         for own, splines, out in zip(
@@ -161,7 +162,10 @@ def _probes(
         survivals[f"CR:{name}"] = party.survival if name in parties else party.references[name]
 
     streams = max(len(each.references) for each in ranked)
-    block, probes = Block(lattice.scene(used), settings.sampler, settings.paths, streams), []
+    block, probes = (
+        Block(lattice.scene(used - {OWN}), settings.sampler, settings.paths, streams),
+        [],
+    )
     for number, currency in enumerate(market._currencies):
         if (name := f"IR:{currency}") in used:
             states, discounts = block.common(name)

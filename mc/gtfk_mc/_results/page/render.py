@@ -72,8 +72,8 @@ def _explained(result: "XvaResult") -> dict[str, Any] | None:
         return None
     checks = sorted(own.checks, key=lambda x: (x.passed, list(CHECKS).index(x.kind), -closeness(x)))
     return {
-        "wrong_way": own.wrong_way and effect_view(result, own.wrong_way, "it"),
-        "collateral": own.collateral and effect_view(result, own.collateral, "it"),
+        "wrong_way": own.wrong_way and effect_view(result, own.wrong_way),
+        "collateral": own.collateral and effect_view(result, own.collateral),
         "verdict": own._verdict(),
         "passed": all(check.passed for check in checks),
         "meanings": {k: text for k, text in CHECKS.items() if any(x.kind == k for x in checks)},

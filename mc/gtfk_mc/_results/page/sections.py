@@ -21,7 +21,7 @@ def headline(result: "XvaResult") -> dict[str, Cell]:
     return figures | {"Adjusted value": amounts.cell(result.adjusted_value)}
 
 
-def effect_view(result: "XvaResult", change: Change, subject: str) -> View:
+def effect_view(result: "XvaResult", change: Change) -> View:
     shown = [*HEDGED[1:], *(name for name in ("mva", "colva") if getattr(change, name))]
     amounts = Amounts(getattr(x, name) for x in (result, change) for name in ("npv", *HEDGED))
 
@@ -34,9 +34,9 @@ def effect_view(result: "XvaResult", change: Change, subject: str) -> View:
 
     ranked = sorted(change.netting_sets.items(), key=lambda each: -abs(each[1].cva))
     rows = [row(name, result.netting_sets[name], moved) for name, moved in ranked]
-    titles = [f"CVA without {subject}", "CVA", "change in CVA", "in percent"]
+    titles = ["CVA without", "CVA with", "change in CVA", "as a share"]
     titles += [f"change in {TITLES[name]}" for name in shown]
-    return View("", ["netting set"], titles, [*rows, row("whole book", result, change)], ERROR_NOTE)
+    return View("", ["netting set"], titles, [*rows, row("total", result, change)], ERROR_NOTE)
 
 
 def contributions_of(result: "XvaResult") -> dict[str, dict[str, dict[str, float]]]:

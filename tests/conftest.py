@@ -28,6 +28,15 @@ def command(monkeypatch, capsys):
     return run
 
 
+@pytest.fixture(scope="module")
+def client():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as connected:
+        yield connected
+
+
 @pytest.fixture
 def demo(command, tmp_path):
     command("example", tmp_path / "demo")

@@ -7,23 +7,15 @@ import socket
 from collections import Counter
 
 import pytest
-from distributed import Client, LocalCluster
 
 import gtfk
 import gtfk_mc as mc
 from support import CURVE, HAZARDS, ROOT, as_diffusion, market, swap
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 2}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as connected:
-        yield connected
-
-
 def test_every_kind_of_trade_gives_the_local_bits(client):
     run = mc.load_run(ROOT / "examples" / "desk")
-    options = {"paths": 5000, "allocate": True}
+    options = {"paths": 5000, "allocate": True, "explain": True}
     assert run.xva(client=client, **options).to_dict() == run.xva(**options).to_dict()
     proposed = ROOT / "examples" / "desk" / "proposed.csv"
     here, there = (run.incremental_xva(proposed, paths=999, client=c) for c in (None, client))

@@ -1,42 +1,87 @@
-"""The examples, and the code in the README and the manual, run as written."""
+"""The examples of the README and the manual run as written, and their links lead somewhere."""
 
+import datetime
 import re
 import runpy
+import shlex
+from pathlib import Path
 
+import matplotlib
+import numpy as np
 import pytest
 
 import gtfk_mc
-from gtfk_mc._commands import cli
 from support import ROOT
 
+matplotlib.use("agg")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Installing, testing and benchmarking have their own runs, and a fixture starts the cluster.
+NOT_RUN = {"python3", "pip", "pytest", "dask"}
+ADDRESS = "tcp://HOST:8786"
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+def write_history(name, first, days, level):
+    """A stand-in for a file that the reader downloads."""
+    logs = [0.0]
+    for shock in np.random.default_rng(0).normal(0, 0.04, len(days) - 1):
+        logs.append(0.97 * logs[-1] + shock)
+    pairs = zip(days, level * np.exp(logs), strict=True)
+    rows = [f"{first + datetime.timedelta(day)},{value:.4f}\n" for day, value in pairs]
+    Path(name).write_text("DATE,VALUE\n" + "".join(rows))
 
 
-@pytest.fixture
-def demo(tmp_path, monkeypatch, capsys):
+def words_of(text):
+    """A fitted parameter's last digits depend on the processor."""
+    return [float(x) if re.fullmatch(r"\d\.\d+", x) else x for x in text.split()]
+
+
+def run_lines(command, code):
+    printed = ""
+    for line in re.split(r"&&|\n", code.strip()):
+        program, *words = shlex.split(line, comments=True)
+        if Path(program).name not in NOT_RUN:
+            assert Path(program).name == "gtfk"
+            printed = command(*words)
+    return printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, command, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    cli.example(tmp_path / "demo")
-    capsys.readouterr()
-    return tmp_path / "demo"
+    command("example", "demo")
+    write_history("FEDFUNDS.csv", datetime.date(1963, 1, 1), range(0, 9000, 7), 5)
+    write_history("spreads.csv", datetime.date(2012, 1, 1), range(800), 30)
+    text, names, printed = page.read_text("utf-8"), {}, ""
+    if ADDRESS in text:
+        text = text.replace(ADDRESS, request.getfixturevalue("client").scheduler.address)
+    for marks, code in re.findall(r"^```(.*?)\n(.*?)^```$", text, re.DOTALL | re.MULTILINE):
+        match marks.split():
+            case ["python"]:
+                exec(code, names)
+            case ["sh"]:
+                printed = run_lines(command, code) or printed
+            case ["text"]:
+                shown, cut, _ = code.partition("…")
+                expected = words_of(shown)
+                found = words_of(printed)[: len(expected) if cut else None]
+                assert found == pytest.approx(expected, rel=1e-6)
+            case [_, *append, name]:
+                with open(name, "a" if append else "w", encoding="utf-8") as file:
+                    file.write(code)
+                if name == "demo/run.toml":
+                    gtfk_mc.load_run(name).risk(kinds=[], paths=2, dates="5Y")
+            case _:
+                pytest.fail(f"nothing runs this block:\n{code}")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/calibration.md"])
-def test_python_blocks(demo, page):
-    names = {}
-    exec("\n".join(blocks(page, "python")), names)
-    assert names["result"].cva > 0
-
-
-def test_the_readme_shows_the_real_output(demo, capsys):
-    cli.xva(demo / "run.toml")
-    assert capsys.readouterr().out.split() == blocks("README.md", "text")[0].split()
-
-
-def test_the_manuals_run_file(demo):
-    (demo / "run.toml").write_text(blocks("docs/run-file.md", "toml")[0])
-    assert list(gtfk_mc.load_run(demo).xva(paths=99).counterparties) == ["RadioShack", "Pfizer"]
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
 def test_the_swap_book_example():
@@ -44,7 +89,12 @@ def test_the_swap_book_example():
     assert result.cva > 50 * result.cva_error > 0
 
 
-def test_the_own_simulator_example():
-    names = runpy.run_path(str(ROOT / "examples" / "own_simulator.py"))
-    # The standard error is 2.5e-4.
+def test_the_manuals_simulator_gives_the_right_prices():
+    file = ROOT / "examples" / "own_simulator.py"
+    code = file.read_text("utf-8").split("\n", 2)[2]
+    assert code in (ROOT / "docs" / "embedding.md").read_text("utf-8")
+    names = runpy.run_path(str(file))
+    option = names["gtfk"].bond_option(names["fitted"], 2, 10, 0.8)
+    # The standard errors are 2.5e-4 and 1.2e-4.
     assert names["bond"] == pytest.approx(names["curve"].value(10), abs=1e-3)
+    assert names["call"] == pytest.approx(option, abs=5e-4)

@@ -28,8 +28,8 @@ def isda_curve(date):
             row["type"],
             row["tenor"],
             float(row["rate"]),
-            row["day_count"],
-            int(row["fixed_period"][:-1] or 12),
+            day_count=row["day_count"],
+            fixed_months=int(row["fixed_period"][:-1] or 12),
             calendar="weekends",
             spot_lag=2,
         )
@@ -119,7 +119,8 @@ def test_quantlib_reprices_overnight_and_term_swaps_with_negative_rates():
         TODAY, [mc.RateQuote("ois", *quote, **terms) for quote in overnight.items()]
     )
     swaps = [
-        mc.RateQuote("swap", *quote, "30/360", float_months=6, **terms) for quote in term.items()
+        mc.RateQuote("swap", *quote, day_count="30/360", float_months=6, **terms)
+        for quote in term.items()
     ]
     projection = mc.bootstrap_curve(
         TODAY, [mc.RateQuote("deposit", "6M", -0.003, **terms), *swaps], discount

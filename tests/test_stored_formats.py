@@ -19,11 +19,25 @@ def test_bond_table_format_1():
     assert table.rate(0.2, 1.2) == pytest.approx(fresh.rate(0.2, 1.2), abs=1e-6)
 
 
-def test_run_file_format_1():
+def keys(value, path=()):
+    """The path to each field, with a list's entries as one."""
+    if isinstance(value, list):
+        return set().union(*(keys(each, path) for each in value))
+    if isinstance(value, dict):
+        return set().union(*(keys(each, (*path, key)) for key, each in value.items()))
+    return {path}
+
+
+def test_run_file_result_and_risk_format_1():
     run = gtfk_mc.load_run(TESTS / "stored" / "run_format1")
-    result = run.xva(paths=2, dates=["1Y"])
-    stored = json.loads((TESTS / "stored" / "result_format1.json").read_text())
-    assert set(stored) <= set(result.to_dict())
-    for name, part in stored["netting_sets"].items():
-        assert set(part) <= set(result.netting_sets[name].to_dict())
-        assert result.netting_sets[name].trade_npv == pytest.approx(part["trade_npv"], abs=100)
+    risk = run.risk(kinds=["fx_spot"], paths=4096, dates=["1Y"], explain=True)
+    result, stored_risk = (
+        json.loads((TESTS / "stored" / f"{name}_format1.json").read_text())
+        for name in ("result", "risk")
+    )
+    assert keys(result) <= keys(risk.xva.to_dict())
+    assert keys(stored_risk) <= keys(risk.to_dict())
+    for name, part in result["netting_sets"].items():
+        assert risk.xva.netting_sets[name].trade_npv == pytest.approx(part["trade_npv"], abs=100)
+    stress = stored_risk["scenarios"]["stress"]
+    assert risk.scenarios["stress"].npv == pytest.approx(stress["npv"], abs=500)

@@ -6,10 +6,8 @@ from gtfk._curve import Curve
 from gtfk._errors import InputError, number
 from gtfk._fitted import FittedModel
 from gtfk._piecewise import Piecewise
-from gtfk_mc._basics.names import Choices, unknown
-from gtfk_mc._market.market import Market, curve_of
-
-MODELS = Choices("hull_white", "black_karasinski", "garch")
+from gtfk_mc._basics.names import unknown
+from gtfk_mc._market.market import MODELS, Market, curve_of
 
 
 class Family(NamedTuple):

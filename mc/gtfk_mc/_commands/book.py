@@ -37,7 +37,8 @@ def example(folder: Path, /) -> None:
         if (folder / name).is_file() and (folder / name).read_bytes() != content:
             raise InputError(f"{folder / name} exists and differs: choose another folder")
     write_all(folder, contents)
-    print(f"Wrote the example. Value it with: gtfk xva {shlex.quote(str(folder / 'run.toml'))}")
+    command = shlex.join(["gtfk", "xva", str(folder / "run.toml"), "--out", str(folder / "out")])
+    print(f"Wrote the example. Value it with: {command}")
 
 
 def xva(

@@ -39,7 +39,7 @@ class Run:
     book: list[NettingSet]
     settings: dict[str, Any]
     scenarios: dict[str, Scenario] = field(default_factory=dict)
-    _notation: Notation = field(default=Notation(), repr=False)
+    _notation: Notation = field(default=Notation(), kw_only=True, repr=False)
     # A copy with other contents does not inherit it.
     _provenance: Provenance | None = field(default=None, init=False, repr=False)
 
@@ -131,7 +131,7 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool) -> Run:
             _check_projections(market, book, path)
     faults.raise_any()
     assert market is not None
-    return Run(market, book, settings, run.scenarios, notation)
+    return Run(market, book, settings, run.scenarios, _notation=notation)
 
 
 def _check_projections(market: Market, book: list[NettingSet], path: Path) -> None:

@@ -10,9 +10,10 @@ from gtfk._errors import InputError, number
 from gtfk_mc._basics.limits import MOST_PATHS
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._dates.days import to_date
+from gtfk_mc._market.market import MODELS
 
 RUN_FORMAT = 1
-_MODELS = Choices("deterministic", "hull_white", "black_karasinski", "garch")
+_MODELS = Choices("deterministic", *MODELS.names)
 
 
 def _file_or_level(value: object) -> object:

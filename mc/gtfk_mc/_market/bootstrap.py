@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ class RateQuote:
     type: str
     maturity: DateLike
     rate: float
+    _: KW_ONLY
     day_count: str | None = None
     fixed_months: int | None = None
     float_months: int = 3

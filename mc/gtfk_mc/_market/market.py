@@ -13,12 +13,14 @@ from gtfk._errors import InputError, number, positive
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats, Ints
 from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
-from gtfk_mc._basics.names import label
+from gtfk_mc._basics.names import Choices, label
 from gtfk_mc._dates.days import DateLike, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
 
 OWN = "CR:own"
+# The constructors of FittedModel that run files and calibrations may name.
+MODELS = Choices("hull_white", "black_karasinski", "garch")
 
 
 def curve_of(source: Curve | FittedModel) -> Curve:

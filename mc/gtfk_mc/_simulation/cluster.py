@@ -28,7 +28,7 @@ def _distributed() -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError('a cluster needs Dask: in the clone, run pip install ".[dask]"') from None
+        raise InputError('a cluster needs Dask: run pip install "dask[distributed]"') from None
     return distributed
 
 

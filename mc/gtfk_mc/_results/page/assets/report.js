@@ -90,7 +90,7 @@ function setUpChart() {
       hovermode: "x unified",
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
       xaxis: { type: "date", hoverformat: "%Y-%m-%d", showgrid: false },
-      yaxis: { rangemode: "tozero", tickformat: ",~r", automargin: true },
+      yaxis: { rangemode: "tozero", tickformat: ",~r", ticksuffix: " ", automargin: true },
     };
     const modeBarButtons = [["toImage", "resetScale2d"]];
     Plotly.react("chart", traces, layout, { responsive: true, displaylogo: false, modeBarButtons });

@@ -17,10 +17,10 @@ def rows(path):
 
 
 def test_table_json_files_and_python_agree(command, demo):
-    result = mc.load_run(demo / "run.toml").xva()
+    result = mc.load_run(demo / "run.toml").xva(explain=True)
     table = command("xva", demo / "run.toml", "--out", demo / "out")
     assert all(f"{figure:,.0f}" in table for figure in (result.cva, result.dva, result.fva))
-    printed = json.loads(command("xva", demo / "run.toml", "--json"))
+    printed = json.loads(command("xva", demo / "run.toml", "--json", "--explain"))
     assert printed == result.to_dict() == json.loads((demo / "out" / "result.json").read_text())
     assert float(rows(demo / "out" / "adjustments.csv")[-1]["cva"]) == result.cva
     assert len(rows(demo / "out" / "exposures.csv")) == 3 * len(result.dates)
@@ -134,7 +134,7 @@ def test_files_saved_another_way_read_the_same(demo, resave):
         path.write_bytes(resave(path.read_text()))
     found = mc.load_run(demo)
     assert (found.book, found.market.fixings) == (expected.book, expected.market.fixings)
-    assert found.xva().to_dict() == expected.xva().to_dict()
+    assert found.xva().to_dict() | {"inputs": {}} == expected.xva().to_dict() | {"inputs": {}}
 
 
 def test_check_lists_errors_together(command, demo):

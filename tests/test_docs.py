@@ -64,7 +64,7 @@ def test_examples(page, command, tmp_path, monkeypatch, request):
                 shown, cut, _ = code.partition("…")
                 expected = words_of(shown)
                 found = words_of(printed)[: len(expected) if cut else None]
-                assert found == pytest.approx(expected, rel=1e-6)
+                assert found == pytest.approx(expected)
             case [_, *append, name]:
                 with open(name, "a" if append else "w", encoding="utf-8") as file:
                     file.write(code)

@@ -228,7 +228,7 @@ def test_the_command(command, demo):
     assert saved == mc.load_run(demo).risk(kinds=["hazard", "quote"]).to_dict()
     assert f"{saved['scenarios']['credit crisis']['cva']:,.0f}" in printed
     rows = list(csv.DictReader((demo / "out" / "sensitivities.csv").read_text().splitlines()))
-    total, *parts = (
+    *parts, total = (
         float(row["cva"])
         for row in rows
         if (row["factor"], row["bucket"]) == ("CR:Pfizer", "10Y spread")

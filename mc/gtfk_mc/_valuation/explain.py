@@ -17,6 +17,8 @@ from gtfk_mc._valuation.summary import Valued
 
 # A contribution takes a table for each trade. These bound their memory and their time.
 _MOST_TRADE_DATES, _MOST_READS, _LEAST_PATHS = 200_000, 2**29, 4096
+# One netting set may go further, as otherwise a book of one large set would show no trade.
+_MOST_IN_ONE_SET = 1_000_000
 
 
 class Explainer:
@@ -80,7 +82,9 @@ class Explainer:
                 found[each.name] = part.allocation
             elif len(each.trade_ids) == 1:
                 found[each.name] = {each.trade_ids[0]: {x: getattr(part, x) for x in ADJUSTMENTS}}
-            elif size + len(each.trade_ids) * dates <= _MOST_TRADE_DATES:
+            elif size + len(each.trade_ids) * dates <= (
+                _MOST_TRADE_DATES if chosen else _MOST_IN_ONE_SET
+            ):
                 chosen.append(each)
                 size += len(each.trade_ids) * dates
         affordable = max(2 ** (_MOST_READS // max(size, 1)).bit_length() // 2, _LEAST_PATHS)

@@ -70,7 +70,11 @@ def report_html(result: "XvaResult", risk: "RiskResult | None") -> str:
 def _explained(result: "XvaResult") -> dict[str, Any] | None:
     if (own := result.explanation) is None:
         return None
-    checks = sorted(own.checks, key=lambda x: (x.passed, list(CHECKS).index(x.kind), -closeness(x)))
+    ranked = sorted(own.checks, key=closeness, reverse=True)
+    kinds = [[check for check in ranked if check.kind == kind] for kind in CHECKS]
+    # The rows that show at first hold every failure, and the worst of each kind.
+    checks = [x for part in (slice(4), slice(4, None)) for kind in kinds for x in kind[part]]
+    checks.sort(key=lambda check: check.passed)
     return {
         "wrong_way": own.wrong_way and effect_view(result, own.wrong_way),
         "collateral": own.collateral and effect_view(result, own.collateral),

@@ -143,7 +143,9 @@ def test_initial_margin_against_a_nested_simulation():
         sell_amount=8e5,
     )
     dates, period = [day(730), day(1460)], 14 / 365
-    result = value(world, [forward], mc.Csa(initial_margin=0.99), dates=dates, paths=200_000)
+    result = value(
+        world, [forward], mc.Csa(initial_margin_quantile=0.99), dates=dates, paths=200_000
+    )
     outer = mc.simulate(world, dates, paths=1500, seed=4)
     z = (
         np.linalg.cholesky(rho)
@@ -187,14 +189,14 @@ def test_initial_margin_against_a_nested_simulation():
     ],
 )
 def test_initial_margin_is_breached_as_often_as_its_quantile_says(trade):
-    csa, dates = mc.Csa(initial_margin=0.99, mpor_flows="stopped"), [day(200), day(700)]
+    csa, dates = mc.Csa(initial_margin_quantile=0.99, mpor_flows="stopped"), [day(200), day(700)]
     below, above = (
         value(FULL, [trade], csa, dates=dates, paths=200_000, pfe_quantile=q).pfe[1:]
         for q in (0.987, 0.993)
     )
     assert (below == 0).all()
     assert (above > 0).all()
-    bare = value(FULL, [trade], dataclasses.replace(csa, initial_margin=None), dates=dates)
+    bare = value(FULL, [trade], dataclasses.replace(csa, initial_margin_quantile=None), dates=dates)
     assert value(FULL, [trade], csa, dates=dates).cva < 0.03 * bare.cva
 
 
@@ -265,7 +267,7 @@ def test_a_cds_under_wrong_way_risk_against_nested_short_steps(rate_correlation,
     [
         None,
         mc.Csa(threshold=2e4, mta=1e3, collateral_spread=0.002),
-        mc.Csa(initial_margin=0.9, independent_amount=-500),
+        mc.Csa(initial_margin_quantile=0.9, independent_amount=-500),
     ],
 )
 def test_allocations_add_up(csa):
@@ -279,7 +281,8 @@ def test_allocations_add_up(csa):
 
 
 @pytest.mark.parametrize(
-    ("csa", "figures"), [(None, FIGURES[:5]), (mc.Csa(initial_margin=0.9), ("cva", "dva", "mva"))]
+    ("csa", "figures"),
+    [(None, FIGURES[:5]), (mc.Csa(initial_margin_quantile=0.9), ("cva", "dva", "mva"))],
 )
 def test_a_trades_allocation_is_the_effect_of_scaling_it(csa, figures):
     result = value(FULL, BOOK, csa, allocate=True, paths=20_000)
@@ -315,8 +318,8 @@ def test_incremental_xva_is_the_difference_on_the_same_paths():
         ({"mta": math.nan}, "mta must be a finite"),
         ({"mpor_flows": "stop"}, "did you mean 'stopped'"),
         ({"call_every": "weekly"}, "call_every must be a tenor"),
-        ({"initial_margin": 99}, "initial_margin must be from"),
-        ({"initial_margin": 0.99, "mpor_days": 0}, "mpor_days must be above 0"),
+        ({"initial_margin_quantile": 99}, "initial_margin_quantile must be from"),
+        ({"initial_margin_quantile": 0.99, "mpor_days": 0}, "mpor_days must be above 0"),
     ],
 )
 def test_impossible_terms_are_named(terms, message):

@@ -12,7 +12,7 @@ from support import CURVE, HAZARDS, market, swap
 RATES, CREDIT = (gtfk.FittedModel.black_karasinski(each, 0.1, 0.5) for each in (CURVE, HAZARDS))
 WORLD = market(RATES, CREDIT, correlations={("IR:EUR", "CR:A"): 0.5})
 BOOK = [
-    mc.NettingSet("margined", "A", [swap("1")], mc.Csa(threshold=2e4, initial_margin=0.6)),
+    mc.NettingSet("margined", "A", [swap("1")], mc.Csa(threshold=2e4, initial_margin_quantile=0.6)),
     mc.NettingSet("short", "A", [swap("2", end="3Y", side="receiver")]),
 ]
 

@@ -64,7 +64,7 @@ def test_collateral_and_margin_cut_the_exposure(name):
         for csa in (
             None,
             mc.Csa(mpor_flows="stopped"),
-            mc.Csa(mpor_flows="stopped", initial_margin=0.99),
+            mc.Csa(mpor_flows="stopped", initial_margin_quantile=0.99),
         )
     )
     assert bare.cva > margined.cva >= covered.cva > 0

@@ -128,7 +128,10 @@ def test_steps_that_have_ended_are_dropped():
 
 
 def test_initial_margin_follows_the_volatility_of_its_date():
-    flow, csa = mc.Cashflow(id="zero", amount=1, date=day(3650)), mc.Csa(initial_margin=0.99)
+    flow, csa = (
+        mc.Cashflow(id="zero", amount=1, date=day(3650)),
+        mc.Csa(initial_margin_quantile=0.99),
+    )
     world, days = (
         market(FittedModel.hull_white(CURVE, 0.1, GAUSSIAN)),
         np.array([0, 300, 700, 1500]),

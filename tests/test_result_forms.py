@@ -30,6 +30,8 @@ def test_data_frames_are_the_csv_files(risk, tmp_path):
     tables = dict.fromkeys(["adjustments", "exposures", "trade_values"], risk.xva)
     for table, result in (tables | {"sensitivities": risk, "scenarios": risk}).items():
         saved = pandas.read_csv(tmp_path / f"{table}.csv")
+        if "level" in saved:
+            saved = saved[saved.pop("level") == "netting_set"]
         frame = result.to_pandas(table).replace("", None)
         assert frame.shape == saved.shape
         if "date" in saved:
@@ -38,7 +40,9 @@ def test_data_frames_are_the_csv_files(risk, tmp_path):
             assert frame[column].dropna().tolist() == pytest.approx(saved[column].dropna().tolist())
     part = risk.xva.netting_sets[NAME]
     assert part.to_pandas().epe.tolist() == part.epe.tolist()
-    assert risk.xva.to_pandas().cva.iloc[-1] == risk.xva.cva
+    for level in ("netting_set", "counterparty", "total"):
+        assert risk.xva.to_pandas(level=level).cva.sum() == pytest.approx(risk.xva.cva)
+    assert risk.xva.to_pandas("trade_values").cva.sum() == pytest.approx(risk.xva.cva)
     assert risk.xva.explanation.to_pandas("checks").passed.all()
     with pytest.raises(gtfk.InputError, match="did you mean 'exposures'"):
         risk.xva.to_pandas("exposure")
@@ -98,5 +102,28 @@ def test_a_changed_run_does_not_claim_the_files(demo, monkeypatch):
     result = run.xva(dates=["1Y", "3Y"])
     assert eval(result._source.repeat, {"gtfk_mc": mc}).cva == result.cva
     assert not dataclasses.replace(run, book=run.book[:1]).xva().inputs
+    with pytest.raises(TypeError, match="cannot be changed"):
+        run.market.counterparties["Pfizer"] = run.market.own
     run.book.pop()
     assert not run.xva().inputs
+
+
+def test_results_spare_inputs_and_name_stale_files(command, demo, caplog):
+    command("risk", demo, "--kinds", "none", "--no-explain", "--out", demo / "out")
+    command("xva", demo, "--no-explain", "--out", demo / "out")
+    assert "from an earlier run" in caplog.text
+    book = (demo / "trades.csv").rename(demo / "trade_values.csv").read_bytes()
+    edit(demo / "run.toml", '"trades.csv"', '"trade_values.csv"')
+    for folder, message in ((demo, "is an input of this run"), ("", "2")):
+        with pytest.raises(SystemExit, match=message):
+            command("xva", demo, "--no-explain", "--out", folder)
+    assert (demo / "trade_values.csv").read_bytes() == book
+    assert not (demo / "result.json").exists()
+
+
+def test_short_dates_and_a_finished_book_get_warnings(demo):
+    run = mc.load_run(demo)
+    assert not run.xva(dates=["1Y", "30Y"]).warnings
+    assert "the book runs to 2044-05-31" in run.xva(dates=["1Y", "2Y"]).warnings[0]
+    paid = mc.NettingSet("set", "Pfizer", [mc.Cashflow(id="C", amount=1, date="2010-01-01")])
+    assert "nothing in the book is left to pay" in mc.xva(run.market, paid, paths=2).warnings[0]

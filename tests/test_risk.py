@@ -9,6 +9,7 @@ import pytest
 
 import gtfk
 import gtfk_mc as mc
+from gtfk_mc._risk.scenarios import stressed
 from run_case import build_book, build_market, value_case
 from support import CURVE, HAZARDS, TODAY, day, edit, load_case, market, swap
 
@@ -99,7 +100,10 @@ def test_a_late_exercise_has_no_bias():
         ([mc.Swaption(**OPTION, settlement="cash"), swap(end="2Y")], mc.Csa(mpor_flows="stopped")),
         ([CDS], mc.Csa(threshold=3e4)),
         ([swap(end="6Y")], mc.Csa(threshold=1e4, mta=1e4, mpor_days=0, call_every="6M")),
-        ([swap(end="4Y"), swap("U", end="3Y", currency="USD")], mc.Csa(initial_margin=0.8)),
+        (
+            [swap(end="4Y"), swap("U", end="3Y", currency="USD")],
+            mc.Csa(initial_margin_quantile=0.8),
+        ),
     ],
     ids=["overnight", "fra", "cap", "floor", "bermudan", "cash", "cds", "transfer", "margin"],
 )
@@ -249,5 +253,25 @@ def test_the_command(command, demo):
 )
 def test_a_bad_scenario_is_named(command, demo, old, new, message):
     edit(demo / "run.toml", old, new)
-    with pytest.raises(SystemExit, match=f"scenario 'rates up 100 bp': .*{message}"):
-        command("check", demo)
+    for job in ("check", "risk"):
+        with pytest.raises(SystemExit, match=f"run.toml: scenario 'rates up 100 bp': .*{message}"):
+            command(job, demo)
+    assert "total" in command("xva", demo)
+
+
+def test_wildcards():
+    def moved(world=WORLD, **scenario):
+        return stressed(world, "test", scenario)
+
+    changes = {"IR:*": 0.1, "*": 0.2, "FX:USD & IR:*": 0.3}
+    assert list(moved(correlation=changes).correlations.values()) == pytest.approx([0.5, 0.0, 0.7])
+    mixed = market(gtfk.FittedModel.hull_white(CURVE, 0.1, 0.01), BK(HAZARDS, 0.1, 0.6), HAZARDS)
+    found = moved(mixed, volatility={"*": 0.1, "IR:EUR": 0.001})
+    assert found.rates["EUR"].model.sigma == pytest.approx(0.011)
+    for amounts, message in [
+        ({"*": 0.05}, "IR:EUR, whose volatility is absolute"),
+        ({"CR:own": 0.1}, "CR:own has no volatility"),
+        ({"IR:EUR": 0.001, "CR:A": -1}, "volatility of CR:A cannot move that far"),
+    ]:
+        with pytest.raises(gtfk.InputError, match=message):
+            moved(mixed, volatility=amounts)

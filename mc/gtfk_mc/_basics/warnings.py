@@ -1,4 +1,4 @@
-"""Warnings about results that are as defined, but may well not be what the user is after."""
+"""Warnings: they go to the `gtfk` logger, and into the result."""
 
 import contextlib
 import logging

@@ -22,8 +22,8 @@ class Csa:
     each `call_every`. Without an `opening_balance`, today's call has already settled.
 
     After a call the balance is frozen for `mpor_days`, the margin period of risk, in which trade
-    flows are "paid" or "stopped". With `initial_margin`, both sides also post that quantile of the
-    value's move over the period, to a segregated account.
+    flows are "paid" or "stopped". With `initial_margin_quantile`, both sides also post that
+    quantile of the value's move over the period, to a segregated account.
     """
 
     threshold: float = 0.0
@@ -36,7 +36,7 @@ class Csa:
     mpor_days: int = 14
     mpor_flows: str = "paid"
     collateral_spread: float = 0.0
-    initial_margin: float | None = None
+    initial_margin_quantile: float | None = None
 
     def __post_init__(self) -> None:
         def tidy(name: str, check: Any, *limits: float) -> None:
@@ -53,10 +53,10 @@ class Csa:
         tidy("mpor_days", whole_number, 0, 366)
         tidy("mpor_flows", _FLOWS)
         tidy("collateral_spread", decimal_rate, 0.2)
-        tidy("initial_margin", number, 0.6, 0.9999)
+        tidy("initial_margin_quantile", number, 0.6, 0.9999)
         if self.call_every is not None and not any(parse_tenor(self.call_every) or ()):
             raise InputError(f"call_every must be a tenor such as '1M', not {self.call_every!r}")
-        if self.initial_margin and not self.mpor_days:
+        if self.initial_margin_quantile and not self.mpor_days:
             raise InputError(
-                "initial_margin covers the margin period, so mpor_days must be above 0"
+                "initial margin covers the margin period, so mpor_days must be above 0"
             )

@@ -108,6 +108,8 @@ def xva(
             heading = f"What the proposed trades change, in {run.market.currency}"
             print_views([adjustments_view(heading, "netting set", changes)])
         return
+    if max_paths and not (target_error or "target_error" in run.settings):
+        raise InputError("--max-paths has no effect without --target-error: use --paths")
     options |= _given(allocate=allocate or None, explain=_explains(explain, out))
     with progress_bar() as progress:
         result = run.xva(progress=progress, **options)
@@ -146,17 +148,23 @@ def risk(
     method
         bump values the book twice for each bucket, as a check on the adjoint.
     """
+    from gtfk._errors import InputError
     from gtfk_mc._basics.writing import check_writable
     from gtfk_mc._commands.terminal import progress_bar
-    from gtfk_mc._files.run_file import load_run
+    from gtfk_mc._files.run_document import run_path
+    from gtfk_mc._files.run_file import read_run
 
-    run = load_run(run_file)
+    run = read_run(run_path(run_file), scenarios=True)
     if out is not None:
         check_writable(out)
     options = _given(
         paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
     )
-    chosen = kinds and [name for each in kinds for name in each.split(",") if name != "none"]
+    chosen = kinds and [name for each in kinds for name in each.split(",")]
+    if chosen and "none" in chosen:
+        if len(chosen) > 1:
+            raise InputError("--kinds none stands alone: drop it, or the other kinds")
+        chosen = []
     options |= _given(kinds=chosen, method=method, explain=_explains(explain, out))
     with progress_bar() as progress:
         result = run.risk(progress=progress, **options)
@@ -196,6 +204,6 @@ def check(run_file: Path, /) -> None:
     from gtfk_mc._files.run_document import run_path
     from gtfk_mc._files.run_file import read_run
 
-    book = read_run(run_path(run_file), schedules=True).book
+    book = read_run(run_path(run_file), schedules=True, scenarios=True).book
     trades = sum(len(each.trades) for each in book)
     print(f"No errors. Trades: {trades:,}; netting sets: {len(book):,}.")

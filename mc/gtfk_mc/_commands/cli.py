@@ -41,6 +41,10 @@ def main() -> None:
     # An exception lets files that are half written be removed.
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
+        if "" in sys.argv[1:]:
+            # As a path it would mean this folder, and it is most often an unset shell variable.
+            print("error: an argument is empty: give it a value", file=sys.stderr)
+            sys.exit(2)
         app(sys.argv[1:], result_action="return_value")
         sys.stdout.flush()
     except KeyboardInterrupt:

@@ -24,7 +24,10 @@ Explain = Annotated[
         "contribute, and check the run. That takes a few more valuations. It is on with --out.",
     ),
 ]
-Paths = Annotated[int | None, Parameter(help="The number of paths, instead of the run file's.")]
+Paths = Annotated[
+    int | None,
+    Parameter(help="The number of paths, instead of the run file's. A target error may add more."),
+]
 Dates = Annotated[str | None, Parameter(help="The step between exposure dates, such as 1W or 3M.")]
 Seed = Annotated[int | None, Parameter(help="The seed, instead of the run file's.")]
 Sampler = Annotated[

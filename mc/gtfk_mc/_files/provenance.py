@@ -18,7 +18,7 @@ _FLAGS = "paths", "seed", "sampler", "dates", "allocate", "kinds", "method"
 class Provenance(NamedTuple):
     """`book` and `options` are as the file gave them, and `warnings` those of reading it."""
 
-    name: str
+    path: Path
     text: str
     hashes: dict[str, str]
     book: list[NettingSet]
@@ -38,7 +38,7 @@ class Provenance(NamedTuple):
             result,
             inputs=dict(self.hashes),
             warnings=(*self.warnings, *result.warnings),
-            _source=RunSource(self.name, self.text, _call(job, self.name, changed)),
+            _source=RunSource(self.path, self.text, _call(job, self.path.name, changed)),
         )
 
 

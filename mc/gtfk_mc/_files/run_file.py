@@ -51,6 +51,8 @@ class Run:
     def risk(self, **overrides: Any) -> RiskResult:
         """Sensitivities, and the file's scenarios. Any keyword of `gtfk_mc.risk` may be given."""
         options = {k: v for k, v in self.settings.items() if k not in _VALUATION_ONLY}
+        if "target_error" in self.settings and "paths" not in overrides:
+            warn("risk takes a fixed number of paths, and so passes over target_error")
         options |= {"scenarios": self.scenarios} | overrides
         found = risk(self.market, self.book, **options)
         return replace(found, xva=self._stamped(found.xva, "risk", options))
@@ -90,25 +92,31 @@ def load_run(path: str | os.PathLike[str]) -> Run:
 
     An error lists every fault that can be found, one a line.
     """
-    return read_run(run_path(path), schedules=False)
+    return read_run(run_path(path))
 
 
-def read_run(path: Path, schedules: bool) -> Run:
-    """With `schedules`, also find the faults that only those show, such as missing fixings."""
+def read_run(path: Path, schedules: bool = False, scenarios: bool = False) -> Run:
+    """With `schedules`, also find the faults that only those show, such as missing fixings.
+
+    The `scenarios` are checked on request, as a stress that no longer fits must stop no valuation.
+    """
     text, faults = run_text(path), Faults()
     with kept_warnings() as warnings:
-        run = _built(path, document := parse_run_file(path, text, faults), faults, schedules)
+        document = parse_run_file(path, text, faults)
+        run = _built(path, document, faults, schedules, scenarios)
     options = copy.deepcopy(run.settings | {"scenarios": run.scenarios})
     hashes = file_hashes(path, document)
-    source = Provenance(path.name, text, hashes, list(run.book), options, warnings)
+    source = Provenance(path.absolute(), text, hashes, list(run.book), options, warnings)
     object.__setattr__(run, "_provenance", source)
     return run
 
 
-def _built(path: Path, run: RunFile, faults: Faults, schedules: bool) -> Run:
+def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios: bool) -> Run:
     notation = Notation(**run.files.model_dump())
     reader = MarketReader(run, path, notation, faults)
     market = reader.market()
+    # A scenario on a market with stand-ins would show false faults.
+    scenarios = scenarios and not faults
     settings = run.simulation.model_dump(exclude_none=True)
     with faults.noted(f"{path}: simulation"):
         future_days(settings.get("dates", "1M"), run.asof, day_of(run.asof))
@@ -118,7 +126,7 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool) -> Run:
             csas[name] = Csa(**block.model_dump(exclude_none=True))
     book: list[NettingSet] = []
     if market is not None:
-        for name, scenario in run.scenarios.items():
+        for name, scenario in run.scenarios.items() if scenarios else ():
             with faults.noted(path):
                 stressed(market, name, scenario)
         with faults.noted():

@@ -90,7 +90,7 @@ class _CsaBlock(_Block):
     mpor_days: int | None = None
     mpor_flows: str | None = None
     collateral_spread: float | None = None
-    initial_margin: float | None = None
+    initial_margin_quantile: float | None = None
 
 
 class _CorrelationBlock(_Block):

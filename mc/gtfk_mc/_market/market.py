@@ -14,6 +14,7 @@ from gtfk._fitted import FittedModel
 from gtfk._jit import Floats, Ints
 from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
 from gtfk_mc._basics.names import Choices, label
+from gtfk_mc._basics.read_only import ReadOnly
 from gtfk_mc._dates.days import DateLike, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
@@ -104,6 +105,8 @@ class Market:
     Correlations are between the factors' Brownian motions, which are named "IR:<currency>",
     "FX:<currency>", "CR:<name>" and "CR:own"; pairs left out have 0. `fixings` holds past floating
     rates by index and date, and `projections` the curves of indices that have their own.
+
+    A market cannot change: `dataclasses.replace` makes another.
     """
 
     asof: DateLike
@@ -139,8 +142,8 @@ class Market:
         for name, source in self._sources.items():
             check_curve_date(f"the curve of {name}", curve_of(source), self._today)
         self._check_correlations()
-        fixings = {index: _dated_rates(index, rates) for index, rates in self.fixings.items()}
-        object.__setattr__(self, "fixings", fixings)
+        fixings = {name: ReadOnly(_dated_rates(name, x)) for name, x in self.fixings.items()}
+        object.__setattr__(self, "fixings", ReadOnly(fixings))
 
     @property
     def _today(self) -> datetime.date:
@@ -249,7 +252,7 @@ def curves_of(market: Market) -> dict[str, Curve]:
 def _copied(name: str, mapping: Any) -> dict[Any, Any]:
     if not hasattr(mapping, "items"):
         raise InputError(f"{name} must be a dict, not {type(mapping).__name__}")
-    return dict(mapping.items())
+    return ReadOnly(mapping.items())
 
 
 def _dated_rates(index: str, rates: Any) -> dict[datetime.date, float]:

@@ -38,7 +38,8 @@ class Adjustments(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        return dict(zip(FIGURES, self._figures(), strict=True))
+        figures = dict(zip(FIGURES, self._figures(), strict=True))
+        return figures | {"adjusted_value": self.adjusted_value}
 
     def _figures(self) -> list[float]:
         return [getattr(self, name) for name in FIGURES]

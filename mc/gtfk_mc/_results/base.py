@@ -10,6 +10,8 @@ from gtfk_mc._results.views import View
 if TYPE_CHECKING:
     import pandas
 
+_LEVELS = Choices("netting_set", "counterparty", "total")
+
 
 class Sheet(NamedTuple):
     """Plain data, for a CSV file or a data frame. Its rows can be read once."""
@@ -25,13 +27,22 @@ class Result(ABC):
     @abstractmethod
     def _views(self) -> list[View]: ...
 
-    def to_pandas(self, table: str | None = None) -> "pandas.DataFrame":
-        """One of the result's tables, by default the first. Columns are as in the CSV files."""
+    def to_pandas(
+        self, table: str | None = None, *, level: str = "netting_set"
+    ) -> "pandas.DataFrame":
+        """One of the result's tables, by default the first. Columns are as in the CSV files.
+
+        Where a file has rows at several levels, `level` picks "netting_set", "counterparty" or
+        "total". So a column's sum counts nothing twice.
+        """
         import pandas
 
         sheets = self._sheets()
         header, rows = sheets[Choices(*sheets)("table", table or next(iter(sheets)))]
         frame = pandas.DataFrame(list(rows), columns=list(header))
+        level = _LEVELS("level", level)
+        if "level" in header:
+            frame = frame[frame.pop("level") == level].reset_index(drop=True)
         return frame.assign(date=pandas.to_datetime(frame["date"])) if "date" in header else frame
 
     def __str__(self) -> str:

@@ -5,7 +5,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gtfk_mc._basics.writing import csv_text, write_all
+from gtfk._errors import InputError
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._basics.writing import check_writable, csv_text, write_all
 
 if TYPE_CHECKING:
     from gtfk_mc._results.risk import RiskResult
@@ -19,9 +21,21 @@ def save_result(
 ) -> None:
     from gtfk_mc._results.page.render import report_html
 
+    check_writable(folder := Path(folder))
     texts = {REPORT: report_html(result, risk)}
     for name, part in (("result", result), ("risk", risk)):
         if part is not None:
             texts[f"{name}.json"] = json.dumps(part.to_dict(), indent=1, ensure_ascii=False) + "\n"
             texts |= {f"{table}.csv": csv_text(*sheet) for table, sheet in part._sheets().items()}
-    write_all(Path(folder), {name: text.encode(errors="replace") for name, text in texts.items()})
+    _spare_inputs([folder / name for name in texts], result)
+    write_all(folder, {name: text.encode(errors="replace") for name, text in texts.items()})
+    if risk is None and (folder / "risk.json").exists():
+        warn(f"risk.json and its CSV files in {folder} are from an earlier run")
+
+
+def _spare_inputs(targets: list[Path], result: "XvaResult") -> None:
+    if source := result._source:
+        inputs = {(source.path.parent / name).resolve() for name in result.inputs}
+        for target in targets:
+            if target.resolve() in inputs:
+                raise InputError(f"{target} is an input of this run: choose another folder")

@@ -25,7 +25,7 @@ KINDS = Choices(
 
 
 class Sensitivity(NamedTuple):
-    """The change in CVA, DVA and FVA when one parameter rises by `shift`, with standard errors.
+    """The change in CVA, DVA and FVA when one parameter rises by `rise`, with standard errors.
 
     `bucket` is a pillar's date or a quote's name, and empty for a factor's only parameter.
     """
@@ -33,7 +33,7 @@ class Sensitivity(NamedTuple):
     kind: str
     factor: str
     bucket: str
-    shift: float
+    rise: float
     cva: float
     dva: float
     fva: float

@@ -10,6 +10,8 @@ from rich.text import Text
 
 from gtfk_mc._results.views import View
 
+_WIDEST_NAME = 48
+
 
 def printable(name: str) -> str:
     """A user's name as typed, but never a control sequence."""
@@ -36,9 +38,9 @@ def show(views: list[View], console: Console) -> None:
 
 def _table(view: View) -> Table:
     """Errors stand beside their figures in a grouped table, and else under them."""
-    table = Table(
-        *view.names, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
-    )
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for title in view.names:
+        table.add_column(title, max_width=_WIDEST_NAME, overflow="fold")
     beside = [view.grouped and bool(cell.error) for row in view.rows[:1] for cell in row.cells]
     for title, has_error in zip(view.titles, beside, strict=False):
         for each in (title, "±")[: 1 + has_error]:

@@ -4,6 +4,7 @@ import datetime
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gtfk._jit import Floats
@@ -72,7 +73,7 @@ class NettingSetResult(Adjustments):
 class RunSource(NamedTuple):
     """The run file behind a result, and the command or call that gives that result again."""
 
-    name: str
+    path: Path
     text: str
     repeat: str
 
@@ -99,6 +100,10 @@ class XvaResult(Adjustments):
     warnings: tuple[str, ...] = field(default=(), repr=False)
     inputs: dict[str, str] = field(default_factory=dict, repr=False)
     _source: RunSource | None = field(default=None, repr=False)
+
+    @property
+    def asof(self) -> datetime.date:
+        return self.dates[0]
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write report.html, result.json and a CSV file for each table: all of them, or none."""
@@ -130,11 +135,16 @@ class XvaResult(Adjustments):
         names = "currency", "paths", "seed", "sampler", "first_to_default"
         return {
             "version": self.version,
-            "asof": self.dates[0].isoformat(),
+            "asof": self.asof.isoformat(),
             **{name: getattr(self, name) for name in names},
             "inputs": dict(self.inputs),
             "warnings": list(self.warnings),
         }
+
+    def _contributions(self) -> dict[str, dict[str, dict[str, float]]]:
+        if self.explanation:
+            return self.explanation.contributions
+        return {name: part.allocation for name, part in self.netting_sets.items()}
 
     def _sheets(self) -> dict[str, Sheet]:
         sets = self.netting_sets.values()
@@ -143,9 +153,10 @@ class XvaResult(Adjustments):
             *(("counterparty", k, "", *x._figures(), None) for k, x in self.counterparties.items()),
             ("total", "", "", *self._figures(), None),
         ]
-        allocated = ADJUSTMENTS if any(part.allocation for part in sets) else ()
+        shares = self._contributions()
+        allocated = ADJUSTMENTS if any(shares.values()) else ()
         trades = (
-            (part.name, trade, npv, *(part.allocation[trade][name] for name in allocated))
+            (part.name, trade, npv, *map(shares.get(part.name, {}).get(trade, {}).get, allocated))
             for part in sets
             for trade, npv in part.trade_npv.items()
         )
@@ -159,7 +170,7 @@ class XvaResult(Adjustments):
 
     def _views(self) -> list[View]:
         heading = (
-            f"XVA in {self.currency} on {self.dates[0]}: {self.paths:,} paths, "
+            f"XVA in {self.currency} on {self.asof}: {self.paths:,} paths, "
             f"{len(self.dates) - 1} dates, seed {self.seed}"
         )
         sets = self.netting_sets

@@ -84,8 +84,8 @@ def sensitivities_view(heading: str, sensitivities: Iterable[Any]) -> View:
     amounts = Amounts(10 * getattr(row, name) for row in shown for name in HEDGED)
     rows = []
     for row in shown:
-        rise = "1bp" if row.shift < 0.01 else "1%" if row.kind == "fx_spot" else "0.01"
-        cells = [Cell(row.shift, rise), *(amounts.figure(row, name) for name in HEDGED)]
+        rise = "1bp" if row.rise < 0.01 else "1%" if row.kind == "fx_spot" else "0.01"
+        cells = [Cell(row.rise, rise), *(amounts.figure(row, name) for name in HEDGED)]
         rows.append(Row((row.kind, row.factor, row.bucket), cells))
     titles = ["rise", *(TITLES[name] for name in HEDGED)]
     note = f"{ERROR_NOTE} Buckets with no risk are left out."

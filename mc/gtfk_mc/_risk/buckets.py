@@ -30,7 +30,7 @@ class Buckets:
         for factor, own in slopes.items():
             for key, tangent in self._tangent(factor).items():
                 if key in self._wanted:
-                    effect = np.einsum("pk,pms->kms", tangent, own) * self._wanted[key].shift
+                    effect = np.einsum("pk,pms->kms", tangent, own) * self._wanted[key].rise
                     found[key] = found.get(key, 0.0) + effect
         return found
 

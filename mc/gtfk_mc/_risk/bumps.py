@@ -12,14 +12,14 @@ from gtfk_mc._risk.buckets import Effects
 from gtfk_mc._risk.parameters import Key, Parameters
 from gtfk_mc._risk.shifts import Move, shifted
 
-# A zero rate's bump is cut so that it moves no forward by more than this many times its shift.
+# A zero rate's bump is cut so that it moves no forward by more than this many times its rise.
 _MOST_LEVERAGE = 8
 # From a market and the numbers of some netting sets, each one's sums by [measure, scrambling].
 Revalue = Callable[[Market, list[int]], list[Floats]]
 
 
 class Bump(NamedTuple):
-    """One parameter's move, as a share of its shift, and the netting sets that can feel it."""
+    """One parameter's move, as a share of its rise, and the netting sets that can feel it."""
 
     key: Key
     index_in_key: int
@@ -61,9 +61,9 @@ def add_differences(
             add_differences(market, wanted, half, revalue, effects)
         return
     if sides == [None, None]:
-        (kind, factor), shift = bumps[0].key, wanted[bumps[0].key].shift
+        (kind, factor), rise = bumps[0].key, wanted[bumps[0].key].rise
         raise InputError(
-            f"the {kind} of {factor} can move {shift:g} neither way: leave out that kind"
+            f"the {kind} of {factor} can move {rise:g} neither way: leave out that kind"
         )
     numbers = sorted(k for bump in bumps for k in bump.sets)
     up, down = (dict(zip(numbers, revalue(side or market, numbers), strict=True)) for side in sides)
@@ -78,8 +78,8 @@ def _bumped(
 ) -> Market | None:
     moves = {}
     for key, index, share, _ in bumps:
-        labels, shift = wanted[key]
-        moves[key] = Move(sign * share * shift * (np.arange(len(labels)) == index))
+        labels, rise = wanted[key]
+        moves[key] = Move(sign * share * rise * (np.arange(len(labels)) == index))
     try:
         return shifted(market, moves)
     except InputError:

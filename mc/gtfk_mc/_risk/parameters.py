@@ -20,10 +20,10 @@ Key = tuple[str, str]
 
 
 class Parameters(NamedTuple):
-    """Those of one kind and factor. Risk is reported for a rise of `shift` in each."""
+    """Those of one kind and factor. Risk is reported for a rise of `rise` in each."""
 
     labels: list[str]
-    shift: float
+    rise: float
 
 
 def pair_name(pair: tuple[str, str]) -> str:
@@ -54,8 +54,8 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
     for name, source in market._sources.items():
         if isinstance(source, FittedModel):
             steps = dates(np.array(source.vol_scale.times)) if source.vol_scale else [""]
-            shift = BASIS_POINT if isinstance(source.model, Vasicek) else POINT
-            yield ("volatility", name), Parameters(steps, shift)
+            rise = BASIS_POINT if isinstance(source.model, Vasicek) else POINT
+            yield ("volatility", name), Parameters(steps, rise)
             if hasattr(source.model, "a"):
                 yield ("mean_reversion", name), point
     for currency in market.fx:

@@ -29,9 +29,10 @@ from gtfk_mc._simulation.batch import Outcome
 from gtfk_mc._simulation.cluster import connected
 from gtfk_mc._simulation.plan import Plan
 from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._valuation.doubts import warn_of_negative_costs
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.passes import Passes, Progress
-from gtfk_mc._valuation.summary import Valued, losses, warn_of_negative_costs
+from gtfk_mc._valuation.summary import Valued, losses
 
 _METHODS = Choices("adjoint", "bump")
 _ADJOINT_KINDS = ("zero_rate", "hazard", "quote", "fx_spot", "recovery_at_quotes")
@@ -174,7 +175,7 @@ class _RiskRun:
     ) -> tuple[Sensitivity, ...]:
         rows = []
         for key in sorted(effects.keys() & shown.keys(), key=lambda key: shown[key][0]):
-            samples, (labels, shift) = (
+            samples, (labels, rise) = (
                 effects[key] * SCRAMBLINGS / self._settings.paths,
                 shown[key][1],
             )
@@ -184,7 +185,7 @@ class _RiskRun:
             figures = np.hstack((samples.mean(axis=2) + 0.0, errors)).tolist()
             if samples.any():
                 rows += [
-                    Sensitivity(*key, label, shift, *own)
+                    Sensitivity(*key, label, rise, *own)
                     for label, own in zip(labels, figures, strict=True)
                 ]
         return tuple(rows)

@@ -1,5 +1,8 @@
 """Stress scenarios, from the user's words to a moved market."""
 
+import bisect
+import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +13,7 @@ from gtfk_mc._basics.names import unknown
 from gtfk_mc._dates.days import date_or_tenor
 from gtfk_mc._market.market import Market
 from gtfk_mc._results.risk import KINDS
-from gtfk_mc._risk.parameters import Parameters, parameters_of
+from gtfk_mc._risk.parameters import Key, Parameters, parameters_of
 from gtfk_mc._risk.shifts import Move, shifted
 
 # By kind and then by factor: one amount, or for a curve the amounts at dates or tenors.
@@ -24,32 +27,76 @@ def stressed(market: Market, name: str, scenario: Scenario) -> Market:
             raise InputError('must hold some moves, such as zero_rate = {"IR:USD" = 0.01}')
         for given, amounts in scenario.items():
             kind = KINDS("kind", given)
-            known = [factor for own, factor in parameters if own == kind]
             if not isinstance(amounts, Mapping):
                 raise InputError(f'{kind} must be a table of factors, such as {{"*" = 0.01}}')
-            # A factor's own entry takes the place of a wider one.
-            for pattern, amount in sorted(
-                amounts.items(), key=lambda each: str(each[0])[-1:] != "*"
-            ):
-                for factor in _matching(str(pattern), known, kind):
-                    moves[kind, factor] = _move(
-                        market, kind, factor, parameters[kind, factor], amount
-                    )
-        return shifted(market, moves)
+            for factor, amount in _amounts(kind, amounts, parameters).items():
+                moves[kind, factor] = _move(market, kind, factor, parameters[kind, factor], amount)
+        return _moved(market, moves)
     except InputError as error:
         raise InputError(f"scenario {name!r}: {error}") from None
 
 
-def _matching(pattern: str, known: list[str], kind: str) -> list[str]:
-    wanted = " & ".join(sorted(pattern.split(" & "))) if kind == "correlation" else pattern
-    found = [
-        each
-        for each in known
-        if each == wanted or (pattern[-1:] == "*" and each.startswith(pattern[:-1]))
-    ]
-    if not found:
-        raise unknown(f"factor with a {kind},", pattern, known)
-    return found
+def _amounts(
+    kind: str, amounts: Mapping[str, Any], parameters: dict[Key, Parameters]
+) -> dict[str, Any]:
+    """By factor. A narrower entry takes the place of a wider one."""
+    ranked = sorted(amounts, key=lambda each: (str(each)[-1:] != "*", len(str(each))))
+    sources = {
+        factor: pattern
+        for pattern in ranked
+        for factor in _matching(str(pattern), kind, parameters)
+    }
+    for pattern in ranked:
+        rises = {parameters[kind, k].rise: k for k, own in sources.items() if own == pattern}
+        if len(rises) > 1:
+            raise InputError(
+                f"{kind}.{pattern!r} covers {rises[min(rises)]}, whose volatility is absolute, and "
+                f"{rises[max(rises)]}, whose is relative: give the first its own entry"
+            )
+    return {factor: amounts[pattern] for factor, pattern in sources.items()}
+
+
+def _matching(pattern: str, kind: str, parameters: dict[Key, Parameters]) -> list[str]:
+    known = [factor for own, factor in parameters if own == kind]
+
+    def matches(factor: str) -> bool:
+        if kind != "correlation":
+            return _fits(pattern, factor)
+        # One pattern matches either end of a pair.
+        wanted, ends = _ends(pattern), _ends(factor)
+        return any(all(map(_fits, wanted, order)) for order in (ends, ends[::-1]))
+
+    if found := list(filter(matches, known)):
+        return found
+    if any(pattern == factor for _, factor in parameters):
+        raise InputError(f"{pattern} has no {kind}: drop that move, or give the factor one")
+    raise unknown(f"factor with a {kind},", pattern, known)
+
+
+def _ends(pair: str) -> list[str]:
+    return re.split(r" & (?=IR:|FX:|CR:|\*)", pair, maxsplit=1)
+
+
+def _fits(pattern: str, factor: str) -> bool:
+    return factor.startswith(pattern[:-1]) if pattern[-1:] == "*" else factor == pattern
+
+
+def _moved(market: Market, moves: dict[Key, Move]) -> Market:
+    try:
+        return shifted(market, moves)
+    except InputError as error:
+        keys = list(moves)
+        first = bisect.bisect(range(len(keys)), False, key=lambda k: _fails(market, moves, k + 1))
+        kind, factor = keys[first]
+        raise InputError(f"the {kind} of {factor} cannot move that far: {error}") from None
+
+
+def _fails(market: Market, moves: dict[Key, Move], count: int) -> bool:
+    try:
+        shifted(market, dict(itertools.islice(moves.items(), count)))
+    except InputError:
+        return True
+    return False
 
 
 def _move(market: Market, kind: str, factor: str, parameters: Parameters, amount: Any) -> Move:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._curve import Curve
+from gtfk._errors import InputError
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats
 from gtfk._piecewise import Piecewise
@@ -105,6 +106,8 @@ def _moved_model(
         # A Diffusion has no σ of its own, so its volatility moves by a share of itself.
         steps = scale or Piecewise([1.0], [1.0])
         levels = getattr(model, "sigma", 1.0) * np.array(steps.values) + volatility.amounts
+        if levels.min() < 0:
+            raise InputError("a volatility cannot be negative")
         largest, scale = Piecewise(steps.times, levels)._over_largest()
         model = replace(model, sigma=largest) if hasattr(model, "sigma") else model._scaled(largest)
     return replace(source, model=model, curve=curve, vol_scale=source.vol_scale and scale)

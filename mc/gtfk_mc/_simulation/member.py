@@ -87,9 +87,9 @@ class Member:
 
         self.margining = Margining.of(csa, self.days) if csa else None
         self.margin_model = None
-        if csa and csa.initial_margin:
+        if csa and csa.initial_margin_quantile:
             self.margin_model = MarginModel.of(
-                self.position, lattice, csa.initial_margin, lag / 365
+                self.position, lattice, csa.initial_margin_quantile, lag / 365
             )
         self._funding = _funding_factors(
             market, nodes[self.nodes], csa.collateral_spread if csa else 0.0

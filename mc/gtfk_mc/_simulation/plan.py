@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gtfk._jit import Ints
-from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import DateLike, day_of, years_after
 from gtfk_mc._market.market import Market
@@ -60,13 +59,9 @@ class Plan(NamedTuple):
         dates: str | Iterable[DateLike],
         most_sets: int = 16,
     ) -> "Plan":
-        today, last_days = day_of(market._today), [each.flows.last_day for each in sets]
-        last_day = max(today, *last_days)
+        today = day_of(market._today)
+        last_day = max(today, *(each.flows.last_day for each in sets))
         days = np.append(today, future_days(dates, market._today, last_day))
-        if isinstance(dates, str):
-            paying = [each.csa for each in sets if each.csa and each.csa.mpor_flows == "paid"]
-            named = {each.name: day for each, day in zip(sets, last_days, strict=True)}
-            _warn_of_sparse_dates(days, named, [csa.mpor_days for csa in paying if csa.mpor_days])
 
         # A margin period adds dates to the paths. Sets without it must not feel that.
         by_period, jobs = defaultdict(list), []
@@ -84,15 +79,3 @@ class Plan(NamedTuple):
                 numbers = group[first : first + size]
                 jobs.append(Job(lattice, numbers, [sets[k] for k in numbers]))
         return cls(days, jobs)
-
-
-def _warn_of_sparse_dates(days: Ints, last_days: dict[str, int], margin_periods: list[int]) -> None:
-    """`days` are today and the exposure dates, and `last_days` those of each set's last flow."""
-    unseen = [name for name, last in last_days.items() if days[0] + 1 < last <= days[1]]
-    if unseen:
-        warn(f"no exposure date falls before the last flow of {', '.join(unseen[:5])}: add some")
-    if margin_periods and np.diff(days).max() > min(margin_periods):
-        warn(
-            "exposure dates are further apart than a margin period, so which payments fall in one "
-            f"is down to chance: set dates to {min(margin_periods)}D or less"
-        )

@@ -74,7 +74,7 @@ class Explainer:
     def _contributions(
         self, valued: Valued, result: XvaResult, ranked: list[ResolvedSet]
     ) -> tuple[dict[str, dict[str, dict[str, float]]], int]:
-        passes, found, chosen, size = self._passes, {}, [], 0
+        passes, found, chosen, size = self._passes, {}, list[ResolvedSet](), 0
         for each in ranked:
             part = result.netting_sets[each.name]
             dates = int(np.searchsorted(passes.plan.days, each.flows.last_day)) + 1

@@ -10,7 +10,6 @@ import numpy as np
 import gtfk
 from gtfk._errors import AccuracyError
 from gtfk._jit import Floats, Ints
-from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of, years_after
 from gtfk_mc._market.market import Market
@@ -137,15 +136,6 @@ class Valued:
         shares += left[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
         columns = zip(resolved.trade_ids, with_fva(shares).T.tolist(), strict=True)
         return {trade: dict(zip(NAMES, own, strict=True)) for trade, own in columns}
-
-
-def warn_of_negative_costs(result: XvaResult) -> None:
-    for name, part in result.netting_sets.items():
-        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
-            warn(
-                f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
-                "0. Black-Karasinski and GARCH keep it positive"
-            )
 
 
 def _effective_epe(market: Market, epe: Floats, days: Ints) -> float:

@@ -21,9 +21,9 @@ from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._simulation.cluster import connected
 from gtfk_mc._simulation.cube import open_cube
 from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._valuation.doubts import warn_of_negative_costs
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.passes import Passes, Progress
-from gtfk_mc._valuation.summary import warn_of_negative_costs
 
 
 def xva(

@@ -29,27 +29,26 @@ def effect_view(result: "XvaResult", change: Change) -> View:
         without = part.cva - moved.cva
         share = moved.cva / without if without > 0 else 0.0
         cells = [amounts.cell(without), amounts.cell(part.cva), amounts.figure(moved, "cva")]
-        cells.append(Cell(share, f"{share:+z,.1%}" if without > 0 else ""))
+        cells.append(Cell(share, f"{share:+z,.1%}".replace("+0.0%", "0.0%") if without > 0 else ""))
         return Row((name,), cells + [amounts.figure(moved, x) for x in shown], part is result)
 
     ranked = sorted(change.netting_sets.items(), key=lambda each: -abs(each[1].cva))
     rows = [row(name, result.netting_sets[name], moved) for name, moved in ranked]
     titles = ["CVA without", "CVA with", "change in CVA", "as a share"]
     titles += [f"change in {TITLES[name]}" for name in shown]
-    return View("", ["netting set"], titles, [*rows, row("total", result, change)], ERROR_NOTE)
-
-
-def contributions_of(result: "XvaResult") -> dict[str, dict[str, dict[str, float]]]:
-    if result.explanation:
-        return result.explanation.contributions
-    return {name: x.allocation for name, x in result.netting_sets.items() if x.allocation}
+    note = " The total includes the sets that do not change." * (
+        len(rows) < len(result.netting_sets)
+    )
+    return View(
+        "", ["netting set"], titles, [*rows, row("total", result, change)], ERROR_NOTE + note
+    )
 
 
 def contributions_view(result: "XvaResult") -> View:
     """The trades that are among the largest in CVA, DVA or FVA."""
     parts = {
         (trade, name): own
-        for name, trades in contributions_of(result).items()
+        for name, trades in result._contributions().items()
         for trade, own in trades.items()
     }
     largest = {
@@ -65,10 +64,16 @@ def contributions_view(result: "XvaResult") -> View:
     amounts = Amounts(x for own in figures.values() for x in own)
     rows = [Row(key, list(map(amounts.cell, own))) for key, own in figures.items()]
     titles = [TITLES[name] for name in ("npv", *HEDGED)]
-    return View("", ["trade", "netting set"], titles, rows, _contributions_note(result, len(parts)))
+    return View(
+        "",
+        ["trade", "netting set"],
+        titles,
+        rows,
+        _contributions_note(result, len(parts), len(rows)),
+    )
 
 
-def _contributions_note(result: "XvaResult", covered: int) -> str:
+def _contributions_note(result: "XvaResult", covered: int, shown: int) -> str:
     trades = sum(len(part.trade_npv) for part in result.netting_sets.values())
     explanation: Explanation | None = result.explanation
     notes = []
@@ -76,4 +81,8 @@ def _contributions_note(result: "XvaResult", covered: int) -> str:
         notes.append(f"They are estimated on the first {explanation.contribution_paths:,} paths.")
     if covered < trades:
         notes.append(f"To save time, only {covered:,} of the {trades:,} trades were looked at.")
-    return " ".join(notes + ["Run with --allocate for every trade on every path."] * bool(notes))
+    notes += ["Run with --allocate for every trade on every path."] * bool(notes)
+    if shown < covered:
+        cut = f"These are the {_LARGEST_TRADES} largest in each of CVA, DVA and FVA"
+        notes.insert(0, f"{cut}; trade_values.csv has the rest.")
+    return " ".join(notes)

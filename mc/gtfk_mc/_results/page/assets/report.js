@@ -79,15 +79,19 @@ function setUpChart() {
 
   function draw() {
     const profiles = sets[select.value];
+    const largest = numbers(profiles.pfe).concat(numbers(profiles.ene)).reduce((a, b) => Math.max(a, b));
+    // Single precision holds seven digits.
+    const yhoverformat = largest >= 1e4 && largest < 1e7 ? ",.0f" : ",.6~r";
     const traces = lines.filter(([key]) => key in profiles).map(([key, [name, color]]) => {
       const y = numbers(profiles[key]);
       const line = { color, width: 2, dash: key === "uncollateralised_epe" ? "dot" : "solid" };
-      return { x: dates.slice(0, y.length), y, name, line, mode: "lines", yhoverformat: ",.6~r" };
+      return { x: dates.slice(0, y.length), y, name, line, mode: "lines", yhoverformat };
     });
     const layout = {
       margin: { l: 10, r: 10, t: 30, b: 30 },
       font: { family: getComputedStyle(document.body).fontFamily, size: 13 },
       hovermode: "x unified",
+      hoverlabel: { namelength: -1 },
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
       xaxis: { type: "date", hoverformat: "%Y-%m-%d", showgrid: false },
       yaxis: { rangemode: "tozero", tickformat: ",~r", ticksuffix: " ", automargin: true },

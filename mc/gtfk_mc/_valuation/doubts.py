@@ -1,0 +1,46 @@
+"""Warnings about a run that is valued as defined, but may well not be what the user is after."""
+
+import numpy as np
+
+from gtfk._jit import Ints
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._book.resolve import ResolvedSet
+from gtfk_mc._dates.days import date_of
+from gtfk_mc._results.valuation import XvaResult
+
+# A listed last date may miss the last flow by a roll or a lag.
+_SLACK_DAYS = 31
+
+
+def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
+    """`days` are today and the exposure dates."""
+    last_days = {each.name: each.flows.last_day for each in sets}
+    if (last := max(last_days.values())) <= days[0]:
+        warn("nothing in the book is left to pay, so every figure is 0: check asof")
+    elif not from_a_step:
+        if last > days[-1] + _SLACK_DAYS:
+            warn(
+                f"the adjustments stop at the last exposure date, {date_of(days[-1])}, and the "
+                f"book runs to {date_of(last)}: add later dates"
+            )
+    else:
+        if unseen := [name for name, day in last_days.items() if days[0] + 1 < day <= days[1]]:
+            warn(
+                f"no exposure date falls before the last flow of {', '.join(unseen[:5])}: add some"
+            )
+        paying = [each.csa for each in sets if each.csa and each.csa.mpor_flows == "paid"]
+        periods = [csa.mpor_days for csa in paying if csa.mpor_days]
+        if periods and np.diff(days).max() > min(periods):
+            warn(
+                "exposure dates are further apart than a margin period, so which payments fall in "
+                f"one is down to chance: set dates to {min(periods)}D or less"
+            )
+
+
+def warn_of_negative_costs(result: XvaResult) -> None:
+    for name, part in result.netting_sets.items():
+        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
+            warn(
+                f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
+                "0. Black-Karasinski and GARCH keep it positive"
+            )

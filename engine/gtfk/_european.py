@@ -151,7 +151,7 @@ def bond_option(
             def payoff(x: Floats) -> Floats:
                 return np.maximum(sign * (growth * grid.read(bonds, x) - level_of_strike), 0.0)
 
-            return float(today * (prices * projected(payoff, grid, tol)).sum())
+            return float(today * (prices * projected(payoff, grid, tol, parts=2)).sum())
 
         values = np.array([price(each) for each in strikes.ravel()])
         return values, np.maximum(values, 1e-3)

@@ -122,7 +122,7 @@ def test_a_thousand_netting_sets(browser, tmp_path):
 
 
 def test_warnings_and_failed_checks_show_even_without_scripts(browser, demo):
-    edit(demo / "run.toml", 'mpor_flows = "stopped"', "")
+    edit(demo / "run.toml", "mpor_days = 0", "")
     result = mc.load_run(demo).xva(explain=True)
     *others, last = result.explanation.checks
     found = dataclasses.replace(result.explanation, checks=(*others, last._replace(passed=False)))

@@ -27,7 +27,6 @@ from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 from gtfk_mc._simulation.batch import Outcome
 from gtfk_mc._simulation.cluster import connected
-from gtfk_mc._simulation.plan import Plan
 from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._valuation.doubts import warn_of_negative_costs
 from gtfk_mc._valuation.explain import Explainer
@@ -153,7 +152,7 @@ class _RiskRun:
 
     def _pulled(self, wanted: dict[Key, Parameters]) -> list[Effects]:
         sampler = self._settings.sampler._replace(blocks_each=self._settings.paths // _PATH_UNIT)
-        plan = Plan.of(self._market, self._sets, self._passes.dates, most_sets=1)
+        plan = self._passes.plan_for(self._market, self._sets, most_sets=1)
         settings = self._settings._replace(sampler=sampler)
         slopes = self._passes.run(Adjoint, plan, settings, _ADJOINT_COST)
         buckets = Buckets(self._market, wanted)

@@ -11,6 +11,7 @@ from gtfk._curve import Curve
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats
 from gtfk._lanes import WIDTH
+from gtfk._recent import Recent
 from gtfk_mc._market.market import Market
 from gtfk_mc._tables.dynamics import Dynamics, dynamics, lognormal_noise
 from gtfk_mc._tables.factor import LONGEST_STEP, Factor, as_model
@@ -20,6 +21,7 @@ from gtfk_mc._tables.timeline import Timeline, step_loadings
 
 # A party's survival: simulated, or a fixed array indexed [node, lane].
 Survival = Driver | Floats
+_KEPT_FACTORS = 24
 _DEFINITION = "market", "timeline", "_common", "_loadings", "_longest_coupon", "_with_options"
 
 
@@ -36,6 +38,18 @@ class Scene(NamedTuple):
     times: Floats
     currencies: list[str]
     drivers: dict[str, Driver]
+
+
+class _Built:
+    """A factor, and its steps for paths once those are asked for."""
+
+    def __init__(self, source: Curve | FittedModel, factor: Factor, steps: int) -> None:
+        # Its identity is in the key, so the source must stay alive.
+        self._source, self.factor, self._steps = source, factor, steps
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return dynamics(self.factor, self._steps)
 
 
 class Lattice:
@@ -67,23 +81,37 @@ class Lattice:
 
     def _forget(self) -> None:
         self.lock = threading.Lock()
-        self._factors: dict[str, Factor] = {}
+        self._recent: Recent[tuple[object, ...], _Built] = Recent(_KEPT_FACTORS)
+        self._factors: dict[str, _Built] = {}
         self._drivers: dict[str, Driver] = {}
-        self._dynamics: dict[str, Dynamics] = {}
+
+    def share(self, earlier: "Lattice") -> None:
+        """Take its recent factors, wherever the model and the timeline are the same."""
+        mine, theirs = self.timeline, earlier.timeline
+        if mine.steps == theirs.steps and np.array_equal(mine.nodes, theirs.nodes):
+            self.lock, self._recent = earlier.lock, earlier._recent
 
     def rates(self, currency: int) -> Factor:
-        reach = max(self._longest_coupon / 365, LONGEST_STEP) + LONGEST_STEP
-        return self._factor(self._common[currency], reach, currency in self._with_options)
+        return self._rates(currency).factor
 
     def reference(self, name: str) -> Factor:
-        return self._factor(f"CR:{name}", LONGEST_STEP)
+        return self._kept(f"CR:{name}", LONGEST_STEP).factor
 
-    def _factor(self, name: str, reach: float, fine: bool = False) -> Factor:
+    def _rates(self, currency: int) -> _Built:
+        reach = max(self._longest_coupon / 365, LONGEST_STEP) + LONGEST_STEP
+        return self._kept(self._common[currency], reach, currency in self._with_options)
+
+    def _kept(self, name: str, reach: float, fine: bool = False) -> _Built:
         if name not in self._factors:
-            self._factors[name] = Factor(
-                as_model(self.market._sources[name]), self.timeline.nodes, reach, fine
-            )
+            self._factors[name] = self._built(self.market._sources[name], reach, fine)
         return self._factors[name]
+
+    def _built(self, source: Curve | FittedModel, reach: float = 0.0, fine: bool = False) -> _Built:
+        def build() -> _Built:
+            nodes = self.timeline.nodes if reach else self.timeline.simulated
+            return _Built(source, Factor(as_model(source), nodes, reach, fine), self.timeline.steps)
+
+        return self._recent.get((id(source), reach, fine), build)
 
     def driver(self, name: str) -> Driver:
         """That of a rate or an exchange rate."""
@@ -97,9 +125,7 @@ class Lattice:
                 # A foreign rate's tables are in its own measure. In the base one its noise drifts.
                 against = self._loadings[self._common.index(f"FX:{currency}")] if fx else loadings
                 drifts = -deviations * (loadings * against).sum(axis=1)
-                self._drivers[name] = Driver(
-                    dynamics(self.rates(position), self.timeline.steps), loadings, drifts
-                )
+                self._drivers[name] = Driver(self._rates(position).dynamics, loadings, drifts)
         return self._drivers[name]
 
     def scene(self, factors: Iterable[str]) -> Scene:
@@ -123,13 +149,10 @@ class Lattice:
         return Party(survival, dict(zip(references, drivers, strict=True)))
 
     def credit_driver(self, name: str, loadings: Floats) -> Driver:
-        if name not in self._dynamics:
-            self._dynamics[name] = dynamics(self.reference(name), self.timeline.steps)
-        return Driver(self._dynamics[name], loadings)
+        return Driver(self._kept(f"CR:{name}", LONGEST_STEP).dynamics, loadings)
 
     def _survival(self, source: Curve | FittedModel, loadings: Floats) -> Survival:
-        times = self.timeline.simulated
         if isinstance(source, FittedModel):
-            factor = Factor(source, times)
-            return Driver(dynamics(factor, self.timeline.steps), loadings, factor=factor)
-        return np.repeat(source.value(times)[:, None], WIDTH, axis=1)
+            built = self._built(source)
+            return Driver(built.dynamics, loadings, factor=built.factor)
+        return np.repeat(source.value(self.timeline.simulated)[:, None], WIDTH, axis=1)

@@ -1,5 +1,6 @@
 """Checks of a run's own curves, tables and paths."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats, Ints
+from gtfk_mc._basics.threads import in_order
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.market import OWN, Market, curves_of
@@ -41,7 +43,8 @@ def run_checks(plan: Plan, ranked: list[ResolvedSet], settings: Settings) -> tup
         for probe in probes:
             probe.add_block()
     checks = list(_quote_checks(lattice.market, used))
-    return (*checks, *(check for probe in probes for check in probe.checks(settings)))
+    found = in_order(lambda probe: probe.checks(settings), probes, settings.threads)
+    return (*checks, *itertools.chain.from_iterable(found))
 
 
 def _worst(kind: str, factor: str, places: list[str], errors: Floats, limits: Floats) -> Check:

@@ -1,5 +1,6 @@
 """Valuations of one book, and of changed copies of it, on the same dates and random numbers."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -32,7 +33,7 @@ class Passes:
         self._cluster, self._progress = cluster, progress
         self.plan = Plan.of(market, sets, dates)
         warn_of_dates(self.plan.days, sets, isinstance(dates, str))
-        self.dates = [date_of(day) for day in self.plan.days[1:]]
+        self._dates = [date_of(day) for day in self.plan.days[1:]]
         self.expect(len(sets))
 
     def expect(self, work: float) -> None:
@@ -43,6 +44,14 @@ class Passes:
         self._done += work
         if self._progress is not None:
             self._progress(min(round(self._done / self._whole, 9), 1.0))
+
+    def plan_for(self, market: Market, sets: list[ResolvedSet], **options: Any) -> Plan:
+        """It builds no factor again that the first plan still has."""
+        plan = Plan.of(market, sets, self._dates, **options)
+        lattices = ({job.lattice for job in each.jobs} for each in (plan, self.plan))
+        for new, old in itertools.product(*lattices):
+            new.share(old)
+        return plan
 
     def run(
         self, kind: Any, plan: Plan, settings: Settings, cost: float = 1.0, **options: Any
@@ -62,5 +71,5 @@ class Passes:
         cost: float = 1.0,
     ) -> Valued:
         settings = settings or self.settings._replace(allocate=False)
-        outcomes = self.run(Valuation, Plan.of(market, sets, self.dates), settings, cost)
+        outcomes = self.run(Valuation, self.plan_for(market, sets), settings, cost)
         return Valued(market, sets, outcomes, self.plan.days, settings)

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from statistics import median
 
 FIRST_SECONDS, LATER_SECONDS = 90, 5
 
@@ -26,13 +27,22 @@ def main() -> None:
             return time.perf_counter() - start
 
         seconds("-m", "gtfk_mc", "example", folder)
-        first, *others = (seconds("-m", "gtfk_mc", "xva", folder) for _ in range(4))
-        later = sorted(others)[1]
+        plain = "-m", "gtfk_mc", "xva", folder
+        with_report = *plain, "--out", f"{folder}/out"
+        rows = [
+            ("first run, with --out", seconds(*with_report), FIRST_SECONDS),
+            ("later run", median(seconds(*plain) for _ in range(3)), LATER_SECONDS),
+            (
+                "later run, with --out",
+                median(seconds(*with_report) for _ in range(3)),
+                LATER_SECONDS,
+            ),
+        ]
         numba = seconds("-c", "import numba; numba.njit(lambda: 0)()")
     print(f"Numba, compiling one empty function: {numba:.1f} s")
-    print(f"first run: {first:.1f} s, {first / numba:.1f} times that (target: {FIRST_SECONDS} s)")
-    print(f"later run: {later:.1f} s, {later / numba:.1f} times that (target: {LATER_SECONDS} s)")
-    sys.exit(first > FIRST_SECONDS or later > LATER_SECONDS)
+    for name, taken, target in rows:
+        print(f"{name}: {taken:.1f} s, {taken / numba:.1f} times that (target: {target} s)")
+    sys.exit(any(taken > target for _, taken, target in rows))
 
 
 if __name__ == "__main__":

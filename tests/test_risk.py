@@ -196,6 +196,18 @@ def test_model_parameters_of_many_names_move_together():
         assert found.select(kind, factor)[0].cva == pytest.approx(expected, rel=1e-6)
 
 
+def test_a_mistyped_factor_is_not_taken_for_one_without_risk():
+    world = dataclasses.replace(
+        market(), counterparties=dict.fromkeys("AB", mc.Credit(HAZARDS, 0.4))
+    )
+    book = mc.NettingSet("set", "A", [swap()])
+    found = mc.risk(world, book, kinds=["zero_rate", "hazard"], paths=4096, dates="1Y")
+    assert found.select("hazard", "CR:A")
+    assert found.select("hazard", "CR:B") == []
+    with pytest.raises(gtfk.InputError, match="IR:EUR"):
+        found.select("zero_rate", "IR:EURO")
+
+
 def test_the_stated_errors_are_the_scatter_and_threads_change_nothing():
     book = [mc.NettingSet(f"{k}", "A", [mc.Swaption(**OPTION | {"id": k})]) for k in range(4)]
     options = {"kinds": ["zero_rate"], "paths": 4096, "dates": "1Y"}

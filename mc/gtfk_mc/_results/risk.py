@@ -54,11 +54,14 @@ class RiskResult(Result):
     sensitivities: tuple[Sensitivity, ...] = field(repr=False)
     netting_sets: dict[str, tuple[Sensitivity, ...]] = field(repr=False)
     scenarios: dict[str, Change] = field(repr=False)
+    _factors: tuple[str, ...] = field(repr=False)
 
     def select(
         self, kind: str, factor: str | None = None, *, netting_set: str | None = None
     ) -> list[Sensitivity]:
-        """The rows of one kind. A factor that moves nothing has none."""
+        """The rows of one kind. A factor of the market that moves nothing has none."""
+        if factor is not None and factor not in self._factors:
+            raise unknown("factor", factor, self._factors)
         if netting_set is not None and netting_set not in self.netting_sets:
             raise unknown("netting set", netting_set, self.netting_sets)
         rows = self.sensitivities if netting_set is None else self.netting_sets[netting_set]

@@ -117,6 +117,7 @@ class _RiskRun:
             for key, each in own.items():
                 total[key] = total.get(key, 0.0) + each
         shown = {key: (k, each) for k, (key, each) in enumerate(wanted.items()) if key[0] in kinds}
+        factors = *(factor for _, factor in every), *map(pair_name, market.correlations)
         return RiskResult(
             method=method,
             xva=explainer.explained(base, valuation) if explainer else valuation,
@@ -129,6 +130,7 @@ class _RiskRun:
                 name: self._valued(each, range(len(self._sets))).less(base)
                 for name, each in markets.items()
             },
+            _factors=tuple(dict.fromkeys(factors)),
         )
 
     def _users(self, wanted: dict[Key, Parameters], adjoint: bool) -> dict[Key, frozenset[int]]:

@@ -8,6 +8,7 @@ import QuantLib as ql
 
 import gtfk
 import gtfk_mc as mc
+from gtfk_mc._dates import calendars
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._dates.schedule import Rules, periods
 from support import TODAY, day, market, swap, value
@@ -73,6 +74,18 @@ def test_business_days(name):
         for count in (-2, 0, 1, 5):
             expected = CALENDARS[name].advance(quantlib_date(day(offset)), count, ql.Days)
             assert mc.add_business_days(day(offset), count, name) == expected.to_date()
+
+
+@pytest.mark.parametrize("name", calendars._MARKETS)
+def test_every_calendar_opens_on_quantlibs_days(name):
+    """Open days are weekdays less holidays, which a market with a working Saturday would break."""
+    class_name, variant = calendars._MARKETS[name]
+    kind = getattr(ql, class_name)
+    theirs = kind(getattr(kind, variant)) if variant else kind()
+    offsets = np.arange(-6000, 12_000)
+    days = day_of(TODAY) + offsets
+    expected = [theirs.isBusinessDay(quantlib_date(day(k))) for k in offsets.tolist()]
+    assert (calendars.adjust(days, name, "following") == days).tolist() == expected
 
 
 @pytest.mark.parametrize("stub", ["short_front", "short_back"])

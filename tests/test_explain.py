@@ -53,6 +53,15 @@ def test_collateral_is_the_gap_to_a_run_without_it(result):
     assert found.uncollateralised_epe["margined"] == pytest.approx(epe, rel=1e-6)
 
 
+def test_later_passes_to_the_same_horizon_fit_no_model_again(monkeypatch):
+    fitted, fit = [], factor.fit
+    monkeypatch.setattr(factor, "fit", lambda *x, **y: fitted.append(x) or fit(*x, **y))
+    monkeypatch.setattr(explain, "run_checks", lambda *_: ())
+    book = [BOOK[0], dataclasses.replace(BOOK[1], trades=[swap("3", end="7Y")])]
+    mc.xva(WORLD, book, explain=True, **OPTIONS)
+    assert len(fitted) == len(["IR:EUR", "CR:A", "CR:B"])
+
+
 def test_a_plain_book_has_neither():
     found = mc.xva(market(), mc.NettingSet("set", "A", []), explain=True, **OPTIONS).explanation
     assert found.wrong_way is found.collateral is None

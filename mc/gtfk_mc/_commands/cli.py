@@ -1,5 +1,7 @@
 """The `gtfk` command: its subcommands, and how it ends."""
 
+import atexit
+import gc
 import importlib.metadata
 import os
 import signal
@@ -34,7 +36,14 @@ def _explanation(error: Exception) -> str | None:
     return None
 
 
+def _spare_the_collector() -> None:
+    """Imports make many objects that are never garbage. Scanning them takes a tenth of a run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _spare_the_collector()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -53,14 +53,16 @@ def _open_days(market: str, chunk: int) -> Ints:
     days = np.arange(chunk * _CHUNK_DAYS, (chunk + 1) * _CHUNK_DAYS)
     if market == "none":
         return days
+    weekdays = days[(days + 3) % 7 < 5]
     if market == "weekends":
-        return days[(days + 3) % 7 < 5]
+        return weekdays
     import QuantLib as ql
 
     class_name, variant = _MARKETS[market]
     kind = getattr(ql, class_name)
     calendar = kind(getattr(kind, variant)) if variant else kind()
-    return days[[calendar.isBusinessDay(ql.Date(day + _QUANTLIB_EPOCH)) for day in days.tolist()]]
+    holidays = calendar.holidayList(*(ql.Date(int(days[k]) + _QUANTLIB_EPOCH) for k in (0, -1)))
+    return np.setdiff1d(weekdays, [each.serialNumber() - _QUANTLIB_EPOCH for each in holidays])
 
 
 def _business_days(calendar: str, around: Ints) -> Ints:

@@ -135,21 +135,21 @@ class _RiskRun:
 
     def _users(self, wanted: dict[Key, Parameters], adjoint: bool) -> dict[Key, frozenset[int]]:
         """The netting sets to value again, for each key that is bumped."""
-        users, referring = defaultdict(set), defaultdict(set)
+        users = defaultdict(set)
+        references = {f"CR:{name}" for each in self._sets for name in each.references}
         for k, each in enumerate(self._sets):
             for factor in each.factors(self._market):
                 users[factor].add(k)
-            for name in each.references:
-                referring[f"CR:{name}"].add(k)
         for pair in self._market.correlations:
             users[pair_name(pair)] = users[pair[0]] & users[pair[1]]
         found = {}
         for kind, factor in wanted:
-            if not (adjoint and kind in _ADJOINT_KINDS):
+            # A recovery that no CDS refers to only scales an adjustment.
+            exact = kind in _ADJOINT_KINDS or (kind == "recovery" and factor not in references)
+            if not (adjoint and exact):
                 # Other curves may be built on a rate's quotes.
                 everyone = range(len(self._sets)) if (kind, factor[:3]) == ("quote", "IR:") else ()
-                own = referring if adjoint and kind == "recovery" else users
-                found[kind, factor] = frozenset(everyone or own[factor])
+                found[kind, factor] = frozenset(everyone or users[factor])
         return found
 
     def _pulled(self, wanted: dict[Key, Parameters]) -> list[Effects]:

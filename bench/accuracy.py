@@ -3,6 +3,7 @@
 python bench/accuracy.py
 """
 
+import logging
 import sys
 from pathlib import Path
 from unittest import mock
@@ -52,25 +53,56 @@ def report_cases() -> None:
 
 
 def report_cds() -> None:
-    """What leaving the rate-intensity correlation out of a CDS's value costs, per unit notional."""
-    curve, hazards = gtfk.Curve.flat(0.03), gtfk.Curve.flat(0.03)
-    rates = gtfk.FittedModel.hull_white(curve, 0.03, 0.01)
-    name = mc.Credit(gtfk.FittedModel.black_karasinski(hazards, 0.1, 0.7), 0.4)
-    market = mc.Market(
-        asof="2025-01-15",
-        currency="EUR",
-        rates={"EUR": rates},
-        references={"R": name},
-        correlations={("IR:EUR", "CR:R"): 0.5},
-    )
-    paths = mc.simulate(market, [f"{3 * k}M" for k in range(1, 41)], paths=500_000)
-    discount, survival = paths["IR:EUR"].discount, paths["CR:R"].discount
-    flows = -0.6 * np.diff(survival) - 0.018 * np.diff(paths.times) * survival[:, 1:]
-    # Under independence, the mean path discount takes the place of each path's.
-    gaps = 1e4 * np.cumsum(flows * (discount - discount.mean(axis=0))[:, 1:], axis=1)
-    for years in (5, 10):
-        gap = gaps[:, 4 * years - 1]
-        print(f"{years}y CDS: {gap.mean():.1f} ± {gap.std() / gap.size**0.5:.1f} bp of notional")
+    """What leaving the intensity's correlations out of a CDS's value costs, per unit notional."""
+    curve = gtfk.Curve.flat(0.03)
+    name = mc.Credit(gtfk.FittedModel.black_karasinski(curve, 0.1, 0.7), 0.4)
+    for factor in ("IR:EUR", "FX:USD"):
+        market = mc.Market(
+            asof="2025-01-15",
+            currency="EUR",
+            rates={"EUR": gtfk.FittedModel.hull_white(curve, 0.03, 0.01), "USD": curve},
+            fx={"USD": mc.Fx(1.0, 0.1)},
+            references={"R": name},
+            correlations={(factor, "CR:R"): 0.5},
+        )
+        paths = mc.simulate(market, [f"{3 * k}M" for k in range(1, 41)], paths=2**18)
+        weight, survival = paths["IR:EUR"].discount, paths["CR:R"].discount
+        weight = weight * paths[factor].state if factor == "FX:USD" else weight
+        flows = -0.6 * np.diff(survival) - 0.018 * np.diff(paths.times) * survival[:, 1:]
+        # Under independence, the mean weight takes the place of each path's.
+        gaps = 1e4 * np.cumsum(flows * (weight - weight.mean(axis=0))[:, 1:], axis=1)
+        for years in (5, 10):
+            gap = gaps[:, 4 * years - 1]
+            error = gap.std() / gap.size**0.5
+            print(f"{years}y CDS, {factor}: {gap.mean():.1f} ± {error:.1f} bp of notional")
+
+
+def report_initial_margin() -> None:
+    """Tomorrow's 99% margin, over the 99% move of the paths themselves in the next 14 days."""
+    soon, fair = {"id": "T", "notional": 1e6, "start": day(2), "end": "5Y"}, {"fixed_rate": 0.0305}
+
+    def swaptions(expiry: int, sides: list[str], position: str) -> list[mc.Trade]:
+        terms = soon | fair | {"start": day(expiry), "position": position}
+        return [mc.Swaption(**terms | {"id": side, "side": side}) for side in sides]
+
+    # Each book, and the counterparty's side of it, whose posted margin is the one that we receive.
+    books = {
+        "swap": [[mc.Swap(side=side, **soon, **fair)] for side in ("payer", "receiver")],
+        "basis swap": [
+            [mc.BasisSwap(pay_months=a, receive_months=b, **soon)] for a, b in ((12, 3), (3, 12))
+        ],
+        "long swaption, 3 months": [swaptions(91, ["payer"], x) for x in ("long", "short")],
+        "short swaption, 3 months": [swaptions(91, ["payer"], x) for x in ("short", "long")],
+        "short straddle": [swaptions(91, ["payer", "receiver"], x) for x in ("short", "long")],
+        "short swaption, 1 day": [swaptions(2, ["payer"], x) for x in ("short", "long")],
+    }
+    world = market(gtfk.FittedModel.hull_white(gtfk.Curve.flat(0.03), 0.05, 0.01))
+    options = {"dates": [day(1)], "paths": 2**18, "pfe_quantile": 0.99}
+    logging.disable(logging.WARNING)
+    for name, (ours, theirs) in books.items():
+        move = value(world, ours, mc.Csa(mpor_flows="stopped"), **options).pfe[1]
+        margined = value(world, theirs, mc.Csa(initial_margin_quantile=0.99), **options)
+        print(f"initial margin, {name}: {margined.initial_margin[1] / move:.2f}")
 
 
 def report_long_steps() -> None:
@@ -93,3 +125,4 @@ if __name__ == "__main__":
     report_cases()
     report_cds()
     report_long_steps()
+    report_initial_margin()

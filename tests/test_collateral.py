@@ -94,6 +94,20 @@ def test_dates_that_miss_what_matters_get_a_warning(caplog):
     assert "no exposure date falls before the last flow of set" in caplog.text
 
 
+@pytest.mark.parametrize(("currency", "warned"), [("USD", True), ("EUR", False)])
+def test_a_foreign_cds_that_moves_with_its_currency_gets_a_warning(currency, warned):
+    world = market(
+        foreign={"USD": CURVE},
+        fx={"USD": mc.Fx(1.0, 0.1)},
+        references={"R": mc.Credit(FittedModel.black_karasinski(CURVE, 0.1, 0.7), 0.4)},
+        correlations={("FX:USD", "CR:R"): 0.5},
+    )
+    terms = {"notional": 1e6, "spread": 0.01, "end": "2Y", "currency": currency}
+    cds = mc.Cds(id="C", reference="R", protection="bought", **terms)
+    found = mc.xva(world, mc.NettingSet("set", "A", [cds]), paths=256, dates="1Y")
+    assert any("CR:R and FX:USD" in each for each in found.warnings) == warned
+
+
 def test_effective_epe():
     result = value(STILL, following(10, 40, 20, 30), dates=[day(10), day(20), day(30), day(40)])
     assert result.eepe == pytest.approx(40)
@@ -198,6 +212,47 @@ def test_initial_margin_is_breached_as_often_as_its_quantile_says(trade):
     assert (above > 0).all()
     bare = value(FULL, [trade], dataclasses.replace(csa, initial_margin_quantile=None), dates=dates)
     assert value(FULL, [trade], csa, dates=dates).cva < 0.03 * bare.cva
+
+
+RESETTING = {"notional": 1e6, "start": day(200), "end": "2Y"}
+
+
+@pytest.mark.parametrize("days_to_fixing", [0, 1, 7, 13])
+@pytest.mark.parametrize(
+    "trades",
+    [
+        [swap(**RESETTING)],
+        [mc.Fra(id="f", side="payer", fixed_rate=0.03, **RESETTING | {"end": "6M"})],
+        [mc.BasisSwap(id="b", pay_months=12, receive_months=3, **RESETTING)],
+        [swap(**RESETTING), swap("U", side="receiver", **RESETTING | {"start": day(205)})],
+    ],
+    ids=["swap", "fra", "basis", "staggered"],
+)
+def test_initial_margin_follows_fixings_inside_the_period(trades, days_to_fixing):
+    """The paths' own moves over the period give the quantile, on steps of a day."""
+    world, first = market(HULL_WHITE), 200 - days_to_fixing
+    options = {"dates": [day(first + k) for k in range(15)], "paths": 2**15}
+    csa = mc.Csa(mpor_flows="stopped", initial_margin_quantile=0.99)
+    found = value(world, trades, csa, **options)
+    bare = dataclasses.replace(csa, initial_margin_quantile=None)
+    move = value(world, trades, bare, pfe_quantile=0.99, **options).pfe[1]
+    # The allowance is the interest that a coupon of 30,000 earns in the period.
+    assert found.initial_margin[1] / CURVE.value(first / 365) == pytest.approx(
+        move, rel=0.04, abs=35
+    )
+
+
+def test_a_short_straddle_is_margined_for_its_decay():
+    """We gain most if nothing moves. Three points on a hump find two thirds of that."""
+    terms = {"notional": 1e6, "start": day(91), "end": "5Y", "fixed_rate": 0.03}
+    trades = [
+        mc.Swaption(id=side, side=side, position="short", **terms) for side in ("payer", "receiver")
+    ]
+    csa, options = mc.Csa(mpor_flows="stopped"), {"dates": [day(1)], "pfe_quantile": 0.99}
+    margined = dataclasses.replace(csa, initial_margin_quantile=0.99)
+    world = market(FittedModel.hull_white(Curve.flat(0.0296), 0.03, 0.01))
+    left, whole = (value(world, trades, each, **options).pfe[1] for each in (margined, csa))
+    assert left < 0.4 * whole
 
 
 @pytest.mark.parametrize(("rate_correlation", "allowance"), [(0.0, 0.002), (0.5, 0.01)])

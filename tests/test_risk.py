@@ -29,6 +29,7 @@ WORLD = market(
 CURVES = ["zero_rate", "hazard", "fx_spot"]
 LATER = {"notional": 1e6, "start": day(370), "end": "5Y"}
 OPTION = {"id": "O", "side": "payer", "fixed_rate": 0.035, **LATER}
+SIDES = "payer", "receiver"
 CDS = mc.Cds(id="C", reference="R", protection="bought", notional=1e6, spread=0.025, end="5Y")
 
 
@@ -104,8 +105,32 @@ def test_a_late_exercise_has_no_bias():
             [swap(end="4Y"), swap("U", end="3Y", currency="USD")],
             mc.Csa(initial_margin_quantile=0.8),
         ),
+        (
+            [
+                swap(start=day(94), end="1Y"),
+                swap("U", start=day(100), end="1Y", side="receiver", notional=6e5),
+                swap("V", start=day(98), end="6M", currency="USD"),
+            ],
+            mc.Csa(initial_margin_quantile=0.8, mpor_flows="stopped"),
+        ),
+        (
+            [mc.Swaption(**OPTION | {"id": x, "side": x}, settlement="cash") for x in SIDES],
+            mc.Csa(initial_margin_quantile=0.8, mpor_flows="stopped"),
+        ),
     ],
-    ids=["overnight", "fra", "cap", "floor", "bermudan", "cash", "cds", "transfer", "margin"],
+    ids=[
+        "overnight",
+        "fra",
+        "cap",
+        "floor",
+        "bermudan",
+        "cash",
+        "cds",
+        "transfer",
+        "margin",
+        "margined fixings",
+        "margined straddle",
+    ],
 )
 def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):
     options = {"paths": 2**15, "dates": [day(91 * k) for k in range(1, 27)]}
@@ -143,6 +168,24 @@ def test_quotes_reach_the_curves_that_are_built_on_them():
     assert [len(gap) for gap, *_ in found] == [8, 2, 2]
     for gap, _, largest in found:
         assert (gap <= 0.001 * largest + 1e-9).all()
+
+
+def test_recoveries_of_counterparties_that_are_each_others_references():
+    def world(**recoveries):
+        names = {name: mc.Credit(HAZARDS, recoveries.get(name, 0.4)) for name in "AB"}
+        return dataclasses.replace(market(), counterparties=names)
+
+    book = [
+        mc.NettingSet(
+            name, name, [swap(name), dataclasses.replace(CDS, id=other * 2, reference=other)]
+        )
+        for name, other in ("AB", "BA")
+    ]
+    options = {"paths": 4096, "dates": "1Y"}
+    found = mc.risk(world(), book, kinds=["recovery"], **options)
+    for name in "AB":
+        up, down = (mc.xva(world(**{name: x}), book, **options).cva for x in (0.41, 0.39))
+        assert found.select("recovery", f"CR:{name}")[0].cva == pytest.approx((up - down) / 2)
 
 
 def test_a_cash_flow_has_closed_forms():

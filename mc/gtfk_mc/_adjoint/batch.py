@@ -10,7 +10,7 @@ from gtfk._jit import Floats, Ints
 from gtfk_mc._adjoint.path_jumps import EXERCISE_WINDOW, WINDOW_YEARS
 from gtfk_mc._adjoint.path_tape import OURS, THEIRS, AdjointTape, PathTables
 from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes
-from gtfk_mc._adjoint.table_linear import LinearPull
+from gtfk_mc._adjoint.table_linear import LinearPull, pull_resets
 from gtfk_mc._adjoint.table_options import pull_caplets, pull_exercise
 from gtfk_mc._adjoint.table_protection import pull_protection_tables
 from gtfk_mc._adjoint.table_slopes import TableSlopes
@@ -27,6 +27,7 @@ from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.linear import LinearFlows
 from gtfk_mc._tables.paths import Driver
 from gtfk_mc._tables.position import PositionBuilder
+from gtfk_mc._tables.resets import ResetRecord
 from gtfk_mc._tables.splines import Axis, to_splines
 from gtfk_mc._tables.table_builder import TableBuilder
 from gtfk_mc._tables.values import ValueTable
@@ -56,7 +57,13 @@ class Adjoint:
         for name, survival in ((THEIRS, party.survival), (OURS, own)):
             if isinstance(survival, Driver) and survival.factor is not None:
                 self._factors[name] = survival.factor
-        self._builders = [builder for _, builder in sorted(builders[0].tables.items())]
+        self._holdings = [
+            (number, holding, builder)
+            for number, (position, own) in enumerate(zip(member.positions, builders, strict=True))
+            for holding, (_, builder) in zip(
+                position.holdings, sorted(own.tables.items()), strict=True
+            )
+        ]
         rates = {
             name: (Axis.of(each.grid), to_splines(each.fitted.model._rate(each.grid.nodes)))
             for name, each in self._factors.items()
@@ -64,7 +71,8 @@ class Adjoint:
         }
         windows = {
             holding.currency: _exercise_windows(builder, holding.table)
-            for holding, builder in zip(member.position.holdings, self._builders, strict=True)
+            for number, holding, builder in self._holdings
+            if not number
         }
         self.rows = 3 * member.nodes.size
         self.tables = PathTables(scene, own, member, rates, windows, settings)
@@ -118,12 +126,14 @@ class Adjoint:
             [CurveSlopes(each, _COLUMNS) for each in market.projections.values()],
             {},
         )
-        for holding, builder in zip(member.position.holdings, self._builders, strict=True):
+        for number, holding, builder in self._holdings:
             currency, rates, swaps = holding.currency, models[f"IR:{holding.currency}"], 0
-            table = TableSlopes(builder, holding, tallies, rates, projections)
+            table = TableSlopes(number, builder, holding, tallies, rates, projections)
             for record in builder.records:
                 if isinstance(record, LinearFlows):
                     LinearPull(record, table).finish()
+                elif isinstance(record, ResetRecord):
+                    pull_resets(record, table, int(member.days[0]))
                 elif isinstance(record, CapletRecord):
                     pull_caplets(record, table, int(member.days[0]))
                 elif isinstance(record, ExerciseRecord):

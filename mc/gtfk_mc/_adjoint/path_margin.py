@@ -114,7 +114,7 @@ def pull_calls(w: Weights, calls: Calls, slopes: Floats, scores: Floats, out: Fl
 
 
 class Responses(NamedTuple):
-    """An initial margin's terms. Arrays of paths are indexed [factor, row, path]."""
+    """An initial margin's terms. Arrays of paths are indexed [risk, row, path]."""
 
     correlations: Floats
     deviations: float
@@ -125,27 +125,32 @@ class Responses(NamedTuple):
 
 @kernel
 def pull_response(
-    slopes: Floats, terms: Responses, factor: int, side: float, bumped: Floats, plain: Floats
+    slopes: Floats, terms: Responses, risk: int, side: float, bumped: Floats, plain: Floats
 ) -> None:
     """Fill the slopes to the values with one factor moved to one side, and add the unmoved ones.
 
-    What we receive lowers CVA alone, and what we post DVA.
+    A correction has no even part, and so no `plain` rows. What we receive lowers CVA alone, and
+    what we post DVA.
     """
-    (factors, rows, _), zero = terms.odd.shape, splat(0.0)
+    (risks, rows, _), zero, curved = terms.odd.shape, splat(0.0), 0.5 if plain.size else 0.0
     for at in range(0, bumped.shape[1] * BLOCK, WIDTH):
         put_slopes(bumped, at, no_slopes())
     for row in range(rows):
         for i in range(0, BLOCK, WIDTH):
             at = row * BLOCK + i
-            along, size, turn = load(terms.direction[factor], at), zero, zero
-            # A factor's slope also turns the worst direction, along which the curvature counts.
-            for other in range(factors):
-                own = load(terms.direction[other], at)
+            along, size, bend, turn = load(terms.direction[risk], at), zero, zero, zero
+            # A slope also turns the worst direction, along which the curvature counts.
+            for other in range(risks):
+                own, even = load(terms.direction[other], at), load(terms.even[other], at)
                 size += own * load(terms.odd[other], at)
-                across = terms.correlations[factor, other] - own * along
-                turn += load(terms.even[other], at) * own * across
-            even = 0.5 * (along * along - 1.0 / terms.deviations**2)
-            share, bend = 0.5 * side * along, even + side * turn / at_least(size, 1e-100)
+                bend += even * own * own
+                turn += even * own * (terms.correlations[risk, other] - own * along)
+            share, turn = 0.5 * side * along, side * turn / at_least(size, 1e-100)
+            rises, falls = if_less(size + bend, 0.0, 0.0, 1.0), if_less(size, bend, 0.0, 1.0)
+            received = curved * (rises * along * along - 1.0 / terms.deviations**2)
+            posted = curved * (falls * along * along - 1.0 / terms.deviations**2)
             gain, debt, _ = slopes_at(slopes, at)
-            put_slopes(bumped, at, (zero - gain * (share + bend), debt * (share - bend), zero))
-            add_slopes(plain, row, i, (gain * even, debt * even, zero))
+            to_gain, to_debt = rises * (share + turn) + received, falls * (share - turn) - posted
+            put_slopes(bumped, at, (zero - gain * to_gain, debt * to_debt, zero))
+            if plain.size:
+                add_slopes(plain, row, i, (gain * received, debt * posted, zero))

@@ -35,6 +35,7 @@ from gtfk_mc._tables.values import Reads
 THEIRS, OURS = "counterparty", "own"
 _Jumps = tuple[Floats, Floats]
 _NO_JUMPS: _Jumps = np.empty(0), np.empty((MEASURES, 1, BLOCK))
+_NO_ROWS = np.empty((MEASURES, 0, BLOCK))
 
 
 class PathTables(NamedTuple):
@@ -78,7 +79,7 @@ class AdjointTape:
         block.record(pull_exposures, self._weights, exposure.values, exposure.margins, to, slopes)
         if member.margining is not None:
             slopes = self._pull_margin(exposure, slopes)
-        self._pull_position(slopes, jumps, None)
+        self._pull_position(0, slopes, jumps, None)
 
         for name in sorted(self._scored.keys() & self._rates.keys()):
             out = self._tallies.numbers(("steps", name), 2 * (self._nodes - 1))
@@ -154,11 +155,21 @@ class AdjointTape:
             for k, (factor, move) in enumerate(zip(model.factors, model.moves, strict=True)):
                 for side in (1.0, -1.0):
                     block.record(pull_response, slopes, terms, k, side, bumped, gross)
-                    self._pull_position(bumped, {}, (factor, side * move))
+                    self._pull_position(0, bumped, {}, (factor, side * move))
+            short = block.empty("bumped slopes", MEASURES, member.nodes.size)
+            for number, (_, k, risk) in enumerate(model.corrections, 1):
+                for side in (1.0, -1.0):
+                    block.record(pull_response, slopes, terms, risk, side, short, _NO_ROWS)
+                    self._pull_position(
+                        number, short, {}, (model.factors[k], side * model.moves[k])
+                    )
         return gross
 
-    def _pull_position(self, slopes: Floats, jumps: dict[str, _Jumps], bump: Bump | None) -> None:
-        block, position, rows = self._block, self._member.position, slopes.shape[1]
+    def _pull_position(
+        self, number: int, slopes: Floats, jumps: dict[str, _Jumps], bump: Bump | None
+    ) -> None:
+        """For that one of the member's `positions`."""
+        block, position, rows = self._block, self._member.positions[number], slopes.shape[1]
         values = PositionValues(position, block, self._member.party, bump)
         for holding in position.holdings:
             currency, own = holding.currency, slopes
@@ -168,10 +179,10 @@ class AdjointTape:
                 spot = self._tallies.numbers(("spot", currency), 1)
                 scores = self._scores(f"IR:{currency}"), self._scores(self._base), spot
                 block.record(pull_converted, values.exchange(holding), local, slopes, scores, own)
-            self._pull_holding(holding, own, jumps.get(currency, _NO_JUMPS), values)
+            self._pull_holding(number, holding, own, jumps.get(currency, _NO_JUMPS), values)
 
     def _pull_holding(
-        self, holding: Holding, slopes: Floats, jumps: _Jumps, values: PositionValues
+        self, number: int, holding: Holding, slopes: Floats, jumps: _Jumps, values: PositionValues
     ) -> None:
         block, tallies = self._block, self._tallies
         (currency, _, table, protections), rate = holding, f"IR:{holding.currency}"
@@ -182,11 +193,11 @@ class AdjointTape:
         )
         to = TableTallies(
             places,
-            tallies.splines(("functions", currency), places.max(initial=-1) + 1, size),
-            tallies.numbers(("bonds", currency), places.size),
-            tallies.splines(("events", currency), events, size),
-            tallies.numbers(("scales", currency), events),
-            tallies.numbers(("accounts", currency), len(table.accounts)),
+            tallies.splines(("functions", number, currency), places.max(initial=-1) + 1, size),
+            tallies.numbers(("bonds", number, currency), places.size),
+            tallies.splines(("events", number, currency), events, size),
+            tallies.numbers(("scales", number, currency), events),
+            tallies.numbers(("accounts", number, currency), len(table.accounts)),
         )
         (states, discounts), move = block.common(rate), values.move(rate)
         paths = states, discounts, block.bridges(currency, table), move

@@ -20,10 +20,10 @@ from gtfk_mc._simulation.exposure import (
     add_shares,
     split_trade,
 )
-from gtfk_mc._simulation.initial_margin import MarginModel
+from gtfk_mc._simulation.initial_margin import MarginBuilder, MarginModel
 from gtfk_mc._simulation.position_values import PositionValues
 from gtfk_mc._tables.lattice import Lattice, Party
-from gtfk_mc._tables.position import PositionBuilder
+from gtfk_mc._tables.position import Position, PositionBuilder
 from gtfk_mc._tables.table_builder import Rows
 
 _NOTHING, _NO_MARGINS = np.empty((0, BLOCK)), np.empty((0, 0, BLOCK))
@@ -55,7 +55,8 @@ class Exposure(NamedTuple):
 class Member:
     """Its rows run from today to the first of `days` on which nothing is left to pay.
 
-    It keeps no model. A caller who wants to know how its tables were made passes `builders`.
+    It keeps no model. A caller who wants to know how its tables were made passes `builders`, which
+    gets that of each of its `positions`.
     """
 
     def __init__(
@@ -86,14 +87,21 @@ class Member:
         self.trades = [PositionBuilder(lattice, rows).build(flows) for flows in singles]
 
         self.margining = Margining.of(csa, self.days) if csa else None
-        self.margin_model = None
+        self.margin_model: MarginModel | None = None
+        self._trade_margins: list[MarginModel | None] = [None] * len(singles)
         if csa and csa.initial_margin_quantile:
-            self.margin_model = MarginModel.of(
-                self.position, lattice, csa.initial_margin_quantile, lag / 365
-            )
+            margins = MarginBuilder(self.position, resolved.flows.coupons, lattice, self.days, csa)
+            self.margin_model = margins.model(resolved.flows.coupons, builders)
+            self._trade_margins = [margins.model(flows.coupons) for flows in singles]
         self._funding = _funding_factors(
             market, nodes[self.nodes], csa.collateral_spread if csa else 0.0
         )
+
+    @property
+    def positions(self) -> list[Position]:
+        """Its own, and then those of the initial margin's corrections."""
+        corrections = self.margin_model.corrections if self.margin_model else []
+        return [self.position, *(each.position for each in corrections)]
 
     def exposure(self, block: Block) -> Exposure:
         values = PositionValues(self.position, block, self.party).total("values")
@@ -146,9 +154,9 @@ class Member:
             block.empty("own parts", 3, rows),
             exposure,
         )
-        for trade, sums in zip(self.trades, shares, strict=True):
+        for trade, model, sums in zip(self.trades, self._trade_margins, shares, strict=True):
             values = PositionValues(trade, block, self.party).total("trade")
-            if model := self.margin_model:
+            if model:
                 slopes = model.responses(trade, block, self.party, values[:rows], "slopes")[0]
             block.record(split_trade, values, called, balances, slopes, direction, own)
             block.record(add_shares, weights, exposure.values, margins, own, sums)

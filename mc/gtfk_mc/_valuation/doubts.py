@@ -6,6 +6,7 @@ from gtfk._jit import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of
+from gtfk_mc._market.market import Market
 from gtfk_mc._results.valuation import XvaResult
 
 # A listed last date may miss the last flow by a roll or a lag.
@@ -34,6 +35,17 @@ def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> Non
             warn(
                 "exposure dates are further apart than a margin period, so which payments fall in "
                 f"one is down to chance: set dates to {min(periods)}D or less"
+            )
+
+
+def warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
+    claims = (claim for each in sets for _, claim in each.flows.claims if claim.reference)
+    linked = {frozenset(pair) for pair, value in market.correlations.items() if value}
+    for currency, name in sorted({(market._currencies[x.currency], x.reference) for x in claims}):
+        if frozenset((f"FX:{currency}", f"CR:{name}")) in linked:
+            warn(
+                f"a {currency} CDS on {name} is valued as if CR:{name} and FX:{currency} were not "
+                "correlated, which can misstate it by over 1% of its notional"
             )
 
 

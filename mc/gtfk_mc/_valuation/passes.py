@@ -11,7 +11,7 @@ from gtfk_mc._simulation.batch import Valuation
 from gtfk_mc._simulation.plan import Plan
 from gtfk_mc._simulation.runner import Runner
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.doubts import warn_of_dates
+from gtfk_mc._valuation.doubts import warn_of_dates, warn_of_quanto_protection
 from gtfk_mc._valuation.summary import Valued
 
 Progress = Callable[[float], Any] | None
@@ -33,6 +33,7 @@ class Passes:
         self._cluster, self._progress = cluster, progress
         self.plan = Plan.of(market, sets, dates)
         warn_of_dates(self.plan.days, sets, isinstance(dates, str))
+        warn_of_quanto_protection(market, sets)
         self._dates = [date_of(day) for day in self.plan.days[1:]]
         self.expect(len(sets))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import gtfk
 import gtfk_mc as mc
 from support import ROOT, edit
 
@@ -106,6 +107,9 @@ def test_a_failed_write_leaves_earlier_results_whole(command, demo, monkeypatch)
             r"RSH-01 needs the USD-3M fixing of 2014-03-13",
         ),
         ("cds_pfizer.csv", "7Y,43bp", "7Y,4bp", r"cds_pfizer.csv, row 8: the 7Y CDS quote"),
+        ("cds_pfizer.csv", "7Y,43bp", "7Y,1.25", r"row 8: spread is 1.25: write 1.25%"),
+        ("run.toml", "shift = 0.01", "shift = 1", r"rates.USD: shift is 1, but rates are dec"),
+        ("run.toml", 'currency = "USD"', 'currency = "usd"', r"did you mean 'USD'"),
         ("zero_rates.csv", "2Y,", "1Y,", r"zero_rates.csv, row 4: .*keep one"),
     ],
 )
@@ -170,6 +174,50 @@ def test_check_lists_errors_together(command, demo):
     for line, part in zip(str(refusal.value).splitlines(), expected, strict=True):
         assert line.startswith("error: ")
         assert part in line
+
+
+def test_a_bad_row_hides_neither_its_duplicate_nor_a_mistyped_agreement(command, demo):
+    edit(demo / "trades.csv", "0.85%", "cheap")
+    edit(demo / "trades.csv", "RSH-02", "RSH-01")
+    edit(demo / "run.toml", "csa.Pfizer-legacy", "csa.Pfizer-legcy")
+    with pytest.raises(SystemExit, match=r"(?s)row 3: fixed_rate.*row 4: duplicate.*csa.Pfizer-l"):
+        command("check", demo)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "doubt"),
+    [
+        ("trades.csv", "Pfizer-main", "pfizer–main", "is not netted with 'pfizer–main'"),
+        ("cds_pfizer.csv", None, "maturity,spread\n5Y,0.45\n", "0.45 is read as 45%"),
+        ("fixings.csv", None, "index,date,rate\nUSD-3M,2014-05-01,0.13\n", "is 13.00%, but no"),
+    ],
+)
+def test_input_that_is_valid_but_unlikely_gets_a_warning(demo, caplog, file, old, new, doubt):
+    mc.load_run(demo)
+    assert not caplog.text
+    if old:
+        edit(demo / file, old, new)
+    else:
+        (demo / file).write_text(new)
+    mc.load_run(demo)
+    assert doubt in caplog.text
+
+
+def test_a_foreign_projections_quotes_need_their_currency(desk):
+    (desk / "usd.csv").write_text("maturity,type,rate\n5Y,swap,4%\n")
+    (desk / "trades.csv").write_text(
+        "id,counterparty,netting_set,currency,side,notional,start,end,fixed_rate\n"
+        "S,Bank,Bank,USD,payer,1e6,2030-01-15,5Y,4%\n"
+    )
+    edit(
+        desk / "run.toml",
+        "[projections.EUR-6M]\ncurve = 0.0265",
+        '[projections.USD-3M]\ncurve = "usd.csv"',
+    )
+    with pytest.raises(gtfk.InputError, match='a USD leg uses it: set currency = "USD"'):
+        mc.load_run(desk)
+    edit(desk / "run.toml", '"usd.csv"', '"usd.csv"\ncurrency = "USD"')
+    assert len(mc.load_run(desk).book) == 1
 
 
 def test_the_smallest_run_file(tmp_path):

@@ -95,9 +95,77 @@ def test_other_cells_or_a_setting_settle_a_date(read):
     for cells in (["03/04/2025"], ["03/04/2025", "13/04/2025", "04/13/2025"]):
         with pytest.raises(gtfk.InputError, match="two ways: set date_order"):
             read("date", *cells)
-    with pytest.raises(gtfk.InputError, match="row 2: date must be"):
+    with pytest.raises(gtfk.InputError, match=r"row 2: date is .* set date_order"):
         read("date", "03/04/25")
     assert read("date", "10 Yr", "6 months", "1 year 6 mo") == ["10Y", "6M", "1Y6M"]
+
+
+def test_years_of_two_digits(read):
+    assert read("date", "3-Apr-25", "03.04.25") == [APRIL] * 2
+    assert read("date", "4/3/25", "4/13/25")[0] == APRIL
+    assert read("date", "03/04/25", date_order="dmy") == [APRIL]
+    assert [x.year for x in read("date", "1 Jan 89", "1 Jan 90")] == [2089, 1990]
+    with pytest.raises(gtfk.InputError, match="set date_order"):
+        read("date", "25/04/03")
+    with pytest.raises(gtfk.InputError, match="four digits"):
+        read("date", "3-Apr-63", short_years=False)
+
+
+def table_of(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    return [row.values for row in read_table(tmp_path / "t.csv", COLUMNS, Notation()).rows]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Rate (%)", "45"), ("rate [bps]", "4500"), ("rate(decimal)", "0.45")]
+)
+def test_a_header_gives_bare_cells_their_unit(tmp_path, header, cell):
+    rows = table_of(tmp_path, f"date,{header}\n1Y,{cell}\n2Y,3bp\n")
+    assert [row["rate"] for row in rows] == [0.45, 0.0003]
+    with pytest.raises(gtfk.InputError, match="amount holds no rate"):
+        table_of(tmp_path, "date,amount (%)\n1Y,1\n")
+
+
+def test_a_rate_that_has_lost_its_percent_sign(read):
+    with pytest.raises(gtfk.InputError, match=r"row 3: rate is 0.08, among cells of up to 0.15%"):
+        read("rate", "0.05%", "0.08", "0.15%")
+    assert read("rate", "5%", "0.08", "0") == [0.05, 0.08, 0]
+
+
+def test_a_row_that_was_sorted_above_the_header_is_no_title(tmp_path):
+    with pytest.raises(gtfk.InputError, match="row 1: is above the header"):
+        table_of(tmp_path, "1Y,2%\ndate,rate\n2Y,3%\n")
+    assert len(table_of(tmp_path, "As of,2025-01-15\n2025-01-15,\n#1Y,2%\ndate,rate\n2Y,3%")) == 1
+
+
+def test_the_row_numbers_of_pandas(tmp_path):
+    assert table_of(tmp_path, ",date,rate\n0,1Y,2%\n") == [{"date": "1Y", "rate": 0.02}]
+
+
+@pytest.mark.parametrize(("end", "cut"), [("", True), ("\n", False), (",", False)])
+def test_a_file_that_is_cut_off_gets_a_warning(tmp_path, caplog, end, cut):
+    table_of(tmp_path, "date,rate,amount\n1Y,2%,5\n2Y,3%" + end)
+    assert ("in the middle of row 3" in caplog.text) == cut
+
+
+def test_months_as_tenors():
+    assert [cell_parsers.months("m", x) for x in ("6", "6M", "1 Yr")] == [6, 6, 12]
+    with pytest.raises(gtfk.InputError, match="whole number"):
+        cell_parsers.months("m", "2W")
+
+
+def test_a_workbook_reads_as_it_shows(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "t.xlsx"
+    book.active.sheet_state, sheet = "hidden", book.create_sheet()
+    book.active = sheet
+    sheet.append(["amount", "rate"])
+    for value, form in ((0.0005, "0.00%"), (0.05, '0.00"%"'), (0.05, r"0.00\%"), (5, '0" bp"')):
+        sheet.append([7, value])
+        sheet.cell(sheet.max_row, 1).number_format = '0 "GBP"'
+        sheet.cell(sheet.max_row, 2).number_format = form
+    book.save(path)
+    rows = read_table(path, COLUMNS, Notation()).rows
+    assert [row.values for row in rows] == [{"amount": 7, "rate": 0.0005}] * 4
 
 
 def test_code_pages(read):

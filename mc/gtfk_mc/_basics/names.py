@@ -20,7 +20,7 @@ def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
 
 
 def folded(name: str) -> str:
-    bare = "".join(letter for letter in name.lower() if letter not in " _-()")
+    bare = "".join(letter for letter in name.lower() if letter not in " _-‐‑–—()")
     return bare.replace("actual", "act").replace("365fixed", "365f")
 
 

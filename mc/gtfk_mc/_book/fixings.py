@@ -7,6 +7,7 @@ import numpy as np
 
 from gtfk._errors import InputError
 from gtfk._jit import Floats, Ints
+from gtfk_mc._basics.names import folded
 from gtfk_mc._dates.calendars import adjust
 from gtfk_mc._dates.day_counts import fractions
 from gtfk_mc._dates.days import date_of, day_of
@@ -21,10 +22,10 @@ def _published(leg: "Leg", day: int, market: Market) -> float:
     date = date_of(day)
     rate = market.fixings.get(leg.index_name, {}).get(date)
     if rate is None and date < market._today:
-        raise InputError(
-            f"trade {leg.trade_id} needs the {leg.index_name} fixing of {date}: "
-            "add it to the fixings"
-        )
+        index = leg.index_name
+        others = [x for x in market.fixings if x != index and folded(x) == folded(index)]
+        remedy = f"the fixings spell it {others[0]!r}" if others else "add it to the fixings"
+        raise InputError(f"trade {leg.trade_id} needs the {index} fixing of {date}: {remedy}")
     return np.nan if rate is None else rate
 
 

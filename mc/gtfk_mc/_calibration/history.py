@@ -68,7 +68,11 @@ def calibrate_to_history(
         sigma *= seen / vol
         if sigma > _HIGHEST:
             break
+    jumps = np.abs(np.diff(spreads))
+    worst = spreads[jumps.argmax() :][:2] * 1e4
     raise AccuracyError(
         f"with a mean reversion of {speed:.3g}, no sigma up to {_HIGHEST:g} gives the {tenor} "
-        f"spread its volatility of {seen:.1%}: give a lower a, such as 0.1"
+        f"spread its volatility of {seen:.1%}: "
+        + ("give a lower a, such as 0.1, or " if speed > 0.1 else "")
+        + f"check the history, whose largest move is from {worst[0]:g} to {worst[1]:g} bp"
     )

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 
 from gtfk._errors import InputError
@@ -43,12 +44,32 @@ def number_text(column: str, cell: str) -> str:
 
 def in_unit(unit: str, column: str, cell: str) -> float:
     """A number without a unit of its own is in this one: percent, bp or decimal."""
-    return rate(column, cell + _UNITS[unit] if _PLAIN.fullmatch(cell) else cell)
+    return rate(column, with_unit(unit, cell))
+
+
+def with_unit(unit: str, cell: str) -> str:
+    """A bare number, written with that unit; a decimal becomes a percentage."""
+    if not is_bare(cell):
+        return cell
+    return f"{Decimal(cell).scaleb(2):f}%" if unit == "decimal" else cell + _UNITS[unit]
+
+
+def is_bare(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell))
+
+
+def largest_with_unit(cells: Iterable[str]) -> float:
+    return max((abs(rate("", cell)) for cell in cells if _WITH_UNIT.fullmatch(cell)), default=0.0)
 
 
 def interest_rate(column: str, cell: str) -> float:
     """A rate that is more likely a percentage without its sign is refused."""
     return _below(0.2, column, cell)
+
+
+def credit_rate(column: str, cell: str) -> float:
+    """A spread or a hazard, which for a name in distress may be far above any interest rate."""
+    return _below(1.0, column, cell)
 
 
 def normal_vol(column: str, cell: str) -> float:
@@ -65,6 +86,7 @@ def strike(column: str, cell: str) -> float | None:
 
 def _below(limit: float, column: str, cell: str, other_remedy: str = "") -> float:
     value = rate(column, cell)
+    other_remedy = other_remedy or f"; or name the column '{column} (%)' or '{column} (bp)'"
     if abs(value) >= limit and not cell[-1].isalpha() and not cell.endswith("%"):
         raise InputError(
             f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
@@ -79,6 +101,11 @@ def count(column: str, cell: str) -> float:
     if not _PLAIN.fullmatch(cell):
         raise InputError(f"{column} must be a whole number with no unit, such as 6; not {cell!r}")
     return float(cell)
+
+
+def months(column: str, cell: str) -> float:
+    whole, days = parse_tenor(short_tenor(cell)) or (0, 1)
+    return count(column, cell) if days else float(whole)
 
 
 def flag(column: str, cell: str) -> bool:
@@ -122,5 +149,6 @@ def dated_amounts(column: str, cell: str) -> dict[datetime.date, float]:
 
 
 # The parsers whose cells the reader first puts into plain spelling.
-NUMERIC = (amount, rate, interest_rate, normal_vol, lognormal_vol, strike, count, number_text)
+RATES = (rate, interest_rate, credit_rate, normal_vol, lognormal_vol, strike, number_text)
+NUMERIC = (*RATES, amount, count, months)
 DATED = (date, maturity)

@@ -1,33 +1,30 @@
 """The one reader of users' tables. Its errors name the file, the row and the field."""
 
 import contextlib
-import csv
-import functools
-import io
 import itertools
-import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.limits import CELLS, ROWS
-from gtfk_mc._basics.names import unknown
-from gtfk_mc._files import cell_parsers
+from gtfk_mc._basics.warnings import warn
 from gtfk_mc._files.notation import Notation
+from gtfk_mc._files.table_cells import CellReader
+from gtfk_mc._files.table_layout import (
+    OPENING,
+    REMARK,
+    Parser,
+    Parsers,
+    check_columns,
+    column_name,
+    find_header,
+    records_of,
+)
 from gtfk_mc._files.text_file import read_text
 from gtfk_mc._files.workbook import is_workbook, workbook_text
-
-Parser = Callable[[str, str], Any]
-Parsers = Mapping[str, Parser]
-
-_DELIMITERS = ",;\t|"
-# Columns for people to read.
-_REMARK = re.compile(r"(notes?|comments?|remarks?|description)(_.*)?")
-# The header is looked for in this many rows and characters.
-_TITLE_ROWS, _OPENING = 50, 100_000
 
 
 class Row(NamedTuple):
@@ -54,9 +51,13 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
+    """`faulty` rows hold the cells that could be read. `bare` columns have rates with no unit."""
+
     path: Path
     columns: list[str]
     rows: list[Row]
+    faulty: list[Row]
+    bare: set[str]
 
     def one_column_of(self, *choices: str) -> str:
         present = [column for column in choices if column in self.columns]
@@ -75,8 +76,8 @@ class Source:
 
     def columns(self, parsers: Parsers) -> list[str]:
         """The header's names, for a caller that knows several layouts."""
-        delimiter, index = _find_header(self._path, self._text, parsers)
-        records = _records(self._path, self._text[:_OPENING], delimiter)
+        delimiter, index = find_header(self._path, self._text, parsers)
+        records = records_of(self._path, self._text[:OPENING], delimiter)
         return list(map(column_name, next(itertools.islice(records, index, None))[1]))
 
     def table(
@@ -92,52 +93,37 @@ class Source:
         `usual_order` is that of a known publisher's dates, for a file that does not show its own.
         Faults in cells are raised together, or go to `gathered`, and their rows are left out.
         """
-        path, notation, text = self._path, self._notation, self._text
-        delimiter, header_index = _find_header(path, text, parsers)
+        path, text, faults = self._path, self._text, Faults() if gathered is None else gathered
+        delimiter, index = find_header(path, text, parsers)
         CELLS.check(text.count(delimiter), path)
-        (header_number, header), *records = itertools.islice(
-            _records(path, text, delimiter), header_index, None
-        )
-        columns = [column_name(cell) for cell in header]
+        every, lines = list(records_of(path, text, delimiter)), text.split("\n")
+        (header_number, header), records = every[index], every[index + 1 :]
+        columns = list(map(column_name, header))
         if others:
-            unnamed = (column for column in columns if column and not _REMARK.fullmatch(column))
+            unnamed = (column for column in columns if column and not REMARK.fullmatch(column))
             parsers = {**dict.fromkeys(unnamed, others), **parsers}
         with Row(path, header_number, {}).blamed():
-            _check_columns(columns, header, parsers)
+            check_columns(header, parsers)
+        body = [cells for _, cells in records]
+        reader = CellReader(header, body, parsers, self._notation, delimiter, usual_order)
 
-        def cells_of(kinds: tuple[Parser, ...]) -> Iterator[str]:
-            places = [k for k, column in enumerate(columns) if parsers.get(column) in kinds]
-            return (cells[k] for _, cells in records for k in places if k < len(cells))
+        def is_comment(number: int) -> bool:
+            return lines[number - 1].lstrip().startswith("#")
 
-        notation = notation.completed(
-            cells_of(cell_parsers.NUMERIC), cells_of(cell_parsers.DATED), delimiter == ";"
-        )
-        notation = notation._replace(date_order=notation.date_order or usual_order)
-
-        # A book repeats most of its cells.
-        @functools.lru_cache(maxsize=1 << 16)
-        def parsed(column: str, cell: str) -> Any:
-            parser = parsers[column]
-            if parser in cell_parsers.NUMERIC:
-                cell = notation.plain_number(column, unicodedata.normalize("NFKC", cell))
-            elif parser in cell_parsers.DATED:
-                cell = notation.plain_date(column, unicodedata.normalize("NFKC", cell))
-            return parser(column, cell)
-
-        rows, lines, faults = [], text.split("\n"), Faults() if gathered is None else gathered
+        for number, cells in every[:index]:
+            if not is_comment(number) and reader.is_data(columns, cells):
+                faults.add(Row(path, number, {}).error("is above the header: move it below"))
+        rows, faulty = list[Row](), list[Row]()
         for number, cells in records:
-            row = Row(path, number, {})
-            known = len(faults)
-            if lines[number - 1].lstrip().startswith("#"):
+            row, known = Row(path, number, {}), len(faults)
+            if is_comment(number):
                 if 2 * sum(map(bool, cells)) > len(columns):
-                    faults.add(
-                        row.error(
-                            "starts with #: delete the row, or put quotes around a name with a #"
-                        )
-                    )
+                    remedy = "delete the row, or put quotes around a name with a #"
+                    faults.add(row.error(f"starts with #: {remedy}"))
                 continue
             for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
-                if cell and not column:
+                # pandas numbers its rows in a first column without a name.
+                if cell and not column and not (position == 1 and cell.isdigit()):
                     faults.add(
                         row.error(
                             f"cell {position}, {cell!r}, has no column name above it: "
@@ -147,14 +133,16 @@ class Source:
                     break
                 if cell and column in parsers:
                     try:
-                        row.values[column] = parsed(column, cell)
+                        row.values[column] = reader.parsed(column, cell)
                     except InputError as error:
                         faults.add(row.error(error))
-            if row.values and len(faults) == known:
-                rows.append(row)
+            if row.values:
+                (rows if len(faults) == known else faulty).append(row)
+        if rows and rows[-1].number == len(lines) and len(body[-1]) < len(columns):
+            warn(f"{path}: ends in the middle of row {len(lines)}: check that it was saved whole")
         if gathered is None:
             faults.raise_any()
-        return Table(path, [column for column in columns if column in parsers], rows)
+        return Table(path, [x for x in columns if x in parsers], rows, faulty, reader.bare)
 
 
 def read_table(
@@ -165,44 +153,3 @@ def read_table(
     gathered: Faults | None = None,
 ) -> Table:
     return Source(path, notation).table(parsers, others, gathered=gathered)
-
-
-def column_name(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell.lower())
-
-
-def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    number = 1
-    try:
-        for cells in reader:
-            if any("\n" in cell and cell.count(delimiter) > 2 for cell in cells):
-                raise csv.Error("a quote swallows the rows after it")
-            yield number, [" ".join(cell.replace("\u200b", "").split()) for cell in cells]
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, row {number}: {error}: close the quote") from None
-
-
-def _find_header(path: Path, text: str, parsers: Parsers) -> tuple[str, int]:
-    """The delimiter and the first row that names the most known columns."""
-    best, found = 0, (",", 0)
-    for delimiter in _DELIMITERS:
-        with contextlib.suppress(InputError):
-            opening = itertools.islice(_records(path, text[:_OPENING], delimiter), _TITLE_ROWS)
-            for index, (_, cells) in enumerate(opening):
-                known = len({column_name(cell) for cell in cells} & set(parsers))
-                if known > best and sum(map(bool, cells)) > 1:
-                    best, found = known, (delimiter, index)
-    if not best:
-        raise InputError(f"{path}: has no header row: name the columns, from {', '.join(parsers)}")
-    return found
-
-
-def _check_columns(columns: list[str], header: list[str], parsers: Parsers) -> None:
-    for column, typed in zip(columns, header, strict=True):
-        if column and column not in parsers and not _REMARK.fullmatch(column):
-            error = unknown("column", typed, parsers)
-            raise InputError(f"{error} (to keep it as a remark, name it note_{column})")
-        if column in parsers and columns.count(column) > 1:
-            raise InputError(f"the column {column} appears twice: keep one")

@@ -16,8 +16,11 @@ _NUMBER = re.compile(
     r"(\(?)([+\-−]?) ?([\d.,'’ ]*\d[.,]?)(e[+-]?\d+)?( ?(?:%|bps?))?(\)?)", re.IGNORECASE
 )
 _TIME = re.compile(r"[ T]0?0:00(:00(\.0+)?)?Z?$| 12:00(:00)? AM$")
-_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})")
+_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NAMED_MONTHS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+_SHORT_YEAR = re.compile(r"\d\d?[-/. ]+(?:\d\d?|[A-Za-z]{3,9})[-/. ]+(\d\d)")
+# A year of two digits is from this one on, as a book's dates lie mostly ahead.
+_FIRST_SHORT_YEAR = 1990
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
@@ -28,6 +31,7 @@ class Notation(NamedTuple):
     decimal: str | None = None
     date_order: str | None = None
     on_command_line: bool = False
+    short_years: bool = True
 
     def advice(self, setting: str, value: str) -> str:
         if self.on_command_line:
@@ -72,12 +76,18 @@ class Notation(NamedTuple):
             return str(_EXCEL_EPOCH + datetime.timedelta(int(bare[:5])))
         if re.fullmatch(r"\d{8}", bare):
             return f"{bare[:4]}-{bare[4:6]}-{bare[6:]}"
+        shown = _date_order(bare)
+        if short := _SHORT_YEAR.fullmatch(bare):
+            if not self.short_years:
+                raise InputError(f"{column} is {cell!r}: in a history, give the year four digits")
+            year = _FIRST_SHORT_YEAR + (int(short[1]) - _FIRST_SHORT_YEAR) % 100
+            bare = f"{bare[:-2]}{year}"
         if found := _NUMERIC_DATE.fullmatch(bare):
             first, second = int(found[1]), int(found[3])
-            if self.date_order is None and first != second and _date_order(bare) is None:
+            if self.date_order is None and (short or first != second) and shown is None:
                 remedy = self.advice("date_order", "dmy")
                 raise InputError(f"{column} is {cell!r}, which reads two ways: {remedy}, or 'mdy'")
-            day_first = (self.date_order or _date_order(bare)) == "dmy"
+            day_first = (self.date_order or shown) == "dmy"
             return "{}-{:02}-{:02}".format(
                 found[4], *((second, first) if day_first else (first, second))
             )
@@ -105,5 +115,7 @@ def _date_order(cell: str) -> str | None:
     found = _NUMERIC_DATE.fullmatch(_TIME.sub("", cell))
     if not found:
         return None
-    # Dates with points are written day first everywhere.
-    return "mdy" if int(found[3]) > 12 else "dmy" if int(found[1]) > 12 or found[2] == "." else None
+    if int(found[3]) > 12:
+        return "mdy"
+    # Dates with points are written day first everywhere. 25/01/15 might start with its year.
+    return "dmy" if found[2] == "." or (int(found[1]) > 12 and len(found[4]) == 4) else None

@@ -8,9 +8,11 @@ from typing import Any
 
 from gtfk._curve import Curve
 from gtfk._errors import InputError
+from gtfk_mc._basics.warnings import warn
 from gtfk_mc._files import cell_parsers
-from gtfk_mc._files.csv_table import Parsers, Source, Table, read_table
+from gtfk_mc._files.csv_table import Source, Table, read_table
 from gtfk_mc._files.notation import Notation
+from gtfk_mc._files.table_layout import Parsers
 from gtfk_mc._files.treasury_file import is_treasury_layout, read_treasury_curve
 from gtfk_mc._market.bootstrap import RateQuote, bootstrap_curve
 from gtfk_mc._market.cds_curve import cds_curve, upfront_curve
@@ -19,14 +21,20 @@ from gtfk_mc._market.curves import QuoteError, discount_curve, survival_curve
 _WHEN: Parsers = dict.fromkeys(("maturity", "tenor", "date"), cell_parsers.maturity)
 _CONVENTIONS: Parsers = {
     **dict.fromkeys(("type", "day_count", "calendar"), cell_parsers.text),
-    **dict.fromkeys(("fixed_months", "float_months", "spot_lag"), cell_parsers.count),
+    **dict.fromkeys(("fixed_months", "float_months"), cell_parsers.months),
+    "spot_lag": cell_parsers.count,
 }
 _RATES: Parsers = {
     "zero_rate": cell_parsers.interest_rate,
     "discount_factor": cell_parsers.rate,
     "rate": cell_parsers.interest_rate,
 }
-_CREDIT: Parsers = dict.fromkeys(("spread", "hazard", "survival", "upfront"), cell_parsers.rate)
+_CREDIT: Parsers = {
+    **dict.fromkeys(("spread", "hazard", "upfront"), cell_parsers.credit_rate),
+    "survival": cell_parsers.rate,
+}
+# From here on, a bare spread or hazard is as likely a percentage as a decimal.
+_DISTRESSED = 0.2
 
 
 @contextlib.contextmanager
@@ -88,9 +96,14 @@ def read_rate_curve(
 def read_survival_curve(
     path: Path, asof: datetime.date, notation: Notation, recovery: float, discount: Curve
 ) -> Curve:
-    running: Parsers = {"coupon": cell_parsers.rate}
+    running: Parsers = {"coupon": cell_parsers.interest_rate}
     table = read_table(path, {**_WHEN, **_CREDIT, **running}, notation)
     with _quotes(table, _CREDIT, ("upfront", running)) as (kind, maturities, values):
+        if kind in ("spread", "hazard") and kind in table.bare and max(values) >= _DISTRESSED:
+            warn(
+                f"{path}: a {kind} of {max(values):g} is read as {100 * max(values):g}%: to settle "
+                f"that, name the column '{kind} (decimal)' or '{kind} (%)'"
+            )
         if kind == "spread":
             return cds_curve(asof, maturities, values, recovery, discount)
         if kind == "upfront":

@@ -11,11 +11,12 @@ from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import folded, unknown
 from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._book.csa import Csa
-from gtfk_mc._book.trade import NettingSet, Scheduled
+from gtfk_mc._book.trade import NettingSet
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._files.notation import Notation
 from gtfk_mc._files.provenance import Provenance, file_hashes
 from gtfk_mc._files.run_document import parse_run_file, run_path, run_text
+from gtfk_mc._files.run_doubts import check_projections, warn_of_high_fixings
 from gtfk_mc._files.run_market import MarketReader
 from gtfk_mc._files.run_schema import RunFile
 from gtfk_mc._files.trade_file import read_book
@@ -130,26 +131,10 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
             with faults.noted(path):
                 stressed(market, name, scenario)
         with faults.noted():
-            book = read_book(
-                path.parent / run.trades, market, csas, notation, schedules and reader.has_fixings
-            )
-            names = [each.name for each in book]
-            for name in sorted(csas.keys() - names):
-                faults.add(f"{path}: csa.{name}: {unknown('netting set', name, names)}")
-            _check_projections(market, book, path)
+            schedules = schedules and reader.has_fixings
+            book = read_book(path.parent / run.trades, market, csas, notation, schedules, path)
+            check_projections(market, book, run, path)
     faults.raise_any()
     assert market is not None
+    warn_of_high_fixings(market)
     return Run(market, book, settings, run.scenarios, _notation=notation)
-
-
-def _check_projections(market: Market, book: list[NettingSet], path: Path) -> None:
-    """A curve that no leg names may be a spare one, or its index may be misspelt."""
-    if not market.projections:
-        return
-    trades = (trade for each in book for trade in each.trades if isinstance(trade, Scheduled))
-    legs = (leg for trade in trades for leg in trade._legs(market) if leg.style.kind != "fixed")
-    used = sorted({leg.index_name for leg in legs})
-    for name in market.projections.keys() - used:
-        if folded(name) in map(folded, used):
-            raise InputError(f"{path}: projections.{name}: {unknown('index', name, used)}")
-        warn(f"no trade uses the projection {name}; the book's indices are {', '.join(used)}")

@@ -14,7 +14,7 @@ from gtfk_mc._files.quote_file import read_rate_curve, read_survival_curve
 from gtfk_mc._files.run_schema import CreditBlock, CurveBlock, FactorBlock, RatesBlock, RunFile
 from gtfk_mc._files.trade_file import read_fixings
 from gtfk_mc._market.curves import discount_curve, piecewise, survival_curve
-from gtfk_mc._market.market import Credit, Funding, Fx, Market, curve_of
+from gtfk_mc._market.market import Credit, Funding, Fx, Market, curve_of, decimal_rate
 
 # Takes the place of a curve with an error, so that the checks after it can go on.
 _STAND_IN = Curve.flat(0.02)
@@ -123,6 +123,7 @@ class MarketReader:
                 given["sigma"] = self._sigma(block)
                 if block.model == "hull_white" and "shift" in given:
                     raise InputError("hull_white allows negative rates already: drop the shift")
+                decimal_rate("shift", given.get("shift", 0.0), 0.2)
                 return getattr(FittedModel, block.model)(curve, **given)
         return FittedModel.hull_white(curve, 0.0, 0.0)
 

@@ -11,8 +11,9 @@ from gtfk._jit import Floats
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._dates.days import day_of, month_of
 from gtfk_mc._files import cell_parsers
-from gtfk_mc._files.csv_table import Row, column_name, read_table
+from gtfk_mc._files.csv_table import Row, read_table
 from gtfk_mc._files.notation import Notation
+from gtfk_mc._files.table_layout import column_name
 
 _DATE_COLUMNS = ("observation_date", "date")
 _MISSING = (".", "na", "n/a", "#n/a", "nan")
@@ -44,6 +45,7 @@ def read_history(
     unit: str,
     notation: Notation,
 ) -> History:
+    notation = notation._replace(short_years=False)
     table = read_table(
         path, dict.fromkeys(_DATE_COLUMNS, cell_parsers.date), notation, cell_parsers.number_text
     )

@@ -8,14 +8,16 @@ from pathlib import Path
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.faults import Faults
-from gtfk_mc._basics.names import Choices, unknown
+from gtfk_mc._basics.names import Choices, folded, unknown
+from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.csa import Csa
 from gtfk_mc._book.resolve import resolve_sets
 from gtfk_mc._book.terms import lookup
 from gtfk_mc._book.trade import NettingSet, Trade
 from gtfk_mc._files import cell_parsers
-from gtfk_mc._files.csv_table import Parser, Parsers, Row, read_table
+from gtfk_mc._files.csv_table import Row, Table, read_table
 from gtfk_mc._files.notation import Notation
+from gtfk_mc._files.table_layout import Parser, Parsers
 from gtfk_mc._market.market import Market, decimal_rate
 from gtfk_mc._trades import kinds
 
@@ -23,7 +25,8 @@ _KINDS = kinds()
 # By a column's name or its last words. Any other column is text.
 _PARSERS: dict[str, Parser] = {
     **dict.fromkeys(("notional", "amount"), cell_parsers.amount),
-    **dict.fromkeys(("months", "lag"), cell_parsers.count),
+    "months": cell_parsers.months,
+    "lag": cell_parsers.count,
     **dict.fromkeys(("rate", "spread", "strike"), cell_parsers.interest_rate),
     **dict.fromkeys(("start", "date"), cell_parsers.date),
     **dict.fromkeys(("end_of_month", "overnight"), cell_parsers.flag),
@@ -67,23 +70,31 @@ def _trade(row: Row, market: Market) -> Trade:
 
 
 def read_book(
-    path: Path, market: Market, csas: Mapping[str, Csa], notation: Notation, schedules: bool = False
+    path: Path,
+    market: Market,
+    csas: Mapping[str, Csa],
+    notation: Notation,
+    schedules: bool = False,
+    run_file: Path | None = None,
 ) -> list[NettingSet]:
-    """Netting sets in the order of their first trades. By default, one a counterparty."""
+    """Netting sets in the order of their first trades. By default, one a counterparty.
+
+    `run_file` is where the `csas` come from.
+    """
     faults = Faults()
-    rows = read_table(path, _COLUMNS, notation, gathered=faults).rows
-    if not rows and not faults:
+    table = read_table(path, _COLUMNS, notation, gathered=faults)
+    if not table.rows and not faults:
         raise InputError(f"{path}: has no trades: add a row below the header")
-    seen: dict[str, Row] = {}
+    seen, names = _identities(table, faults)
+    for name in sorted(csas.keys() - names):
+        faults.add(f"{run_file}: csa.{name}: {unknown('netting set', name, names)}")
     sets: dict[str, tuple[str, list[Trade]]] = {}
 
     def add(row: Row) -> None:
         row.require("counterparty")
         trade, party = _trade(row, market), row.values["counterparty"]
-        if (first := seen.setdefault(trade.id, row)) is not row:
-            raise row.error(
-                f"duplicate trade id {trade.id!r}, first on row {first.number}: give each its own"
-            )
+        if seen[trade.id] is not row:
+            return
         if party not in market.counterparties:
             raise row.error(unknown("counterparty", party, market.counterparties))
         name = row.values.get("netting_set", party)
@@ -94,7 +105,7 @@ def read_book(
             )
         trades.append(trade)
 
-    for row in rows:
+    for row in table.rows:
         with faults.noted():
             add(row)
     book = [
@@ -104,6 +115,24 @@ def read_book(
         _check_schedules(each, market, seen, faults)
     faults.raise_any()
     return book
+
+
+def _identities(table: Table, faults: Faults) -> tuple[dict[str, Row], list[str]]:
+    """Each trade id's first row, and the netting sets' names. Rows with other faults count too."""
+    seen, names, spellings = dict[str, Row](), dict[str, None](), dict[tuple[str, str], str]()
+    for row in sorted([*table.rows, *table.faulty], key=lambda row: row.number):
+        trade, party = row.values.get("id"), row.values.get("counterparty", "")
+        if trade is not None and (first := seen.setdefault(trade, row)) is not row:
+            message = f"duplicate trade id {trade!r}, first on row {first.number}"
+            faults.add(row.error(f"{message}: give each its own"))
+        if (name := row.values.get("netting_set", party)) and name not in names:
+            names[name] = None
+            if (other := spellings.setdefault((party, folded(name)), name)) != name:
+                doubt = (
+                    f"{name!r} is not netted with {other!r}: if they are one set, spell them alike"
+                )
+                warn(str(row.error(doubt)))
+    return seen, list(names)
 
 
 def _check_schedules(

@@ -10,8 +10,9 @@ from gtfk_mc._basics.faults import Faults
 from gtfk_mc._calibration.vol_quote import MEASURES, VolQuote
 from gtfk_mc._dates.days import parse_tenor
 from gtfk_mc._files import cell_parsers
-from gtfk_mc._files.csv_table import Parsers, Source
+from gtfk_mc._files.csv_table import Source
 from gtfk_mc._files.notation import Notation
+from gtfk_mc._files.table_layout import Parsers
 
 _VOLS: Parsers = {
     "normal_vol": cell_parsers.normal_vol,
@@ -20,7 +21,8 @@ _VOLS: Parsers = {
 _COLUMNS: Parsers = {
     **{field.name: cell_parsers.text for field in dataclasses.fields(VolQuote)},
     **dict.fromkeys(("expiry", "tenor", "maturity"), cell_parsers.maturity),
-    **dict.fromkeys(("fixed_months", "float_months", "spot_lag"), cell_parsers.count),
+    **dict.fromkeys(("fixed_months", "float_months"), cell_parsers.months),
+    "spot_lag": cell_parsers.count,
     **_VOLS,
     "strike": cell_parsers.strike,
     "shift": cell_parsers.interest_rate,

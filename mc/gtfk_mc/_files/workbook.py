@@ -1,7 +1,8 @@
-"""The first sheet of an xlsx workbook, as the text of a CSV file."""
+"""The first visible sheet of an xlsx workbook, as the text of a CSV file."""
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from decimal import Decimal
@@ -10,6 +11,9 @@ from typing import Any
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.limits import CELLS, ROWS, TABLE_BYTES
+
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
+_BASIS_POINTS = re.compile(r"(?<![a-z])bps?\b", re.IGNORECASE)
 
 
 def is_workbook(path: Path) -> bool:
@@ -27,7 +31,7 @@ def workbook_text(path: Path) -> str:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             # One reading has the saved results, and the other shows which cells are formulas.
             sheets = [
-                openpyxl.load_workbook(file, read_only=True, data_only=saved).worksheets[0]
+                _first_visible(openpyxl.load_workbook(file, read_only=True, data_only=saved))
                 for saved in (True, False)
             ]
             for sheet in sheets:
@@ -46,6 +50,10 @@ def workbook_text(path: Path) -> str:
     return text.getvalue()
 
 
+def _first_visible(book: Any) -> Any:
+    return min(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+
+
 def _text(path: Path, cell: Any, source: Any) -> str:
     value = cell.value
     if value is None:
@@ -56,8 +64,10 @@ def _text(path: Path, cell: Any, source: Any) -> str:
         return ""
     if isinstance(value, float | int) and not isinstance(value, bool):
         digits = Decimal(repr(value))
+        # A unit in a format's quotes is shown, but only a bare % multiplies the number.
+        form = cell.number_format or ""
+        plain = f"{digits.scaleb(2 * ('%' in _LITERAL.sub('', form))):f}"
+        unit = "%" if "%" in form else "bp" if _BASIS_POINTS.search(form.replace("\\", "")) else ""
         # The extra zero keeps a number such as 1.234 from reading as a thousand.
-        percent = "%" in (cell.number_format or "")
-        plain = f"{digits.scaleb(2 * percent):f}"
-        return plain + "0" * ("." in plain) * (len(plain.partition(".")[2]) == 3) + "%" * percent
+        return plain + "0" * (len(plain.partition(".")[2]) == 3) + unit
     return " ".join(str(value).split())

@@ -13,7 +13,7 @@ from gtfk._errors import InputError, number, positive
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats, Ints
 from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
-from gtfk_mc._basics.names import Choices, label
+from gtfk_mc._basics.names import Choices, folded, label
 from gtfk_mc._basics.read_only import ReadOnly
 from gtfk_mc._dates.days import DateLike, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
@@ -191,7 +191,9 @@ class Market:
 
     def _check_currencies(self) -> None:
         if label("currency", self.currency) not in self.rates:
-            raise InputError(f"rates must hold the base currency: add rates.{self.currency}")
+            spelt = [x for x in self.rates if folded(str(x)) == folded(self.currency)]
+            remedy = f"did you mean {spelt[0]!r}?" if spelt else f"add rates.{self.currency}"
+            raise InputError(f"rates must hold the base currency {self.currency!r}: {remedy}")
         for currency, source in self.rates.items():
             _check_source(f"rates[{label('a currency', currency)!r}]", source)
             if currency != self.currency and not isinstance(self.fx.get(currency), Fx):

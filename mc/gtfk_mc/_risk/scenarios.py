@@ -70,6 +70,8 @@ def _matching(pattern: str, kind: str, parameters: dict[Key, Parameters]) -> lis
         return found
     if any(pattern == factor for _, factor in parameters):
         raise InputError(f"{pattern} has no {kind}: drop that move, or give the factor one")
+    if kind == "correlation" and not known:
+        raise InputError(f"the market has no correlation {pattern}: list it there, even as 0")
     raise unknown(f"factor with a {kind},", pattern, known)
 
 

@@ -67,7 +67,10 @@ def xva(
     if cube is not None and not isinstance(cube, str | os.PathLike):
         raise InputError(f"cube must be the name of a folder, not {cube!r}")
     if cube is not None and (client is not None or target_error is not None):
-        raise InputError("a cube needs a run on this machine, with a fixed number of paths")
+        raise InputError(
+            "a cube needs a run on this machine, with a fixed number of paths: "
+            "drop the cluster and the target error"
+        )
     explain = flag("explain", explain)
     with connected(client) as cluster, kept_warnings() as warnings, contextlib.ExitStack() as files:
         sets = resolve_sets(checked_sets(book, market), market)

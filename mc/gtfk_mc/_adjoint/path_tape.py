@@ -149,20 +149,18 @@ class AdjointTape:
         )
         block.record(pull_calls, self._weights, calls, slopes, self._scores(self._base), gross)
         if model := member.margin_model:
-            bumped = block.empty("bumped slopes", MEASURES, rows)
             odd, even = exposure.responses
             terms = Responses(model.correlations, model.deviations, odd, even, exposure.direction)
-            for k, (factor, move) in enumerate(zip(model.factors, model.moves, strict=True)):
-                for side in (1.0, -1.0):
-                    block.record(pull_response, slopes, terms, k, side, bumped, gross)
-                    self._pull_position(0, bumped, {}, (factor, side * move))
-            short = block.empty("bumped slopes", MEASURES, member.nodes.size)
+            # By response: its position's number, the factor moved, its risk, and its unmoved rows.
+            responses = [(0, k, k, gross) for k in range(len(model.factors))]
             for number, (_, k, risk) in enumerate(model.corrections, 1):
+                responses.append((number, k, risk, _NO_ROWS))
+            for number, k, risk, plain in responses:
+                bumped = block.empty("bumped slopes", MEASURES, member.positions[number].nodes.size)
                 for side in (1.0, -1.0):
-                    block.record(pull_response, slopes, terms, risk, side, short, _NO_ROWS)
-                    self._pull_position(
-                        number, short, {}, (model.factors[k], side * model.moves[k])
-                    )
+                    block.record(pull_response, slopes, terms, risk, side, bumped, plain)
+                    bump = model.factors[k], side * model.moves[k]
+                    self._pull_position(number, bumped, {}, bump)
         return gross
 
     def _pull_position(

@@ -13,7 +13,7 @@ _PLAIN = re.compile(_NUMBER, re.IGNORECASE)
 _WITH_UNIT = re.compile(rf"({_NUMBER})\s*(%|bps?)", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?")
 _TENOR_WORD = re.compile(r"(years?|yrs?|months?|mos?|mths?|weeks?|wks?|days?)\b", re.IGNORECASE)
-_UNITS = {"percent": "%", "bp": "bp", "decimal": ""}
+_UNITS = {"percent": "%", "bp": "bp"}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -86,8 +86,8 @@ def strike(column: str, cell: str) -> float | None:
 
 def _below(limit: float, column: str, cell: str, other_remedy: str = "") -> float:
     value = rate(column, cell)
-    other_remedy = other_remedy or f"; or name the column '{column} (%)' or '{column} (bp)'"
     if abs(value) >= limit and not cell[-1].isalpha() and not cell.endswith("%"):
+        other_remedy = other_remedy or f"; or name the column '{column} (%)' or '{column} (bp)'"
         raise InputError(
             f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
             + other_remedy

@@ -111,9 +111,10 @@ class MarginBuilder:
             if not resets.groups.size:
                 continue
             rate = self._factors.index(f"IR:{lattice.market._currencies[currency]}")
+            amounts = resets.amounts(lattice.rates(currency))
             for risk, weights in zip((rate, scatter), self._weights[currency], strict=True):
                 builder = PositionBuilder(lattice, Rows(nodes, nodes))
-                resets.tabulate(builder.table(currency), weights)
+                resets.tabulate(builder.table(currency), amounts, weights)
                 corrections.append(Correction(builder.build(Flows()), rate, risk))
                 if builders is not None:
                     builders.append(builder)

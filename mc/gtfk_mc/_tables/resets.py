@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk._jit import Floats, Ints
+from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.flows import Coupons, selected
 from gtfk_mc._tables.linear import surprises
 from gtfk_mc._tables.table_builder import TableBuilder
@@ -52,9 +53,12 @@ class Resets(NamedTuple):
         shape /= np.maximum(np.sqrt((shape**2).mean(axis=1, keepdims=True)), 1e-100)
         return np.broadcast_to(-share, self.places.shape), shape @ centred.T / centred.shape[1]
 
-    def tabulate(self, builder: TableBuilder, weights: Floats) -> None:
+    def amounts(self, rates: Factor) -> Floats:
+        """Each group's surprise, on the grid."""
         count = int(self.groups.max()) + 1
-        amounts = surprises(builder.rates, *self.dates, self.coupons.stake, self.groups, count)
+        return surprises(rates, *self.dates, self.coupons.stake, self.groups, count)
+
+    def tabulate(self, builder: TableBuilder, amounts: Floats, weights: Floats) -> None:
         sums = np.zeros((len(self.places), amounts.shape[1]))
         for places, shares in zip(self.places.T, weights.T, strict=True):
             rows = np.flatnonzero(places >= 0)

@@ -220,6 +220,21 @@ def test_a_foreign_projections_quotes_need_their_currency(desk):
     assert len(mc.load_run(desk).book) == 1
 
 
+def test_a_mistyped_agreement_hides_no_mistyped_projection(command, desk):
+    edit(desk / "run.toml", "csa.Bank", "csa.Bnak")
+    edit(desk / "run.toml", "projections.EUR-6M", "projections.eur-6m")
+    with pytest.raises(SystemExit, match=r"(?s)csa.Bnak.*projections.eur-6m"):
+        command("check", desk)
+
+
+def test_check_counts_the_dates_that_a_step_gives(command, demo):
+    edit(demo / "run.toml", 'dates = "1Y"', 'dates = "1D"')
+    assert "No errors" in command("check", demo)
+    edit(demo / "trades.csv", "2014-05-29,30Y", "2014-05-29,130Y")
+    with pytest.raises(SystemExit, match=r"simulation: .*40,000"):
+        command("check", demo)
+
+
 def test_the_smallest_run_file(tmp_path):
     (tmp_path / "flows.csv").write_text(
         "id,type,counterparty,amount,date\nZ,cashflow,A,100,2026-01-15"

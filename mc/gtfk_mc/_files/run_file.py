@@ -72,7 +72,9 @@ class Run:
             k: v for k, v in self.settings.items() if k not in (*_VALUATION_ONLY, "pfe_quantile")
         }
         existing, changes = {each.name: each for each in self.book}, {}
-        for proposed in read_book(Path(trades), self.market, {}, self._notation):
+        sets = read_book(Path(trades), self.market, {}, self._notation, faults := Faults()).sets
+        faults.raise_any()
+        for proposed in sets:
             if proposed.name not in existing:
                 if folded(proposed.name) in map(folded, existing):
                     raise InputError(f"{trades}: {unknown('netting set', proposed.name, existing)}")
@@ -119,8 +121,9 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
     # A scenario on a market with stand-ins would show false faults.
     scenarios = scenarios and not faults
     settings = run.simulation.model_dump(exclude_none=True)
+    dates = settings.get("dates", "1M")
     with faults.noted(f"{path}: simulation"):
-        future_days(settings.get("dates", "1M"), run.asof, day_of(run.asof))
+        future_days(dates, run.asof, day_of(run.asof))
     csas = {}
     for name, block in run.csa.items():
         with faults.noted(f"{path}: csa.{name}"):
@@ -131,9 +134,17 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
             with faults.noted(path):
                 stressed(market, name, scenario)
         with faults.noted():
-            schedules = schedules and reader.has_fixings
-            book = read_book(path.parent / run.trades, market, csas, notation, schedules, path)
-            check_projections(market, book, run, path)
+            known, schedules = len(faults), schedules and reader.has_fixings
+            book, names, last_days = read_book(
+                path.parent / run.trades, market, csas, notation, faults, schedules
+            )
+            whole = len(faults) == known
+            for name in sorted(csas.keys() - names):
+                faults.add(f"{path}: csa.{name}: {unknown('netting set', name, names)}")
+            with faults.noted(f"{path}: simulation"):
+                future_days(dates, run.asof, max([day_of(run.asof), *last_days]))
+            if whole:
+                check_projections(market, book, run, path)
     faults.raise_any()
     assert market is not None
     warn_of_high_fixings(market)

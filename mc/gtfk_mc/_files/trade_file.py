@@ -5,6 +5,7 @@ import datetime
 import functools
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.faults import Faults
@@ -69,25 +70,30 @@ def _trade(row: Row, market: Market) -> Trade:
     return trade
 
 
+class Book(NamedTuple):
+    """`names` also has the sets of faulty rows. `last_days` are those of the checked schedules."""
+
+    sets: list[NettingSet]
+    names: list[str]
+    last_days: list[int]
+
+
 def read_book(
     path: Path,
     market: Market,
     csas: Mapping[str, Csa],
     notation: Notation,
+    faults: Faults,
     schedules: bool = False,
-    run_file: Path | None = None,
-) -> list[NettingSet]:
+) -> Book:
     """Netting sets in the order of their first trades. By default, one a counterparty.
 
-    `run_file` is where the `csas` come from.
+    Rows with `faults` are left out.
     """
-    faults = Faults()
-    table = read_table(path, _COLUMNS, notation, gathered=faults)
-    if not table.rows and not faults:
+    known, table = len(faults), read_table(path, _COLUMNS, notation, gathered=faults)
+    if not table.rows and len(faults) == known:
         raise InputError(f"{path}: has no trades: add a row below the header")
     seen, names = _identities(table, faults)
-    for name in sorted(csas.keys() - names):
-        faults.add(f"{run_file}: csa.{name}: {unknown('netting set', name, names)}")
     sets: dict[str, tuple[str, list[Trade]]] = {}
 
     def add(row: Row) -> None:
@@ -111,10 +117,8 @@ def read_book(
     book = [
         NettingSet(name, party, trades, csas.get(name)) for name, (party, trades) in sets.items()
     ]
-    for each in book if schedules else ():
-        _check_schedules(each, market, seen, faults)
-    faults.raise_any()
-    return book
+    checked = (_check_schedules(each, market, seen, faults) for each in book if schedules)
+    return Book(book, names, [day for day in checked if day is not None])
 
 
 def _identities(table: Table, faults: Faults) -> tuple[dict[str, Row], list[str]]:
@@ -137,16 +141,17 @@ def _identities(table: Table, faults: Faults) -> tuple[dict[str, Row], list[str]
 
 def _check_schedules(
     each: NettingSet, market: Market, rows: dict[str, Row], faults: Faults
-) -> None:
-    """Halve a set that does not resolve, down to the trades at fault."""
+) -> int | None:
+    """The set's last day. One that does not resolve is halved, down to the trades at fault."""
     try:
-        resolve_sets([each], market)
+        return resolve_sets([each], market)[0].flows.last_day
     except InputError as error:
         known, half = len(faults), len(each.trades) // 2
         for trades in (each.trades[:half], each.trades[half:]) if half else ():
             _check_schedules(dataclasses.replace(each, trades=trades), market, rows, faults)
         if len(faults) == known:
             faults.add(rows[each.trades[0].id].error(error))
+        return None
 
 
 def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date, float]]:

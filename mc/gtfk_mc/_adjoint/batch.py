@@ -10,7 +10,7 @@ from gtfk._jit import Floats, Ints
 from gtfk_mc._adjoint.path_jumps import EXERCISE_WINDOW, WINDOW_YEARS
 from gtfk_mc._adjoint.path_tape import OURS, THEIRS, AdjointTape, PathTables
 from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes
-from gtfk_mc._adjoint.table_linear import LinearPull, pull_resets
+from gtfk_mc._adjoint.table_linear import LinearPull
 from gtfk_mc._adjoint.table_options import pull_caplets, pull_exercise
 from gtfk_mc._adjoint.table_protection import pull_protection_tables
 from gtfk_mc._adjoint.table_slopes import TableSlopes
@@ -23,14 +23,11 @@ from gtfk_mc._simulation.plan import Job
 from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._tables.caplets import CapletRecord
 from gtfk_mc._tables.exercise import ExerciseRecord
-from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.linear import LinearFlows
 from gtfk_mc._tables.paths import Driver
 from gtfk_mc._tables.position import PositionBuilder
-from gtfk_mc._tables.resets import ResetRecord
 from gtfk_mc._tables.splines import Axis, to_splines
 from gtfk_mc._tables.table_builder import TableBuilder
-from gtfk_mc._tables.values import ValueTable
 
 # By factor or projection: sums of the slopes to ℓ at each pillar, or to the logarithm of a spot.
 # They are indexed [pillar, measure, scrambling], and come before loss given default.
@@ -57,23 +54,14 @@ class Adjoint:
         for name, survival in ((THEIRS, party.survival), (OURS, own)):
             if isinstance(survival, Driver) and survival.factor is not None:
                 self._factors[name] = survival.factor
-        self._holdings = [
-            (number, holding, builder)
-            for number, (position, own) in enumerate(zip(member.positions, builders, strict=True))
-            for holding, (_, builder) in zip(
-                position.holdings, sorted(own.tables.items()), strict=True
-            )
-        ]
+        tables = (table for _, table in sorted(builders[0].tables.items()))
+        self._holdings = list(zip(member.position.holdings, tables, strict=True))
         rates = {
             name: (Axis.of(each.grid), to_splines(each.fitted.model._rate(each.grid.nodes)))
             for name, each in self._factors.items()
             if each.fitted.scaled
         }
-        windows = {
-            holding.currency: _exercise_windows(builder, holding.table)
-            for number, holding, builder in self._holdings
-            if not number
-        }
+        windows = {each.currency: _exercise_windows(builder) for each, builder in self._holdings}
         self.rows = 3 * member.nodes.size
         self.tables = PathTables(scene, own, member, rates, windows, settings)
 
@@ -126,14 +114,12 @@ class Adjoint:
             [CurveSlopes(each, _COLUMNS) for each in market.projections.values()],
             {},
         )
-        for number, holding, builder in self._holdings:
+        for holding, builder in self._holdings:
             currency, rates, swaps = holding.currency, models[f"IR:{holding.currency}"], 0
-            table = TableSlopes(number, builder, holding, tallies, rates, projections)
+            table = TableSlopes(builder, holding, tallies, rates, projections)
             for record in builder.records:
                 if isinstance(record, LinearFlows):
                     LinearPull(record, table).finish()
-                elif isinstance(record, ResetRecord):
-                    pull_resets(record, table, int(member.days[0]))
                 elif isinstance(record, CapletRecord):
                     pull_caplets(record, table, int(member.days[0]))
                 elif isinstance(record, ExerciseRecord):
@@ -150,17 +136,11 @@ class Adjoint:
         return found | {names.get(name, name): each.on_pillars() for name, each in curves.items()}
 
 
-def _exercise_windows(builder: TableBuilder, table: ValueTable) -> Floats:
-    """For each decision, the gain a window away from the boundary nearest today's state."""
-    rates: Factor = builder.rates
-    windows, places = np.zeros(len(table.events.links)), np.argsort(builder.event_order)
+def _exercise_windows(builder: TableBuilder) -> Floats:
+    """For each decision, the gain a window away from its boundary."""
+    fitted, spreads = builder.rates.fitted, np.zeros(builder.event_order.size)
     for event, time in builder.decisions.items():
-        gain = table.events.splines[places[event]]
-        roots = np.flatnonzero(np.diff(gain > 0))
-        if roots.size and time:
-            root = roots[np.abs(roots - rates.start).argmin()]
-            spread = deviation_after(rates.fitted.model, min(time, WINDOW_YEARS))
-            spread *= rates.fitted.noise_share(0.0, time)
-            slope = abs(gain[root + 1] - gain[root]) / rates.grid.spacing
-            windows[places[event]] = EXERCISE_WINDOW * spread * slope
-    return windows
+        if time:
+            spread = deviation_after(fitted.model, min(time, WINDOW_YEARS))
+            spreads[event] = spread * fitted.noise_share(0.0, time)
+    return EXERCISE_WINDOW * spreads[builder.event_order] * builder.boundary_slopes

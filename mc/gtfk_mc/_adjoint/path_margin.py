@@ -1,11 +1,11 @@
-"""From the slopes to exposures back through variation margin and initial margin."""
+"""From the slopes to exposures back through variation margin."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gtfk._jit import Floats, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, splat, total
+from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, total
 from gtfk_mc._adjoint.path_exposure import row_figures, row_terms
 from gtfk_mc._adjoint.tallies import (
     Slopes,
@@ -111,46 +111,3 @@ def pull_calls(w: Weights, calls: Calls, slopes: Floats, scores: Floats, out: Fl
                 put_slopes(later, i, times(to_balance, _growth(w, row, i)))
                 add_slopes(scores, nodes[row - 1], i, times(to_balance, before))
                 add_slopes(scores, nodes[row], i, times(to_balance, 0.0 - before))
-
-
-class Responses(NamedTuple):
-    """An initial margin's terms. Arrays of paths are indexed [risk, row, path]."""
-
-    correlations: Floats
-    deviations: float
-    odd: Floats
-    even: Floats
-    direction: Floats
-
-
-@kernel
-def pull_response(
-    slopes: Floats, terms: Responses, risk: int, side: float, bumped: Floats, plain: Floats
-) -> None:
-    """Fill the slopes to the values with one factor moved to one side, and add the unmoved ones.
-
-    A correction has no even part, and so no `plain` rows. What we receive lowers CVA alone, and
-    what we post DVA.
-    """
-    (risks, rows, _), zero, curved = terms.odd.shape, splat(0.0), 0.5 if plain.size else 0.0
-    for at in range(0, bumped.shape[1] * BLOCK, WIDTH):
-        put_slopes(bumped, at, no_slopes())
-    for row in range(rows):
-        for i in range(0, BLOCK, WIDTH):
-            at = row * BLOCK + i
-            along, size, bend, turn = load(terms.direction[risk], at), zero, zero, zero
-            # A slope also turns the worst direction, along which the curvature counts.
-            for other in range(risks):
-                own, even = load(terms.direction[other], at), load(terms.even[other], at)
-                size += own * load(terms.odd[other], at)
-                bend += even * own * own
-                turn += even * own * (terms.correlations[risk, other] - own * along)
-            share, turn = 0.5 * side * along, side * turn / at_least(size, 1e-100)
-            rises, falls = if_less(size + bend, 0.0, 0.0, 1.0), if_less(size, bend, 0.0, 1.0)
-            received = curved * (rises * along * along - 1.0 / terms.deviations**2)
-            posted = curved * (falls * along * along - 1.0 / terms.deviations**2)
-            gain, debt, _ = slopes_at(slopes, at)
-            to_gain, to_debt = rises * (share + turn) + received, falls * (share - turn) - posted
-            put_slopes(bumped, at, (zero - gain * to_gain, debt * to_debt, zero))
-            if plain.size:
-                add_slopes(plain, row, i, (gain * received, debt * posted, zero))

@@ -12,18 +12,31 @@ from gtfk_mc._adjoint.path_jumps import (
     jump_slopes,
     score_default,
 )
-from gtfk_mc._adjoint.path_margin import Calls, Responses, pull_calls, pull_response
+from gtfk_mc._adjoint.path_margin import Calls, pull_calls
+from gtfk_mc._adjoint.path_period import (
+    pull_inner_converted,
+    pull_inner_protection,
+    pull_inner_values,
+    pull_past,
+    scenario_slopes,
+)
 from gtfk_mc._adjoint.path_values import (
+    Room,
     TableTallies,
     pull_converted,
     pull_protection,
     pull_values,
+    room_for,
 )
 from gtfk_mc._adjoint.tallies import MEASURES, Tallies
+from gtfk_mc._margin.probes import Margins
+from gtfk_mc._margin.scenarios import Scenarios
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._simulation.block import Block, Variant
+from gtfk_mc._simulation.initial_margin import weighed_scenarios
 from gtfk_mc._simulation.member import Exposure, Member
-from gtfk_mc._simulation.position_values import Bump, PositionValues
+from gtfk_mc._simulation.period_values import InnerHolding, PeriodValues
+from gtfk_mc._simulation.position_values import PositionValues
 from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._tables.lattice import Scene, Survival
 from gtfk_mc._tables.position import Holding
@@ -35,7 +48,6 @@ from gtfk_mc._tables.values import Reads
 THEIRS, OURS = "counterparty", "own"
 _Jumps = tuple[Floats, Floats]
 _NO_JUMPS: _Jumps = np.empty(0), np.empty((MEASURES, 1, BLOCK))
-_NO_ROWS = np.empty((MEASURES, 0, BLOCK))
 
 
 class PathTables(NamedTuple):
@@ -79,7 +91,7 @@ class AdjointTape:
         block.record(pull_exposures, self._weights, exposure.values, exposure.margins, to, slopes)
         if member.margining is not None:
             slopes = self._pull_margin(exposure, slopes)
-        self._pull_position(0, slopes, jumps, None)
+        self._pull_position(slopes, jumps)
 
         for name in sorted(self._scored.keys() & self._rates.keys()):
             out = self._tallies.numbers(("steps", name), 2 * (self._nodes - 1))
@@ -148,63 +160,94 @@ class AdjointTape:
             member.margining, exposure.called, closing, exposure.balances, exposure.margins
         )
         block.record(pull_calls, self._weights, calls, slopes, self._scores(self._base), gross)
-        if model := member.margin_model:
-            odd, even = exposure.responses
-            terms = Responses(model.correlations, model.deviations, odd, even, exposure.direction)
-            # By response: its position's number, the factor moved, its risk, and its unmoved rows.
-            responses = [(0, k, k, gross) for k in range(len(model.factors))]
-            for number, (_, k, risk) in enumerate(model.corrections, 1):
-                responses.append((number, k, risk, _NO_ROWS))
-            for number, k, risk, plain in responses:
-                bumped = block.empty("bumped slopes", MEASURES, member.positions[number].nodes.size)
-                for side in (1.0, -1.0):
-                    block.record(pull_response, slopes, terms, risk, side, bumped, plain)
-                    bump = model.factors[k], side * model.moves[k]
-                    self._pull_position(number, bumped, {}, bump)
+        if exposure.initial:
+            self._pull_initial_margin(exposure.initial, slopes, gross)
         return gross
 
-    def _pull_position(
-        self, number: int, slopes: Floats, jumps: dict[str, _Jumps], bump: Bump | None
+    def _pull_initial_margin(self, found: Margins, slopes: Floats, gross: Floats) -> None:
+        block, model = self._block, self._member.margin_model
+        assert model
+        values = self._member.period_values(block)
+        rooms = [room_for(each.holding.table.reads) for each in values.holdings]
+        pulled = np.zeros((len(rooms), 1), np.int64)
+
+        def past(turn: Ints) -> None:
+            for (holding, own, *_), room, count in zip(values.holdings, rooms, pulled, strict=True):
+                currency, to = holding.currency, self._table_tallies(holding)
+                paths = block.common(f"IR:{currency}")[0], block.bridges(currency, holding.table)
+                block.record(pull_past, own, turn, paths, room, count, to)
+
+        with block.tape.loop(values.rows):
+            values.start_factors()
+            past(block.tape.turn)
+            for ways, weights in weighed_scenarios(model, block, found):
+                own = block.empty("inner slopes", MEASURES, ways.picks.shape[1])
+                block.record(scenario_slopes, ways, weights, slopes, gross, own)
+                for holding, room in zip(values.holdings, rooms, strict=True):
+                    self._pull_inner(values, holding, ways, own, room)
+        past(np.array([values.rows]))
+
+    def _pull_inner(
+        self, values: PeriodValues, inner: InnerHolding, ways: Scenarios, slopes: Floats, room: Room
     ) -> None:
-        """For that one of the member's `positions`."""
-        block, position, rows = self._block, self._member.positions[number], slopes.shape[1]
-        values = PositionValues(position, block, self._member.party, bump)
+        block, (holding, table, protections, exchange, _) = self._block, inner
+        if exchange:
+            local = values.local(inner._replace(registers=room.registers), ways)
+            converted = slopes, self._exchange_scores(holding.currency)
+            slopes = block.empty("inner local slopes", *slopes.shape[:2])
+            spans = table.inside.spans
+            block.record(pull_inner_converted, exchange, ways, spans, local, *converted, slopes)
+        scores, to = self._scores(f"IR:{holding.currency}"), self._table_tallies(holding)
+        block.record(pull_inner_values, table, ways, slopes, room, scores, to)
+        for k, protection in enumerate(protections):
+            splines = self._protection_tallies(holding, k)
+            block.record(pull_inner_protection, protection, ways, slopes, splines)
+
+    def _pull_position(self, slopes: Floats, jumps: dict[str, _Jumps]) -> None:
+        block, position, rows = self._block, self._member.position, slopes.shape[1]
+        values = PositionValues(position, block, self._member.party)
         for holding in position.holdings:
             currency, own = holding.currency, slopes
             if holding.spot is not None:
                 local, own = block.zeros("local", rows), block.empty("local slopes", MEASURES, rows)
                 values.add_local(holding, local)
-                spot = self._tallies.numbers(("spot", currency), 1)
-                scores = self._scores(f"IR:{currency}"), self._scores(self._base), spot
+                scores = self._exchange_scores(currency)
                 block.record(pull_converted, values.exchange(holding), local, slopes, scores, own)
-            self._pull_holding(number, holding, own, jumps.get(currency, _NO_JUMPS), values)
+            self._pull_holding(holding, own, jumps.get(currency, _NO_JUMPS))
 
-    def _pull_holding(
-        self, number: int, holding: Holding, slopes: Floats, jumps: _Jumps, values: PositionValues
-    ) -> None:
-        block, tallies = self._block, self._tallies
-        (currency, _, table, protections), rate = holding, f"IR:{holding.currency}"
-        places, events, size = (
-            function_places(table.reads),
-            len(table.events.links),
-            table.axis.size,
+    def _pull_holding(self, holding: Holding, slopes: Floats, jumps: _Jumps) -> None:
+        block, (currency, _, table, protections) = self._block, holding
+        states, discounts = block.common(f"IR:{currency}")
+        paths, to = (
+            (states, discounts, block.bridges(currency, table)),
+            self._table_tallies(holding),
         )
-        to = TableTallies(
-            places,
-            tallies.splines(("functions", number, currency), places.max(initial=-1) + 1, size),
-            tallies.numbers(("bonds", number, currency), places.size),
-            tallies.splines(("events", number, currency), events, size),
-            tallies.numbers(("scales", number, currency), events),
-            tallies.numbers(("accounts", number, currency), len(table.accounts)),
-        )
-        (states, discounts), move = block.common(rate), values.move(rate)
-        paths = states, discounts, block.bridges(currency, table), move
-        block.record(pull_values, table, paths, slopes, jumps, self._scores(rate), to)
+        block.record(pull_values, table, paths, slopes, jumps, self._scores(f"IR:{currency}"), to)
         for k, (name, protection) in enumerate(protections):
-            count, moves = RANK * len(protection.links), (move, values.move(f"CR:{name}"))
-            splines = (
-                tallies.splines(("protection bonds", currency, k), count, size),
-                tallies.splines(("claims", currency, k), count, protection.credit_axis.size),
-            )
             reference = block.reference(self._member.party, name)
-            block.record(pull_protection, protection, states, reference, moves, slopes, splines)
+            splines = self._protection_tallies(holding, k)
+            block.record(pull_protection, protection, states, reference, slopes, splines)
+
+    def _exchange_scores(self, currency: str) -> tuple[Floats, Floats, Floats]:
+        spot = self._tallies.numbers(("spot", currency), 1)
+        return self._scores(f"IR:{currency}"), self._scores(self._base), spot
+
+    def _table_tallies(self, holding: Holding) -> TableTallies:
+        tallies, (currency, _, table, _) = self._tallies, holding
+        places, events = function_places(table.reads), len(table.events.links)
+        return TableTallies(
+            places,
+            tallies.splines(("functions", currency), places.max(initial=-1) + 1, table.axis.size),
+            tallies.numbers(("bonds", currency), places.size),
+            tallies.splines(("events", currency), events, table.axis.size),
+            tallies.numbers(("scales", currency), events),
+            tallies.numbers(("accounts", currency), len(table.accounts)),
+        )
+
+    def _protection_tallies(self, holding: Holding, k: int) -> tuple[Floats, Floats]:
+        tallies, currency, (_, table) = self._tallies, holding.currency, holding.protections[k]
+        count = RANK * len(table.links)
+        return (
+            tallies.splines(("protection bonds", currency, k), count, table.rate_axis.size),
+            tallies.splines(("claims", currency, k), count, table.credit_axis.size),
+        )

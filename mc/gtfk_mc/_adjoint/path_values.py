@@ -3,10 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, at_least, if_less, load, magnitude, splat, store
+from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, splat, store
 from gtfk_mc._adjoint.tallies import (
+    Slopes,
     add_slopes,
     no_slopes,
     plus,
@@ -20,6 +22,7 @@ from gtfk_mc._tables.protection import RANK, ProtectionTable
 from gtfk_mc._tables.splines import place, read
 from gtfk_mc._tables.values import (
     Exchange,
+    Reads,
     ValueTable,
     event_states,
     exchange_rate,
@@ -43,7 +46,7 @@ class TableTallies(NamedTuple):
     accounts: Floats
 
 
-class _Room(NamedTuple):
+class Room(NamedTuple):
     """The registers; the state and slopes of each one's event; and room for one place."""
 
     registers: Floats
@@ -53,9 +56,21 @@ class _Room(NamedTuple):
     shares: Floats
 
 
+@register_jitable
+def room_for(reads: Reads) -> Room:
+    slots = reads.gates + reads.ring
+    return Room(
+        np.ones((slots + 1, BLOCK)),
+        np.empty((slots, BLOCK)),
+        np.zeros((3, slots, BLOCK)),
+        np.empty(WIDTH, np.uint32),
+        np.empty(4 * WIDTH),
+    )
+
+
 @inline
-def _pull_event(
-    table: ValueTable, event: int, room: _Room, jumps: tuple[Floats, Floats], to: TableTallies
+def pull_event(
+    table: ValueTable, event: int, room: Room, jumps: tuple[Floats, Floats], to: TableTallies
 ) -> None:
     events, axis, slot = table.events, table.axis, slot_of(table.reads, table.reads.gates + event)
     (_, gate, decided), (scale, least), (flips, near) = (
@@ -81,13 +96,13 @@ def _pull_event(
 
 
 @inline
-def _pull_read(
+def pull_read(
     table: ValueTable,
     number: int,
     row: int,
     x: Floats,
     slopes: Floats,
-    room: _Room,
+    room: Room,
     bonds: Floats,
     to: TableTallies,
 ) -> None:
@@ -118,46 +133,37 @@ def _pull_read(
 @kernel
 def pull_values(
     table: ValueTable,
-    paths: tuple[Floats, Floats, Any, Floats],
+    paths: tuple[Floats, Floats, Any],
     slopes: Floats,
     jumps: tuple[Floats, Floats],
     scores: Floats,
     to: TableTallies,
 ) -> None:
-    """`paths` are the states, discounts, bridges and bumps that the values were read with.
+    """`paths` are the states, discounts and bridges that the values were read with.
 
     `jumps` are the exercise that each path is near the boundary of, and the slopes to its gain.
     """
-    (states, discounts, bridges, bumps), reads, done = paths, table.reads, 0
-    slots, spare, x = reads.gates + reads.ring, np.empty(BLOCK), np.empty(BLOCK)
-    room = _Room(
-        np.ones((slots + 1, BLOCK)),
-        np.empty((slots, BLOCK)),
-        np.zeros((3, slots, BLOCK)),
-        np.empty(WIDTH, np.uint32),
-        np.empty(4 * WIDTH),
-    )
+    (states, discounts, bridges), reads, done = paths, table.reads, 0
+    room, spare = room_for(reads), np.empty(BLOCK)
     for stop in range(len(reads.stops)):
         row, first, before = reads.stops[stop]
         # An event is pulled when its slot is needed again, or after the last row.
         for event in range(done, before if row >= 0 else before + reads.ring):
             if event >= reads.ring:
-                _pull_event(table, event - reads.ring, room, jumps, to)
+                pull_event(table, event - reads.ring, room, jumps, to)
             if event < before:
                 own = room.states[slot_of(reads, reads.gates + event)]
                 event_states(table.events, event, states, bridges, own)
-                settle_event(table, event, own, x[:0], room.registers)
+                settle_event(table, event, own, own[:0], room.registers)
         done = before
         if row < 0:
             break
-        for i in range(0, BLOCK, WIDTH):
-            store(x, i, load(states, table.nodes[row] * BLOCK + i) + bumps[row])
         for number in range(first, reads.stops[stop + 1, 1]):
-            _pull_read(table, number, row, x, slopes, room, spare, to)
+            pull_read(table, number, row, states[table.nodes[row]], slopes, room, spare, to)
     for number in range(len(table.accounts)):
         row, gate, node = table.accounts[number]
         now, weight = table.nodes[row], table.account_weights[number]
-        for i in range(0, BLOCK, WIDTH):
+        for i in range(0, BLOCK if row < slopes.shape[1] else 0, WIDTH):
             growth = load(discounts, node * BLOCK + i) / load(discounts, now * BLOCK + i)
             growth *= load(room.registers, gate * BLOCK + i)
             own = times(slopes_at(slopes, row * BLOCK + i), growth)
@@ -183,28 +189,41 @@ def pull_converted(
             add_slopes(spot, 0, i, own)
 
 
+@inline
+def pull_products(
+    table: ProtectionTable,
+    entry: int,
+    places: tuple[Lanes, Lanes],
+    slopes: Slopes,
+    to: tuple[Floats, Floats],
+    room: tuple[Any, Floats],
+) -> None:
+    """`places` are the rate's and the intensity's. `to` takes the bonds' and the claims'."""
+    (by_rate, by_credit), (cells, shares) = places, room
+    for term in range(entry * RANK, (entry + 1) * RANK):
+        bond = read(table.bonds, term * table.rate_axis.size, by_rate)
+        claim = read(table.claims, term * table.credit_axis.size, by_credit)
+        scatter(to[0], term, by_rate, times(slopes, claim), cells, shares)
+        scatter(to[1], term, by_credit, times(slopes, bond), cells, shares)
+
+
 @kernel
 def pull_protection(
     table: ProtectionTable,
     rates: Floats,
     name: tuple[Floats, Floats, Floats],
-    bumps: tuple[Floats, Floats],
     slopes: Floats,
     to: tuple[Floats, Floats],
 ) -> None:
-    """`name` is the reference's states, survival and barriers. `to` takes bonds' and claims'."""
-    (intensities, survival, barriers), (to_bonds, to_claims) = name, to
-    cells, shares = np.empty(WIDTH, np.uint32), np.empty(4 * WIDTH)
+    """`name` is the reference's states, survival and barriers."""
+    intensities, survival, barriers = name
+    room = np.empty(WIDTH, np.uint32), np.empty(4 * WIDTH)
     for entry in range(len(table.links)):
         row, node, _ = table.links[entry]
-        for i in range(0, BLOCK, WIDTH):
+        for i in range(0, BLOCK if row < slopes.shape[1] else 0, WIDTH):
             at = node * BLOCK + i
             alive = if_less(load(barriers, i), load(survival, at), splat(1.0), 0.0)
             own = times(slopes_at(slopes, row * BLOCK + i), alive)
-            by_rate = place(table.rate_axis, load(rates, at) + bumps[0][row])
-            by_credit = place(table.credit_axis, load(intensities, at) + bumps[1][row])
-            for term in range(entry * RANK, (entry + 1) * RANK):
-                bond = read(table.bonds, term * table.rate_axis.size, by_rate)
-                claim = read(table.claims, term * table.credit_axis.size, by_credit)
-                scatter(to_bonds, term, by_rate, times(own, claim), cells, shares)
-                scatter(to_claims, term, by_credit, times(own, bond), cells, shares)
+            by_rate = place(table.rate_axis, load(rates, at))
+            by_credit = place(table.credit_axis, load(intensities, at))
+            pull_products(table, entry, (by_rate, by_credit), own, to, room)

@@ -7,7 +7,6 @@ from gtfk_mc._adjoint.table_curve import summed
 from gtfk_mc._adjoint.table_slopes import TableSlopes
 from gtfk_mc._tables.flows import Accounts, Coupons
 from gtfk_mc._tables.linear import LinearFlows, Netted, Tabulation
-from gtfk_mc._tables.resets import ResetRecord
 
 
 class LinearPull:
@@ -90,20 +89,6 @@ class LinearPull:
         )
         self._model.mark(due, own)
         pull_growth(self._table, rows.curve[leaders], starts, ends, growth)
-
-
-def pull_resets(record: ResetRecord, table: TableSlopes, today: int) -> None:
-    """The weights are held: the scatter is at its largest in them, and so has no slope."""
-    (coupons, dates, groups, places), model = record.resets, table.model
-    on_nodes = table.on_nodes(np.ones(len(places), bool), 0, 1.0)
-    nodes = np.repeat(table.builder.rows.nodes, places.shape[1])
-    flat, count = on_nodes.reshape(len(on_nodes), -1), int(groups.max()) + 1
-    slopes = summed(places.ravel(), nodes, record.weights.ravel(), flat, count)
-    slopes = slopes.reshape(count, *on_nodes.shape[1:])
-    own = coupons.stake[:, None] * model.surprises(dates, coupons.stake, groups, slopes)
-    model.mark((coupons.due - today) / 365, own)
-    growth = np.where(coupons.due < coupons.end, -1.0, 1.0)[:, None] * own
-    pull_growth(table, coupons.curve, dates[1], dates[2], growth)
 
 
 def pull_growth(

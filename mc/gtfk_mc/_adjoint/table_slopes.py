@@ -11,14 +11,10 @@ from gtfk_mc._tables.table_builder import TableBuilder
 
 
 class TableSlopes:
-    """For a holding of a member's position of that `number`.
-
-    `events` and `scales` are in the builder's order. `accounts` are per unit of stake.
-    """
+    """`events` and `scales` are in the builder's order. `accounts` are per unit of stake."""
 
     def __init__(
         self,
-        number: int,
         builder: TableBuilder,
         holding: Holding,
         tallies: dict[object, Floats],
@@ -28,11 +24,11 @@ class TableSlopes:
         self.builder, self.model, self.projections = builder, model, projections
         (currency, _, table, _), self._size = holding, builder.rates.grid.size
         reads, places = table.reads, function_places(table.reads)
-        gated, functions = np.flatnonzero(places >= 0), tallies["functions", number, currency]
-        rows = np.repeat(reads.stops[:-1, 0], np.diff(reads.stops[:, 1]))
+        gated, functions = np.flatnonzero(places >= 0), tallies["functions", currency]
+        rows = builder.read_rows
 
         # Every read was divided by today's discount to its row.
-        values = tallies["bonds", number, currency]
+        values = tallies["bonds", currency]
         values[gated] = dots(reads.splines[gated], places[gated], functions)
         model.mark(builder.times[rows], -values)
         to_node_slopes(functions)
@@ -40,16 +36,16 @@ class TableSlopes:
         functions /= model.curve.value(builder.times[self._rows])[:, None, None]
         self._functions = functions
 
-        to_node_slopes(tallies["events", number, currency])
+        to_node_slopes(tallies["events", currency])
         self._order = np.argsort(builder.event_order)
         self._events, self.scales = (
-            tallies["events", number, currency],
-            tallies["scales", number, currency][self._order],
+            tallies["events", currency],
+            tallies["scales", currency][self._order],
         )
 
         since, accounts = (
             builder.rates.nodes[table.accounts[:, 2]],
-            tallies["accounts", number, currency],
+            tallies["accounts", currency],
         )
         model.mark(since, -table.account_weights[:, None] * accounts)
         self.accounts = accounts / model.curve.value(since)[:, None]

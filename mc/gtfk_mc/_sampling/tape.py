@@ -4,7 +4,8 @@ What a block of paths needs varies with the book, so Python decides it. But thre
 Python between short kernels queue for its lock. A tape is played by one kernel, which holds none.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -19,14 +20,19 @@ from gtfk._jit import Ints, kernel
 _WORD = ir.IntType(64)
 # A caller of kernels: it takes the addresses of a kernel and its arguments, and returns a status.
 _CALLER = ir.FunctionType(ir.IntType(32), [_WORD, _WORD])
+# In a caller's place, this ends a loop. Its turns and its length follow.
+_LOOP = 0
 _kernel_addresses: dict[tuple[object, int], int] = {}
 
 
 class Tape:
-    """Recorded kernels return nothing. They read the block in hand from `block[0]`."""
+    """Recorded kernels return nothing. They read the block in hand from `block[0]`.
+
+    Inside a loop, they read the number of its turns so far from `turn[0]`.
+    """
 
     def __init__(self) -> None:
-        self.block = np.zeros(1, np.int64)
+        self.block, self.turn = np.zeros((2, 1), np.int64)
         self._calls: list[tuple[int, int, int]] = []
         self._table = np.empty((0, 3), np.int64)
         # The calls hold bare addresses, so this keeps what they point to.
@@ -43,10 +49,17 @@ class Tape:
         self._calls.append((caller, _kernel_addresses[function, caller], packed.ctypes.data))
         self._kept.append((arguments, packed))
 
+    @contextlib.contextmanager
+    def loop(self, turns: int) -> Iterator[None]:
+        """The calls recorded inside are played so many times. Loops do not nest."""
+        first = len(self._calls)
+        yield
+        self._calls.append((_LOOP, turns, len(self._calls) - first))
+
     def play(self, blocks: range, calls: slice = slice(None)) -> None:
         if len(self._table) != len(self._calls):
             self._table = np.array(self._calls, np.int64)
-        if not _play(self._table[calls], self.block, blocks.start, blocks.stop):
+        if not _play(self._table[calls], self.block, self.turn, blocks.start, blocks.stop):
             # Path kernels raise nothing themselves, so an allocation failed.
             raise MemoryError
 
@@ -118,10 +131,15 @@ def _pack(arguments: Any) -> tuple[int, Ints]:
 
 
 @kernel
-def _play(calls: Ints, block: Ints, first: int, stop: int) -> bool:
+def _play(calls: Ints, block: Ints, turn: Ints, first: int, stop: int) -> bool:
     for number in range(first, stop):
-        block[0] = number
-        for k in range(len(calls)):
-            if _call(calls[k, 0], calls[k, 1], calls[k, 2]):
+        block[0], turn[0], k = number, 0, 0
+        while k < len(calls):
+            if calls[k, 0] == _LOOP:
+                turn[0] = (turn[0] + 1) % calls[k, 1]
+                k += -calls[k, 2] if turn[0] else 1
+            elif _call(calls[k, 0], calls[k, 1], calls[k, 2]):
                 return False
+            else:
+                k += 1
     return True

@@ -13,13 +13,14 @@ import numpy as np
 
 from gtfk._jit import Floats, Ints, kernel
 from gtfk_mc._sampling.normals import BLOCK, FactorNormals, Normals, Sampler
+from gtfk_mc._sampling.sobol import scrambling_keys
 from gtfk_mc._sampling.tape import Tape
 from gtfk_mc._tables.lattice import Party, Scene, Survival
 from gtfk_mc._tables.paths import Driver
 from gtfk_mc._tables.values import ValueTable
 
 # Factors take the first streams of normals. These start far above any number of factors.
-_BRIDGE_STREAMS, _DEFAULT_STREAMS = 1 << 20, 1 << 21
+_BRIDGE_STREAMS, _DEFAULT_STREAMS, _INNER_STREAM = 1 << 20, 1 << 21, 1 << 22
 _BRIDGE_STREAMS_A_CURRENCY = 128
 _NO_FLIPS, _NEVER = np.empty(0), np.zeros(BLOCK)
 
@@ -50,7 +51,7 @@ class Block:
         self._paths: dict[object, Floats] = {}
         self._held: dict[object, Driver] = {}
         self._scratch: dict[str, Floats] = {}
-        self._variant = Variant()
+        self._variant, self.base_rate = Variant(), f"IR:{scene.currencies[0]}"
         tape.record(_mark_counted, tape.block, paths, self.counted)
 
     def _run(self, slot: object, driver: Driver) -> Floats:
@@ -66,7 +67,7 @@ class Block:
         return self._run(name, self._scene.drivers[name])
 
     def discounts(self) -> Floats:
-        return self.common(f"IR:{self._scene.currencies[0]}")[1]
+        return self.common(self.base_rate)[1]
 
     def survival(self, slot: str, party: Survival) -> Floats:
         return self._run(slot, party)[1] if isinstance(party, Driver) else party
@@ -106,6 +107,10 @@ class Block:
                 _BRIDGE_STREAMS + place,
             )
         return self._bridges[currency].draw(range(count))
+
+    def inner_keys(self, count: int) -> Any:
+        """Those that scramble the scenarios inside margin periods."""
+        return scrambling_keys(self._sampler.seed, _INNER_STREAM, count)
 
     def empty(self, purpose: str, *shape: int) -> Floats:
         """An array of rows of paths that is used again, whenever the same purpose comes up."""

@@ -152,50 +152,46 @@ def add_collateral(w: Weights, balances: Floats, extra: float, margins: Floats, 
 
 
 @kernel
-def split_trade(
-    values: Floats, called: Floats, balances: Floats, slopes: Floats, direction: Floats, own: Floats
-) -> None:
+def split_trade(values: Floats, called: Floats, balances: Floats, own: Floats) -> None:
     """Fill `own`, as `add_shares` takes it. Collateral covers the same share of each trade."""
     layer = called.size
     for at in range(0, layer, WIDTH):
-        covered = margin = splat(0.0)
+        covered = splat(0.0)
         if balances.size:
             share = at_most(at_least(load(balances, at) / load(called, at), 0.0), 1.0)
             covered = share * load(values, at)
-        for factor in range(len(direction)):
-            margin += load(slopes, factor * layer + at) * load(direction, factor * layer + at)
         store(own, at, load(values, values.size - layer + at) - covered)
-        store(own, layer + at, margin)
-        store(own, 2 * layer + at, covered)
+        store(own, layer + at, covered)
 
 
 @kernel
-def add_shares(w: Weights, values: Floats, margins: Floats, own: Floats, shares: Floats) -> None:
+def add_shares(
+    w: Weights, values: Floats, margins: Floats, own: Floats, parts: Floats, shares: Floats
+) -> None:
     """One trade's part in each adjustment, where the netting set's `values` make it count.
 
-    own[0], own[1] and own[2] are its parts of those values, of initial margin and of the balance.
+    own[0] and own[1] are its parts of those values and of the balance, and `parts` of the margins.
     """
     rows, zero = w.nodes.size, splat(0.0)
     for row in range(1, rows):
         sums = (zero, zero, zero, zero, zero, zero)
         for i in range(0, BLOCK, WIDTH):
             at, discount = row * BLOCK + i, discount_at(w, w.closing_nodes[row], i)
-            value, part, cover = (
-                load(values, at),
-                discount * load(own, at),
-                discount * load(own, rows * BLOCK + at),
-            )
-            received = load(margins, at) if margins.size else zero
-            posted = load(margins, rows * BLOCK + at) if margins.size else zero
+            value, part, other = load(values, at), discount * load(own, at), rows * BLOCK + at
+            received = posted = covered = owed = funded = zero
+            if margins.size:
+                received, covered = load(margins, at), discount * load(parts, at)
+                posted, owed = load(margins, other), discount * load(parts, other)
+                funded = load(parts, other - BLOCK)
             they_fail, we_fail, both = interval(w, w.nodes[row - 1], w.nodes[row], i)
             opening = both * discount_at(w, w.nodes[row - 1], i)
             sums = (
-                sums[0] + if_less(received, value, they_fail * (part - cover), 0.0),
-                sums[1] - if_less(value, 0.0 - posted, we_fail * (part + cover), 0.0),
+                sums[0] + if_less(received, value, they_fail * (part - covered), 0.0),
+                sums[1] - if_less(value, 0.0 - posted, we_fail * (part + owed), 0.0),
                 sums[2] + if_less(0.0, value, both * part * w.funding[row, 0], 0.0),
                 sums[3] - if_less(value, 0.0, both * part * w.funding[row, 1], 0.0),
-                sums[4] + opening * load(own, rows * BLOCK + at - BLOCK) * w.funding[row, 2],
-                sums[5] + opening * load(own, 2 * rows * BLOCK + at - BLOCK) * w.funding[row, 3],
+                sums[4] + opening * funded * w.funding[row, 2],
+                sums[5] + opening * load(own, other - BLOCK) * w.funding[row, 3],
             )
         for kind in range(6):
             shares[kind] += total(sums[kind])

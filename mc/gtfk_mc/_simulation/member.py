@@ -6,8 +6,12 @@ import numpy as np
 
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, load, store
+from gtfk_mc._book.csa import Csa
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import years_after
+from gtfk_mc._margin.inside import Inside
+from gtfk_mc._margin.model import MarginBuilder, MarginModel
+from gtfk_mc._margin.probes import Margins
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._simulation.block import Block
@@ -20,7 +24,8 @@ from gtfk_mc._simulation.exposure import (
     add_shares,
     split_trade,
 )
-from gtfk_mc._simulation.initial_margin import MarginBuilder, MarginModel
+from gtfk_mc._simulation.initial_margin import initial_margins, margin_parts
+from gtfk_mc._simulation.period_values import PeriodValues
 from gtfk_mc._simulation.position_values import PositionValues
 from gtfk_mc._tables.lattice import Lattice, Party
 from gtfk_mc._tables.position import Position, PositionBuilder
@@ -39,9 +44,11 @@ class Exposure(NamedTuple):
     called: Floats
     gross: Floats
     balances: Floats = _NOTHING
-    margins: Floats = _NO_MARGINS
-    direction: Floats = _NO_MARGINS
-    responses: Floats = _NO_MARGINS
+    initial: Margins | None = None
+
+    @property
+    def margins(self) -> Floats:
+        return self.initial.amounts if self.initial else _NO_MARGINS
 
     def at_risk(self, block: Block) -> Floats:
         """The values net of the initial margin that we hold."""
@@ -56,7 +63,7 @@ class Member:
     """Its rows run from today to the first of `days` on which nothing is left to pay.
 
     It keeps no model. A caller who wants to know how its tables were made passes `builders`, which
-    gets that of each of its `positions`.
+    gets that of its position.
     """
 
     def __init__(
@@ -74,46 +81,42 @@ class Member:
         self.nodes = np.searchsorted(nodes, years_after(market._today, self.days))
         self.closing_of_all_days = np.searchsorted(nodes, years_after(market._today, days + lag))
         self._closing = self.closing_of_all_days[: self.days.size]
-        rows = Rows(self.nodes, self.nodes)
-        if csa and lag:
-            cutoffs = self.nodes if csa.mpor_flows == "stopped" else self._closing
-            rows = Rows(np.append(self.nodes, self._closing), np.append(self.nodes, cutoffs))
+        rows = _rows(csa, self.nodes, self._closing)
         builder = PositionBuilder(lattice, rows)
         self.position = builder.build(resolved.flows)
         if builders is not None:
             builders.append(builder)
-        bounds = resolved.first_trade + np.arange(len(resolved.trade_ids) + 1)
-        singles = resolved.flows.split(bounds) if allocate and resolved.trade_ids else []
-        self.trades = [PositionBuilder(lattice, rows).build(flows) for flows in singles]
 
         self.margining = Margining.of(csa, self.days) if csa else None
         self.margin_model: MarginModel | None = None
-        self._trade_margins: list[MarginModel | None] = [None] * len(singles)
+        self._insides, margins = list[Inside](), None
         if csa and csa.initial_margin_quantile:
-            margins = MarginBuilder(self.position, resolved.flows.coupons, lattice, self.days, csa)
-            self.margin_model = margins.model(resolved.flows.coupons, builders)
-            self._trade_margins = [margins.model(flows.coupons) for flows in singles]
+            margins = MarginBuilder(lattice, builder, self.position, self.days)
+            self._insides = margins.insides(builder, self.position)
+            self.margin_model = margins.model(self._insides, csa.initial_margin_quantile)
+
+        bounds = resolved.first_trade + np.arange(len(resolved.trade_ids) + 1)
+        self.trades: list[tuple[Position, list[Inside]]] = []
+        for flows in resolved.flows.split(bounds) if allocate and resolved.trade_ids else []:
+            trade = (builder := PositionBuilder(lattice, rows)).build(flows)
+            self.trades.append((trade, margins.insides(builder, trade) if margins else []))
         self._funding = _funding_factors(
             market, nodes[self.nodes], csa.collateral_spread if csa else 0.0
         )
 
-    @property
-    def positions(self) -> list[Position]:
-        """Its own, and then those of the initial margin's corrections."""
-        corrections = self.margin_model.corrections if self.margin_model else []
-        return [self.position, *(each.position for each in corrections)]
+    def period_values(self, block: Block) -> PeriodValues:
+        assert self.margin_model
+        return PeriodValues(self.margin_model, self.position, self._insides, block, self.party)
 
     def exposure(self, block: Block) -> Exposure:
         values = PositionValues(self.position, block, self.party).total("values")
         exposure = self._margined(block, values)
         if self.margin_model is None:
             return exposure
-        called = exposure.called
-        responses = self.margin_model.responses(
-            self.position, block, self.party, called, "responses"
+        inner = self.period_values(block)
+        return exposure._replace(
+            initial=initial_margins(self.margin_model, block, inner, exposure.called)
         )
-        margins, direction = self.margin_model.margins(block, responses)
-        return exposure._replace(margins=margins, direction=direction, responses=responses)
 
     def _margined(self, block: Block, values: Floats) -> Exposure:
         """After variation margin alone."""
@@ -149,17 +152,28 @@ class Member:
 
     def _allocate(self, block: Block, exposure: Exposure, weights: Weights, shares: Floats) -> None:
         """Euler contributions."""
-        rows, slopes = self.nodes.size, _NO_MARGINS
-        own, (_, called, _, balances, margins, direction, _) = (
-            block.empty("own parts", 3, rows),
-            exposure,
+        own, parts, model = (
+            block.empty("own parts", 2, self.nodes.size),
+            _NO_MARGINS,
+            self.margin_model,
         )
-        for trade, model, sums in zip(self.trades, self._trade_margins, shares, strict=True):
+        for (trade, insides), sums in zip(self.trades, shares, strict=True):
             values = PositionValues(trade, block, self.party).total("trade")
-            if model:
-                slopes = model.responses(trade, block, self.party, values[:rows], "slopes")[0]
-            block.record(split_trade, values, called, balances, slopes, direction, own)
-            block.record(add_shares, weights, exposure.values, margins, own, sums)
+            if model and exposure.initial:
+                inner = PeriodValues(model, trade, insides, block, self.party)
+                parts = margin_parts(model, block, exposure.initial, inner, values)
+            block.record(split_trade, values, exposure.called, exposure.balances, own)
+            block.record(add_shares, weights, exposure.values, exposure.margins, own, parts, sums)
+
+
+def _rows(csa: Csa | None, calls: Ints, closing: Ints) -> Rows:
+    """Those at calls, then any at close-out. Initial margin needs the last with flows stopped."""
+    if not (csa and csa.mpor_days):
+        return Rows(calls, calls)
+    cutoffs = [calls if csa.mpor_flows == "stopped" else closing]
+    cutoffs += [calls] * bool(csa.mpor_flows == "paid" and csa.initial_margin_quantile)
+    nodes = np.concatenate([calls, *[closing] * len(cutoffs)])
+    return Rows(nodes, np.concatenate([calls, *cutoffs]), (len(cutoffs) - 1) * calls.size)
 
 
 @kernel

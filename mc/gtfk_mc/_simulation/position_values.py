@@ -1,9 +1,5 @@
 """A position's value on a block of paths."""
 
-import math
-
-import numpy as np
-
 from gtfk._jit import Floats
 from gtfk_mc._simulation.block import Block
 from gtfk_mc._tables.lattice import Party
@@ -11,17 +7,12 @@ from gtfk_mc._tables.position import Holding, Position
 from gtfk_mc._tables.protection import add_protection
 from gtfk_mc._tables.values import Exchange, add_converted, add_values
 
-# A factor's name, and each row's move in its x or in the logarithm of its exchange rate.
-Bump = tuple[str, Floats]
-
 
 class PositionValues:
     """It records on the block's tape the calls that read the position's tables."""
 
-    def __init__(
-        self, position: Position, block: Block, party: Party, bump: Bump | None = None
-    ) -> None:
-        self._position, self._block, self._party, self._bump = position, block, party, bump
+    def __init__(self, position: Position, block: Block, party: Party) -> None:
+        self._position, self._block, self._party = position, block, party
 
     def total(self, purpose: str) -> Floats:
         """Indexed [row, path], in the block's array for that `purpose`."""
@@ -36,22 +27,16 @@ class PositionValues:
             block.record(add_converted, self.exchange(holding), local, out)
         return out
 
-    def move(self, factor: str) -> Floats:
-        bump = self._bump
-        return bump[1] if bump and factor == bump[0] else np.zeros(self._position.nodes.size)
-
     def exchange(self, holding: Holding) -> Exchange:
         block, fx, rate = self._block, f"FX:{holding.currency}", f"IR:{holding.currency}"
-        spot = (holding.spot or 1.0) * math.exp(self.move(fx)[0])
         paths = block.common(fx)[1], block.common(rate)[1], block.discounts()
-        return Exchange(self._position.nodes, spot, *paths)
+        return Exchange(self._position.nodes, holding.spot or 1.0, *paths)
 
     def add_local(self, holding: Holding, out: Floats) -> None:
         block, (currency, _, table, protections) = self._block, holding
         states, discounts = block.common(f"IR:{currency}")
-        move, flips = self.move(f"IR:{currency}"), block.flips(currency)
-        bridges = block.bridges(currency, table)
-        block.record(add_values, table, states, discounts, bridges, move, flips, out)
+        bridges, flips = block.bridges(currency, table), block.flips(currency)
+        block.record(add_values, table, states, discounts, bridges, flips, out)
         for name, protection in protections:
-            moves, reference = (move, self.move(f"CR:{name}")), block.reference(self._party, name)
-            block.record(add_protection, protection, states, *reference, moves, out)
+            reference = block.reference(self._party, name)
+            block.record(add_protection, protection, states, *reference, out)

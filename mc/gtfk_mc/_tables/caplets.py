@@ -69,5 +69,6 @@ class Caplets(NamedTuple):
         events = table.add_fixed(
             Samples.alone(fixings), payoffs, held, ends, scales=coupons.stake, floor=0.0
         )
+        table.kinks += fixings.tolist()
         table.records.append(CapletRecord(self, self.side * gains, swept, rows, events))
         return float((swept + sharp)[0, rates.start])

@@ -71,6 +71,7 @@ class Exercise(NamedTuple):
 
         holding, record = 0, ExerciseRecord(self.sign, times, swaps, prizes, gains, on_nodes)
         table.records.append(record)
+        table.kinks += times
         for k, (time, following) in enumerate(zip(times, [*times[1:], np.inf], strict=True)):
             rows = (table.times >= (times[k - 1] if k else 0.0)) & (table.times < time)
             table.add_rows(rows, self.sign * on_nodes[table.rows.nodes[rows]], holding)

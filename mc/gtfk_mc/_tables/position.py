@@ -44,13 +44,13 @@ class PositionBuilder:
 
     def __init__(self, lattice: Lattice, rows: Rows) -> None:
         self.market, self.today = lattice.market, day_of(lattice.market._today)
-        self._lattice, self._rows = lattice, rows
+        self._lattice, self.rows = lattice, rows
         self.tables: dict[int, TableBuilder] = {}
         self._protections: dict[int, list[tuple[str, ProtectionTable]]] = {}
 
     def table(self, currency: int) -> TableBuilder:
         if currency not in self.tables:
-            self.tables[currency] = TableBuilder(self._lattice.rates(currency), self._rows)
+            self.tables[currency] = TableBuilder(self._lattice.rates(currency), self.rows)
         return self.tables[currency]
 
     def credit(self, name: str) -> Factor:
@@ -87,4 +87,4 @@ class PositionBuilder:
             holdings.append(
                 Holding(names[currency], spot, finished, self._protections.get(currency, []))
             )
-        return Position(self._rows.nodes, holdings, values)
+        return Position(self.rows.shown, holdings, values)

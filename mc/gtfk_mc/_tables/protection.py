@@ -35,6 +35,12 @@ class ProtectionTable(NamedTuple):
     claims: Floats
     payouts: Floats
 
+    def entries_of_last(self, rows: int, count: int) -> Ints:
+        """The entry on each of the last `count` of so many `rows`, or −1."""
+        entries = np.full(rows, -1)
+        entries[self.links[:, 0]] = np.arange(len(self.links))
+        return entries[-count:]
+
 
 class ProtectionRecord(NamedTuple):
     """Arrays by entry and period. `defaults` and `premiums` weigh survival, for each product."""
@@ -150,16 +156,15 @@ def add_protection(
     intensities: Floats,
     survival: Floats,
     barriers: Floats,
-    bumps: tuple[Floats, Floats],
     out: Floats,
 ) -> None:
     """The name is alive while its survival on the path is above the path's uniform barrier."""
     for entry in range(len(table.links)):
         row, node, cutoff = table.links[entry]
-        for i in range(0, BLOCK, WIDTH):
+        for i in range(0, BLOCK if row < len(out) else 0, WIDTH):
             at, barrier = node * BLOCK + i, load(barriers, i)
-            by_rate = place(table.rate_axis, load(rates, at) + bumps[0][row])
-            by_credit = place(table.credit_axis, load(intensities, at) + bumps[1][row])
+            by_rate = place(table.rate_axis, load(rates, at))
+            by_credit = place(table.credit_axis, load(intensities, at))
             value = splat(0.0)
             for term in range(entry * RANK, (entry + 1) * RANK):
                 bond = read(table.bonds, term * table.rate_axis.size, by_rate)

@@ -15,10 +15,18 @@ from gtfk_mc._tables.values import Events, Reads, ValueTable
 
 
 class Rows(NamedTuple):
-    """Row r is a value on node nodes[r] that still holds the flows after node cutoffs[r]."""
+    """Row r is a value on node nodes[r] that still holds the flows after node cutoffs[r].
+
+    The last `hidden` rows are tabulated, but not read on the paths.
+    """
 
     nodes: Ints
     cutoffs: Ints
+    hidden: int = 0
+
+    @property
+    def shown(self) -> Ints:
+        return self.nodes[: self.nodes.size - self.hidden]
 
 
 class AccountLinks(NamedTuple):
@@ -29,12 +37,17 @@ class AccountLinks(NamedTuple):
 
 
 class TableBuilder:
-    """`records` say how each part was made, in order, for a reverse sweep to follow."""
+    """`records` say how each part was made, in order, for a reverse sweep to follow.
+
+    A claim adds to `kinks` the times at which its payoff has one. `finish` leaves each read's row
+    in `read_rows`, and the `samples` and `boundary_slopes` of the events in the table's order.
+    """
 
     def __init__(self, rates: Factor, rows: Rows) -> None:
         self.rates, self.rows = rates, rows
         self.times, self.cutoffs = rates.nodes[rows.nodes], rates.nodes[rows.cutoffs]
         self.records: list[Any] = []
+        self.kinks: list[float] = []
         self.decisions: dict[int, float] = {}
         self._undiscount = 1 / rates.fitted.curve.value(self.times)
         self._gates = 1
@@ -120,13 +133,16 @@ class TableBuilder:
         rates, whole = self.rates, np.int64
         empty = np.empty((0, 2), whole), np.empty((0, 2)), np.empty((0, rates.grid.size))
         links, terms, amounts = map(np.concatenate, zip(empty, *self._events, strict=True))
-        samples = map(np.concatenate, zip(Samples.alone(np.empty(0)), *self._samples, strict=True))
-        steps, mixes, lost = bridge(rates, Samples(*samples), self._event_count)
+        columns = zip(Samples.alone(np.empty(0)), *self._samples, strict=True)
+        samples = Samples(*map(np.concatenate, columns))
+        steps, mixes, lost = bridge(rates, samples, self._event_count)
         # Smoothing restores the convexity that reading at a mean state loses.
         amounts[:, 1:-1] += 0.5 * lost[:, None] * np.diff(amounts, 2) / rates.grid.spacing**2
         self.event_order = order = np.argsort(steps, kind="stable")
         links = np.column_stack((steps, links))[order]
         events = Events(links, mixes[order], terms[order], to_splines(amounts[order]))
+        self.samples = samples._replace(events=np.argsort(order)[samples.events])
+        self.boundary_slopes = self._boundary_slopes(events)
 
         held = Holdings(*map(np.concatenate, zip(*self._holdings, strict=True)))
         kinks = pillars_within(rates.fitted, rates.nodes[-1])
@@ -152,6 +168,16 @@ class TableBuilder:
             account_weights=account_weights,
         )
 
+    def _boundary_slopes(self, events: Events) -> Floats:
+        """Each decision's gain per unit of state, at its boundary nearest today's state; else 0."""
+        slopes = np.zeros(len(events.links))
+        for event in np.flatnonzero(events.links[:, 2]):
+            gain = events.splines[event]
+            if (roots := np.flatnonzero(np.diff(gain > 0))).size:
+                root = roots[np.abs(roots - self.rates.start).argmin()]
+                slopes[event] = abs(gain[root + 1] - gain[root]) / self.rates.grid.spacing
+        return slopes
+
     def _reads(
         self,
         rows: Ints,
@@ -162,17 +188,18 @@ class TableBuilder:
         links: Ints,
     ) -> Reads:
         """In order of time, so that an event's amount is read soon after it is fixed."""
-        nodes = self.rows.nodes[rows]
-        order = np.lexsort((rows, nodes))
+        nodes, hidden = self.rows.nodes[rows], rows >= self.rows.shown.size
+        order, shown = np.lexsort((rows, nodes, hidden)), np.count_nonzero(~hidden)
+        self.read_rows = rows[order]
         terms = np.argsort(np.repeat(np.argsort(order), counts), kind="stable")
-        firsts = np.flatnonzero(np.diff(rows[order], prepend=-1))
+        firsts = np.flatnonzero(np.diff(self.read_rows[:shown], prepend=-1))
         # An event today is in the first step.
         before = np.searchsorted(links[:, 0], np.maximum(nodes, 1))
-        stops = np.column_stack((rows[order][firsts], firsts, before[order][firsts]))
+        stops = np.column_stack((self.read_rows[firsts], firsts, before[order][firsts]))
         ages = (np.repeat(before, counts) - registers + self._gates)[registers >= self._gates]
         last = int(np.searchsorted(links[:, 0], max(self.rows.nodes.max(), 1)))
         return Reads(
-            stops=np.vstack((stops, [-1, rows.size, last])),
+            stops=np.vstack((stops, [-1, shown, last])),
             splines=to_splines(functions[order]),
             first_terms=np.append(0, np.cumsum(counts[order])),
             registers=registers[terms],

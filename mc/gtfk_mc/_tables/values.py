@@ -45,7 +45,8 @@ class Reads(NamedTuple):
 
     The registers are the `gates`, followed by the events' amounts, of which a path needs only the
     last `ring`, a power of 2. Read r's terms start at first_terms[r]. stops[k] holds a row, its
-    first read, and the number of events that come before it.
+    first read, and the number of events that come before it. Hidden rows have no stop, and their
+    reads come last.
     """
 
     stops: Ints
@@ -142,11 +143,10 @@ def add_values(
     states: Floats,
     discounts: Floats,
     bridges: Any,
-    bumps: Floats,
     flips: Floats,
     out: Floats,
 ) -> None:
-    """Add to out[row, path]. bumps[row] moves the state now, and leaves the past as it was."""
+    """Add to out[row, path], which has the rows that are shown."""
     reads, axis, done = table.reads, table.axis, 0
     registers, x = np.empty((reads.gates + reads.ring + 1, BLOCK)), np.empty(BLOCK)
     cells, shares = np.empty(BLOCK, np.uint32), np.empty(4 * BLOCK)
@@ -160,7 +160,7 @@ def add_values(
         done = before
         if row < 0:
             break
-        now, bump, last = table.nodes[row] * BLOCK, bumps[row], reads.stops[stop + 1, 1] - 1
+        now, last = table.nodes[row] * BLOCK, reads.stops[stop + 1, 1] - 1
         for number in range(first, last + 1):
             source, weight = read_factor(reads, number, registers)
             own, offset = row * BLOCK, number * axis.size
@@ -169,7 +169,7 @@ def add_values(
             if number == first:
                 # The row's other reads share the work of finding the state in the grid.
                 for i in range(0, BLOCK, WIDTH):
-                    where = place(axis, load(states, now + i) + bump)
+                    where = place(axis, load(states, now + i))
                     if number < last:
                         keep_place(where, cells, shares, i)
                     value = load(registers, source + i) * read(reads.splines, offset, where)
@@ -182,7 +182,7 @@ def add_values(
                     store(out, own + i, load(out, own + i) + weight * value)
     for number in range(len(table.accounts)):
         row, gate, node = table.accounts[number]
-        for i in range(0, BLOCK, WIDTH):
+        for i in range(0, BLOCK if row < len(out) else 0, WIDTH):
             now = at_least(load(discounts, table.nodes[row] * BLOCK + i), 1e-200)
             growth = load(registers, gate * BLOCK + i) * load(discounts, node * BLOCK + i) / now
             store(

@@ -1,0 +1,89 @@
+"""Where a factor goes over a margin period, and what money earns on the way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._chain import backward
+from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._lanes import WIDTH, Lanes, at_least, load, splat, sqrt, store
+from gtfk._potential import Potential, mean_drift
+from gtfk_mc._margin.scenarios import of_path
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._tables.factor import Factor
+from gtfk_mc._tables.splines import Axis, place, read, to_splines
+
+# A start's rows of paths: the state; its mean and deviation at the end; and the growth of money
+# beyond today's forward, with the slope of that in the end's normal.
+STATE, MEAN, DEVIATION, GROWTH, GROWTH_SLOPE = (k * BLOCK for k in range(5))
+START_ROWS = 5
+
+
+class Law(NamedTuple):
+    """By row, moves[kinds[row]] are splines of the mean move and its deviation.
+
+    `growths` is empty where nothing needs it.
+    """
+
+    axis: Axis
+    nodes: Ints
+    kinds: Ints
+    moves: Floats
+    growths: Floats
+
+
+def period_law(factor: Factor, nodes: Ints, closing: Ints, drift: float, grows: bool) -> Law:
+    """From each of `nodes` to its `closing` one. `drift` is that of the factor's normal."""
+    starts, ends = factor.nodes[nodes], factor.nodes[closing]
+    shares, kinds = np.unique(factor.noise_shares(starts, ends).round(9), return_inverse=True)
+    p, period, size = factor.fitted.model._potential, float(ends[0] - starts[0]), factor.grid.size
+    moves = np.empty((shares.size, 2, size))
+    for share, own in zip(shares.tolist(), moves, strict=True):
+        _moments(p, share * p.sigma, period, factor.grid.nodes, own)
+    moves[:, 0] += drift * moves[:, 1]
+
+    growths, ones = np.empty((nodes.size * grows, size)), np.ones(size)
+    links = factor.first_substep[nodes].tolist(), factor.first_substep[closing].tolist()
+    for own, start, stop in zip(growths, *links, strict=False):
+        own[:] = 1 / np.maximum(backward(factor.fit.chain, start, stop, ones), 1e-3) - 1
+    return Law(Axis.of(factor.grid), nodes, kinds, to_splines(moves), to_splines(growths))
+
+
+@kernel
+def _moments(p: Potential, sigma: float, period: float, states: Floats, out: Floats) -> None:
+    """The mean move and the deviation of a Gaussian that follows the drift, by implicit steps."""
+    steps = 8 + int(100 * period)
+    length = period / steps
+    for i in range(0, states.size, WIDTH):
+        mean, variance = load(states, i), splat(0.0)
+        for _ in range(steps):
+            drift, slope, _square = mean_drift(p, mean, variance)
+            mean += length * drift / (1.0 - 0.5 * length * slope)
+            variance += length * (2.0 * slope * variance + sigma**2) / (1.0 - length * slope)
+            variance = at_least(variance, 0.0)
+        store(out, i, mean - load(states, i))
+        store(out, states.size + i, sqrt(variance))
+
+
+@kernel
+def start_period(law: Law, turn: Ints, states: Floats, start: Floats) -> None:
+    row, axis = turn[0], law.axis
+    offset = 2 * law.kinds[row] * axis.size
+    for i in range(0, BLOCK, WIDTH):
+        x = load(states, law.nodes[row] * BLOCK + i)
+        where = place(axis, x)
+        deviation = read(law.moves, offset + axis.size, where)
+        store(start, STATE + i, x)
+        store(start, MEAN + i, x + read(law.moves, offset, where))
+        store(start, DEVIATION + i, deviation)
+        if law.growths.size:
+            growth = read(law.growths, row * axis.size, where)
+            higher = read(law.growths, row * axis.size, place(axis, x + deviation))
+            store(start, GROWTH + i, growth)
+            # On average the state is half way to its end.
+            store(start, GROWTH_SLOPE + i, 0.5 * (higher - growth))
+
+
+@inline
+def end_state(start: Floats, z: Lanes, i: int, path: int) -> Lanes:
+    return of_path(start, MEAN, i, path) + of_path(start, DEVIATION, i, path) * z

@@ -1,0 +1,153 @@
+"""The quantile of the probes' quadratic, and how far to doubt it.
+
+It is the move at the worst point of the risks' own quantile contour, plus the mean of the curvature
+across that direction. For one risk and a monotone value, that is the quantile itself.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._lanes import WIDTH, Lanes, at_least, load, magnitude, splat, sqrt, store, total
+from gtfk_mc._margin.probes import (
+    COUNT,
+    CROSS,
+    EVEN,
+    FIRST_RUNG,
+    ODD,
+    RUNGS,
+    Margins,
+    Probes,
+    fit_quadratic,
+)
+from gtfk_mc._sampling.normals import BLOCK
+
+_MOST_TURNS, _SETTLED = 5, 0.02
+# The shares of the margin at which each flaw alone has the path sampled: a value that turns back,
+# smooth curvature across the direction, a ladder's misfit there, and an option's kink in a mode.
+_FOLD, _CURVATURE, _MISFIT, _KINK = 0.05, 1.0, 0.2, 0.2
+
+
+@inline
+def _term(terms: Floats, kind: int, risk: int) -> Lanes:
+    return load(terms, (kind * terms.shape[1] + risk) * WIDTH)
+
+
+@inline
+def _point(correlations: Floats, live: Ints, slopes: Floats, point: Floats) -> tuple[Lanes, Lanes]:
+    """Move the point to where those slopes gain most. Returns that gain, and how far it moved."""
+    variance = moved = splat(0.0)
+    for risk in live:
+        along = splat(0.0)
+        for other in live:
+            along += correlations[risk, other] * load(slopes, other * WIDTH)
+        store(point[1], risk * WIDTH, along)
+        variance += along * load(slopes, risk * WIDTH)
+    size = sqrt(at_least(variance, 1e-200))
+    per_size = 1.0 / size
+    for risk in live:
+        at = risk * WIDTH
+        along = load(point[1], at) * per_size
+        moved += magnitude(along - load(point[0], at))
+        store(point[0], at, along)
+        store(slopes, at, load(slopes, at) * per_size)
+    return size, moved
+
+
+@inline
+def _search(probes: Probes, live: Ints, terms: Floats, sign: float, room: Floats) -> None:
+    """Leave the worst point in room[0], by following the gradient from the start."""
+    point, slopes, gradient = room[:2], room[2], room[3]
+    bend, size = sign * (1.0 - 1.0 / probes.deviations**2), splat(0.0)
+    for risk in live:
+        store(slopes, risk * WIDTH, sign * _term(terms, ODD, risk))
+    for turn in range(_MOST_TURNS):
+        gain, moved = _point(probes.correlations, live, slopes, point)
+        if live.size == 1 or (turn and total(moved) < _SETTLED):
+            return
+        size, along = size if turn else gain, splat(0.0)
+        for risk in live:
+            at, beside = risk * WIDTH, probes.partners[risk] * WIDTH
+            y, cross = load(point, at), bend * _term(terms, CROSS, risk)
+            own = sign * _term(terms, ODD, risk) + 2.0 * bend * _term(terms, EVEN, risk) * y
+            store(gradient, at, own + cross * load(point, beside))
+            store(gradient, beside, load(gradient, beside) + cross * y)
+        for risk in live:
+            along += load(gradient, risk * WIDTH) * load(point, risk * WIDTH)
+        # Where the value flattens out, the bare gradient would swing the point about.
+        damping = at_least(size - along, 0.0)
+        for risk in live:
+            at = risk * WIDTH
+            store(slopes, at, load(gradient, at) + damping * load(slopes, at))
+
+
+@inline
+def _ladder(
+    probes: Probes, span: Ints, values: Floats, i: int, odd: Lanes, even: Lanes
+) -> tuple[Lanes, Lanes]:
+    """How far the value turns back along a risk, and the quadratic's mean misfit on the rungs."""
+    centre, rungs = load(values, i), span[RUNGS]
+    travel = misfit = across = splat(0.0)
+    for side in range(2):
+        sign, last = 1.0 - 2.0 * side, splat(0.0)
+        # Outwards: any inner rungs, the quantile, and the outermost rung.
+        for k in range(1, max(rungs, 1) + 2):
+            rung = k if k < rungs else 0
+            y = 1.0 if k == max(rungs, 1) else probes.levels[rung]
+            move = fitted = y * (sign * odd + y * even)
+            if rungs and y != 1.0:
+                move = load(values, (span[FIRST_RUNG] + 2 * rung + side) * BLOCK + i) - centre
+            misfit += magnitude(move - fitted)
+            travel, last = travel + magnitude(move - last), move
+        across += sign * last
+    return 0.5 * (travel - magnitude(across)), misfit * (0.5 / max(rungs, 1))
+
+
+@kernel
+def quadratic_margins(
+    probes: Probes, turn: Ints, values: Floats, called: Floats, found: Margins, doubts: Floats
+) -> None:
+    """Fill the row's margins, from the probes' `values` and the value at the call.
+
+    A margin that is less than its entry of doubts[side, path] is not to be trusted.
+    """
+    row, risks, rows = turn[0], probes.partners.size, len(called)
+    layout, spread = probes.layout[row], 1.0 / probes.deviations**2
+    live: Any = np.flatnonzero(layout[:, COUNT])
+    terms, room = np.zeros((3, risks, WIDTH)), np.zeros((4, risks, WIDTH))
+    flaws = np.empty((3, risks, WIDTH))
+    # Curvature shows less between probes that are closer than the usual two or three deviations.
+    reach = max(2.3 / probes.deviations, 1.0)
+    for i in range(0, BLOCK, WIDTH):
+        fit_quadratic(probes, row, values, i, terms)
+        centre = load(values, i) - load(called, row * BLOCK + i)
+        for risk in live:
+            odd, even = _term(terms, ODD, risk), _term(terms, EVEN, risk)
+            fold, misfit = _ladder(probes, layout[risk], values, i, odd, even)
+            store(flaws[0], risk * WIDTH, fold * (1 / _FOLD))
+            store(flaws[1], risk * WIDTH, magnitude(even) * (reach / _CURVATURE) + misfit / _MISFIT)
+            cross = magnitude(_term(terms, CROSS, risk))
+            kinked = risk >= probes.factors and layout[risk, COUNT] == 4
+            flaw = (cross + magnitude(even)) / _KINK if kinked else cross / _CURVATURE
+            store(flaws[2], risk * WIDTH, reach * flaw)
+        for side in range(2):
+            _search(probes, live, terms, 1.0 - 2.0 * side, room)
+            move, doubt = centre, splat(0.0)
+            for risk in live:
+                y, partner = load(room, risk * WIDTH), probes.partners[risk]
+                both = y * load(room, partner * WIDTH)
+                mean = probes.correlations[risk, partner] - both
+                move += _term(terms, ODD, risk) * y
+                move += _term(terms, EVEN, risk) * (y * y + spread * (1.0 - y * y))
+                move += _term(terms, CROSS, risk) * (both + spread * mean)
+                flaw = _term(flaws, 0, risk) * (0.1 + 0.9 * y * y) + _term(flaws, 2, risk)
+                flaw += _term(flaws, 1, risk) * (1.0 - y * y)
+                doubt += flaw * flaw
+            for risk in range(risks):
+                at = ((2 * row + side) * risks + risk) * BLOCK + i
+                store(found.points, at, load(room, risk * WIDTH))
+            store(
+                found.amounts, (side * rows + row) * BLOCK + i, at_least(move * (1 - 2 * side), 0.0)
+            )
+            store(doubts, side * BLOCK + i, sqrt(doubt))

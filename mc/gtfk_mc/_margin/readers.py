@@ -1,0 +1,256 @@
+"""The kernels that read a position's tables at the end of a margin period, in each scenario.
+
+Each fills or adds to out[batch, lane]. A table's registers last from one row to the next.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gtfk._elementary import exp
+from gtfk._jit import Floats, Ints, inline, kernel
+from gtfk._lanes import WIDTH, Lanes, at_least, at_most, if_less, item, load, splat, store
+from gtfk_mc._margin.inside import ACCOUNTS, ENTRIES, EVENTS, NODES, READS, Inside
+from gtfk_mc._margin.law import DEVIATION, GROWTH, GROWTH_SLOPE, STATE, end_state
+from gtfk_mc._margin.scenarios import Scenarios, batch_of, is_still, normal, of_path
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._tables.protection import RANK, ProtectionTable
+from gtfk_mc._tables.splines import keep_place, kept_place, place, read
+from gtfk_mc._tables.values import (
+    Exchange,
+    ValueTable,
+    event_states,
+    exchange_rate,
+    read_factor,
+    settle_event,
+    slot_of,
+)
+
+
+class InnerTable(NamedTuple):
+    """A value table, with its rate's start in the period and discounts on the paths."""
+
+    table: ValueTable
+    inside: Inside
+    start: Floats
+    discounts: Floats
+
+
+class InnerProtection(NamedTuple):
+    """entries[row] is the table's, or −1. `risks` and `starts` are the rate's and the name's."""
+
+    table: ProtectionTable
+    entries: Ints
+    risks: tuple[int, int]
+    starts: tuple[Floats, Floats]
+    survival: Floats
+    barriers: Floats
+
+
+class InnerExchange(NamedTuple):
+    """`forwards` are each row's median growth on the curves. `rates` is room for the paths'."""
+
+    risk: int
+    deviation: float
+    forwards: Floats
+    rates: Floats
+
+
+@kernel
+def settle_past(
+    own: InnerTable, turn: Ints, states: Floats, bridges: Any, flips: Floats, registers: Floats
+) -> None:
+    """Bring the registers up to the start of the row's period."""
+    row, spans, x = turn[0], own.inside.spans, np.empty(BLOCK)
+    for i in range(0, 0 if row else BLOCK, WIDTH):
+        store(registers, i, splat(1.0))
+    for event in range(spans[row - 1, EVENTS] if row else 0, spans[row, EVENTS]):
+        event_states(own.table.events, event, states, bridges, x)
+        settle_event(own.table, event, x, flips, registers)
+
+
+@inline
+def end_states(own: InnerTable, ways: Scenarios, pick: int, path: int, out: Floats) -> None:
+    for i in range(0, BLOCK, WIDTH):
+        store(out, i, end_state(own.start, normal(ways, pick, own.inside.rate, i), i, path))
+
+
+@inline
+def inner_states(
+    own: InnerTable, ways: Scenarios, batch: int, entry: int, ends: Floats, out: Floats
+) -> None:
+    (pick, path), terms, start = batch_of(ways, batch), own.inside.entries[entry], own.start
+    late = terms[0]
+    for i in range(0, BLOCK, WIDTH):
+        store(out, i, (1.0 - late) * of_path(start, STATE, i, path) + late * load(ends, i))
+    for mode in range(terms.size - 2):
+        risk, loading = own.inside.first_mode + mode, terms[2 + mode]
+        if loading != 0.0 and not is_still(ways, pick, risk, risk + 1):
+            for i in range(0, BLOCK, WIDTH):
+                shift = of_path(start, DEVIATION, i, path) * normal(ways, pick, risk, i)
+                store(out, i, load(out, i) + loading * shift)
+
+
+@inline
+def exercised_share(gain: Lanes, steepness: float) -> Lanes:
+    return at_most(at_least(0.5 + steepness * gain, 0.0), 1.0)
+
+
+@inline
+def settle_inner(own: InnerTable, event: int, entry: int, x: Floats, registers: Floats) -> None:
+    events, axis = own.table.events, own.table.axis
+    (_, gate, decided), steepness = events.links[event], own.inside.entries[entry, 1]
+    if not decided:
+        settle_event(own.table, event, x, x[:0], registers)
+        return
+    for i in range(0, BLOCK, WIDTH):
+        gain = read(events.splines, event * axis.size, place(axis, load(x, i)))
+        unexercised = load(registers, gate * BLOCK + i) * (1.0 - exercised_share(gain, steepness))
+        store(registers, decided * BLOCK + i, unexercised)
+        store(registers, (decided + 1) * BLOCK + i, 1.0 - unexercised)
+
+
+@inline
+def account_growth(own: InnerTable, ways: Scenarios, batch: int, k: int, i: int) -> Lanes:
+    """That of the row's k-th account, up to the period's end."""
+    (pick, path), inside = batch_of(ways, batch), own.inside
+    (forward, before), now = inside.account_terms[k], inside.spans[ways.turn[0], NODES]
+    node = min(own.table.accounts[inside.accounts[k], 2], now)
+    past = of_path(own.discounts, node * BLOCK, i, path)
+    past /= at_least(of_path(own.discounts, now * BLOCK, i, path), 1e-200)
+    turned = of_path(own.start, GROWTH_SLOPE, i, path) * normal(ways, pick, inside.rate, i)
+    beyond = (1.0 - before) * (of_path(own.start, GROWTH, i, path) + (1.0 + before) * turned)
+    return past * forward * (1.0 + beyond)
+
+
+@inline
+def _spread(registers: Floats, slot: int, path: int, out: Floats) -> None:
+    value = splat(item(registers, slot * BLOCK + path))
+    for i in range(0, BLOCK, WIDTH):
+        store(out, slot * BLOCK + i, value)
+
+
+@inline
+def _spread_path(own: InnerTable, span: Ints, registers: Floats, path: int, out: Floats) -> None:
+    """Put one path's registers in every lane, as far as the row needs them."""
+    table, reads = own.table, own.table.reads
+    for term in range(reads.first_terms[span[READS]], reads.first_terms[span[READS + 1]]):
+        _spread(registers, slot_of(reads, reads.registers[term]), path, out)
+    for event in range(span[EVENTS], span[EVENTS + 1]):
+        _spread(registers, table.events.links[event, 1], path, out)
+    for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):
+        _spread(registers, table.accounts[own.inside.accounts[k], 1], path, out)
+
+
+@inline
+def earlier_twin(inside: Inside, ways: Scenarios, batch: int) -> int:
+    """A batch that moves this rate in the same way, or −1. Most probes move another factor."""
+    first, stop = inside.first_mode, inside.first_mode + inside.entries.shape[1] - 2
+    pick = batch_of(ways, batch)[0]
+    for other in range(batch if is_still(ways, pick, first, stop) else 0):
+        its = batch_of(ways, other)[0]
+        same = ways.normals[its, inside.rate, 0] == ways.normals[pick, inside.rate, 0]
+        if same and is_still(ways, its, first, stop):
+            return other
+    return -1
+
+
+@kernel
+def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Floats) -> None:
+    """What the period's events overwrite in the `past` registers, no later row needs."""
+    table, reads, axis = own.table, own.table.reads, own.table.axis
+    span, count = own.inside.spans[ways.turn[0]], ways.counts[ways.turn[0]]
+    if not count:
+        return
+    registers = np.empty(past.shape) if ways.paths.size else past
+    ends, x = np.empty(BLOCK), np.empty(BLOCK)
+    cells, shares = np.empty(BLOCK, np.uint32), np.empty(4 * BLOCK)
+    for batch in range(count):
+        (pick, path), at = batch_of(ways, batch), batch * BLOCK
+        twin = earlier_twin(own.inside, ways, batch)
+        for i in range(0, BLOCK, WIDTH):
+            store(out, at + i, splat(0.0) if twin < 0 else load(out, twin * BLOCK + i))
+        if twin >= 0:
+            continue
+        if path >= 0 and (not batch or path != ways.paths[batch - 1]):
+            _spread_path(own, span, past, path, registers)
+        end_states(own, ways, pick, path, ends)
+        for event in range(span[EVENTS], span[EVENTS + 1]):
+            entry = span[ENTRIES] + event - span[EVENTS]
+            inner_states(own, ways, batch, entry, ends, x)
+            settle_inner(own, event, entry, x, registers)
+        for i in range(0, BLOCK, WIDTH):
+            keep_place(place(axis, load(ends, i)), cells, shares, i)
+        for number in range(span[READS], span[READS + 1]):
+            source, weight = read_factor(reads, number, registers)
+            for i in range(0, BLOCK, WIDTH):
+                value = read(reads.splines, number * axis.size, kept_place(cells, shares, i))
+                store(out, at + i, load(out, at + i) + weight * load(registers, source + i) * value)
+        for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):
+            number = own.inside.accounts[k]
+            gate, weight = table.accounts[number, 1] * BLOCK, table.account_weights[number]
+            for i in range(0, BLOCK, WIDTH):
+                value = load(registers, gate + i) * account_growth(own, ways, batch, k, i)
+                store(out, at + i, load(out, at + i) + weight * value)
+
+
+@inline
+def protection_places(
+    own: InnerProtection, ways: Scenarios, batch: int, i: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Where the rate and the intensity end, and 1 where the name was alive at the start."""
+    (pick, path), table = batch_of(ways, batch), own.table
+    rate = end_state(own.starts[0], normal(ways, pick, own.risks[0], i), i, path)
+    credit = end_state(own.starts[1], normal(ways, pick, own.risks[1], i), i, path)
+    survival = of_path(own.survival, table.links[own.entries[ways.turn[0]], 2] * BLOCK, i, path)
+    alive = if_less(of_path(own.barriers, 0, i, path), survival, 1.0, 0.0)
+    return place(table.rate_axis, rate), place(table.credit_axis, credit), alive
+
+
+@kernel
+def add_inner_protection(own: InnerProtection, ways: Scenarios, out: Floats) -> None:
+    """No name fails inside the period."""
+    table, entry, (rate, name) = own.table, own.entries[ways.turn[0]], own.risks
+    values = np.empty(2 * BLOCK)
+    for batch in range(ways.counts[ways.turn[0]] if entry >= 0 else 0):
+        pick = batch_of(ways, batch)[0]
+        # The first probe moves nothing, and so stands for all that move neither of these.
+        still = is_still(ways, pick, rate, rate + 1) and is_still(ways, pick, name, name + 1)
+        kept = 0 if still else BLOCK
+        for i in range(0, 0 if still and batch else BLOCK, WIDTH):
+            by_rate, by_credit, alive = protection_places(own, ways, batch, i)
+            value = splat(0.0)
+            for term in range(entry * RANK, (entry + 1) * RANK):
+                bond = read(table.bonds, term * table.rate_axis.size, by_rate)
+                value += bond * read(table.claims, term * table.credit_axis.size, by_credit)
+            store(values, kept + i, alive * value)
+        for i in range(0, BLOCK, WIDTH):
+            store(out, batch * BLOCK + i, load(out, batch * BLOCK + i) + load(values, kept + i))
+
+
+@kernel
+def start_exchange(
+    own: InnerExchange, turn: Ints, fx: Exchange, foreign: Floats, base: Floats
+) -> None:
+    """From the starts of the two rates."""
+    for i in range(0, BLOCK, WIDTH):
+        carry = (1.0 + load(base, GROWTH + i)) / (1.0 + load(foreign, GROWTH + i))
+        store(own.rates, i, exchange_rate(fx, turn[0], i) * own.forwards[turn[0]] * carry)
+
+
+@inline
+def end_exchange(own: InnerExchange, ways: Scenarios, batch: int, i: int) -> Lanes:
+    pick, path = batch_of(ways, batch)
+    return of_path(own.rates, 0, i, path) * exp(own.deviation * normal(ways, pick, own.risk, i))
+
+
+@kernel
+def add_inner_converted(
+    own: InnerExchange, ways: Scenarios, local: Floats, first: bool, out: Floats
+) -> None:
+    """The `first` currency fills `out`."""
+    for batch in range(ways.counts[ways.turn[0]]):
+        for i in range(0, BLOCK, WIDTH):
+            at = batch * BLOCK + i
+            value = end_exchange(own, ways, batch, i) * load(local, at)
+            store(out, at, value if first else load(out, at) + value)

@@ -1,0 +1,149 @@
+"""The quantile itself, from a sample of scenarios, on the paths whose quadratic is in doubt.
+
+The sample is a run of Sobol points, spread wider than the risks' law and weighed back to it. Each
+row of each block takes another run, so that the errors average out.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gtfk._elementary import exp, largest
+from gtfk._jit import Flags, Floats, Ints, inline, kernel
+from gtfk._lanes import WIDTH, at_least, if_less, item, load, splat, store, to_double, total
+from gtfk_mc._margin.probes import COUNT, Margins, Probes
+from gtfk_mc._margin.scenarios import Scenarios
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._sampling.sobol import SCRAMBLINGS, sobol_normals, stratified_normals
+
+MOST_BATCHES = 8
+# A margin is judged as if it were at least these shares of the path's other one, and of the mean.
+_OF_THE_OTHER, _OF_THE_MEAN = 0.25, 0.05
+_RESOLUTION, _GOLDEN = 1e-3, (5**0.5 - 1) / 2
+
+
+class Sample(NamedTuple):
+    """Risks are `root` times independent normals. weights[point] add up to about 1."""
+
+    root: Floats
+    tail: float
+    directions: Any
+    keys: Any
+    block: Ints
+    weights: Floats
+
+
+def live_root(correlations: Floats, live: Flags) -> Floats:
+    """A square root in which no risk needs the normal of one that ends before it."""
+    order = np.argsort(-live.sum(axis=0), kind="stable")
+    both, root = np.ix_(order, order), np.empty_like(correlations)
+    root[both] = np.linalg.cholesky(correlations[both] + 1e-7 * np.eye(order.size))
+    return root
+
+
+@inline
+def _batches(dimensions: int) -> int:
+    return 1 if dimensions == 1 else 2 if dimensions == 2 else 4 if dimensions < 5 else MOST_BATCHES
+
+
+@kernel
+def choose_sample(
+    probes: Probes, sample: Sample, doubts: Floats, found: Margins, ways: Scenarios
+) -> None:
+    """List the row's doubtful paths in `ways`, and draw the points for them."""
+    row, rows, layer = ways.turn[0], len(found.sampled), found.sampled.size
+    live = np.flatnonzero(probes.layout[row, :, COUNT])
+    mean, count, batches = splat(0.0), 0, _batches(live.size)
+    for at in range(row * BLOCK, (row + 1) * BLOCK, WIDTH):
+        mean += load(found.amounts, at) + load(found.amounts, layer + at)
+    least = total(mean) * _OF_THE_MEAN / (2 * BLOCK)
+    for i in range(0, BLOCK, WIDTH):
+        at, doubted = row * BLOCK + i, splat(0.0)
+        for side in range(2):
+            own, other = (
+                load(found.amounts, side * layer + at),
+                load(found.amounts, (1 - side) * layer + at),
+            )
+            size = at_least(at_least(own, _OF_THE_OTHER * other), least)
+            doubted = if_less(size, load(doubts, side * BLOCK + i), 1.0, doubted)
+        store(found.sampled, at, doubted)
+        # Today all paths are one.
+        for path in range(i, min(i + WIDTH, BLOCK if row else 1) if total(doubted) else i):
+            for batch in range(batches if found.sampled[row, path] else 0):
+                ways.picks[0, count], ways.paths[count] = batch, path
+                count += 1
+    ways.counts[row], found.counts[row] = count, 2 * (count > 0)
+    if count:
+        _draw(sample, live, probes.deviations, sample.block[0] * rows + row, ways.normals[:batches])
+
+
+@kernel
+def _draw(sample: Sample, live: Ints, deviations: float, number: int, normals: Floats) -> None:
+    (batches, risks, _), size = normals.shape, len(normals) * BLOCK
+    # This spread gives the points about the mean square of those in the tail. It varies, or the
+    # quantile would always fall at one place in its stratum.
+    variance = 1.0 + deviations**2 / live.size * (0.8 + 0.4 * (number * _GOLDEN % 1.0))
+    drawn = np.empty(size, np.float32)
+    run = (number // SCRAMBLINGS * size) & 0x7FFFFFFF, number % SCRAMBLINGS
+    normals[:], sample.weights[:size] = 0.0, 0.0
+    for k, source in enumerate(live):
+        if k < len(sample.directions):
+            sobol_normals(sample.directions[k], sample.keys[k], run, drawn)
+        else:
+            stratified_normals(sample.keys[k], run, drawn)
+        for point in range(0, size, WIDTH):
+            z = to_double(load(drawn, point))
+            store(sample.weights, point, load(sample.weights, point) + z * z)
+        for risk in live:
+            loading = sample.root[risk, source] * variance**0.5
+            for batch in range(batches if loading else 0):
+                for i in range(0, BLOCK, WIDTH):
+                    at, z = (batch * risks + risk) * BLOCK + i, load(drawn, batch * BLOCK + i)
+                    store(normals, at, load(normals, at) + loading * to_double(z))
+    scale = variance ** (0.5 * live.size) / size
+    for point in range(0, size, WIDTH):
+        squares = load(sample.weights, point)
+        store(sample.weights, point, scale * exp(0.5 * (1.0 - variance) * squares))
+
+
+@inline
+def _quantile_point(values: Floats, sign: float, base: float, sample: Sample) -> int:
+    """The point at which the weight of the larger moves, sign × (value − base), passes the tail."""
+    top = splat(0.0)
+    for point in range(0, values.size, WIDTH):
+        top = at_least(top, sign * (load(values, point) - base))
+    low, high = 0.0, largest(top)
+    for _ in range(40):
+        if high - low <= _RESOLUTION * high:
+            break
+        middle, first, second = 0.5 * (low + high), splat(0.0), splat(0.0)
+        limit = middle + sign * base
+        for point in range(0, values.size, 2 * WIDTH):
+            first += if_less(limit, sign * load(values, point), load(sample.weights, point), 0.0)
+            at = point + WIDTH
+            second += if_less(limit, sign * load(values, at), load(sample.weights, at), 0.0)
+        low, high = (middle, high) if total(first + second) > sample.tail else (low, middle)
+    best, chosen, limit = -np.inf, 0, high + sign * base
+    for point in range(values.size):
+        value = sign * item(values, point)
+        if best < value <= limit + 1e-12 * abs(limit):
+            best, chosen = value, point
+    return chosen
+
+
+@kernel
+def sampled_margins(
+    sample: Sample, ways: Scenarios, values: Floats, called: Floats, found: Margins
+) -> None:
+    row, count, flat = ways.turn[0], ways.counts[ways.turn[0]], values.reshape(-1)
+    batches = ways.picks[0, count - 1] + 1 if count else 1
+    for first in range(0, count, batches):
+        path, own = ways.paths[first], flat[first * BLOCK : (first + batches) * BLOCK]
+        for side in range(2):
+            sign, base = 1.0 - 2.0 * side, called[row, path]
+            point = _quantile_point(own, sign, base, sample)
+            for each in range(path, path + 1 if row else BLOCK):
+                found.amounts[side, row, each] = max(sign * (own[point] - base), 0.0)
+                for risk in range(ways.normals.shape[1]):
+                    normal = ways.normals[point // BLOCK, risk, point % BLOCK]
+                    found.points[2 * row + side, risk, each] = normal

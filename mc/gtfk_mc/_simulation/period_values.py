@@ -1,0 +1,113 @@
+"""A position's value at the end of a margin period, in scenarios that go on from its paths."""
+
+from typing import NamedTuple
+
+from gtfk._jit import Floats
+from gtfk_mc._margin.inside import Inside
+from gtfk_mc._margin.law import START_ROWS, start_period
+from gtfk_mc._margin.model import MarginModel
+from gtfk_mc._margin.readers import (
+    InnerExchange,
+    InnerProtection,
+    InnerTable,
+    add_inner_converted,
+    add_inner_protection,
+    fill_inner_values,
+    settle_past,
+    start_exchange,
+)
+from gtfk_mc._margin.scenarios import Scenarios
+from gtfk_mc._simulation.block import Block
+from gtfk_mc._simulation.position_values import PositionValues
+from gtfk_mc._tables.lattice import Party
+from gtfk_mc._tables.position import Holding, Position
+
+
+class InnerHolding(NamedTuple):
+    holding: Holding
+    table: InnerTable
+    protections: list[InnerProtection]
+    exchange: InnerExchange | None
+    registers: Floats
+
+
+class PeriodValues:
+    """Its methods record the calls for one row, inside a loop of the tape.
+
+    The position's values must have been recorded, so that its factors are simulated.
+    """
+
+    def __init__(
+        self,
+        model: MarginModel,
+        position: Position,
+        insides: list[Inside],
+        block: Block,
+        party: Party,
+    ) -> None:
+        self._model, self._block, self._party = model, block, party
+        self._outer, self.rows = PositionValues(position, block, party), len(model.probes.layout)
+        self._names = {name for name in position.factors if name in model.laws}
+        if any(each.spot for each in position.holdings):
+            self._names.add(block.base_rate)
+        self.holdings = list(map(self._inner, position.holdings, insides))
+
+    def _start(self, name: str) -> Floats:
+        return self._block.empty(f"start of {name}", START_ROWS)
+
+    def _inner(self, holding: Holding, inside: Inside) -> InnerHolding:
+        block, model, (currency, spot, table, protections) = self._block, self._model, holding
+        start, inner, exchange = self._start(f"IR:{currency}"), [], None
+        for name, protection in protections:
+            entries = protection.entries_of_last(table.nodes.size, self.rows)
+            risks = inside.rate, model.factors.index(f"CR:{name}")
+            starts, paths = (start, self._start(f"CR:{name}")), block.reference(self._party, name)
+            inner.append(InnerProtection(protection, entries, risks, starts, *paths[1:]))
+        if spot:
+            risk, rates = model.factors.index(f"FX:{currency}"), block.empty(f"FX:{currency}", 1)
+            exchange = InnerExchange(risk, *model.exchanges[currency], rates)
+        registers = block.empty(f"registers {currency}", table.reads.gates + table.reads.ring + 1)
+        own = InnerTable(table, inside, start, block.common(f"IR:{currency}")[1])
+        return InnerHolding(holding, own, inner, exchange, registers)
+
+    def start_factors(self) -> None:
+        block, turn = self._block, self._block.tape.turn
+        for name in sorted(self._names):
+            is_rate = name.startswith("IR:")
+            states = (block.common(name) if is_rate else block.reference(self._party, name[3:]))[0]
+            block.record(start_period, self._model.laws[name], turn, states, self._start(name))
+        for holding, own, _, exchange, _ in self.holdings:
+            if exchange:
+                fx, base = self._outer.exchange(holding), self._start(block.base_rate)
+                block.record(start_exchange, exchange, turn, fx, own.start, base)
+
+    def start(self) -> None:
+        self.start_factors()
+        block = self._block
+        for (currency, _, table, _), own, _, _, registers in self.holdings:
+            paths = block.common(f"IR:{currency}")[0], block.bridges(currency, table)
+            block.record(
+                settle_past, own, block.tape.turn, *paths, block.flips(currency), registers
+            )
+
+    def total(self, ways: Scenarios) -> Floats:
+        """Indexed [batch, lane], until the next call."""
+        block, batches = self._block, ways.picks.shape[1]
+        out = (block.empty if self.holdings else block.zeros)("inner values", batches)
+        for k, each in enumerate(self.holdings):
+            if each.exchange is None:
+                self._fill(each, ways, out)
+            else:
+                block.record(
+                    add_inner_converted, each.exchange, ways, self.local(each, ways), not k, out
+                )
+        return out
+
+    def local(self, holding: InnerHolding, ways: Scenarios) -> Floats:
+        self._fill(holding, ways, out := self._block.empty("inner local", ways.picks.shape[1]))
+        return out
+
+    def _fill(self, holding: InnerHolding, ways: Scenarios, out: Floats) -> None:
+        self._block.record(fill_inner_values, holding.table, ways, holding.registers, out)
+        for protection in holding.protections:
+            self._block.record(add_inner_protection, protection, ways, out)

@@ -61,7 +61,13 @@ class Adjoint:
             for name, each in self._factors.items()
             if each.fitted.scaled
         }
-        windows = {each.currency: _exercise_windows(builder) for each, builder in self._holdings}
+        # Initial margin leaves only the tail of one margin period's move, which bends sooner.
+        csa, years = self._set.csa, WINDOW_YEARS
+        if csa and csa.initial_margin_quantile:
+            years = min(years, csa.mpor_days / 365)
+        windows = {
+            each.currency: _exercise_windows(builder, years) for each, builder in self._holdings
+        }
         self.rows = 3 * member.nodes.size
         self.tables = PathTables(scene, own, member, rates, windows, settings)
 
@@ -136,11 +142,11 @@ class Adjoint:
         return found | {names.get(name, name): each.on_pillars() for name, each in curves.items()}
 
 
-def _exercise_windows(builder: TableBuilder) -> Floats:
+def _exercise_windows(builder: TableBuilder, years: float) -> Floats:
     """For each decision, the gain a window away from its boundary."""
     fitted, spreads = builder.rates.fitted, np.zeros(builder.event_order.size)
     for event, time in builder.decisions.items():
         if time:
-            spread = deviation_after(fitted.model, min(time, WINDOW_YEARS))
+            spread = deviation_after(fitted.model, min(time, years))
             spreads[event] = spread * fitted.noise_share(0.0, time)
     return EXERCISE_WINDOW * spreads[builder.event_order] * builder.boundary_slopes

@@ -1,10 +1,10 @@
 """From the slopes to initial margin back through its scenarios, to the entries of the tables.
 
-These kernels mirror `_margin.readers`. Money's growth in the period moves with the curve as it does
-on the path itself, so its slopes go to the path's own scores.
+These kernels mirror `_margin.readers`. Money's growth in the period moves with the curve much as it
+does on the path itself, so its slopes go to the path's own scores.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,14 @@ from gtfk_mc._margin.scenarios import Scenarios, batch_of
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._tables.splines import place, read
 from gtfk_mc._tables.values import event_states, settle_event, slot_of
+
+
+class RateScores(NamedTuple):
+    """A rate's scores and states on the paths, and a spline of a score's weight by state."""
+
+    scores: Floats
+    states: Floats
+    weights: Floats
 
 
 @kernel
@@ -122,13 +130,13 @@ def _pull_rows(
     batch: int,
     arrays: tuple[Floats, Floats, Floats],
     room: Room,
-    scores: Floats,
+    rate: RateScores,
     to: TableTallies,
     gated: bool,
 ) -> None:
     """Through the reads and accounts. `arrays` are the end states, the slopes, and a spare row."""
     (ends, slopes, spare), table, span = arrays, own.table, own.inside.spans[ways.turn[0]]
-    reads, axis = table.reads, table.axis
+    reads, axis, start, end = table.reads, table.axis, span[NODES], span[NODES + 1]
     for number in range(span[READS], span[READS + 1]):
         pull_read(table, number, 0, ends, slopes, room, spare, to)
         gate = reads.registers[reads.first_terms[number]]
@@ -143,13 +151,19 @@ def _pull_rows(
             add_slopes(room.slopes, gate, i, times(grown, weight))
             grown = times(grown, load(room.registers, gate * BLOCK + i))
             add_slopes(to.accounts, number, 0, grown)
-            add_slopes(scores, node, i, times(grown, weight))
-            add_slopes(scores, span[NODES + 1], i, times(grown, -weight))
+            # Inside the period, the scenario's mean rate stands in for the path's.
+            opening = read(rate.weights, 0, place(axis, load(rate.states, start * BLOCK + i)))
+            closing = read(rate.weights, 0, place(axis, load(rate.states, end * BLOCK + i)))
+            inner = read(rate.weights, 0, place(axis, load(ends, i)))
+            ratio = (opening + inner) / at_least(opening + closing, 1e-100)
+            add_slopes(rate.scores, node, i, times(grown, weight))
+            add_slopes(rate.scores, max(node, start), i, times(grown, weight * (ratio - 1.0)))
+            add_slopes(rate.scores, end, i, times(grown, -weight * ratio))
 
 
 @kernel
 def pull_inner_values(
-    own: InnerTable, ways: Scenarios, slopes: Floats, room: Room, scores: Floats, to: TableTallies
+    own: InnerTable, ways: Scenarios, slopes: Floats, room: Room, rate: RateScores, to: TableTallies
 ) -> None:
     table, span, count = own.table, own.inside.spans[ways.turn[0]], ways.counts[ways.turn[0]]
     first, stop, none = span[EVENTS], span[EVENTS + 1], (room.shares[:0], room.slopes)
@@ -174,7 +188,7 @@ def pull_inner_values(
             gated |= decided > 0
             for at in range(decided * BLOCK, (decided + 2) * BLOCK * (decided > 0), WIDTH):
                 put_slopes(room.slopes, at, no_slopes())
-        _pull_rows(own, ways, batch, (ends, merged, spare), room, scores, to, gated)
+        _pull_rows(own, ways, batch, (ends, merged, spare), room, rate, to, gated)
         for event in range(stop - 1, first - 1, -1):
             x = room.states[slot_of(table.reads, table.reads.gates + event)]
             inner_states(own, ways, batch, span[ENTRIES] + event - first, ends, x)

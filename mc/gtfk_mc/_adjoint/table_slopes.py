@@ -3,7 +3,7 @@
 import numpy as np
 
 from gtfk._jit import Flags, Floats
-from gtfk_mc._adjoint.path_tape import function_places
+from gtfk_mc._adjoint.ledger import function_places
 from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes, summed
 from gtfk_mc._adjoint.table_kernels import dots, to_node_slopes
 from gtfk_mc._tables.position import Holding

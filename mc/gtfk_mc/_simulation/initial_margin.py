@@ -16,10 +16,9 @@ from gtfk_mc._simulation.exposure import add_to
 from gtfk_mc._simulation.period_values import PeriodValues
 
 
-def initial_margins(
-    model: MarginModel, block: Block, values: PeriodValues, called: Floats
-) -> Margins:
-    probes, turn, rows, risks = model.probes, block.tape.turn, values.rows, len(model.root)
+def initial_margins(block: Block, values: PeriodValues, called: Floats) -> Margins:
+    model, turn, rows = values.model, block.tape.turn, values.rows
+    probes, risks = model.probes, len(model.root)
     found = Margins(
         block.empty("margins", 2, rows),
         block.empty("margin points", 2 * rows, risks),
@@ -53,14 +52,12 @@ def weighed_scenarios(
     return [(probes.scenarios(turn, ladders=False), weights[0]), (chosen, weights[1])]
 
 
-def margin_parts(
-    model: MarginModel, block: Block, found: Margins, values: PeriodValues, called: Floats
-) -> Floats:
+def margin_parts(block: Block, found: Margins, values: PeriodValues, called: Floats) -> Floats:
     """A trade's own moves in the netting set's scenarios, indexed [side, row, path]."""
     parts = block.zeros("margin parts", 2 * values.rows).reshape(2, values.rows, BLOCK)
     with block.tape.loop(values.rows):
         values.start()
-        for ways, weights in weighed_scenarios(model, block, found):
+        for ways, weights in weighed_scenarios(values.model, block, found):
             block.record(_add_moves, ways, weights, values.total(ways), called, parts)
     return parts
 

@@ -114,9 +114,7 @@ class Member:
         if self.margin_model is None:
             return exposure
         inner = self.period_values(block)
-        return exposure._replace(
-            initial=initial_margins(self.margin_model, block, inner, exposure.called)
-        )
+        return exposure._replace(initial=initial_margins(block, inner, exposure.called))
 
     def _margined(self, block: Block, values: Floats) -> Exposure:
         """After variation margin alone."""
@@ -161,7 +159,7 @@ class Member:
             values = PositionValues(trade, block, self.party).total("trade")
             if model and exposure.initial:
                 inner = PeriodValues(model, trade, insides, block, self.party)
-                parts = margin_parts(model, block, exposure.initial, inner, values)
+                parts = margin_parts(block, exposure.initial, inner, values)
             block.record(split_trade, values, exposure.called, exposure.balances, own)
             block.record(add_shares, weights, exposure.values, exposure.margins, own, parts, sums)
 

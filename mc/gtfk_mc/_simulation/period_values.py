@@ -45,7 +45,7 @@ class PeriodValues:
         block: Block,
         party: Party,
     ) -> None:
-        self._model, self._block, self._party = model, block, party
+        self.model, self._block, self._party = model, block, party
         self._outer, self.rows = PositionValues(position, block, party), len(model.probes.layout)
         self._names = {name for name in position.factors if name in model.laws}
         if any(each.spot for each in position.holdings):
@@ -56,7 +56,7 @@ class PeriodValues:
         return self._block.empty(f"start of {name}", START_ROWS)
 
     def _inner(self, holding: Holding, inside: Inside) -> InnerHolding:
-        block, model, (currency, spot, table, protections) = self._block, self._model, holding
+        block, model, (currency, spot, table, protections) = self._block, self.model, holding
         start, inner, exchange = self._start(f"IR:{currency}"), [], None
         for name, protection in protections:
             entries = protection.entries_of_last(table.nodes.size, self.rows)
@@ -75,7 +75,7 @@ class PeriodValues:
         for name in sorted(self._names):
             is_rate = name.startswith("IR:")
             states = (block.common(name) if is_rate else block.reference(self._party, name[3:]))[0]
-            block.record(start_period, self._model.laws[name], turn, states, self._start(name))
+            block.record(start_period, self.model.laws[name], turn, states, self._start(name))
         for holding, own, _, exchange, _ in self.holdings:
             if exchange:
                 fx, base = self._outer.exchange(holding), self._start(block.base_rate)

@@ -1,0 +1,62 @@
+"""The tallies and scores of one netting set's adjoint, each made when it is first asked for."""
+
+import numpy as np
+
+from gtfk._jit import Floats, Ints
+from gtfk_mc._adjoint.path_values import TableTallies
+from gtfk_mc._adjoint.tallies import MEASURES, Tallies
+from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._tables.position import Holding
+from gtfk_mc._tables.protection import RANK
+from gtfk_mc._tables.splines import Axis
+from gtfk_mc._tables.values import Reads
+
+
+def function_places(reads: Reads) -> Ints:
+    gated = reads.registers[reads.first_terms[:-1]] < reads.gates
+    return np.where(gated, np.cumsum(gated) - 1, -1)
+
+
+class Ledger(Tallies):
+    """`rates` holds r(Y) of each factor whose rate is scaled."""
+
+    def __init__(self, rates: dict[str, tuple[Axis, Floats]], base_rate: str, nodes: int) -> None:
+        super().__init__()
+        self.rates, self._base_rate, self._nodes = rates, base_rate, nodes
+        self.scored: dict[str, Floats] = {}
+
+    def scores(self, name: str) -> Floats:
+        """A scaled rate's slopes depend on the path, so its scores are kept by path."""
+        if name not in self.scored:
+            self.scored[name] = (
+                np.zeros((MEASURES, self._nodes, BLOCK))
+                if name in self.rates
+                else self.numbers(("nodes", name), self._nodes)
+            )
+        return self.scored[name]
+
+    def exchange(self, currency: str) -> tuple[Floats, Floats, Floats]:
+        """The foreign, base and spot scores."""
+        spot = self.numbers(("spot", currency), 1)
+        return self.scores(f"IR:{currency}"), self.scores(self._base_rate), spot
+
+    def table(self, holding: Holding) -> TableTallies:
+        currency, _, table, _ = holding
+        places, events = function_places(table.reads), len(table.events.links)
+        return TableTallies(
+            places,
+            self.splines(("functions", currency), places.max(initial=-1) + 1, table.axis.size),
+            self.numbers(("bonds", currency), places.size),
+            self.splines(("events", currency), events, table.axis.size),
+            self.numbers(("scales", currency), events),
+            self.numbers(("accounts", currency), len(table.accounts)),
+        )
+
+    def protection(self, holding: Holding, k: int) -> tuple[Floats, Floats]:
+        """Those of the bonds and of the claims in the holding's k-th CDS."""
+        currency, (_, table) = holding.currency, holding.protections[k]
+        count = RANK * len(table.links)
+        return (
+            self.splines(("protection bonds", currency, k), count, table.rate_axis.size),
+            self.splines(("claims", currency, k), count, table.credit_axis.size),
+        )

@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.interpolate import RectBivariateSpline
 
 import gtfk
 import gtfk_mc as mc
 from brute_force import Process
-from closed_forms import hull_white_bond
 from gtfk import Curve, FittedModel
 from support import CURVE, HAZARDS, TODAY, day, market, swap, value
 
@@ -132,129 +130,6 @@ def test_a_csa_leaves_other_sets_alone():
     )
 
 
-def test_initial_margin_against_a_nested_simulation():
-    """Two rates and an exchange rate, with closed-form bonds on the inner paths."""
-    rho = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
-    dollars = Curve.flat(0.04)
-    world = market(
-        HULL_WHITE,
-        Curve.flat(0.0),
-        foreign={"USD": FittedModel.hull_white(dollars, 0.03, 0.012)},
-        fx={"USD": mc.Fx(0.9, 0.08)},
-        correlations={
-            ("IR:EUR", "IR:USD"): 0.5,
-            ("IR:EUR", "FX:USD"): -0.2,
-            ("IR:USD", "FX:USD"): 0.3,
-        },
-        funding=mc.Funding(0.01, 0.0, margin_spread=0.02),
-    )
-    forward = mc.FxForward(
-        id="X",
-        date=day(3650),
-        buy_currency="USD",
-        buy_amount=1e6,
-        sell_currency="EUR",
-        sell_amount=8e5,
-    )
-    dates, period = [day(730), day(1460)], 14 / 365
-    result = value(
-        world, [forward], mc.Csa(initial_margin_quantile=0.99), dates=dates, paths=200_000
-    )
-    outer = mc.simulate(world, dates, paths=1500, seed=4)
-    z = (
-        np.linalg.cholesky(rho)
-        @ stats.norm.ppf(stats.qmc.Sobol(3, seed=1).random(8192)).T
-        * math.sqrt(period)
-    )
-
-    def worth(t, euro, dollar, fx):
-        return 1e6 * fx * hull_white_bond(
-            dollars, 0.03, 0.012, t, 10, dollar
-        ) - 8e5 * hull_white_bond(CURVE, 0.03, 0.01, t, 10, euro)
-
-    for row, t in enumerate(outer.times):
-        euro, dollar, fx = (
-            outer[name].state[:, row, None] for name in ("IR:EUR", "IR:USD", "FX:USD")
-        )
-        keep, carry = (
-            math.exp(-0.03 * period),
-            (CURVE.forward(t) + euro - 0.04 - dollar - 0.0032) * period,
-        )
-        later = worth(
-            t + period,
-            keep * euro + 0.01 * z[0],
-            keep * dollar + 0.012 * z[1],
-            fx * np.exp(carry + 0.08 * z[2]),
-        )
-        posted = (
-            -np.quantile(later - worth(t, euro, dollar, fx), 0.01, axis=1)
-            * outer["IR:EUR"].discount[:, row]
-        )
-        allowed = 4 * posted.std() / 1500**0.5 + 0.01 * posted.mean()
-        assert result.initial_margin[row] == pytest.approx(posted.mean(), abs=allowed)
-    assert result.mva == pytest.approx(result.initial_margin[:2].sum() * math.expm1(0.04))
-
-
-@pytest.mark.parametrize(
-    "trade",
-    [
-        swap(),
-        mc.Swaption(id="o", side="payer", notional=1e6, start=day(900), end="5Y", fixed_rate=0.03),
-    ],
-)
-def test_initial_margin_is_breached_as_often_as_its_quantile_says(trade):
-    csa, dates = mc.Csa(initial_margin_quantile=0.99, mpor_flows="stopped"), [day(200), day(700)]
-    below, above = (
-        value(FULL, [trade], csa, dates=dates, paths=200_000, pfe_quantile=q).pfe[1:]
-        for q in (0.987, 0.993)
-    )
-    assert (below == 0).all()
-    assert (above > 0).all()
-    bare = value(FULL, [trade], dataclasses.replace(csa, initial_margin_quantile=None), dates=dates)
-    assert value(FULL, [trade], csa, dates=dates).cva < 0.03 * bare.cva
-
-
-RESETTING = {"notional": 1e6, "start": day(200), "end": "2Y"}
-
-
-@pytest.mark.parametrize("days_to_fixing", [0, 1, 7, 13])
-@pytest.mark.parametrize(
-    "trades",
-    [
-        [swap(**RESETTING)],
-        [mc.Fra(id="f", side="payer", fixed_rate=0.03, **RESETTING | {"end": "6M"})],
-        [mc.BasisSwap(id="b", pay_months=12, receive_months=3, **RESETTING)],
-        [swap(**RESETTING), swap("U", side="receiver", **RESETTING | {"start": day(205)})],
-    ],
-    ids=["swap", "fra", "basis", "staggered"],
-)
-def test_initial_margin_follows_fixings_inside_the_period(trades, days_to_fixing):
-    """The paths' own moves over the period give the quantile, on steps of a day."""
-    world, first = market(HULL_WHITE), 200 - days_to_fixing
-    options = {"dates": [day(first + k) for k in range(15)], "paths": 2**15}
-    csa = mc.Csa(mpor_flows="stopped", initial_margin_quantile=0.99)
-    found = value(world, trades, csa, **options)
-    bare = dataclasses.replace(csa, initial_margin_quantile=None)
-    move = value(world, trades, bare, pfe_quantile=0.99, **options).pfe[1]
-    # The allowance is the interest that a coupon of 30,000 earns in the period.
-    assert found.initial_margin[1] / CURVE.value(first / 365) == pytest.approx(
-        move, rel=0.04, abs=35
-    )
-
-
-def test_a_short_straddle_is_margined_for_its_decay():
-    """We gain most if nothing moves. Three points on a hump find two thirds of that."""
-    terms = {"notional": 1e6, "start": day(91), "end": "5Y", "fixed_rate": 0.03}
-    trades = [
-        mc.Swaption(id=side, side=side, position="short", **terms) for side in ("payer", "receiver")
-    ]
-    csa, options = mc.Csa(mpor_flows="stopped"), {"dates": [day(1)], "pfe_quantile": 0.99}
-    margined = dataclasses.replace(csa, initial_margin_quantile=0.99)
-    world = market(FittedModel.hull_white(Curve.flat(0.0296), 0.03, 0.01))
-    left, whole = (value(world, trades, each, **options).pfe[1] for each in (margined, csa))
-    assert left < 0.4 * whole
-
-
 @pytest.mark.parametrize(("rate_correlation", "allowance"), [(0.0, 0.002), (0.5, 0.01)])
 def test_a_cds_under_wrong_way_risk_against_nested_short_steps(rate_correlation, allowance):
     """The allowance with a rate correlation is the documented approximation inside the value."""
@@ -347,7 +222,7 @@ def test_a_trades_allocation_is_the_effect_of_scaling_it(csa, figures):
         for figure in figures:
             slope = (getattr(scaled, figure) - getattr(result, figure)) / 1e-4
             assert result.allocation[trade.id][figure] == pytest.approx(
-                slope, abs=(0.1 if csa else 0.005) * abs(getattr(result, figure))
+                slope, abs=0.005 * abs(getattr(result, figure))
             )
 
 
@@ -375,6 +250,7 @@ def test_incremental_xva_is_the_difference_on_the_same_paths():
         ({"call_every": "weekly"}, "call_every must be a tenor"),
         ({"initial_margin_quantile": 99}, "initial_margin_quantile must be from"),
         ({"initial_margin_quantile": 0.99, "mpor_days": 0}, "mpor_days must be above 0"),
+        ({"initial_margin_quantile": 0.99, "mpor_days": 93}, "holds up to 92 days, not 93"),
     ],
 )
 def test_impossible_terms_are_named(terms, message):

@@ -68,7 +68,7 @@ def test_collateral_and_margin_cut_the_exposure(name):
         )
     )
     assert bare.cva > margined.cva >= covered.cva > 0
-    assert (covered.mva > 1) == (name != "deterministic")
+    assert covered.mva > 0
     assert sum(own["cva"] for own in covered.allocation.values()) == pytest.approx(covered.cva)
 
 

@@ -117,6 +117,7 @@ def test_a_late_exercise_has_no_bias():
             [mc.Swaption(**OPTION | {"id": x, "side": x}, settlement="cash") for x in SIDES],
             mc.Csa(initial_margin_quantile=0.8, mpor_flows="stopped"),
         ),
+        ([CDS, swap(end="2Y", overnight=True)], mc.Csa(initial_margin_quantile=0.8)),
     ],
     ids=[
         "overnight",
@@ -130,6 +131,7 @@ def test_a_late_exercise_has_no_bias():
         "margin",
         "margined fixings",
         "margined straddle",
+        "margined cds",
     ],
 )
 def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):
@@ -137,6 +139,18 @@ def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):
     book = mc.NettingSet("set", "A", trades, csa)
     for gap, error, largest in gaps(WORLD, book, first_to_default=True, **options):
         assert (gap <= 4 * error + 0.005 * largest + 1e-9).all()
+
+
+@pytest.mark.parametrize("overnight", [False, True])
+def test_an_exercise_inside_a_margin_period_moves_the_margin(overnight):
+    """We post so much that the exposure is linear in the margin, whose slope is then the risk."""
+    world = market(BK(gtfk.Curve.flat(0.034), 0.1, 0.35))
+    terms = {"start": day(5), "end": "3Y", "overnight": overnight, "position": "short"}
+    option = mc.Swaption(**OPTION | terms)
+    csa = mc.Csa(initial_margin_quantile=0.9, mpor_flows="stopped", independent_amount=-5e4)
+    book = mc.NettingSet("set", "A", [option], csa)
+    ((gap, error, largest),) = gaps(world, book, ["zero_rate"], paths=2**16, dates=[day(1)])
+    assert (gap <= 4 * error + 0.005 * largest + 1e-9).all()
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from gtfk_mc._dates.days import parse_tenor
 from gtfk_mc._market.market import decimal_rate
 
 _FLOWS = Choices("paid", "stopped")
+_LONGEST_MARGINED_PERIOD = 92
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,4 +60,9 @@ class Csa:
         if self.initial_margin_quantile and not self.mpor_days:
             raise InputError(
                 "initial margin covers the margin period, so mpor_days must be above 0"
+            )
+        if self.initial_margin_quantile and self.mpor_days > _LONGEST_MARGINED_PERIOD:
+            raise InputError(
+                "initial margin takes the margin period in one step, which holds up to "
+                f"{_LONGEST_MARGINED_PERIOD} days, not {self.mpor_days}: lower mpor_days"
             )

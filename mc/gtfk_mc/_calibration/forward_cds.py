@@ -61,7 +61,7 @@ class ForwardCds(NamedTuple):
 
 def credit_factor(fitted: FittedModel, swaps: Sequence[ForwardCds]) -> Factor:
     stops = [0.0, *(cds.times[0] for cds in swaps), max(cds.times[-1] for cds in swaps)]
-    return Factor(fitted, subdivided(np.unique(stops), LONGEST_STEP), 2 * LONGEST_STEP, fine=True)
+    return Factor(fitted, subdivided(np.unique(stops), LONGEST_STEP), 2 * LONGEST_STEP, fine=1)
 
 
 def option_prices(fitted: FittedModel, options: Sequence[tuple[ForwardCds, Strip]]) -> Floats:

@@ -43,7 +43,9 @@ def live_root(correlations: Floats, live: Flags) -> Floats:
 
 @inline
 def _batches(dimensions: int) -> int:
-    return 1 if dimensions == 1 else 2 if dimensions == 2 else 4 if dimensions < 5 else MOST_BATCHES
+    return (
+        1 if dimensions == 1 else 2 if dimensions == 2 else 4 if dimensions < 10 else MOST_BATCHES
+    )
 
 
 @kernel

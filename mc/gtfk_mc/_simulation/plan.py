@@ -73,7 +73,7 @@ class Plan(NamedTuple):
             # A period may end after its set's last payment, as a forward rate agreement's does.
             ends = (int(sets[k].flows.coupons.end.max(initial=today)) for k in group)
             timeline = Timeline.through(times, (max(last_day, *ends) - today) / 365, market)
-            lattice = Lattice(market, timeline, (sets[k].flows for k in group))
+            lattice = Lattice(market, timeline, (sets[k].flows for k in group), period > 0)
             size = max(1, min(most_sets, _MOST_ROWS // timeline.nodes.size))
             for first in range(0, len(group), size):
                 numbers = group[first : first + size]

@@ -32,8 +32,8 @@ class Factor:
     """The GTFK steps of one model between the `nodes`, and its bonds relative to today's curve.
 
     Bonds can be had from any t up to `reach` years after it, and further by stepping back. A factor
-    with no reach serves paths only. A `fine` grid resolves options. `detail` divides the
-    spacing and the longest step.
+    with no reach serves paths only. `fine` is 1 or more for a grid that resolves options, and
+    divides its spacing. `detail` divides any grid's spacing, and the longest step.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class Factor:
         source: FittedModel,
         nodes: Floats,
         reach: float = 0.0,
-        fine: bool = False,
+        fine: int = 0,
         detail: int = 1,
     ) -> None:
         self._source, self._fine = source, fine
@@ -153,13 +153,14 @@ class Factor:
         return levels, np.divide(moments, levels, out=np.zeros(levels.size), where=levels > 0)
 
 
-def _grid(fitted: Fitting, horizon: float, fine: bool, detail: int) -> Grid:
+def _grid(fitted: Fitting, horizon: float, fine: int, detail: int) -> Grid:
     """The spacing does not depend on the horizon, so a long trade leaves other figures alone."""
     model, x0 = fitted.model, fitted.x0
     smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
     # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
     noisy = deviation_after(model, 1.0) / 1.5 * (min(fitted.noise.values) if fitted.noise else 1)
-    spacing = min(smooth, max(noisy * (0.4 if fine else 1.0), smooth / (8 if fine else 4)))
+    wanted = max(0.4 * noisy, smooth / 8) / fine if fine else max(noisy, smooth / 4)
+    spacing = min(smooth, wanted)
     margin = 8 if spacing <= noisy else 48
     span = fitted_span(fitted, (x0, x0), horizon, 6.0)
     return Grid.covering(*span, spacing / detail, x0, margin * detail)

@@ -22,7 +22,7 @@ from gtfk_mc._tables.timeline import Timeline, step_loadings
 # A party's survival: simulated, or a fixed array indexed [node, lane].
 Survival = Driver | Floats
 _KEPT_FACTORS = 24
-_DEFINITION = "market", "timeline", "_common", "_loadings", "_longest_coupon", "_with_options"
+_DEFINITION = "market", "timeline", "_common", "_loadings", "_longest_coupon", "_fine"
 
 
 class Party(NamedTuple):
@@ -55,20 +55,27 @@ class _Built:
 class Lattice:
     """All netting sets share the common factors: rates, exchange rates and our own credit.
 
-    Threads hold its `lock` to build on it. A copy starts with no factor built.
+    Threads hold its `lock` to build on it. A copy starts with no factor built. Under a margin
+    period, an exposure is a short move in value, so options get grids that are twice as fine.
     """
 
-    def __init__(self, market: Market, timeline: Timeline, flows: Iterable[Flows] = ()) -> None:
+    def __init__(
+        self,
+        market: Market,
+        timeline: Timeline,
+        flows: Iterable[Flows] = (),
+        margined: bool = False,
+    ) -> None:
         self.market, self.timeline = market, timeline
         self._common = market._common_factors
         self._loadings = step_loadings(market, self._common, timeline.simulated)
-        self._longest_coupon, self._with_options = 0, set()
+        self._longest_coupon, self._fine = 0, dict[int, int]()
         for each in flows:
             lengths = [claim.longest_coupon for _, claim in each.claims]
             lengths.append(int((each.coupons.end - each.coupons.fixing).max(initial=0)))
             self._longest_coupon = max(self._longest_coupon, *lengths)
-            self._with_options |= {
-                claim.currency for _, claim in each.claims if not claim.reference
+            self._fine |= {
+                claim.currency: 1 + margined for _, claim in each.claims if not claim.reference
             }
         self._forget()
 
@@ -99,14 +106,14 @@ class Lattice:
 
     def _rates(self, currency: int) -> _Built:
         reach = max(self._longest_coupon / 365, LONGEST_STEP) + LONGEST_STEP
-        return self._kept(self._common[currency], reach, currency in self._with_options)
+        return self._kept(self._common[currency], reach, self._fine.get(currency, 0))
 
-    def _kept(self, name: str, reach: float, fine: bool = False) -> _Built:
+    def _kept(self, name: str, reach: float, fine: int = 0) -> _Built:
         if name not in self._factors:
             self._factors[name] = self._built(self.market._sources[name], reach, fine)
         return self._factors[name]
 
-    def _built(self, source: Curve | FittedModel, reach: float = 0.0, fine: bool = False) -> _Built:
+    def _built(self, source: Curve | FittedModel, reach: float = 0.0, fine: int = 0) -> _Built:
         def build() -> _Built:
             nodes = self.timeline.nodes if reach else self.timeline.simulated
             return _Built(source, Factor(as_model(source), nodes, reach, fine), self.timeline.steps)

@@ -1,0 +1,278 @@
+"""Initial margin, against nested simulations and against the paths' own moves."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gtfk_mc as mc
+from closed_forms import hull_white_bond
+from gtfk import Curve, FittedModel
+from support import CURVE, HAZARDS, day, market, swap, value
+from test_every_model import MODELS
+
+HULL_WHITE = FittedModel.hull_white(CURVE, 0.03, 0.01)
+MARGINED = mc.Csa(initial_margin_quantile=0.99, mpor_flows="stopped")
+OPPOSITES = {"payer": "receiver", "long": "short", "bought": "sold"}
+OPPOSITES |= {b: a for a, b in OPPOSITES.items()}
+
+
+def mirrored(trade):
+    if isinstance(trade, mc.BasisSwap):
+        months = {"pay_months": trade.receive_months, "receive_months": trade.pay_months}
+        return dataclasses.replace(trade, **months)
+    name = next(each for each in ("position", "protection", "side") if hasattr(trade, each))
+    return dataclasses.replace(trade, **{name: OPPOSITES[getattr(trade, name)]})
+
+
+def swaption(id, expiry, strike=0.03, **terms):
+    """On one yearly coupon, so that the option is one on a bond."""
+    usual = {"side": "payer", "notional": 1e6, "start": day(expiry), "end": day(expiry + 365)}
+    usual |= {"float_months": 12, "fixed_day_count": "ACT/365F", "fixing_lag": 0}
+    return mc.Swaption(id=id, fixed_rate=strike, **usual | terms)
+
+
+def caplet(expiry):
+    terms = {"start": day(expiry), "end": day(expiry + 365), "fixing_lag": 0}
+    terms |= {"float_months": 12, "float_day_count": "ACT/365F"}
+    return mc.Cap(id="cap", notional=1e6, strike=0.03, **terms)
+
+
+def worth_on_paths(trade, curve, x, today):
+    """Under Hull-White, from x[day, path]. Cash that fell due has grown on the curve."""
+    expiry, t = (trade.start - day(0)).days, today / 365
+    start, end = expiry / 365, expiry / 365 + 1
+    rate = trade.strike if isinstance(trade, mc.Cap) else trade.fixed_rate
+    side = -1 if getattr(trade, "side", "payer") == "receiver" else 1
+    size = trade.notional * (1 if trade.position == "long" else -1)
+
+    def bond(number, maturity):
+        return hull_white_bond(curve, 0.03, 0.01, number / 365, maturity, x[number])
+
+    if expiry > today:
+        near, far = bond(today, start), (1 + rate) * bond(today, end)
+        width = 0.01 * -math.expm1(-0.03) / 0.03 * (-math.expm1(-0.06 * (start - t)) / 0.06) ** 0.5
+        d = side * (np.log(near / far) / width + width / 2)
+        return size * side * (near * stats.norm.cdf(d) - far * stats.norm.cdf(d - side * width))
+    payoff = size * np.maximum(side * (1 - (1 + rate) * bond(expiry, end)), 0)
+    if getattr(trade, "settlement", None) == "cash":
+        return payoff * curve.value(start) / curve.value(t)
+    return payoff * bond(today, end) / bond(expiry, end)
+
+
+@pytest.mark.parametrize("mirror", [False, True], ids=["long", "short"])
+@pytest.mark.parametrize(
+    "trades",
+    [
+        [swaption("a", 91)],
+        [swaption("a", 14)],
+        [swaption("a", 7, 0.031)],
+        [swaption("a", 1, settlement="cash")],
+        [caplet(5)],
+        [swaption("a", 91), swaption("b", 91, side="receiver")],
+        [swaption("a", 20, 0.032), swaption("b", 20, 0.032, side="receiver")],
+        [swaption("a", 3), swaption("b", 11, position="short")],
+        [
+            swaption("a", 25, 0.027),
+            swaption("b", 25, notional=2e6, position="short"),
+            swaption("c", 25, 0.033),
+        ],
+    ],
+    ids=["later", "at the end", "inside", "cash", "caplet", "straddle", "skew", "two days", "fly"],
+)
+def test_todays_margin_on_options_against_daily_paths_and_closed_forms(trades, mirror):
+    trades, curve = list(map(mirrored, trades)) if mirror else trades, Curve.flat(0.0296)
+    world = market(FittedModel.hull_white(curve, 0.03, 0.01))
+    found = value(world, trades, MARGINED, dates=[day(30)], paths=2**14).initial_margin[0]
+
+    paths, generator = 200_000, np.random.default_rng(1)
+    x = np.zeros((15, paths))
+    for k in range(14):
+        x[k + 1] = math.exp(-0.03 / 365) * x[k] + 0.01 * generator.normal(0, 365**-0.5, paths)
+    losses = sum(
+        worth_on_paths(each, curve, x, 0) - worth_on_paths(each, curve, x, 14) for each in trades
+    )
+    error = 4 * math.sqrt(0.01 * 0.99 / paths)
+    low, high = np.quantile(losses, [0.99 - error, 0.99 + error])
+    # An exercise inside the period is smoothed, which can lose 5 more than the premium.
+    assert 0.99 * low < found < 1.01 * high + 5
+
+
+def check_breaches(folder, world, trades, csa, dates, paths):
+    """On each date, a margin 2% higher is breached less often than its quantile says, and one 2%
+    lower more often.
+    """
+    # We post this much, so that the exposure shows every move and every margin.
+    csa, posted, exposures = dataclasses.replace(csa, independent_amount=-5e5), 5e5, []
+    for each in (csa, dataclasses.replace(csa, initial_margin_quantile=None)):
+        value(world, trades, each, dates=dates, paths=paths, cube=folder)
+        exposures.append(np.load(folder / "cube.npy")["exposure"][0] - posted)
+    moves, margins = exposures[1], exposures[1] - exposures[0]
+    tail = 1 - csa.initial_margin_quantile
+    error = 4 * math.sqrt(tail * (1 - tail) / paths)
+    assert ((moves > 1.02 * margins).mean(axis=0) < tail + error).all()
+    assert ((moves > 0.98 * margins).mean(axis=0) > tail - error).all()
+
+
+LONG = {"end": "5Y", "float_months": 3}
+BOOKS = {
+    "swap": [swap()],
+    "overnight": [swap(end="2Y", overnight=True, float_months=3)],
+    "physical": [swaption("a", 101, **LONG), swap(notional=5e4)],
+    "bermudan": [swaption("a", 20, exercise_dates=[day(20), day(111), day(385)], **LONG)],
+    "hedged": [swaption("a", 130, **LONG), swap(side="receiver", end="5Y", notional=5e5)],
+    "foreign": [swaption("a", 105, 0.04, currency="USD", **LONG), swap(end="1Y")],
+    "straddles": [
+        swaption(side + currency, 150, strike, side=side, currency=currency, **LONG)
+        for side in ("payer", "receiver")
+        for currency, strike in (("EUR", 0.03), ("USD", 0.04))
+    ],
+    "cap": [mc.Cap(id="c", notional=1e6, strike=0.022, start=day(15), end="1Y")],
+    "carry": [
+        mc.Cds(id="c", reference="R", protection="sold", notional=1e6, spread=0.01, end="5Y")
+    ],
+}
+
+
+@pytest.mark.parametrize("mirror", [False, True], ids=["ours", "theirs"])
+@pytest.mark.parametrize("name", BOOKS)
+def test_the_margin_is_breached_as_often_as_its_quantile_says(name, mirror, tmp_path):
+    """Exercises and fixings fall in the last period."""
+    world = market(
+        FittedModel.black_karasinski(CURVE, 0.05, 0.35),
+        foreign={"USD": FittedModel.garch(Curve.flat(0.04), 0.1, 0.3)},
+        fx={"USD": mc.Fx(0.9, 0.15)},
+        references={"R": mc.Credit(Curve.flat(0.002), 0.4)},
+        correlations={("IR:EUR", "IR:USD"): 0.5, ("IR:USD", "FX:USD"): 0.3},
+    )
+    trades = list(map(mirrored, BOOKS[name])) if mirror else BOOKS[name]
+    check_breaches(tmp_path, world, trades, MARGINED, [day(60), day(100)], 2**16)
+
+
+@pytest.mark.parametrize("name", list(MODELS)[1:])
+def test_breaches_under_every_model(name, tmp_path):
+    """Close dates put nodes inside the periods. The name's default is too rare to count."""
+    build, terms = MODELS[name], {"notional": 3e7, "spread": 0.001, "end": "4Y"}
+    world = market(build(CURVE), references={"R": mc.Credit(build(Curve.flat(0.001)), 0.4)})
+    trades = [*BOOKS["hedged"], mc.Cds(id="c", reference="R", protection="sold", **terms)]
+    csa = dataclasses.replace(MARGINED, initial_margin_quantile=0.9, mpor_days=10)
+    check_breaches(tmp_path, world, trades, csa, [day(k) for k in (121, 125, 126)], 2**14)
+
+
+def test_the_margin_covers_flows_whether_they_are_paid_or_stopped():
+    world, trades = market(HULL_WHITE), [swap(), *BOOKS["overnight"], *BOOKS["cap"]]
+    trades[1] = dataclasses.replace(trades[1], id="overnight")
+    paid, stopped = (
+        value(world, trades, dataclasses.replace(MARGINED, mpor_flows=flows), dates="10D")
+        for flows in ("paid", "stopped")
+    )
+    assert paid.initial_margin == pytest.approx(stopped.initial_margin, rel=1e-3)
+    assert paid.cva > 2 * stopped.cva
+
+
+def test_with_no_risk_the_margin_is_the_interest_on_the_value():
+    debt = mc.Cashflow(id="debt", amount=-1e6, date=day(365))
+    found = value(market(Curve.flat(0.05), HAZARDS), [debt], MARGINED, dates=[day(355)], paths=2)
+    interest = 1e6 * math.exp(-0.05) * math.expm1(0.05 * 14 / 365)
+    assert found.initial_margin == pytest.approx([interest] * 2, rel=1e-6)
+
+
+def test_a_sampled_margin_is_allocated_as_scaling_each_trade_changes_it():
+    world = market(HULL_WHITE, funding=mc.Funding(0.01, 0.0))
+    trades = [swaption("a", 35, **LONG), swaption("b", 40, side="receiver", position="short")]
+    options = {"dates": [day(28), day(56)], "paths": 2**13}
+    whole = value(world, trades, MARGINED, allocate=True, **options)
+    larger = [dataclasses.replace(trades[0], notional=1.001e6), trades[1]]
+    slope = (value(world, larger, MARGINED, **options).mva - whole.mva) / 1e-3
+    assert whole.allocation["a"]["mva"] == pytest.approx(slope, abs=0.005 * whole.mva)
+
+
+def test_initial_margin_against_a_nested_simulation():
+    """Two rates and an exchange rate, with closed-form bonds on the inner paths."""
+    rho = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
+    dollars = Curve.flat(0.04)
+    world = market(
+        HULL_WHITE,
+        Curve.flat(0.0),
+        foreign={"USD": FittedModel.hull_white(dollars, 0.03, 0.012)},
+        fx={"USD": mc.Fx(0.9, 0.08)},
+        correlations={
+            ("IR:EUR", "IR:USD"): 0.5,
+            ("IR:EUR", "FX:USD"): -0.2,
+            ("IR:USD", "FX:USD"): 0.3,
+        },
+        funding=mc.Funding(0.01, 0.0, margin_spread=0.02),
+    )
+    forward = mc.FxForward(
+        id="X",
+        date=day(3650),
+        buy_currency="USD",
+        buy_amount=1e6,
+        sell_currency="EUR",
+        sell_amount=8e5,
+    )
+    dates, period = [day(730), day(1460)], 14 / 365
+    result = value(
+        world, [forward], mc.Csa(initial_margin_quantile=0.99), dates=dates, paths=200_000
+    )
+    outer = mc.simulate(world, dates, paths=1500, seed=4)
+    z = (
+        np.linalg.cholesky(rho)
+        @ stats.norm.ppf(stats.qmc.Sobol(3, seed=1).random(8192)).T
+        * math.sqrt(period)
+    )
+
+    def worth(t, euro, dollar, fx):
+        return 1e6 * fx * hull_white_bond(
+            dollars, 0.03, 0.012, t, 10, dollar
+        ) - 8e5 * hull_white_bond(CURVE, 0.03, 0.01, t, 10, euro)
+
+    for row, t in enumerate(outer.times):
+        euro, dollar, fx = (
+            outer[name].state[:, row, None] for name in ("IR:EUR", "IR:USD", "FX:USD")
+        )
+        keep, carry = (
+            math.exp(-0.03 * period),
+            (CURVE.forward(t) + euro - 0.04 - dollar - 0.0032) * period,
+        )
+        later = worth(
+            t + period,
+            keep * euro + 0.01 * z[0],
+            keep * dollar + 0.012 * z[1],
+            fx * np.exp(carry + 0.08 * z[2]),
+        )
+        posted = (
+            -np.quantile(later - worth(t, euro, dollar, fx), 0.01, axis=1)
+            * outer["IR:EUR"].discount[:, row]
+        )
+        allowed = 4 * posted.std() / 1500**0.5 + 0.01 * posted.mean()
+        assert result.initial_margin[row] == pytest.approx(posted.mean(), abs=allowed)
+    assert result.mva == pytest.approx(result.initial_margin[:2].sum() * math.expm1(0.04))
+
+
+RESETTING = {"notional": 1e6, "start": day(200), "end": "2Y"}
+
+
+@pytest.mark.parametrize("days_to_fixing", [0, 1, 7, 13])
+@pytest.mark.parametrize(
+    "trades",
+    [
+        [swap(**RESETTING)],
+        [mc.Fra(id="f", side="payer", fixed_rate=0.03, **RESETTING | {"end": "6M"})],
+        [mc.BasisSwap(id="b", pay_months=12, receive_months=3, **RESETTING)],
+        [swap(**RESETTING), swap("U", side="receiver", **RESETTING | {"start": day(205)})],
+    ],
+    ids=["swap", "fra", "basis", "staggered"],
+)
+def test_initial_margin_follows_fixings_inside_the_period(trades, days_to_fixing):
+    """The paths' own moves over the period give the quantile, on steps of a day."""
+    world, first = market(HULL_WHITE), 200 - days_to_fixing
+    options = {"dates": [day(first + k) for k in range(15)], "paths": 2**15}
+    csa = mc.Csa(mpor_flows="stopped", initial_margin_quantile=0.99)
+    # What we post on the other side of the book is what we would receive on this one.
+    found = value(world, list(map(mirrored, trades)), csa, **options)
+    bare = dataclasses.replace(csa, initial_margin_quantile=None)
+    move = value(world, trades, bare, pfe_quantile=0.99, **options).pfe[1]
+    assert found.initial_margin[1] / CURVE.value(first / 365) == pytest.approx(move, rel=0.04)

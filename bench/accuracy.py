@@ -5,6 +5,7 @@ python bench/accuracy.py
 
 import logging
 import sys
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -17,6 +18,7 @@ import run_case
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from support import CURVE, TESTS, day, load_case, market, reference_rows, value
 from test_exposure import STAGGERED
+from test_initial_margin import MARGINED, mirrored
 
 
 def report_bonds() -> None:
@@ -78,31 +80,42 @@ def report_cds() -> None:
 
 
 def report_initial_margin() -> None:
-    """Tomorrow's 99% margin, over the 99% move of the paths themselves in the next 14 days."""
-    soon, fair = {"id": "T", "notional": 1e6, "start": day(2), "end": "5Y"}, {"fixed_rate": 0.0305}
+    """Today's 99% margins, over the 99% moves of the paths themselves in the next 14 days."""
+    soon = {"id": "T", "notional": 1e6, "start": day(7), "end": "5Y"}
 
-    def swaptions(expiry: int, sides: list[str], position: str) -> list[mc.Trade]:
-        terms = soon | fair | {"start": day(expiry), "position": position}
-        return [mc.Swaption(**terms | {"id": side, "side": side}) for side in sides]
+    def swaption(expiry: int, side: str = "payer", **terms: str) -> mc.Trade:
+        own = {"id": side, "side": side, "start": day(expiry), "fixing_lag": 0}
+        return mc.Swaption(**soon | own | terms, fixed_rate=0.0305)
 
-    # Each book, and the counterparty's side of it, whose posted margin is the one that we receive.
+    cds = {"id": "C", "reference": "R", "notional": 1e6, "spread": 0.01, "end": "5Y"}
     books = {
-        "swap": [[mc.Swap(side=side, **soon, **fair)] for side in ("payer", "receiver")],
-        "basis swap": [
-            [mc.BasisSwap(pay_months=a, receive_months=b, **soon)] for a, b in ((12, 3), (3, 12))
-        ],
-        "long swaption, 3 months": [swaptions(91, ["payer"], x) for x in ("long", "short")],
-        "short swaption, 3 months": [swaptions(91, ["payer"], x) for x in ("short", "long")],
-        "short straddle": [swaptions(91, ["payer", "receiver"], x) for x in ("short", "long")],
-        "short swaption, 1 day": [swaptions(2, ["payer"], x) for x in ("short", "long")],
+        "swap": [mc.Swap(side="payer", fixed_rate=0.0305, **soon)],
+        "basis swap": [mc.BasisSwap(pay_months=12, receive_months=3, **soon)],
+        "cap": [mc.Cap(strike=0.03, **soon | {"end": "1Y"})],
+        "swaption, 3 months": [swaption(91)],
+        "physical swaption, 1 day": [swaption(1)],
+        "cash swaption, 7 days": [swaption(7, settlement="cash")],
+        "straddle, 3 months": [swaption(91), swaption(91, "receiver")],
+        "straddle, 15 days": [swaption(15), swaption(15, "receiver")],
+        "CDS": [mc.Cds(protection="bought", **cds)],
     }
-    world = market(gtfk.FittedModel.hull_white(gtfk.Curve.flat(0.03), 0.05, 0.01))
-    options = {"dates": [day(1)], "paths": 2**18, "pfe_quantile": 0.99}
+    name = gtfk.FittedModel.black_karasinski(gtfk.Curve.flat(0.02), 0.1, 0.7)
+    rates = gtfk.FittedModel.black_karasinski(gtfk.Curve.flat(0.03), 0.05, 0.35)
+    world, bare = (
+        market(rates, references={"R": mc.Credit(name, 0.4)}),
+        mc.Csa(mpor_flows="stopped"),
+    )
     logging.disable(logging.WARNING)
-    for name, (ours, theirs) in books.items():
-        move = value(world, ours, mc.Csa(mpor_flows="stopped"), **options).pfe[1]
-        margined = value(world, theirs, mc.Csa(initial_margin_quantile=0.99), **options)
-        print(f"initial margin, {name}: {margined.initial_margin[1] / move:.2f}")
+    for label, trades in books.items():
+        sides, ratios = (trades, list(map(mirrored, trades))), []
+        # The margin that we receive is the one that the other side posts.
+        for ours, theirs in (sides, sides[::-1]):
+            with tempfile.TemporaryDirectory() as folder:
+                value(world, ours, bare, dates=[day(30)], paths=2**20, cube=folder)
+                move = np.quantile(np.load(f"{folder}/cube.npy")["exposure"][0, :, 0], 0.99)
+            margined = value(world, theirs, MARGINED, dates=[day(30)], paths=2**14)
+            ratios.append(f"{margined.initial_margin[0] / move:.3f}")
+        print(f"initial margin, {label}: {', '.join(ratios)}")
 
 
 def report_long_steps() -> None:

@@ -161,6 +161,13 @@ def test_breaches_under_every_model(name, tmp_path):
     check_breaches(tmp_path, world, trades, csa, [day(k) for k in (121, 125, 126)], 2**14)
 
 
+@pytest.mark.parametrize(("hazard", "warned"), [(0.05, False), (0.1, True)])
+def test_a_default_that_is_likely_within_the_period_gets_a_warning(hazard, warned):
+    world = market(references={"R": mc.Credit(Curve.flat(hazard), 0.4)})
+    found = mc.xva(world, mc.NettingSet("set", "A", BOOKS["carry"], MARGINED), paths=2, dates="1Y")
+    assert any("is 0.38% for R" in each for each in found.warnings) == warned
+
+
 def test_the_margin_covers_flows_whether_they_are_paid_or_stopped():
     world, trades = market(HULL_WHITE), [swap(), *BOOKS["overnight"], *BOOKS["cap"]]
     trades[1] = dataclasses.replace(trades[1], id="overnight")

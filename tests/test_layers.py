@@ -5,8 +5,9 @@ import re
 from support import ROOT
 
 LAYERS = [
-    *("_basics", "_dates", "_market", "_sampling", "_tables", "_book", "_trades", "_simulation"),
-    *("_adjoint", "_results", "_valuation", "_risk", "_calibration", "_files", "_commands"),
+    *("_basics", "_dates", "_market", "_sampling", "_tables", "_margin", "_book", "_trades"),
+    *("_simulation", "_adjoint", "_results", "_valuation", "_risk", "_calibration"),
+    *("_files", "_commands"),
 ]
 
 

@@ -6,11 +6,13 @@ from gtfk._jit import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of
-from gtfk_mc._market.market import Market
+from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._results.valuation import XvaResult
 
 # A listed last date may miss the last flow by a roll or a lag.
 _SLACK_DAYS = 31
+# A default that takes this share of a 99% margin's tail would raise that margin by 4%.
+_SHARE_OF_TAIL = 0.25
 
 
 def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
@@ -47,6 +49,23 @@ def warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
                 f"a {currency} CDS on {name} is valued as if CR:{name} and FX:{currency} were not "
                 "correlated, which can misstate it by over 1% of its notional"
             )
+
+
+def warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None:
+    likely: dict[str, float] = {}
+    for each in sets:
+        if each.csa and (quantile := each.csa.initial_margin_quantile):
+            for name in each.references:
+                curve = curve_of(market._names[name].survival)
+                chance = 1 - float(curve.value(each.csa.mpor_days / 365))
+                if chance > _SHARE_OF_TAIL * (1 - quantile):
+                    likely.setdefault(name, chance)
+    if likely:
+        name = max(likely, key=likely.__getitem__)
+        warn(
+            f"initial margin leaves out a reference name's default, whose chance in one margin "
+            f"period is {likely[name]:.2%} for {name}: expect more breaches than its quantile says"
+        )
 
 
 def warn_of_negative_costs(result: XvaResult) -> None:

@@ -11,7 +11,11 @@ from gtfk_mc._simulation.batch import Valuation
 from gtfk_mc._simulation.plan import Plan
 from gtfk_mc._simulation.runner import Runner
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.doubts import warn_of_dates, warn_of_quanto_protection
+from gtfk_mc._valuation.doubts import (
+    warn_of_dates,
+    warn_of_quanto_protection,
+    warn_of_unmargined_defaults,
+)
 from gtfk_mc._valuation.summary import Valued
 
 Progress = Callable[[float], Any] | None
@@ -34,6 +38,7 @@ class Passes:
         self.plan = Plan.of(market, sets, dates)
         warn_of_dates(self.plan.days, sets, isinstance(dates, str))
         warn_of_quanto_protection(market, sets)
+        warn_of_unmargined_defaults(market, sets)
         self._dates = [date_of(day) for day in self.plan.days[1:]]
         self.expect(len(sets))
 

@@ -18,7 +18,7 @@ import run_case
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from support import CURVE, TESTS, day, load_case, market, reference_rows, value
 from test_exposure import STAGGERED
-from test_initial_margin import MARGINED, mirrored
+from test_initial_margin import MARGINED, losses_on_paths, mirrored, swaption
 
 
 def report_bonds() -> None:
@@ -83,26 +83,31 @@ def report_initial_margin() -> None:
     """Today's 99% margins, over the 99% moves of the paths themselves in the next 14 days."""
     soon = {"id": "T", "notional": 1e6, "start": day(7), "end": "5Y"}
 
-    def swaption(expiry: int, side: str = "payer", **terms: str) -> mc.Trade:
+    def option(expiry: int, side: str = "payer", **terms: object) -> mc.Trade:
         own = {"id": side, "side": side, "start": day(expiry), "fixing_lag": 0}
         return mc.Swaption(**soon | own | terms, fixed_rate=0.0305)
+
+    def straddle(expiry: int, name: str = "EUR") -> list[mc.Trade]:
+        sides = "payer", "receiver"
+        return [option(expiry, side, id=side + name, currency=name) for side in sides]
 
     cds = {"id": "C", "reference": "R", "notional": 1e6, "spread": 0.01, "end": "5Y"}
     books = {
         "swap": [mc.Swap(side="payer", fixed_rate=0.0305, **soon)],
         "basis swap": [mc.BasisSwap(pay_months=12, receive_months=3, **soon)],
         "cap": [mc.Cap(strike=0.03, **soon | {"end": "1Y"})],
-        "swaption, 3 months": [swaption(91)],
-        "physical swaption, 1 day": [swaption(1)],
-        "cash swaption, 7 days": [swaption(7, settlement="cash")],
-        "straddle, 3 months": [swaption(91), swaption(91, "receiver")],
-        "straddle, 15 days": [swaption(15), swaption(15, "receiver")],
+        "swaption, 3 months": [option(91)],
+        "physical swaption, 1 day": [option(1)],
+        "cash swaption, 7 days": [option(7, settlement="cash")],
+        "straddle, 3 months": straddle(91),
+        "straddles in two currencies": straddle(91) + straddle(91, "USD"),
         "CDS": [mc.Cds(protection="bought", **cds)],
     }
     name = gtfk.FittedModel.black_karasinski(gtfk.Curve.flat(0.02), 0.1, 0.7)
     rates = gtfk.FittedModel.black_karasinski(gtfk.Curve.flat(0.03), 0.05, 0.35)
+    dollars = {"foreign": {"USD": rates}, "fx": {"USD": mc.Fx(1.0, 0.1)}}
     world, bare = (
-        market(rates, references={"R": mc.Credit(name, 0.4)}),
+        market(rates, references={"R": mc.Credit(name, 0.4)}, **dollars),
         mc.Csa(mpor_flows="stopped"),
     )
     logging.disable(logging.WARNING)
@@ -116,6 +121,19 @@ def report_initial_margin() -> None:
             margined = value(world, theirs, MARGINED, dates=[day(30)], paths=2**14)
             ratios.append(f"{margined.initial_margin[0] / move:.3f}")
         print(f"initial margin, {label}: {', '.join(ratios)}")
+
+
+def report_margin_near_expiry() -> None:
+    """A long straddle's posted margin over the closed form's, at the worst of many strikes."""
+    curve = gtfk.Curve.flat(0.0296)
+    world = market(gtfk.FittedModel.hull_white(curve, 0.03, 0.01))
+    for expiry in (15, 21):
+        ratios = []
+        for strike in np.linspace(0.03, 0.0315, 11).tolist():
+            trades = [swaption(side, expiry, strike, side=side) for side in ("payer", "receiver")]
+            exact = np.quantile(losses_on_paths(trades, curve, 200_000), 0.99)
+            ratios.append(value(world, trades, MARGINED, dates=[day(30)]).initial_margin[0] / exact)
+        print(f"initial margin, straddle at {expiry} days: {min(ratios):.3f} to {max(ratios):.3f}")
 
 
 def report_long_steps() -> None:
@@ -139,3 +157,4 @@ if __name__ == "__main__":
     report_cds()
     report_long_steps()
     report_initial_margin()
+    report_margin_near_expiry()

@@ -62,6 +62,16 @@ def worth_on_paths(trade, curve, x, today):
     return payoff * bond(today, end) / bond(expiry, end)
 
 
+def losses_on_paths(trades, curve, paths):
+    """Over the next 14 days."""
+    x, generator = np.zeros((15, paths)), np.random.default_rng(1)
+    for k in range(14):
+        x[k + 1] = math.exp(-0.03 / 365) * x[k] + 0.01 * generator.normal(0, 365**-0.5, paths)
+    return sum(
+        worth_on_paths(each, curve, x, 0) - worth_on_paths(each, curve, x, 14) for each in trades
+    )
+
+
 @pytest.mark.parametrize("mirror", [False, True], ids=["long", "short"])
 @pytest.mark.parametrize(
     "trades",
@@ -87,13 +97,7 @@ def test_todays_margin_on_options_against_daily_paths_and_closed_forms(trades, m
     world = market(FittedModel.hull_white(curve, 0.03, 0.01))
     found = value(world, trades, MARGINED, dates=[day(30)], paths=2**14).initial_margin[0]
 
-    paths, generator = 200_000, np.random.default_rng(1)
-    x = np.zeros((15, paths))
-    for k in range(14):
-        x[k + 1] = math.exp(-0.03 / 365) * x[k] + 0.01 * generator.normal(0, 365**-0.5, paths)
-    losses = sum(
-        worth_on_paths(each, curve, x, 0) - worth_on_paths(each, curve, x, 14) for each in trades
-    )
+    losses = losses_on_paths(trades, curve, paths := 200_000)
     error = 4 * math.sqrt(0.01 * 0.99 / paths)
     low, high = np.quantile(losses, [0.99 - error, 0.99 + error])
     # An exercise inside the period is smoothed, which can lose 5 more than the premium.

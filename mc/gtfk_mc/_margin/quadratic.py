@@ -4,8 +4,6 @@ It is the move at the worst point of the risks' own quantile contour, plus the m
 across that direction. For one risk and a monotone value, that is the quantile itself.
 """
 
-from typing import Any
-
 import numpy as np
 
 from gtfk._jit import Floats, Ints, inline, kernel
@@ -88,20 +86,85 @@ def _ladder(
 ) -> tuple[Lanes, Lanes]:
     """How far the value turns back along a risk, and the quadratic's mean misfit on the rungs."""
     centre, rungs = load(values, i), span[RUNGS]
+    if not rungs:
+        slope, bend, far = magnitude(odd), magnitude(even), probes.levels[0]
+        beyond = at_least((far - 1.0) * ((far + 1.0) * bend - slope), 0.0)
+        return beyond + at_least(bend - slope, 0.0), splat(0.0)
     travel = misfit = across = splat(0.0)
     for side in range(2):
         sign, last = 1.0 - 2.0 * side, splat(0.0)
         # Outwards: any inner rungs, the quantile, and the outermost rung.
-        for k in range(1, max(rungs, 1) + 2):
+        for k in range(1, rungs + 2):
             rung = k if k < rungs else 0
-            y = 1.0 if k == max(rungs, 1) else probes.levels[rung]
+            y = 1.0 if k == rungs else probes.levels[rung]
             move = fitted = y * (sign * odd + y * even)
-            if rungs and y != 1.0:
+            if k != rungs:
                 move = load(values, (span[FIRST_RUNG] + 2 * rung + side) * BLOCK + i) - centre
             misfit += magnitude(move - fitted)
             travel, last = travel + magnitude(move - last), move
         across += sign * last
-    return 0.5 * (travel - magnitude(across)), misfit * (0.5 / max(rungs, 1))
+    return 0.5 * (travel - magnitude(across)), misfit * (0.5 / rungs)
+
+
+@inline
+def _find_flaws(
+    probes: Probes, layout: Ints, live: Ints, values: Floats, i: int, terms: Floats, flaws: Floats
+) -> None:
+    """By risk: those that count along its direction, across it, and in any case."""
+    # Curvature shows less between probes that are closer than the usual two or three deviations.
+    reach = max(2.3 / probes.deviations, 1.0)
+    for risk in live:
+        odd, even, at = _term(terms, ODD, risk), _term(terms, EVEN, risk), risk * WIDTH
+        fold, misfit = _ladder(probes, layout[risk], values, i, odd, even)
+        bend, cross = reach * magnitude(even), reach * magnitude(_term(terms, CROSS, risk))
+        store(flaws[0], at, fold * (1 / _FOLD))
+        store(flaws[1], at, bend * (1 / _CURVATURE) + misfit * (1 / _MISFIT))
+        kinked = risk >= probes.factors and layout[risk, COUNT] == 4
+        store(flaws[2], at, (cross + bend) * (1 / _KINK) if kinked else cross * (1 / _CURVATURE))
+
+
+@inline
+def _move_at(
+    probes: Probes, live: Ints, terms: Floats, flaws: Floats, point: Floats
+) -> tuple[Lanes, Lanes]:
+    """The move beyond the centre's, and the doubt in it."""
+    spread = 1.0 / probes.deviations**2
+    move = doubt = splat(0.0)
+    for risk in live:
+        y, partner = load(point, risk * WIDTH), probes.partners[risk]
+        both, across = y * load(point, partner * WIDTH), 1.0 - y * y
+        mean = probes.correlations[risk, partner] - both
+        move += _term(terms, ODD, risk) * y + _term(terms, EVEN, risk) * (y * y + spread * across)
+        move += _term(terms, CROSS, risk) * (both + spread * mean)
+        flaw = _term(flaws, 0, risk) * (1.0 - 0.9 * across) + _term(flaws, 1, risk) * across
+        flaw += _term(flaws, 2, risk)
+        doubt += flaw * flaw
+    return move, sqrt(doubt)
+
+
+@inline
+def _fill_row(
+    probes: Probes,
+    row: int,
+    live: Ints,
+    moves: tuple[Floats, Floats],
+    found: Margins,
+    doubts: Floats,
+    scratch: Floats,
+) -> None:
+    (values, called), terms, flaws, room = moves, scratch[:3], scratch[3:6], scratch[6:]
+    for i in range(0, BLOCK, WIDTH):
+        fit_quadratic(probes, row, values, i, terms)
+        _find_flaws(probes, probes.layout[row], live, values, i, terms, flaws)
+        centre = load(values, i) - load(called, row * BLOCK + i)
+        for side in range(2):
+            sign, points = 1.0 - 2.0 * side, found.points[2 * row + side]
+            _search(probes, live, terms, sign, room)
+            move, doubt = _move_at(probes, live, terms, flaws, room)
+            for risk in range(len(points)):
+                store(points, risk * BLOCK + i, load(room, risk * WIDTH))
+            store(found.amounts[side], row * BLOCK + i, at_least(sign * (centre + move), 0.0))
+            store(doubts, side * BLOCK + i, doubt)
 
 
 @kernel
@@ -112,42 +175,6 @@ def quadratic_margins(
 
     A margin that is less than its entry of doubts[side, path] is not to be trusted.
     """
-    row, risks, rows = turn[0], probes.partners.size, len(called)
-    layout, spread = probes.layout[row], 1.0 / probes.deviations**2
-    live: Any = np.flatnonzero(layout[:, COUNT])
-    terms, room = np.zeros((3, risks, WIDTH)), np.zeros((4, risks, WIDTH))
-    flaws = np.empty((3, risks, WIDTH))
-    # Curvature shows less between probes that are closer than the usual two or three deviations.
-    reach = max(2.3 / probes.deviations, 1.0)
-    for i in range(0, BLOCK, WIDTH):
-        fit_quadratic(probes, row, values, i, terms)
-        centre = load(values, i) - load(called, row * BLOCK + i)
-        for risk in live:
-            odd, even = _term(terms, ODD, risk), _term(terms, EVEN, risk)
-            fold, misfit = _ladder(probes, layout[risk], values, i, odd, even)
-            store(flaws[0], risk * WIDTH, fold * (1 / _FOLD))
-            store(flaws[1], risk * WIDTH, magnitude(even) * (reach / _CURVATURE) + misfit / _MISFIT)
-            cross = magnitude(_term(terms, CROSS, risk))
-            kinked = risk >= probes.factors and layout[risk, COUNT] == 4
-            flaw = (cross + magnitude(even)) / _KINK if kinked else cross / _CURVATURE
-            store(flaws[2], risk * WIDTH, reach * flaw)
-        for side in range(2):
-            _search(probes, live, terms, 1.0 - 2.0 * side, room)
-            move, doubt = centre, splat(0.0)
-            for risk in live:
-                y, partner = load(room, risk * WIDTH), probes.partners[risk]
-                both = y * load(room, partner * WIDTH)
-                mean = probes.correlations[risk, partner] - both
-                move += _term(terms, ODD, risk) * y
-                move += _term(terms, EVEN, risk) * (y * y + spread * (1.0 - y * y))
-                move += _term(terms, CROSS, risk) * (both + spread * mean)
-                flaw = _term(flaws, 0, risk) * (0.1 + 0.9 * y * y) + _term(flaws, 2, risk)
-                flaw += _term(flaws, 1, risk) * (1.0 - y * y)
-                doubt += flaw * flaw
-            for risk in range(risks):
-                at = ((2 * row + side) * risks + risk) * BLOCK + i
-                store(found.points, at, load(room, risk * WIDTH))
-            store(
-                found.amounts, (side * rows + row) * BLOCK + i, at_least(move * (1 - 2 * side), 0.0)
-            )
-            store(doubts, side * BLOCK + i, sqrt(doubt))
+    live = np.flatnonzero(probes.layout[turn[0], :, COUNT])
+    scratch = np.zeros((10, probes.partners.size, WIDTH))
+    _fill_row(probes, turn[0], live, (values, called), found, doubts, scratch)

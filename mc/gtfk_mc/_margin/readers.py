@@ -18,10 +18,10 @@ from gtfk_mc._tables.protection import RANK, ProtectionTable
 from gtfk_mc._tables.splines import keep_place, kept_place, place, read
 from gtfk_mc._tables.values import (
     Exchange,
+    Reads,
     ValueTable,
     event_states,
     exchange_rate,
-    read_factor,
     settle_event,
     slot_of,
 )
@@ -131,11 +131,25 @@ def _spread(registers: Floats, slot: int, path: int, out: Floats) -> None:
 
 
 @inline
-def _spread_path(own: InnerTable, span: Ints, registers: Floats, path: int, out: Floats) -> None:
-    """Put one path's registers in every lane, as far as the row needs them."""
+def _add_terms(
+    reads: Reads, number: int, span: Ints, past: bool, registers: Floats, path: int, out: Floats
+) -> None:
+    """Add those of a read's terms that are amounts fixed before the period, or all the others."""
+    for term in range(reads.first_terms[number], reads.first_terms[number + 1]):
+        register, weight = reads.registers[term], reads.weights[term]
+        if past == (0 <= register - reads.gates < span[EVENTS]):
+            at = slot_of(reads, register) * BLOCK
+            for i in range(0, BLOCK, WIDTH):
+                store(out, i, load(out, i) + weight * of_path(registers, at, i, path))
+
+
+@inline
+def _spread_gates(own: InnerTable, span: Ints, registers: Floats, path: int, out: Floats) -> None:
+    """Put one path's gates in every lane, as far as the row needs them."""
     table, reads = own.table, own.table.reads
-    for term in range(reads.first_terms[span[READS]], reads.first_terms[span[READS + 1]]):
-        _spread(registers, slot_of(reads, reads.registers[term]), path, out)
+    for number in range(span[READS], span[READS + 1]):
+        gate = reads.registers[reads.first_terms[number]]
+        _spread(registers, gate if gate < reads.gates else 0, path, out)
     for event in range(span[EVENTS], span[EVENTS + 1]):
         _spread(registers, table.events.links[event, 1], path, out)
     for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):
@@ -164,6 +178,7 @@ def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Float
         return
     registers = np.empty(past.shape) if ways.paths.size else past
     ends, x = np.empty(BLOCK), np.empty(BLOCK)
+    fixed = np.empty((span[READS + 1] - span[READS], BLOCK))
     cells, shares = np.empty(BLOCK, np.uint32), np.empty(4 * BLOCK)
     for batch in range(count):
         (pick, path), at = batch_of(ways, batch), batch * BLOCK
@@ -172,8 +187,12 @@ def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Float
             store(out, at + i, splat(0.0) if twin < 0 else load(out, twin * BLOCK + i))
         if twin >= 0:
             continue
-        if path >= 0 and (not batch or path != ways.paths[batch - 1]):
-            _spread_path(own, span, past, path, registers)
+        if not batch or path != batch_of(ways, batch - 1)[1]:
+            fixed[:] = 0.0
+            for k in range(len(fixed)):
+                _add_terms(reads, span[READS] + k, span, True, past, path, fixed[k])
+            if path >= 0:
+                _spread_gates(own, span, past, path, registers)
         end_states(own, ways, pick, path, ends)
         for event in range(span[EVENTS], span[EVENTS + 1]):
             entry = span[ENTRIES] + event - span[EVENTS]
@@ -182,10 +201,12 @@ def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Float
         for i in range(0, BLOCK, WIDTH):
             keep_place(place(axis, load(ends, i)), cells, shares, i)
         for number in range(span[READS], span[READS + 1]):
-            source, weight = read_factor(reads, number, registers)
+            for i in range(0, BLOCK, WIDTH):
+                store(x, i, load(fixed, (number - span[READS]) * BLOCK + i))
+            _add_terms(reads, number, span, False, registers, -1, x)
             for i in range(0, BLOCK, WIDTH):
                 value = read(reads.splines, number * axis.size, kept_place(cells, shares, i))
-                store(out, at + i, load(out, at + i) + weight * load(registers, source + i) * value)
+                store(out, at + i, load(out, at + i) + load(x, i) * value)
         for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):
             number = own.inside.accounts[k]
             gate, weight = table.accounts[number, 1] * BLOCK, table.account_weights[number]

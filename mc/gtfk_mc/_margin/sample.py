@@ -10,7 +10,7 @@ import numpy as np
 
 from gtfk._elementary import exp, largest
 from gtfk._jit import Flags, Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, at_least, if_less, item, load, splat, store, to_double, total
+from gtfk._lanes import WIDTH, at_least, if_less, lane, load, splat, store, to_double, total
 from gtfk_mc._margin.probes import COUNT, Margins, Probes
 from gtfk_mc._margin.scenarios import Scenarios
 from gtfk_mc._sampling.normals import BLOCK
@@ -19,11 +19,13 @@ from gtfk_mc._sampling.sobol import SCRAMBLINGS, sobol_normals, stratified_norma
 MOST_BATCHES = 8
 # A margin is judged as if it were at least these shares of the path's other one, and of the mean.
 _OF_THE_OTHER, _OF_THE_MEAN = 0.25, 0.05
+# Margins under this share of the mean take a quarter of the points, for much the same error.
+_SMALL = 0.25
 _RESOLUTION, _GOLDEN = 1e-3, (5**0.5 - 1) / 2
 
 
 class Sample(NamedTuple):
-    """Risks are `root` times independent normals. weights[point] add up to about 1."""
+    """Risks are `root` times independent normals. weights[point] are 1 on average."""
 
     root: Floats
     tail: float
@@ -58,7 +60,7 @@ def choose_sample(
     mean, count, batches = splat(0.0), 0, _batches(live.size)
     for at in range(row * BLOCK, (row + 1) * BLOCK, WIDTH):
         mean += load(found.amounts, at) + load(found.amounts, layer + at)
-    least = total(mean) * _OF_THE_MEAN / (2 * BLOCK)
+    usual = total(mean) / (2 * BLOCK)
     for i in range(0, BLOCK, WIDTH):
         at, doubted = row * BLOCK + i, splat(0.0)
         for side in range(2):
@@ -66,12 +68,14 @@ def choose_sample(
                 load(found.amounts, side * layer + at),
                 load(found.amounts, (1 - side) * layer + at),
             )
-            size = at_least(at_least(own, _OF_THE_OTHER * other), least)
+            size = at_least(at_least(own, _OF_THE_OTHER * other), _OF_THE_MEAN * usual)
             doubted = if_less(size, load(doubts, side * BLOCK + i), 1.0, doubted)
         store(found.sampled, at, doubted)
         # Today all paths are one.
         for path in range(i, min(i + WIDTH, BLOCK if row else 1) if total(doubted) else i):
-            for batch in range(batches if found.sampled[row, path] else 0):
+            larger = max(found.amounts[0, row, path], found.amounts[1, row, path])
+            needed = max(batches // 4, 1) if larger < _SMALL * usual else batches
+            for batch in range(needed if found.sampled[row, path] else 0):
                 ways.picks[0, count], ways.paths[count] = batch, path
                 count += 1
     ways.counts[row], found.counts[row] = count, 2 * (count > 0)
@@ -102,7 +106,7 @@ def _draw(sample: Sample, live: Ints, deviations: float, number: int, normals: F
                 for i in range(0, BLOCK, WIDTH):
                     at, z = (batch * risks + risk) * BLOCK + i, load(drawn, batch * BLOCK + i)
                     store(normals, at, load(normals, at) + loading * to_double(z))
-    scale = variance ** (0.5 * live.size) / size
+    scale = variance ** (0.5 * live.size)
     for point in range(0, size, WIDTH):
         squares = load(sample.weights, point)
         store(sample.weights, point, scale * exp(0.5 * (1.0 - variance) * squares))
@@ -114,7 +118,7 @@ def _quantile_point(values: Floats, sign: float, base: float, sample: Sample) ->
     top = splat(0.0)
     for point in range(0, values.size, WIDTH):
         top = at_least(top, sign * (load(values, point) - base))
-    low, high = 0.0, largest(top)
+    low, high, tail = 0.0, largest(top), sample.tail * values.size
     for _ in range(40):
         if high - low <= _RESOLUTION * high:
             break
@@ -124,13 +128,17 @@ def _quantile_point(values: Floats, sign: float, base: float, sample: Sample) ->
             first += if_less(limit, sign * load(values, point), load(sample.weights, point), 0.0)
             at = point + WIDTH
             second += if_less(limit, sign * load(values, at), load(sample.weights, at), 0.0)
-        low, high = (middle, high) if total(first + second) > sample.tail else (low, middle)
-    best, chosen, limit = -np.inf, 0, high + sign * base
-    for point in range(values.size):
-        value = sign * item(values, point)
-        if best < value <= limit + 1e-12 * abs(limit):
-            best, chosen = value, point
-    return chosen
+        low, high = (middle, high) if total(first + second) > tail else (low, middle)
+    limit, best, chosen = high + sign * base, splat(-np.inf), splat(0.0)
+    for point in range(0, values.size, WIDTH):
+        value = sign * load(values, point)
+        value = if_less(limit + 1e-12 * abs(limit), value, -np.inf, value)
+        best, chosen = at_least(value, best), if_less(best, value, float(point), chosen)
+    most = largest(best)
+    for k in range(WIDTH):
+        if lane(best, k) == most:
+            return int(lane(chosen, k)) + k
+    return 0
 
 
 @kernel
@@ -138,9 +146,13 @@ def sampled_margins(
     sample: Sample, ways: Scenarios, values: Floats, called: Floats, found: Margins
 ) -> None:
     row, count, flat = ways.turn[0], ways.counts[ways.turn[0]], values.reshape(-1)
-    batches = ways.picks[0, count - 1] + 1 if count else 1
-    for first in range(0, count, batches):
-        path, own = ways.paths[first], flat[first * BLOCK : (first + batches) * BLOCK]
+    for last in range(count):
+        if last + 1 < count and ways.picks[0, last + 1]:
+            continue
+        path, own = (
+            ways.paths[last],
+            flat[(last - ways.picks[0, last]) * BLOCK : (last + 1) * BLOCK],
+        )
         for side in range(2):
             sign, base = 1.0 - 2.0 * side, called[row, path]
             point = _quantile_point(own, sign, base, sample)

@@ -16,9 +16,10 @@ import gtfk_mc as mc
 import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from daily_paths import Setting
 from support import CURVE, TESTS, day, load_case, market, reference_rows, value
 from test_exposure import STAGGERED
-from test_initial_margin import MARGINED, losses_on_paths, mirrored, swaption
+from test_initial_margin import MARGINED, mirrored, straddle
 
 
 def report_bonds() -> None:
@@ -87,7 +88,7 @@ def report_initial_margin() -> None:
         own = {"id": side, "side": side, "start": day(expiry), "fixing_lag": 0}
         return mc.Swaption(**soon | own | terms, fixed_rate=0.0305)
 
-    def straddle(expiry: int, name: str = "EUR") -> list[mc.Trade]:
+    def both(expiry: int, name: str = "EUR") -> list[mc.Trade]:
         sides = "payer", "receiver"
         return [option(expiry, side, id=side + name, currency=name) for side in sides]
 
@@ -99,8 +100,8 @@ def report_initial_margin() -> None:
         "swaption, 3 months": [option(91)],
         "physical swaption, 1 day": [option(1)],
         "cash swaption, 7 days": [option(7, settlement="cash")],
-        "straddle, 3 months": straddle(91),
-        "straddles in two currencies": straddle(91) + straddle(91, "USD"),
+        "straddle, 3 months": both(91),
+        "straddles in two currencies": both(91) + both(91, "USD"),
         "CDS": [mc.Cds(protection="bought", **cds)],
     }
     name = gtfk.FittedModel.black_karasinski(gtfk.Curve.flat(0.02), 0.1, 0.7)
@@ -125,13 +126,12 @@ def report_initial_margin() -> None:
 
 def report_margin_near_expiry() -> None:
     """A long straddle's posted margin over the closed form's, at the worst of many strikes."""
-    curve = gtfk.Curve.flat(0.0296)
-    world = market(gtfk.FittedModel.hull_white(curve, 0.03, 0.01))
+    world = Setting().market
     for expiry in (15, 21):
         ratios = []
         for strike in np.linspace(0.03, 0.0315, 11).tolist():
-            trades = [swaption(side, expiry, strike, side=side) for side in ("payer", "receiver")]
-            exact = np.quantile(losses_on_paths(trades, curve, 200_000), 0.99)
+            trades = straddle("S", expiry, strike)
+            exact = np.quantile(Setting().losses(trades, 200_000), 0.99)
             ratios.append(value(world, trades, MARGINED, dates=[day(30)]).initial_margin[0] / exact)
         print(f"initial margin, straddle at {expiry} days: {min(ratios):.3f} to {max(ratios):.3f}")
 

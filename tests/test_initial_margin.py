@@ -9,7 +9,8 @@ from scipy import stats
 
 import gtfk_mc as mc
 from closed_forms import hull_white_bond
-from gtfk import Curve, FittedModel
+from daily_paths import Setting, caplet, swaption
+from gtfk import Curve, FittedModel, Piecewise
 from support import CURVE, HAZARDS, day, market, swap, value
 from test_every_model import MODELS
 
@@ -23,85 +24,89 @@ def mirrored(trade):
     if isinstance(trade, mc.BasisSwap):
         months = {"pay_months": trade.receive_months, "receive_months": trade.pay_months}
         return dataclasses.replace(trade, **months)
+    if isinstance(trade, mc.Cashflow):
+        return dataclasses.replace(trade, amount=-trade.amount)
     name = next(each for each in ("position", "protection", "side") if hasattr(trade, each))
     return dataclasses.replace(trade, **{name: OPPOSITES[getattr(trade, name)]})
 
 
-def swaption(id, expiry, strike=0.03, **terms):
-    """On one yearly coupon, so that the option is one on a bond."""
-    usual = {"side": "payer", "notional": 1e6, "start": day(expiry), "end": day(expiry + 365)}
-    usual |= {"float_months": 12, "fixed_day_count": "ACT/365F", "fixing_lag": 0}
-    return mc.Swaption(id=id, fixed_rate=strike, **usual | terms)
+def straddle(id, expiry, strike=0.03, **terms):
+    return [
+        swaption(id + side, expiry, strike, side=side, **terms) for side in ("payer", "receiver")
+    ]
 
 
-def caplet(expiry):
-    terms = {"start": day(expiry), "end": day(expiry + 365), "fixing_lag": 0}
-    terms |= {"float_months": 12, "float_day_count": "ACT/365F"}
-    return mc.Cap(id="cap", notional=1e6, strike=0.03, **terms)
+def staggered(build, days):
+    """Long and short by turns."""
+    return [build(each, position=("long", "short")[k % 2]) for k, each in enumerate(days)]
 
 
-def worth_on_paths(trade, curve, x, today):
-    """Under Hull-White, from x[day, path]. Cash that fell due has grown on the curve."""
-    expiry, t = (trade.start - day(0)).days, today / 365
-    start, end = expiry / 365, expiry / 365 + 1
-    rate = trade.strike if isinstance(trade, mc.Cap) else trade.fixed_rate
-    side = -1 if getattr(trade, "side", "payer") == "receiver" else 1
-    size = trade.notional * (1 if trade.position == "long" else -1)
-
-    def bond(number, maturity):
-        return hull_white_bond(curve, 0.03, 0.01, number / 365, maturity, x[number])
-
-    if expiry > today:
-        near, far = bond(today, start), (1 + rate) * bond(today, end)
-        width = 0.01 * -math.expm1(-0.03) / 0.03 * (-math.expm1(-0.06 * (start - t)) / 0.06) ** 0.5
-        d = side * (np.log(near / far) / width + width / 2)
-        return size * side * (near * stats.norm.cdf(d) - far * stats.norm.cdf(d - side * width))
-    payoff = size * np.maximum(side * (1 - (1 + rate) * bond(expiry, end)), 0)
-    if getattr(trade, "settlement", None) == "cash":
-        return payoff * curve.value(start) / curve.value(t)
-    return payoff * bond(today, end) / bond(expiry, end)
+def expiring(expiry, **terms):
+    return swaption(f"on {expiry}", expiry, **terms)
 
 
-def losses_on_paths(trades, curve, paths):
-    """Over the next 14 days."""
-    x, generator = np.zeros((15, paths)), np.random.default_rng(1)
-    for k in range(14):
-        x[k + 1] = math.exp(-0.03 / 365) * x[k] + 0.01 * generator.normal(0, 365**-0.5, paths)
-    return sum(
-        worth_on_paths(each, curve, x, 0) - worth_on_paths(each, curve, x, 14) for each in trades
-    )
+def dollars_for_euros(due):
+    return [
+        mc.Cashflow(id=name, currency=name, amount=amount, date=day(due))
+        for name, amount in (("USD", 1e6), ("EUR", -1e6))
+    ]
+
+
+USUAL, PEG = Setting(), Setting(fx_vol=0.0, of_rates=0.3)
+RISING, FALLING = (Piecewise([7 / 365, 1], each) for each in ([0.002, 0.02], [0.02, 0.002]))
+TWO_DAYS = staggered(expiring, [3, 11])
+FLY = [swaption("a", 25, 0.027), swaption("b", 25, notional=2e6, position="short")]
+ABROAD = swaption("b", 4, currency="USD", position="short")
+TODAYS_BOOKS = {
+    "later": (USUAL, [swaption("a", 91)]),
+    "at the end": (USUAL, [swaption("a", 14)]),
+    "inside": (USUAL, [swaption("a", 7, 0.031)]),
+    "cash": (USUAL, [swaption("a", 1, settlement="cash")]),
+    "caplet": (USUAL, [caplet(5)]),
+    "straddle": (USUAL, straddle("a", 91)),
+    "skew": (USUAL, straddle("a", 20, 0.032)),
+    "two days": (USUAL, TWO_DAYS),
+    "fly": (USUAL, [*FLY, swaption("c", 25, 0.033)]),
+    "many exercises": (USUAL, staggered(expiring, range(2, 14))),
+    "many caplets": (USUAL, staggered(caplet, range(2, 14))),
+    "long period": (Setting(days=60), staggered(expiring, range(5, 60, 7))),
+    "rising σ": (Setting(sigma=RISING), [swaption("a", 7, settlement="cash")]),
+    "falling σ": (Setting(sigma=FALLING), [swaption("a", 5, settlement="cash")]),
+    "σ from 0": (Setting(sigma=Piecewise([4 / 365, 1], [0, 0.01])), [caplet(8)]),
+    "fast reversion": (Setting(a=10.0, sigma=Piecewise([1], [0.1])), TWO_DAYS),
+    "one day in two currencies": (Setting(of_rates=0.9), [swaption("a", 4), ABROAD]),
+    "twin rates": (Setting(of_rates=0.999), [caplet(9), ABROAD]),
+    "σ step and FX": (
+        Setting(sigma=RISING, fx_vol=0.015, of_dollar=0.8),
+        [mc.Cashflow(id="c", currency="USD", amount=1e6, date=day(400))],
+    ),
+    "short peg": (PEG, dollars_for_euros(15)),
+    "peg": (PEG, dollars_for_euros(91)),
+    "far foreign": (USUAL, [swaption("a", 30, 0.033, currency="USD")]),
+}
 
 
 @pytest.mark.parametrize("mirror", [False, True], ids=["long", "short"])
-@pytest.mark.parametrize(
-    "trades",
-    [
-        [swaption("a", 91)],
-        [swaption("a", 14)],
-        [swaption("a", 7, 0.031)],
-        [swaption("a", 1, settlement="cash")],
-        [caplet(5)],
-        [swaption("a", 91), swaption("b", 91, side="receiver")],
-        [swaption("a", 20, 0.032), swaption("b", 20, 0.032, side="receiver")],
-        [swaption("a", 3), swaption("b", 11, position="short")],
-        [
-            swaption("a", 25, 0.027),
-            swaption("b", 25, notional=2e6, position="short"),
-            swaption("c", 25, 0.033),
-        ],
-    ],
-    ids=["later", "at the end", "inside", "cash", "caplet", "straddle", "skew", "two days", "fly"],
-)
-def test_todays_margin_on_options_against_daily_paths_and_closed_forms(trades, mirror):
-    trades, curve = list(map(mirrored, trades)) if mirror else trades, Curve.flat(0.0296)
-    world = market(FittedModel.hull_white(curve, 0.03, 0.01))
-    found = value(world, trades, MARGINED, dates=[day(30)], paths=2**14).initial_margin[0]
+@pytest.mark.parametrize("name", TODAYS_BOOKS)
+def test_todays_margin_against_daily_paths_and_closed_forms(name, mirror):
+    setting, trades = TODAYS_BOOKS[name]
+    trades = list(map(mirrored, trades)) if mirror else trades
+    csa = dataclasses.replace(MARGINED, mpor_days=setting.days)
+    found = value(setting.market, trades, csa, dates=[day(90)], paths=2**14).initial_margin[0]
 
-    losses = losses_on_paths(trades, curve, paths := 200_000)
+    losses = setting.losses(trades, paths := 100_000)
     error = 4 * math.sqrt(0.01 * 0.99 / paths)
     low, high = np.quantile(losses, [0.99 - error, 0.99 + error])
     # An exercise inside the period is smoothed, which can lose 5 more than the premium.
     assert 0.99 * low < found < 1.01 * high + 5
+
+
+@pytest.mark.parametrize("trades", [[], [swap(start=day(-800), end="1Y")]], ids=["none", "expired"])
+def test_a_set_with_nothing_left_needs_no_margin(trades):
+    found = value(
+        market(HULL_WHITE, funding=mc.Funding(0.01, 0.0)), trades, MARGINED, allocate=True
+    )
+    assert (found.mva, found.cva) == (0, 0)
 
 
 def check_breaches(folder, world, trades, csa, dates, paths):

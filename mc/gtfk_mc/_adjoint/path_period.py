@@ -20,7 +20,7 @@ from gtfk_mc._adjoint.tallies import (
     slopes_at,
     times,
 )
-from gtfk_mc._margin.inside import ACCOUNTS, ENTRIES, EVENTS, NODES, READS
+from gtfk_mc._margin.inside import ACCOUNTS, ENTRIES, EVENTS, NODES, READS, STEEPNESS
 from gtfk_mc._margin.readers import (
     InnerExchange,
     InnerProtection,
@@ -99,7 +99,7 @@ def _pull_gate(own: InnerTable, event: int, entry: int, x: Floats, room: Room, t
     """From an event in the period to the gate that it passed, and to a decision's gain."""
     events, axis, reads = own.table.events, own.table.axis, own.table.reads
     (_, gate, decided), (scale, floor) = events.links[event], events.terms[event]
-    steepness, slot = own.inside.entries[entry, 1], slot_of(reads, reads.gates + event)
+    steepness, slot = own.inside.entries[entry, STEEPNESS], slot_of(reads, reads.gates + event)
     for i in range(0, BLOCK, WIDTH):
         where = place(axis, load(x, i))
         value = read(events.splines, event * axis.size, where)

@@ -1,11 +1,12 @@
 """What each margin period takes of a value table: its last row, and the events on the way there."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfk._grid import deviation_after
-from gtfk._jit import Floats, Ints
+from gtfk._jit import Flags, Floats, Ints
+from gtfk_mc._margin.modes import Modes
 from gtfk_mc._tables.table_builder import TableBuilder
 from gtfk_mc._tables.values import ValueTable
 
@@ -14,15 +15,18 @@ from gtfk_mc._tables.values import ValueTable
 _SOFTNESS = 0.1
 # The columns of `spans`.
 READS, EVENTS, ENTRIES, ACCOUNTS, NODES = 0, 2, 4, 5, 7
+# Those of `entries`: the state's loadings on its mean move and on the rest of its move to the end,
+# the exercise's steepness, and then a loading on each mode.
+DRIFTED, LATE, STEEPNESS, MODES = range(4)
 
 
 class Inside(NamedTuple):
     """spans[row] holds the range of the reads, that of the events in the period, their first entry,
     the range of the `accounts`, and the period's two nodes.
 
-    An entry is an event's share of the way to the end, its exercise's steepness, and its loading on
-    each mode. The terms of an account are its growth on the curve from the period's start, and the
-    share of the period before its own. `rate` and `first_mode` are numbers of risks.
+    An event has an entry for each period that it is in. The terms of an account are its growth on
+    the curve from the period's start, and the share of the period before its own. `rate` and
+    `first_mode` are numbers of risks.
     """
 
     spans: Ints
@@ -37,13 +41,13 @@ class Inside(NamedTuple):
         cls,
         builder: TableBuilder,
         table: ValueTable,
-        shapes: Floats,
+        modes: Modes,
         rate: int,
         first_mode: int,
     ) -> "Inside":
         """The builder's last rows are the ends of the periods, with their flows stopped."""
-        count, times, curve = len(shapes), builder.rates.nodes, builder.rates.fitted.curve
-        rows = np.arange(builder.times.size)[-count:]
+        times, curve = builder.rates.nodes, builder.rates.fitted.curve
+        rows = np.arange(builder.times.size)[-len(modes.motion.noise) :]
         nodes = np.array([builder.rows.cutoffs[rows], builder.rows.nodes[rows]])
         events = np.searchsorted(table.events.links[:, 0], nodes)
 
@@ -62,12 +66,17 @@ class Inside(NamedTuple):
 
         firsts = np.append(0, np.cumsum(events[1] - events[0]))
         spans = np.vstack((reads[:, rows], events, firsts[:-1], bounds, nodes)).T.copy()
-        entries = _entries(builder, shapes, events, firsts)
+        entries = _entries(builder, modes, events, firsts)
         return cls(spans, entries, accounts, np.column_stack(terms), rate, first_mode)
 
+    def has_any(self, column: int) -> Flags:
+        """By row, of the range that starts in that column of the spans."""
+        return self.spans[:, column] < self.spans[:, column + 1]
 
-def _entries(builder: TableBuilder, shapes: Floats, spans: Ints, firsts: Ints) -> Floats:
-    (count, modes, days), rates = shapes.shape, builder.rates
+
+def _entries(builder: TableBuilder, modes: Modes, spans: Ints, firsts: Ints) -> Floats:
+    motion, rates = modes.motion, builder.rates
+    count, period = motion.noise.shape
     order = np.argsort(builder.samples.events, kind="stable")
     events, times, shares = (each[order] for each in builder.samples)
     low, high = np.searchsorted(events, spans)
@@ -76,15 +85,17 @@ def _entries(builder: TableBuilder, shapes: Floats, spans: Ints, firsts: Ints) -
     entry, starts = firsts[row] + events[sample] - spans[0, row], builder.cutoffs[-count:]
     day = np.rint(365 * (times[sample] - starts[row])).astype(np.int64)
 
-    entries = np.zeros((firsts[-1], 2 + modes))
-    for column, values in zip(
-        (0, *range(2, 2 + modes)), (day / (days - 1), *shapes[row, :, day].T), strict=True
-    ):
-        entries[:, column] = np.bincount(entry, shares[sample] * values, len(entries))
-    deviation = deviation_after(rates.fitted.model, (days - 1) / 365)
-    spread = deviation * rates.noise_shares(starts, builder.times[-count:])[row]
-    window = (
-        _SOFTNESS * spread * np.sqrt(day / (days - 1)) * builder.boundary_slopes[events[sample]]
-    )
-    entries[entry, 1] = 1 / np.maximum(window, 1e-100)
+    def loading(values: Floats) -> Any:
+        return np.bincount(entry, shares[sample] * values, firsts[-1])
+
+    entries = np.zeros((firsts[-1], MODES + len(modes.blends)))
+    entries[:, DRIFTED] = loading(motion.drifted[day])
+    entries[:, LATE] = loading(motion.shape(motion.end)[row, day])
+    for column, blend in enumerate(modes.blends, MODES):
+        entries[:, column] = loading(motion.shape(blend)[row, day])
+    deviations = rates.noise_shares(starts, builder.times[-count:])[row]
+    deviations *= deviation_after(rates.fitted.model, period / 365)
+    deviations *= np.sqrt(motion.variances[row, day])
+    window = _SOFTNESS * deviations * builder.boundary_slopes[events[sample]]
+    entries[entry, STEEPNESS] = 1 / np.maximum(window, 1e-100)
     return entries

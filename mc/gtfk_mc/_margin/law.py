@@ -49,6 +49,18 @@ def period_law(factor: Factor, nodes: Ints, closing: Ints, drift: float, grows: 
     return Law(Axis.of(factor.grid), nodes, kinds, to_splines(moves), to_splines(growths))
 
 
+def typical_growths(law: Law, start: int) -> Floats:
+    """By row: how much more money grows from a state that is one deviation higher.
+
+    That is at a state where it grows as on today's curve, the nearest to the grid's node `start`.
+    """
+    nodes, rows = np.arange(law.growths.shape[1] - 1), np.arange(law.kinds.size)
+    crossed = np.diff(law.growths > 0, axis=1)
+    at = (np.abs(nodes - start) + nodes.size * ~crossed).argmin(axis=1)
+    rise = law.growths[rows, at + 1] - law.growths[rows, at]
+    return rise * law.axis.nodes_per_unit * law.moves[law.kinds, 1, at]
+
+
 @kernel
 def _moments(p: Potential, sigma: float, period: float, states: Floats, out: Floats) -> None:
     """The mean move and the deviation of a Gaussian that follows the drift, by implicit steps."""

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints
-from gtfk_mc._margin.inside import READS, Inside
-from gtfk_mc._margin.law import Law, period_law
+from gtfk_mc._margin.correlations import Part, joint_law
+from gtfk_mc._margin.inside import ACCOUNTS, READS, Inside
+from gtfk_mc._margin.law import Law, period_law, typical_growths
 from gtfk_mc._margin.modes import Modes
+from gtfk_mc._margin.motion import Motion
 from gtfk_mc._margin.probes import Probes, Risks
-from gtfk_mc._margin.sample import live_root
 from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.lattice import Lattice
 from gtfk_mc._tables.position import Position, PositionBuilder
@@ -21,13 +22,12 @@ _SHARP_PERIODS = 2
 
 
 class MarginModel(NamedTuple):
-    """`exchanges` hold each foreign currency's deviation, and its median growth by row."""
+    """`exchanges` hold each foreign currency's deviations and median growths, by row."""
 
     factors: list[str]
     laws: dict[str, Law]
-    exchanges: dict[str, tuple[float, Floats]]
+    exchanges: dict[str, tuple[Floats, Floats]]
     probes: Probes
-    root: Floats
     quantile: float
 
 
@@ -46,7 +46,7 @@ class MarginBuilder:
             currency: Modes.of(self._tables[currency], table, self._calls, self._period)
             for currency, _, table, _ in position.holdings
         }
-        sizes = [len(self._factors), *(each.shapes.shape[1] for each in self._modes.values())]
+        sizes = [len(self._factors), *(len(each.blends) for each in self._modes.values())]
         *firsts, self._count = np.cumsum(sizes).tolist()
         self._first_modes = dict(zip(self._modes, firsts, strict=True))
 
@@ -57,7 +57,7 @@ class MarginBuilder:
             Inside.of(
                 tables[currency],
                 table,
-                self._modes[currency].shapes,
+                self._modes[currency],
                 self._factors.index(f"IR:{currency}"),
                 self._first_modes[currency],
             )
@@ -65,17 +65,17 @@ class MarginBuilder:
         ]
 
     def model(self, insides: list[Inside], quantile: float) -> MarginModel:
-        market, risks = self._lattice.market, self._risks(insides)
+        market, number = self._lattice.market, self._factors.index
         foreign = [each.currency for each in self._position.holdings if each.spot]
-        names = [name for name in self._factors if not name.startswith("FX:")]
-        return MarginModel(
-            self._factors,
-            {name: self._law(name) for name in {*names, *[market._rate_factor] * bool(foreign)}},
-            {currency: self._exchange(currency) for currency in foreign},
-            Probes.of(risks, quantile),
-            live_root(risks.correlations, risks.live),
-            quantile,
-        )
+        names = {name for name in self._factors if not name.startswith("FX:")}
+        laws = {name: self._law(name) for name in names | {market._rate_factor for _ in foreign}}
+        deviations, correlations = joint_law(market, self._parts(laws), self._count)
+        exchanges = {
+            currency: (deviations[:, number(f"FX:{currency}")].copy(), self._medians(currency))
+            for currency in foreign
+        }
+        probes = Probes.of(self._risks(insides, deviations > 0, correlations), quantile)
+        return MarginModel(self._factors, laws, exchanges, probes, quantile)
 
     def _factor(self, name: str) -> Factor:
         lattice, own = self._lattice, name[3:]
@@ -95,46 +95,53 @@ class MarginBuilder:
         ends = self._nodes, self._closing
         return period_law(self._factor(name), *ends, drift, grows and name.startswith("IR:"))
 
-    def _exchange(self, currency: str) -> tuple[float, Floats]:
-        times, deviation = self._lattice.timeline.nodes, self._deviation(currency)
-        base, foreign = (
-            np.diff(
-                self._factor(name).fitted.curve._log_value(times)[[self._nodes, self._closing]],
-                axis=0,
-            )[0]
-            for name in (self._lattice.market._rate_factor, f"IR:{currency}")
-        )
-        return deviation, np.exp(foreign - base - 0.5 * deviation**2)
+    def _medians(self, currency: str) -> Floats:
+        times = self._lattice.timeline.nodes
+        names = self._lattice.market._rate_factor, f"IR:{currency}"
+        base, foreign = (self._factor(name).fitted.curve._log_value(times) for name in names)
+        carry = (foreign - base)[self._closing] - (foreign - base)[self._nodes]
+        return np.exp(carry - 0.5 * self._deviation(currency) ** 2)
 
-    def _risks(self, insides: list[Inside]) -> Risks:
-        count, number = len(self._factors), self._factors.index
-        correlations, partners = np.eye(self._count), np.arange(self._count)
-        correlations[:count, :count] = self._lattice.market._correlation_matrix(self._factors)
-        live, paired = np.zeros((2, self._calls.size, self._count), bool)
+    def _motion(self, name: str) -> Motion:
+        return Motion.of(self._factor(name).fitted, self._calls, self._period)
+
+    def _parts(self, laws: dict[str, Law]) -> list[Part]:
+        """An exchange rate moves with its own noise, and with the interest on both currencies."""
+        parts, base = [], self._lattice.market._rate_factor
+        for risk, name in enumerate(self._factors):
+            if name in laws:
+                parts.append(Part(risk, name, self._motion(name).end * self._is_random(name)))
+                continue
+            daily = self._deviation(name[3:]) / math.sqrt(self._period)
+            parts.append(Part(risk, name, np.full((self._calls.size, self._period), daily)))
+            for rate, sign in ((base, 1), (f"IR:{name[3:]}", -1)):
+                growths = typical_growths(laws[rate], self._factor(rate).start)
+                parts.append(Part(risk, rate, sign * growths[:, None] * self._motion(rate).shift))
+        for currency, modes in self._modes.items():
+            blends = enumerate(modes.blends, self._first_modes[currency])
+            parts += [Part(risk, f"IR:{currency}", blend) for risk, blend in blends]
+        return parts
+
+    def _risks(self, insides: list[Inside], moving: Flags, correlations: Floats) -> Risks:
+        number, partners = self._factors.index, np.arange(self._count)
+        live, paired = np.zeros((2, *moving.shape), bool)
         rungs = np.zeros(live.shape, np.int64)
-        for (currency, spot, _, protections), inside in zip(
-            self._position.holdings, insides, strict=True
-        ):
-            held = inside.spans[:, READS] < inside.spans[:, READS + 1]
+        for holding, inside in zip(self._position.holdings, insides, strict=True):
+            currency, spot, table, protections = holding
+            held = inside.has_any(READS) | inside.has_any(ACCOUNTS)
             for name, protection in protections:
-                covered = (
-                    protection.entries_of_last(len(self._tables[currency].times), held.size) >= 0
-                )
-                live[:, number(f"CR:{name}")] |= covered & self._is_random(f"CR:{name}")
+                covered = protection.entries_of_last(table.nodes.size, held.size) >= 0
+                live[:, number(f"CR:{name}")] |= covered
                 held |= covered
-            # A factor stays until its last row, so that those left are always the longest-lived.
-            held = np.logical_or.accumulate(held[::-1])[::-1]
-            rate, (shapes, kinked) = inside.rate, self._modes[currency]
-            live[:, rate] = held & self._is_random(f"IR:{currency}")
-            rungs[:, rate] = self._rungs(self._tables[currency])
-            modes = slice(inside.first_mode, inside.first_mode + shapes.shape[1])
-            live[:, modes] = shapes.any(axis=2) & live[:, rate, None]
+            rate, kinked = inside.rate, self._modes[currency].kinked.T
+            live[:, rate], rungs[:, rate] = held, self._rungs(self._tables[currency])
+            modes = slice(inside.first_mode, inside.first_mode + kinked.shape[1])
+            live[:, modes] = (held & moving[:, rate])[:, None]
             partners[modes], paired[:, modes] = rate, kinked
             if spot:
                 fx = number(f"FX:{currency}")
-                live[:, fx], paired[:, fx] = held & (self._deviation(currency) > 0), True
-                partners[fx] = rate
-        return Risks(count, correlations, partners, live, paired, rungs)
+                live[:, fx], paired[:, fx], partners[fx] = held, True, rate
+        return Risks(len(self._factors), correlations, partners, live & moving, paired, rungs)
 
     def _is_random(self, name: str) -> bool:
         return self._factor(name).fitted.model._potential.sigma > 0

@@ -24,7 +24,7 @@ ODD, EVEN, CROSS = range(3)
 class Risks(NamedTuple):
     """By [row, risk]: whether it moves the value, is `paired`, and its ladder's rungs, 0, 1 or 3.
 
-    The first `factors` risks are factors, and the rest are modes.
+    The first `factors` risks are factors, and the rest are modes. `correlations` are by row too.
     """
 
     factors: int
@@ -117,8 +117,8 @@ class Margins(NamedTuple):
     """amounts[side, row, path] are what we receive and what we post.
 
     Each is the value's move at points[2·row + side], by [risk, path]. That is in units of the
-    quantile on the quadratic, or a scenario's normals where a path is `sampled`. `counts` are 2 on
-    a row with such a path, and else 0.
+    quantile on the quadratic, or a scenario's normals where a path is `sampled`. Points are kept
+    only if something reads them. `counts` are 2 on a row with a sampled path, and else 0.
     """
 
     amounts: Floats
@@ -162,7 +162,7 @@ def weigh_scenarios(
                 if count == 4:
                     partner = probes.partners[risk]
                     cross = (1.0 - spread) * y * load(found.points, point + partner * BLOCK)
-                    cross = 0.25 * held * (cross + spread * probes.correlations[risk, partner])
+                    cross = 0.25 * held * (cross + spread * probes.correlations[row, risk, partner])
                     store(own, at + 2 * BLOCK, even + odd - cross)
                     store(own, at + 3 * BLOCK, even - odd + cross)
                     beside = probes.layout[row, partner, FIRST] * BLOCK + i

@@ -54,14 +54,14 @@ def _point(correlations: Floats, live: Ints, slopes: Floats, point: Floats) -> t
 
 
 @inline
-def _search(probes: Probes, live: Ints, terms: Floats, sign: float, room: Floats) -> None:
+def _search(probes: Probes, row: int, live: Ints, terms: Floats, sign: float, room: Floats) -> None:
     """Leave the worst point in room[0], by following the gradient from the start."""
     point, slopes, gradient = room[:2], room[2], room[3]
     bend, size = sign * (1.0 - 1.0 / probes.deviations**2), splat(0.0)
     for risk in live:
         store(slopes, risk * WIDTH, sign * _term(terms, ODD, risk))
     for turn in range(_MOST_TURNS):
-        gain, moved = _point(probes.correlations, live, slopes, point)
+        gain, moved = _point(probes.correlations[row], live, slopes, point)
         if live.size == 1 or (turn and total(moved) < _SETTLED):
             return
         size, along = size if turn else gain, splat(0.0)
@@ -125,7 +125,7 @@ def _find_flaws(
 
 @inline
 def _move_at(
-    probes: Probes, live: Ints, terms: Floats, flaws: Floats, point: Floats
+    probes: Probes, row: int, live: Ints, terms: Floats, flaws: Floats, point: Floats
 ) -> tuple[Lanes, Lanes]:
     """The move beyond the centre's, and the doubt in it."""
     spread = 1.0 / probes.deviations**2
@@ -133,7 +133,7 @@ def _move_at(
     for risk in live:
         y, partner = load(point, risk * WIDTH), probes.partners[risk]
         both, across = y * load(point, partner * WIDTH), 1.0 - y * y
-        mean = probes.correlations[risk, partner] - both
+        mean = probes.correlations[row, risk, partner] - both
         move += _term(terms, ODD, risk) * y + _term(terms, EVEN, risk) * (y * y + spread * across)
         move += _term(terms, CROSS, risk) * (both + spread * mean)
         flaw = _term(flaws, 0, risk) * (1.0 - 0.9 * across) + _term(flaws, 1, risk) * across
@@ -158,11 +158,11 @@ def _fill_row(
         _find_flaws(probes, probes.layout[row], live, values, i, terms, flaws)
         centre = load(values, i) - load(called, row * BLOCK + i)
         for side in range(2):
-            sign, points = 1.0 - 2.0 * side, found.points[2 * row + side]
-            _search(probes, live, terms, sign, room)
-            move, doubt = _move_at(probes, live, terms, flaws, room)
-            for risk in range(len(points)):
-                store(points, risk * BLOCK + i, load(room, risk * WIDTH))
+            sign = 1.0 - 2.0 * side
+            _search(probes, row, live, terms, sign, room)
+            move, doubt = _move_at(probes, row, live, terms, flaws, room)
+            for risk in range(found.points.shape[1]):
+                store(found.points[2 * row + side], risk * BLOCK + i, load(room, risk * WIDTH))
             store(found.amounts[side], row * BLOCK + i, at_least(sign * (centre + move), 0.0))
             store(doubts, side * BLOCK + i, doubt)
 

@@ -10,8 +10,19 @@ import numpy as np
 from gtfk._elementary import exp
 from gtfk._jit import Floats, Ints, inline, kernel
 from gtfk._lanes import WIDTH, Lanes, at_least, at_most, if_less, item, load, splat, store
-from gtfk_mc._margin.inside import ACCOUNTS, ENTRIES, EVENTS, NODES, READS, Inside
-from gtfk_mc._margin.law import DEVIATION, GROWTH, GROWTH_SLOPE, STATE, end_state
+from gtfk_mc._margin.inside import (
+    ACCOUNTS,
+    DRIFTED,
+    ENTRIES,
+    EVENTS,
+    LATE,
+    MODES,
+    NODES,
+    READS,
+    STEEPNESS,
+    Inside,
+)
+from gtfk_mc._margin.law import DEVIATION, GROWTH, GROWTH_SLOPE, MEAN, STATE, end_state
 from gtfk_mc._margin.scenarios import Scenarios, batch_of, is_still, normal, of_path
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._tables.protection import RANK, ProtectionTable
@@ -48,10 +59,13 @@ class InnerProtection(NamedTuple):
 
 
 class InnerExchange(NamedTuple):
-    """`forwards` are each row's median growth on the curves. `rates` is room for the paths'."""
+    """By row: the deviation of its logarithm, and its median growth on the curves.
+
+    `rates` is room for the paths'.
+    """
 
     risk: int
-    deviation: float
+    deviations: Floats
     forwards: Floats
     rates: Floats
 
@@ -80,11 +94,12 @@ def inner_states(
     own: InnerTable, ways: Scenarios, batch: int, entry: int, ends: Floats, out: Floats
 ) -> None:
     (pick, path), terms, start = batch_of(ways, batch), own.inside.entries[entry], own.start
-    late = terms[0]
+    drifted, late = terms[DRIFTED], terms[LATE]
     for i in range(0, BLOCK, WIDTH):
-        store(out, i, (1.0 - late) * of_path(start, STATE, i, path) + late * load(ends, i))
-    for mode in range(terms.size - 2):
-        risk, loading = own.inside.first_mode + mode, terms[2 + mode]
+        first, mean = of_path(start, STATE, i, path), of_path(start, MEAN, i, path)
+        store(out, i, first + drifted * (mean - first) + late * (load(ends, i) - mean))
+    for mode in range(terms.size - MODES):
+        risk, loading = own.inside.first_mode + mode, terms[MODES + mode]
         if loading != 0.0 and not is_still(ways, pick, risk, risk + 1):
             for i in range(0, BLOCK, WIDTH):
                 shift = of_path(start, DEVIATION, i, path) * normal(ways, pick, risk, i)
@@ -99,7 +114,7 @@ def exercised_share(gain: Lanes, steepness: float) -> Lanes:
 @inline
 def settle_inner(own: InnerTable, event: int, entry: int, x: Floats, registers: Floats) -> None:
     events, axis = own.table.events, own.table.axis
-    (_, gate, decided), steepness = events.links[event], own.inside.entries[entry, 1]
+    (_, gate, decided), steepness = events.links[event], own.inside.entries[entry, STEEPNESS]
     if not decided:
         settle_event(own.table, event, x, x[:0], registers)
         return
@@ -159,7 +174,7 @@ def _spread_gates(own: InnerTable, span: Ints, registers: Floats, path: int, out
 @inline
 def earlier_twin(inside: Inside, ways: Scenarios, batch: int) -> int:
     """A batch that moves this rate in the same way, or −1. Most probes move another factor."""
-    first, stop = inside.first_mode, inside.first_mode + inside.entries.shape[1] - 2
+    first, stop = inside.first_mode, inside.first_mode + inside.entries.shape[1] - MODES
     pick = batch_of(ways, batch)[0]
     for other in range(batch if is_still(ways, pick, first, stop) else 0):
         its = batch_of(ways, other)[0]
@@ -262,7 +277,8 @@ def start_exchange(
 @inline
 def end_exchange(own: InnerExchange, ways: Scenarios, batch: int, i: int) -> Lanes:
     pick, path = batch_of(ways, batch)
-    return of_path(own.rates, 0, i, path) * exp(own.deviation * normal(ways, pick, own.risk, i))
+    move = own.deviations[ways.turn[0]] * normal(ways, pick, own.risk, i)
+    return of_path(own.rates, 0, i, path) * exp(move)
 
 
 @kernel

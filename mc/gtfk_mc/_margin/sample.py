@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._elementary import exp, largest
-from gtfk._jit import Flags, Floats, Ints, inline, kernel
+from gtfk._jit import Floats, Ints, inline, kernel
 from gtfk._lanes import WIDTH, at_least, if_less, lane, load, splat, store, to_double, total
 from gtfk_mc._margin.probes import COUNT, Margins, Probes
 from gtfk_mc._margin.scenarios import Scenarios
@@ -25,9 +25,8 @@ _RESOLUTION, _GOLDEN = 1e-3, (5**0.5 - 1) / 2
 
 
 class Sample(NamedTuple):
-    """Risks are `root` times independent normals. weights[point] are 1 on average."""
+    """weights[point] are 1 on average."""
 
-    root: Floats
     tail: float
     directions: Any
     keys: Any
@@ -35,19 +34,11 @@ class Sample(NamedTuple):
     weights: Floats
 
 
-def live_root(correlations: Floats, live: Flags) -> Floats:
-    """A square root in which no risk needs the normal of one that ends before it."""
-    order = np.argsort(-live.sum(axis=0), kind="stable")
-    both, root = np.ix_(order, order), np.empty_like(correlations)
-    root[both] = np.linalg.cholesky(correlations[both] + 1e-7 * np.eye(order.size))
-    return root
-
-
 @inline
 def _batches(dimensions: int) -> int:
-    return (
-        1 if dimensions == 1 else 2 if dimensions == 2 else 4 if dimensions < 10 else MOST_BATCHES
-    )
+    if dimensions <= 2:
+        return max(dimensions, 1)
+    return 4 if dimensions < 10 else MOST_BATCHES
 
 
 @kernel
@@ -64,10 +55,8 @@ def choose_sample(
     for i in range(0, BLOCK, WIDTH):
         at, doubted = row * BLOCK + i, splat(0.0)
         for side in range(2):
-            own, other = (
-                load(found.amounts, side * layer + at),
-                load(found.amounts, (1 - side) * layer + at),
-            )
+            own = load(found.amounts, side * layer + at)
+            other = load(found.amounts, (1 - side) * layer + at)
             size = at_least(at_least(own, _OF_THE_OTHER * other), _OF_THE_MEAN * usual)
             doubted = if_less(size, load(doubts, side * BLOCK + i), 1.0, doubted)
         store(found.sampled, at, doubted)
@@ -80,11 +69,30 @@ def choose_sample(
                 count += 1
     ways.counts[row], found.counts[row] = count, 2 * (count > 0)
     if count:
-        _draw(sample, live, probes.deviations, sample.block[0] * rows + row, ways.normals[:batches])
+        number, root = sample.block[0] * rows + row, _root(probes.correlations[row], live)
+        _draw(sample, live, root, probes.deviations, number, ways.normals[:batches])
 
 
 @kernel
-def _draw(sample: Sample, live: Ints, deviations: float, number: int, normals: Floats) -> None:
+def _root(correlations: Floats, live: Ints) -> Floats:
+    """The Cholesky factor of the live risks. One that the earlier ones settle adds no column."""
+    root = np.zeros((live.size, live.size))
+    for i in range(live.size):
+        for j in range(i + 1):
+            left = correlations[live[i], live[j]]
+            for k in range(j):
+                left -= root[i, k] * root[j, k]
+            if i == j:
+                root[i, i] = left**0.5 if left > 1e-10 else 0.0
+            elif root[j, j] and abs(left) > 1e-12:
+                root[i, j] = left / root[j, j]
+    return root
+
+
+@kernel
+def _draw(
+    sample: Sample, live: Ints, root: Floats, deviations: float, number: int, normals: Floats
+) -> None:
     (batches, risks, _), size = normals.shape, len(normals) * BLOCK
     # This spread gives the points about the mean square of those in the tail. It varies, or the
     # quantile would always fall at one place in its stratum.
@@ -92,7 +100,7 @@ def _draw(sample: Sample, live: Ints, deviations: float, number: int, normals: F
     drawn = np.empty(size, np.float32)
     run = (number // SCRAMBLINGS * size) & 0x7FFFFFFF, number % SCRAMBLINGS
     normals[:], sample.weights[:size] = 0.0, 0.0
-    for k, source in enumerate(live):
+    for k in range(live.size):
         if k < len(sample.directions):
             sobol_normals(sample.directions[k], sample.keys[k], run, drawn)
         else:
@@ -100,8 +108,8 @@ def _draw(sample: Sample, live: Ints, deviations: float, number: int, normals: F
         for point in range(0, size, WIDTH):
             z = to_double(load(drawn, point))
             store(sample.weights, point, load(sample.weights, point) + z * z)
-        for risk in live:
-            loading = sample.root[risk, source] * variance**0.5
+        for j, risk in enumerate(live):
+            loading = root[j, k] * variance**0.5
             for batch in range(batches if loading else 0):
                 for i in range(0, BLOCK, WIDTH):
                     at, z = (batch * risks + risk) * BLOCK + i, load(drawn, batch * BLOCK + i)
@@ -149,15 +157,13 @@ def sampled_margins(
     for last in range(count):
         if last + 1 < count and ways.picks[0, last + 1]:
             continue
-        path, own = (
-            ways.paths[last],
-            flat[(last - ways.picks[0, last]) * BLOCK : (last + 1) * BLOCK],
-        )
+        first, path = last - ways.picks[0, last], ways.paths[last]
+        own = flat[first * BLOCK : (last + 1) * BLOCK]
         for side in range(2):
             sign, base = 1.0 - 2.0 * side, called[row, path]
             point = _quantile_point(own, sign, base, sample)
             for each in range(path, path + 1 if row else BLOCK):
                 found.amounts[side, row, each] = max(sign * (own[point] - base), 0.0)
-                for risk in range(ways.normals.shape[1]):
+                for risk in range(found.points.shape[1]):
                     normal = ways.normals[point // BLOCK, risk, point % BLOCK]
                     found.points[2 * row + side, risk, each] = normal

@@ -16,18 +16,19 @@ from gtfk_mc._simulation.exposure import add_to
 from gtfk_mc._simulation.period_values import PeriodValues
 
 
-def initial_margins(block: Block, values: PeriodValues, called: Floats) -> Margins:
+def initial_margins(block: Block, values: PeriodValues, called: Floats, parted: bool) -> Margins:
+    """If they are to be `parted` among scenarios, they keep their points."""
     model, turn, rows = values.model, block.tape.turn, values.rows
-    probes, risks = model.probes, len(model.root)
+    probes, risks = model.probes, model.probes.partners.size
     found = Margins(
         block.empty("margins", 2, rows),
-        block.empty("margin points", 2 * rows, risks),
+        block.empty("margin points", 2 * rows, risks * parted),
         block.empty("sampled", rows),
         np.zeros(rows, np.int64),
     )
     weights, doubts = block.empty("weights", MOST_BATCHES).reshape(-1), block.empty("doubts", 2)
     draws = directions(), block.inner_keys(risks), block.tape.block
-    sample = Sample(model.root, 1 - model.quantile, *draws, weights)
+    sample = Sample(1 - model.quantile, *draws, weights)
     picks, paths = np.zeros((2, 1, MOST_BATCHES * BLOCK), np.int64)
     normals = block.empty("inner normals", MOST_BATCHES, risks)
     ways = Scenarios(turn, np.zeros(rows, np.int64), picks, paths[0], normals)

@@ -90,7 +90,8 @@ class Member:
         self.margining = Margining.of(csa, self.days) if csa else None
         self.margin_model: MarginModel | None = None
         self._insides, margins = list[Inside](), None
-        if csa and csa.initial_margin_quantile:
+        self._parted = allocate or builders is not None
+        if csa and csa.initial_margin_quantile and self.position.holdings:
             margins = MarginBuilder(lattice, builder, self.position, self.days)
             self._insides = margins.insides(builder, self.position)
             self.margin_model = margins.model(self._insides, csa.initial_margin_quantile)
@@ -113,8 +114,8 @@ class Member:
         exposure = self._margined(block, values)
         if self.margin_model is None:
             return exposure
-        inner = self.period_values(block)
-        return exposure._replace(initial=initial_margins(block, inner, exposure.called))
+        initial = initial_margins(block, self.period_values(block), exposure.called, self._parted)
+        return exposure._replace(initial=initial)
 
     def _margined(self, block: Block, values: Floats) -> Exposure:
         """After variation margin alone."""
@@ -150,11 +151,8 @@ class Member:
 
     def _allocate(self, block: Block, exposure: Exposure, weights: Weights, shares: Floats) -> None:
         """Euler contributions."""
-        own, parts, model = (
-            block.empty("own parts", 2, self.nodes.size),
-            _NO_MARGINS,
-            self.margin_model,
-        )
+        own = block.empty("own parts", 2, self.nodes.size)
+        parts, model = _NO_MARGINS, self.margin_model
         for (trade, insides), sums in zip(self.trades, shares, strict=True):
             values = PositionValues(trade, block, self.party).total("trade")
             if model and exposure.initial:

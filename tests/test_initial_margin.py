@@ -83,6 +83,7 @@ TODAYS_BOOKS = {
     "short peg": (PEG, dollars_for_euros(15)),
     "peg": (PEG, dollars_for_euros(91)),
     "far foreign": (USUAL, [swaption("a", 30, 0.033, currency="USD")]),
+    "two far": (USUAL, [swaption(each, 45, 0.033, currency=each) for each in ("EUR", "USD")]),
 }
 
 
@@ -102,11 +103,15 @@ def test_todays_margin_against_daily_paths_and_closed_forms(name, mirror):
 
 
 @pytest.mark.parametrize("trades", [[], [swap(start=day(-800), end="1Y")]], ids=["none", "expired"])
-def test_a_set_with_nothing_left_needs_no_margin(trades):
-    found = value(
-        market(HULL_WHITE, funding=mc.Funding(0.01, 0.0)), trades, MARGINED, allocate=True
-    )
-    assert (found.mva, found.cva) == (0, 0)
+def test_a_set_with_nothing_left_needs_no_margin_until_its_first_trade(trades):
+    world = market(HULL_WHITE, funding=mc.Funding(0.01, 0.0))
+    options = {"paths": 512, "dates": "1Y"}
+    book = mc.NettingSet("set", "A", trades, MARGINED)
+    assert value(world, trades, MARGINED, allocate=True).mva == 0
+    assert not any(row[4] for row in mc.risk(world, book, **options).select("zero_rate"))
+    alone = value(world, [swap("new")], MARGINED, **options).mva
+    assert mc.incremental_xva(world, book, swap("new"), **options).mva == pytest.approx(alone)
+    assert alone > 0
 
 
 def check_breaches(folder, world, trades, csa, dates, paths):

@@ -128,17 +128,18 @@ def test_steps_that_have_ended_are_dropped():
 
 
 def test_initial_margin_follows_the_volatility_of_its_date():
-    flow, csa = (
-        mc.Cashflow(id="zero", amount=1, date=day(3650)),
-        mc.Csa(initial_margin_quantile=0.99),
-    )
-    world, days = (
-        market(FittedModel.hull_white(CURVE, 0.1, GAUSSIAN)),
-        np.array([0, 300, 700, 1500]),
-    )
-    found = value(world, [flow], csa, dates=[day(int(k)) for k in days[1:]]).initial_margin
-    spread = GAUSSIAN(days / 365) * duration(10 - days / 365) * duration(14 / 365, 0.2) ** 0.5
-    expected = -CURVE.value(10) * np.expm1(-stats.norm.ppf(0.99) * spread - spread**2 / 2)
+    flow = mc.Cashflow(id="zero", amount=1, date=day(3650))
+    csa = mc.Csa(initial_margin_quantile=0.99)
+    world, days = market(FittedModel.hull_white(CURVE, 0.1, GAUSSIAN)), [0, 300, 700, 1500]
+    found = value(world, [flow], csa, dates=list(map(day, days[1:]))).initial_margin
+    t, period = np.array(days) / 365, 14 / 365
+    spread = GAUSSIAN(t) * duration(10 - t - period) * duration(period, 0.2) ** 0.5
+    # Interest lowers the margin, down to 0. Its rate is normal in the flow's forward measure.
+    variance = np.array([integral(lambda s, u=u: np.exp(0.2 * (s - u)), u) for u in t])
+    z = stats.norm.ppf(np.arange(0.5, 10_000) / 10_000)[:, None]
+    rates = CURVE.forward(t) - variance * duration(10 - t) + variance**0.5 * z
+    fall = rates * period - stats.norm.ppf(0.99) * spread - spread**2 / 2
+    expected = CURVE.value(10) * np.maximum(-np.expm1(fall), 0).mean(axis=0)
     np.testing.assert_allclose(found, expected, rtol=0.003)
 
 

@@ -25,6 +25,8 @@ _MOST_TURNS, _SETTLED = 5, 0.02
 # The shares of the margin at which each flaw alone has the path sampled: a value that turns back,
 # smooth curvature across the direction, a ladder's misfit there, and an option's kink in a mode.
 _FOLD, _CURVATURE, _MISFIT, _KINK = 0.05, 1.0, 0.2, 0.05
+# A risk that is partly along the direction is read between its probes, so its flaws weigh more.
+_ASLANT = 6.0
 
 
 @inline
@@ -136,7 +138,8 @@ def _move_at(
         mean = probes.correlations[row, risk, partner] - both
         move += _term(terms, ODD, risk) * y + _term(terms, EVEN, risk) * (y * y + spread * across)
         move += _term(terms, CROSS, risk) * (both + spread * mean)
-        flaw = _term(flaws, 0, risk) * (1.0 - 0.9 * across) + _term(flaws, 1, risk) * across
+        flaw = _term(flaws, 0, risk) * (1.0 - 0.9 * across)
+        flaw += _term(flaws, 1, risk) * across * (1.0 + _ASLANT * y * y)
         flaw += _term(flaws, 2, risk)
         doubt += flaw * flaw
     return move, sqrt(doubt)

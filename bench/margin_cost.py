@@ -3,6 +3,7 @@
 python bench/margin_cost.py
 """
 
+import datetime
 import statistics
 import time
 
@@ -24,11 +25,25 @@ def straddles(currencies: int) -> list[mc.Trade]:
     ]
 
 
+def caps(currencies: int) -> list[mc.Trade]:
+    """Their options expire on most days of every margin period."""
+    return [
+        mc.Cap(
+            id=f"C{k}",
+            notional=1e6,
+            strike=0.03,
+            start=TERMS["start"] + datetime.timedelta(11 * k),
+            end="3Y",
+            currency=books.CURRENCIES[k % currencies],
+            position="long" if k % 5 < 3 else "short",
+        )
+        for k in range(30)
+    ]
+
+
 def seconds(market: mc.Market, trades: list[mc.Trade], quantile: float | None) -> float:
-    book, start = (
-        mc.NettingSet("N", "C0", trades, mc.Csa(initial_margin_quantile=quantile)),
-        time.process_time(),
-    )
+    book = mc.NettingSet("N", "C0", trades, mc.Csa(initial_margin_quantile=quantile))
+    start = time.process_time()
     mc.xva(market, book, paths=16_384, dates="2W", threads=1)
     return time.process_time() - start
 
@@ -36,7 +51,7 @@ def seconds(market: mc.Market, trades: list[mc.Trade], quantile: float | None) -
 def main() -> None:
     for currencies in (1, 3):
         market = books.market(currencies=currencies)
-        for build in (swaps, straddles):
+        for build in (swaps, caps, straddles):
             trades = build(currencies)
             seconds(market, trades, 0.99)
             pairs = [[seconds(market, trades, q) for q in (None, 0.99)] for _ in range(3)]

@@ -139,7 +139,8 @@ def peak_rss_mb() -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Value a JSON comparison case.")
     parser.add_argument("case", type=Path)
-    parser.add_argument("--paths", type=int, default=16_384)
+    # The small DVA of a long option needs this many to come within 0.5%.
+    parser.add_argument("--paths", type=int, default=2**20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int)
     parser.add_argument("--risk", action="store_true", help="add the curve and spot buckets")

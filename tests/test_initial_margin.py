@@ -1,12 +1,14 @@
 """Initial margin, against nested simulations and against the paths' own moves."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
 
+import gtfk
 import gtfk_mc as mc
 from closed_forms import hull_white_bond
 from daily_paths import Setting, caplet, swaption
@@ -297,3 +299,63 @@ def test_initial_margin_follows_fixings_inside_the_period(trades, days_to_fixing
     bare = dataclasses.replace(csa, initial_margin_quantile=None)
     move = value(world, trades, bare, pfe_quantile=0.99, **options).pfe[1]
     assert found.initial_margin[1] / CURVE.value(first / 365) == pytest.approx(move, rel=0.04)
+
+
+def overnight_less_term(period, paths):
+    """A monthly basis swap from today, and its gain over the period on daily paths."""
+    world = market(FittedModel.black_karasinski(Curve.flat(0.04), 0.05, 0.3))
+    terms = {"pay_months": 1, "receive_months": 1, "receive_overnight": True, "fixing_lag": 0}
+    trade = mc.BasisSwap(id="b", notional=1e6, start=day(0), end="4M", **terms)
+    edges, dates = [0, 31, 59, 90, 120], [day(k) for k in range(1, period + 1)]
+    rates = mc.simulate(world, dates, paths=paths, maturities=list(map(day, edges[1:])))["IR:EUR"]
+    gains = 0.0
+    for k, (start, end) in enumerate(itertools.pairwise(edges)):
+        if start < period:
+            last, term = min(end, period), 1 / rates.bonds[:, start, k]
+            owed = term * rates.bonds[:, last, k] if end > period else term
+            earned = rates.discount[:, start] / rates.discount[:, last]
+            gains += 1e6 * (earned - owed) * math.exp(0.04 * (period - last) / 365)
+    return world, trade, dates, gains
+
+
+@pytest.mark.parametrize("period", [14, 45, 92])
+def test_overnight_interest_offsets_fixings_inside_the_period(period):
+    world, trade, dates, gains = overnight_less_term(period, paths := 2**16)
+    csa = dataclasses.replace(MARGINED, mpor_days=period)
+    found = value(world, [trade], csa, dates=dates).initial_margin[0]
+    error = 4 * math.sqrt(0.01 * 0.99 / paths)
+    low, high = np.quantile(-gains, [0.99 - error, 0.99 + error])
+    assert 0.98 * low < found < 1.02 * high
+
+
+def test_an_overnight_swap_that_ends_inside_the_period():
+    """Its risk is that of a week's integral of a Brownian motion."""
+    trades = [swap(notional=1e8, end=day(7), overnight=True, fixed_rate=0.02)]
+    world, options = market(HULL_WHITE), {"dates": list(map(day, range(1, 8))), "paths": 2}
+    deviation = 1e8 * 0.01 * math.sqrt((7 / 365) ** 3 / 3)
+    found = value(world, trades, MARGINED, **options).initial_margin[0]
+    assert found == pytest.approx(stats.norm.ppf(0.99) * deviation, rel=0.01)
+
+
+def test_overnight_swaps_that_cancel_take_no_margin_between_them():
+    world = market(HULL_WHITE, funding=mc.Funding(0.01, 0.0))
+    pair = [swap(side, side=side, end="1Y", overnight=True) for side in ("payer", "receiver")]
+    found = value(world, [*pair, swap(end="2Y")], MARGINED, allocate=True)
+    shares = [found.allocation[each.id]["mva"] for each in pair]
+    assert shares[0] == pytest.approx(-shares[1])
+    assert 0 < shares[0] < found.mva
+
+
+STEPS = Piecewise([0.2, 2, 3], [1.0, 0.2, 1.2])
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        FittedModel.garch(CURVE, 0.05, Piecewise(STEPS.times, 0.6 * np.array(STEPS.values))),
+        FittedModel(gtfk.CEV(0.2, 1.0, 0.5, 0.8), 1.0, CURVE, vol_scale=STEPS),
+    ],
+    ids=["garch", "cev"],
+)
+def test_the_drift_in_a_period_is_that_of_its_own_volatility(rates, tmp_path):
+    check_breaches(tmp_path, market(rates), [swap(end="2Y")], MARGINED, [day(100)], 2**16)

@@ -21,6 +21,7 @@ from gtfk_mc._adjoint.tallies import (
     times,
 )
 from gtfk_mc._margin.inside import ACCOUNTS, ENTRIES, EVENTS, NODES, READS, STEEPNESS
+from gtfk_mc._margin.interest import stretch_count
 from gtfk_mc._margin.readers import (
     InnerExchange,
     InnerProtection,
@@ -30,6 +31,7 @@ from gtfk_mc._margin.readers import (
     end_exchange,
     end_states,
     exercised_share,
+    inner_earnings,
     inner_states,
     protection_places,
     settle_inner,
@@ -134,7 +136,7 @@ def _pull_rows(
     to: TableTallies,
     gated: bool,
 ) -> None:
-    """Through the reads and accounts. `arrays` are the end states, the slopes, and a spare row."""
+    """Through the reads and accounts. `arrays` are the end states, the slopes, and spare rows."""
     (ends, slopes, spare), table, span = arrays, own.table, own.inside.spans[ways.turn[0]]
     reads, axis, start, end = table.reads, table.axis, span[NODES], span[NODES + 1]
     for number in range(span[READS], span[READS + 1]):
@@ -143,11 +145,12 @@ def _pull_rows(
         for i in range(0, BLOCK if gated and 0 < gate < reads.gates else 0, WIDTH):
             value = read(reads.splines, number * axis.size, place(axis, load(ends, i)))
             add_slopes(room.slopes, gate, i, times(slopes_at(slopes, i), value))
+    inner_earnings(own, ways, batch, spare)
     for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):
-        number = own.inside.accounts[k]
+        number = own.inside.interest.numbers[k]
         (_, gate, node), weight = table.accounts[number], table.account_weights[number]
         for i in range(0, BLOCK, WIDTH):
-            grown = times(slopes_at(slopes, i), account_growth(own, ways, batch, k, i))
+            grown = times(slopes_at(slopes, i), account_growth(own, start, k, spare, i, -1))
             add_slopes(room.slopes, gate, i, times(grown, weight))
             grown = times(grown, load(room.registers, gate * BLOCK + i))
             add_slopes(to.accounts, number, 0, grown)
@@ -167,7 +170,8 @@ def pull_inner_values(
 ) -> None:
     table, span, count = own.table, own.inside.spans[ways.turn[0]], ways.counts[ways.turn[0]]
     first, stop, none = span[EVENTS], span[EVENTS + 1], (room.shares[:0], room.slopes)
-    ends, spare, merged = np.empty(BLOCK), np.empty(BLOCK), np.empty((3, 1, BLOCK))
+    ends, merged = np.empty(BLOCK), np.empty((3, 1, BLOCK))
+    spare = np.empty((stretch_count(own.inside.interest, ways.turn[0]) + 1) * BLOCK)
     twins = np.empty(count, np.int64)
     for batch in range(count):
         twins[batch] = earlier_twin(own.inside, ways, batch)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gtfk._grid import deviation_after
 from gtfk._jit import Flags, Floats, Ints
+from gtfk_mc._margin.interest import Accounts, Interest
 from gtfk_mc._margin.modes import Modes
 from gtfk_mc._tables.table_builder import TableBuilder
 from gtfk_mc._tables.values import ValueTable
@@ -22,17 +23,15 @@ DRIFTED, LATE, STEEPNESS, MODES = range(4)
 
 class Inside(NamedTuple):
     """spans[row] holds the range of the reads, that of the events in the period, their first entry,
-    the range of the `accounts`, and the period's two nodes.
+    the range of the accounts in `interest`, and the period's two nodes.
 
-    An event has an entry for each period that it is in. The terms of an account are its growth on
-    the curve from the period's start, and the share of the period before its own. `rate` and
-    `first_mode` are numbers of risks.
+    An event has an entry for each period that it is in. `rate` and `first_mode` are numbers of
+    risks.
     """
 
     spans: Ints
     entries: Floats
-    accounts: Ints
-    account_terms: Floats
+    interest: Interest
     rate: int
     first_mode: int
 
@@ -46,7 +45,6 @@ class Inside(NamedTuple):
         first_mode: int,
     ) -> "Inside":
         """The builder's last rows are the ends of the periods, with their flows stopped."""
-        times, curve = builder.rates.nodes, builder.rates.fitted.curve
         rows = np.arange(builder.times.size)[-len(modes.motion.noise) :]
         nodes = np.array([builder.rows.cutoffs[rows], builder.rows.nodes[rows]])
         events = np.searchsorted(table.events.links[:, 0], nodes)
@@ -57,17 +55,13 @@ class Inside(NamedTuple):
         )
         reads[1, read] = reads[0, read] + sizes
 
-        accounts = np.argsort(table.accounts[:, 0], kind="stable")
-        row, _, node = table.accounts[accounts].T
-        bounds = np.searchsorted(row, [rows, rows + 1])
-        start, end = builder.cutoffs[row], builder.times[row]
-        since = np.maximum(times[node], start)
-        terms = curve.value(since) / curve.value(end), (since - start) / (end - start + 1e-100)
-
+        accounts = Accounts.of(builder, table, rows.size)
+        bounds = np.searchsorted(accounts.rows + rows[0], [rows, rows + 1])
         firsts = np.append(0, np.cumsum(events[1] - events[0]))
         spans = np.vstack((reads[:, rows], events, firsts[:-1], bounds, nodes)).T.copy()
         entries = _entries(builder, modes, events, firsts)
-        return cls(spans, entries, accounts, np.column_stack(terms), rate, first_mode)
+        interest = Interest.of(accounts, modes.motion, modes.blends)
+        return cls(spans, entries, interest, rate, first_mode)
 
     def has_any(self, column: int) -> Flags:
         """By row, of the range that starts in that column of the spans."""

@@ -14,9 +14,9 @@ from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.splines import Axis, place, read, to_splines
 
 # A start's rows of paths: the state; its mean and deviation at the end; and the growth of money
-# beyond today's forward, with the slope of that in the end's normal.
-STATE, MEAN, DEVIATION, GROWTH, GROWTH_SLOPE = (k * BLOCK for k in range(5))
-START_ROWS = 5
+# beyond today's forward, with its terms in a shift of the state by deviations, and in its square.
+START_ROWS = 6
+STATE, MEAN, DEVIATION, GROWTH, GROWTH_SLOPE, GROWTH_BEND = (k * BLOCK for k in range(START_ROWS))
 
 
 class Law(NamedTuple):
@@ -36,10 +36,11 @@ def period_law(factor: Factor, nodes: Ints, closing: Ints, drift: float, grows: 
     """From each of `nodes` to its `closing` one. `drift` is that of the factor's normal."""
     starts, ends = factor.nodes[nodes], factor.nodes[closing]
     shares, kinds = np.unique(factor.noise_shares(starts, ends).round(9), return_inverse=True)
-    p, period, size = factor.fitted.model._potential, float(ends[0] - starts[0]), factor.grid.size
+    model, period, size = factor.fitted.model, float(ends[0] - starts[0]), factor.grid.size
     moves = np.empty((shares.size, 2, size))
     for share, own in zip(shares.tolist(), moves, strict=True):
-        _moments(p, share * p.sigma, period, factor.grid.nodes, own)
+        calmed = model if share == 1 else model._calmed(share)
+        _moments(calmed._potential, period, factor.grid.nodes, own)
     moves[:, 0] += drift * moves[:, 1]
 
     growths, ones = np.empty((nodes.size * grows, size)), np.ones(size)
@@ -62,7 +63,7 @@ def typical_growths(law: Law, start: int) -> Floats:
 
 
 @kernel
-def _moments(p: Potential, sigma: float, period: float, states: Floats, out: Floats) -> None:
+def _moments(p: Potential, period: float, states: Floats, out: Floats) -> None:
     """The mean move and the deviation of a Gaussian that follows the drift, by implicit steps."""
     steps = 8 + int(100 * period)
     length = period / steps
@@ -71,7 +72,7 @@ def _moments(p: Potential, sigma: float, period: float, states: Floats, out: Flo
         for _ in range(steps):
             drift, slope, _square = mean_drift(p, mean, variance)
             mean += length * drift / (1.0 - 0.5 * length * slope)
-            variance += length * (2.0 * slope * variance + sigma**2) / (1.0 - length * slope)
+            variance += length * (2.0 * slope * variance + p.sigma**2) / (1.0 - length * slope)
             variance = at_least(variance, 0.0)
         store(out, i, mean - load(states, i))
         store(out, states.size + i, sqrt(variance))
@@ -88,12 +89,14 @@ def start_period(law: Law, turn: Ints, states: Floats, start: Floats) -> None:
         store(start, STATE + i, x)
         store(start, MEAN + i, x + read(law.moves, offset, where))
         store(start, DEVIATION + i, deviation)
+        growth = higher = lower = splat(0.0)
         if law.growths.size:
             growth = read(law.growths, row * axis.size, where)
             higher = read(law.growths, row * axis.size, place(axis, x + deviation))
-            store(start, GROWTH + i, growth)
-            # On average the state is half way to its end.
-            store(start, GROWTH_SLOPE + i, 0.5 * (higher - growth))
+            lower = read(law.growths, row * axis.size, place(axis, x - deviation))
+        store(start, GROWTH + i, growth)
+        store(start, GROWTH_SLOPE + i, 0.5 * (higher - lower))
+        store(start, GROWTH_BEND + i, 0.5 * (higher + lower) - growth)
 
 
 @inline

@@ -14,7 +14,7 @@ from gtfk_mc._margin.motion import Motion
 from gtfk_mc._margin.probes import Probes, Risks
 from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.lattice import Lattice
-from gtfk_mc._tables.position import Position, PositionBuilder
+from gtfk_mc._tables.position import Holding, Position, PositionBuilder
 from gtfk_mc._tables.table_builder import TableBuilder
 
 # Within so many margin periods of a period's end, an option's kink has not yet smoothed out.
@@ -42,10 +42,11 @@ class MarginBuilder:
         self._nodes, self._closing = rows.cutoffs[-days.size :], rows.nodes[-days.size :]
         self._period = round(365 * lattice.timeline.nodes[self._closing[0]])
         self._tables = _tables_of(builder, position)
-        self._modes = {
-            currency: Modes.of(self._tables[currency], table, self._calls, self._period)
-            for currency, _, table, _ in position.holdings
-        }
+        self._foreign = [each.currency for each in position.holdings if each.spot]
+        names = {name for name in self._factors if not name.startswith("FX:")}
+        names |= {lattice.market._rate_factor} if self._foreign else set()
+        self._laws = {name: self._law(name) for name in names}
+        self._modes = {each.currency: self._modes_of(each) for each in position.holdings}
         sizes = [len(self._factors), *(len(each.blends) for each in self._modes.values())]
         *firsts, self._count = np.cumsum(sizes).tolist()
         self._first_modes = dict(zip(self._modes, firsts, strict=True))
@@ -66,16 +67,13 @@ class MarginBuilder:
 
     def model(self, insides: list[Inside], quantile: float) -> MarginModel:
         market, number = self._lattice.market, self._factors.index
-        foreign = [each.currency for each in self._position.holdings if each.spot]
-        names = {name for name in self._factors if not name.startswith("FX:")}
-        laws = {name: self._law(name) for name in names | {market._rate_factor for _ in foreign}}
-        deviations, correlations = joint_law(market, self._parts(laws), self._count)
+        deviations, correlations = joint_law(market, self._parts(), self._count)
         exchanges = {
             currency: (deviations[:, number(f"FX:{currency}")].copy(), self._medians(currency))
-            for currency in foreign
+            for currency in self._foreign
         }
         probes = Probes.of(self._risks(insides, deviations > 0, correlations), quantile)
-        return MarginModel(self._factors, laws, exchanges, probes, quantile)
+        return MarginModel(self._factors, self._laws, exchanges, probes, quantile)
 
     def _factor(self, name: str) -> Factor:
         lattice, own = self._lattice, name[3:]
@@ -95,6 +93,10 @@ class MarginBuilder:
         ends = self._nodes, self._closing
         return period_law(self._factor(name), *ends, drift, grows and name.startswith("IR:"))
 
+    def _modes_of(self, holding: Holding) -> Modes:
+        builder, law = self._tables[holding.currency], self._laws[f"IR:{holding.currency}"]
+        return Modes.of(builder, holding.table, law.growths, self._calls, self._period)
+
     def _medians(self, currency: str) -> Floats:
         times = self._lattice.timeline.nodes
         names = self._lattice.market._rate_factor, f"IR:{currency}"
@@ -105,9 +107,9 @@ class MarginBuilder:
     def _motion(self, name: str) -> Motion:
         return Motion.of(self._factor(name).fitted, self._calls, self._period)
 
-    def _parts(self, laws: dict[str, Law]) -> list[Part]:
+    def _parts(self) -> list[Part]:
         """An exchange rate moves with its own noise, and with the interest on both currencies."""
-        parts, base = [], self._lattice.market._rate_factor
+        parts, laws, base = [], self._laws, self._lattice.market._rate_factor
         for risk, name in enumerate(self._factors):
             if name in laws:
                 parts.append(Part(risk, name, self._motion(name).end * self._is_random(name)))
@@ -133,11 +135,11 @@ class MarginBuilder:
                 covered = protection.entries_of_last(table.nodes.size, held.size) >= 0
                 live[:, number(f"CR:{name}")] |= covered
                 held |= covered
-            rate, kinked = inside.rate, self._modes[currency].kinked.T
+            rate, own = inside.rate, self._modes[currency]
             live[:, rate], rungs[:, rate] = held, self._rungs(self._tables[currency])
-            modes = slice(inside.first_mode, inside.first_mode + kinked.shape[1])
+            modes = slice(inside.first_mode, inside.first_mode + len(own.blends))
             live[:, modes] = (held & moving[:, rate])[:, None]
-            partners[modes], paired[:, modes] = rate, kinked
+            partners[modes], paired[:, modes] = rate, own.paired.T
             if spot:
                 fx = number(f"FX:{currency}")
                 live[:, fx], paired[:, fx], partners[fx] = held, True, rate

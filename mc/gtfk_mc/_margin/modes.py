@@ -5,31 +5,39 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints
+from gtfk_mc._margin.interest import Accounts
 from gtfk_mc._margin.motion import Motion
 from gtfk_mc._tables.table_builder import TableBuilder
 from gtfk_mc._tables.values import ValueTable
 
 # A further day gets a mode if it has this share of the first one's variance left.
 _WORTH_A_MODE = 0.01
+# Over more days than this, the rate's level moves enough to scale what any of its modes does.
+_SHORT_PERIOD = 21
 
 
 class Modes(NamedTuple):
     """blends[mode, row] are normals, independent of each other and of the period's end, or 0.
 
     Events whose size depends on the path get a mode for each of their days, the largest first. All
-    others get one between them, which leaves none of their sum's variance out. A mode is `kinked`
-    on a row where an option's payoff turns on it.
+    others and the overnight interest get one between them, which leaves none of their sum's
+    variance out. A mode is `paired` on a row where its effect turns on the rate's end.
     """
 
     motion: Motion
     blends: Floats
-    kinked: Flags
+    paired: Flags
 
     @classmethod
-    def of(cls, builder: TableBuilder, table: ValueTable, calls: Ints, period: int) -> "Modes":
-        """`calls` are days from today."""
-        motion = Motion.of(builder.rates.fitted, calls, period)
+    def of(
+        cls, builder: TableBuilder, table: ValueTable, growths: Floats, calls: Ints, period: int
+    ) -> "Modes":
+        """`growths` are those of the rate's law, and `calls` are days from today."""
+        motion, at = Motion.of(builder.rates.fitted, calls, period), builder.rates.start
         net, lone, kinks = _daily_sizes(builder, table, calls[:, None] + np.arange(period + 1))
+        if growths.size:
+            stakes = Accounts.of(builder, table, calls.size).daily_stakes(calls.size, period)
+            net = net + stakes * (growths[:, at + 1] - growths[:, at - 1])[:, None] / motion.memory
         blends, rows = [motion.end], np.arange(calls.size)
         left = lone**2 * (motion.variances - motion.shape(motion.end) ** 2)
         least = _WORTH_A_MODE * left.max(axis=1)
@@ -43,9 +51,9 @@ class Modes(NamedTuple):
         modes = np.array([*blends[1:], _new_part(motion.blend(net), blends)])
 
         used = np.count_nonzero(modes, axis=2) > 0
-        kinked = used & kinks[:, 1:-1].any(axis=1)
-        kinked[-1] = False
-        return cls(motion, modes[used.any(axis=1)], kinked[used.any(axis=1)])
+        paired = np.full(used.shape, period > _SHORT_PERIOD)
+        paired[:-1] |= kinks[:, 1:-1].any(axis=1)
+        return cls(motion, modes[used.any(axis=1)], (used & paired)[used.any(axis=1)])
 
 
 def _daily_sizes(builder: TableBuilder, table: ValueTable, days: Ints) -> list[Any]:

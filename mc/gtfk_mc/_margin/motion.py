@@ -38,11 +38,16 @@ class Motion(NamedTuple):
         return self.noise * self.decay[-1]
 
     @property
+    def memory(self) -> float:
+        """The share of a shift at the start that the state keeps, on average over the period."""
+        return float(self.decay[1:, 0].mean())
+
+    @property
     def shift(self) -> Floats:
         """That of the shift at the start which has the same effect on the state's time average."""
         weights = np.ones(self.drifted.size)
         weights[[0, -1]] = 0.5
-        return self.blend(weights / self.decay[:, 0].sum())
+        return self.blend(weights / weights.sum() / self.memory)
 
     @property
     def variances(self) -> Floats:

@@ -23,7 +23,7 @@ from gtfk_mc._sampling.normals import BLOCK
 
 _MOST_TURNS, _SETTLED = 5, 0.02
 # The shares of the margin at which each flaw alone has the path sampled: a value that turns back,
-# smooth curvature across the direction, a ladder's misfit there, and an option's kink in a mode.
+# smooth curvature across the direction, a ladder's misfit there, and a paired mode's bends.
 _FOLD, _CURVATURE, _MISFIT, _KINK = 0.05, 1.0, 0.2, 0.05
 # A risk that is partly along the direction is read between its probes, so its flaws weigh more.
 _ASLANT = 6.0

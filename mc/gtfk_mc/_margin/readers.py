@@ -22,7 +22,8 @@ from gtfk_mc._margin.inside import (
     STEEPNESS,
     Inside,
 )
-from gtfk_mc._margin.law import DEVIATION, GROWTH, GROWTH_SLOPE, MEAN, STATE, end_state
+from gtfk_mc._margin.interest import fill_earnings, stretch_count
+from gtfk_mc._margin.law import DEVIATION, GROWTH, MEAN, STATE, end_state
 from gtfk_mc._margin.scenarios import Scenarios, batch_of, is_still, normal, of_path
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._tables.protection import RANK, ProtectionTable
@@ -126,16 +127,19 @@ def settle_inner(own: InnerTable, event: int, entry: int, x: Floats, registers: 
 
 
 @inline
-def account_growth(own: InnerTable, ways: Scenarios, batch: int, k: int, i: int) -> Lanes:
-    """That of the row's k-th account, up to the period's end."""
-    (pick, path), inside = batch_of(ways, batch), own.inside
-    (forward, before), now = inside.account_terms[k], inside.spans[ways.turn[0], NODES]
-    node = min(own.table.accounts[inside.accounts[k], 2], now)
+def inner_earnings(own: InnerTable, ways: Scenarios, batch: int, out: Floats) -> None:
+    inside = own.inside
+    fill_earnings(inside.interest, (inside.rate, inside.first_mode), own.start, ways, batch, out)
+
+
+@inline
+def account_growth(own: InnerTable, now: int, k: int, earnings: Floats, i: int, path: int) -> Lanes:
+    """That of the k-th account, up to the end of the period that starts at the node `now`."""
+    interest = own.inside.interest
+    node = min(own.table.accounts[interest.numbers[k], 2], now)
     past = of_path(own.discounts, node * BLOCK, i, path)
     past /= at_least(of_path(own.discounts, now * BLOCK, i, path), 1e-200)
-    turned = of_path(own.start, GROWTH_SLOPE, i, path) * normal(ways, pick, inside.rate, i)
-    beyond = (1.0 - before) * (of_path(own.start, GROWTH, i, path) + (1.0 + before) * turned)
-    return past * forward * (1.0 + beyond)
+    return past * interest.forwards[k] * (1.0 + load(earnings, interest.skipped[k] * BLOCK + i))
 
 
 @inline
@@ -168,7 +172,7 @@ def _spread_gates(own: InnerTable, span: Ints, registers: Floats, path: int, out
     for event in range(span[EVENTS], span[EVENTS + 1]):
         _spread(registers, table.events.links[event, 1], path, out)
     for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):
-        _spread(registers, table.accounts[own.inside.accounts[k], 1], path, out)
+        _spread(registers, table.accounts[own.inside.interest.numbers[k], 1], path, out)
 
 
 @inline
@@ -194,6 +198,7 @@ def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Float
     registers = np.empty(past.shape) if ways.paths.size else past
     ends, x = np.empty(BLOCK), np.empty(BLOCK)
     fixed = np.empty((span[READS + 1] - span[READS], BLOCK))
+    earnings = np.empty((stretch_count(own.inside.interest, ways.turn[0]) + 1, BLOCK))
     cells, shares = np.empty(BLOCK, np.uint32), np.empty(4 * BLOCK)
     for batch in range(count):
         (pick, path), at = batch_of(ways, batch), batch * BLOCK
@@ -222,12 +227,13 @@ def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Float
             for i in range(0, BLOCK, WIDTH):
                 value = read(reads.splines, number * axis.size, kept_place(cells, shares, i))
                 store(out, at + i, load(out, at + i) + load(x, i) * value)
+        inner_earnings(own, ways, batch, earnings)
         for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):
-            number = own.inside.accounts[k]
+            number = own.inside.interest.numbers[k]
             gate, weight = table.accounts[number, 1] * BLOCK, table.account_weights[number]
             for i in range(0, BLOCK, WIDTH):
-                value = load(registers, gate + i) * account_growth(own, ways, batch, k, i)
-                store(out, at + i, load(out, at + i) + weight * value)
+                value = weight * account_growth(own, span[NODES], k, earnings, i, path)
+                store(out, at + i, load(out, at + i) + load(registers, gate + i) * value)
 
 
 @inline

@@ -3,6 +3,7 @@
 python bench/accuracy.py
 """
 
+import dataclasses
 import logging
 import sys
 import tempfile
@@ -17,9 +18,9 @@ import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from daily_paths import Setting
-from support import CURVE, TESTS, day, load_case, market, reference_rows, value
+from support import CURVE, TESTS, day, load_case, market, reference_rows, swap, value
 from test_exposure import STAGGERED
-from test_initial_margin import MARGINED, mirrored, straddle
+from test_initial_margin import MARGINED, mirrored, overnight_less_term, straddle
 
 
 def report_bonds() -> None:
@@ -136,6 +137,21 @@ def report_margin_near_expiry() -> None:
         print(f"initial margin, straddle at {expiry} days: {min(ratios):.3f} to {max(ratios):.3f}")
 
 
+def report_margin_on_interest() -> None:
+    """Posted margins on overnight legs over those of daily paths, by the exposure dates' step."""
+    for period in (14, 92):
+        world, trade, daily, gains = overnight_less_term(period, 2**18)
+        csa, exact = dataclasses.replace(MARGINED, mpor_days=period), -np.quantile(gains, 0.01)
+        margins = [value(world, [trade], csa, dates=x).initial_margin[0] for x in (daily, "2W")]
+        print(f"overnight against term, {period} days: {np.round(margins / exact, 3)}")
+    gaps = []
+    for left in range(1, 15):
+        trades = [swap(end=day(left), overnight=True, fixed_rate=0.04)]
+        fine, coarse = (value(world, trades, MARGINED, dates=x) for x in ("1D", "2W"))
+        gaps.append(coarse.initial_margin[0] - fine.initial_margin[0])
+    print(f"overnight swap's last period, per million: {min(gaps):.0f} to {max(gaps):.0f} more")
+
+
 def report_long_steps() -> None:
     """Quarterly steps against four-day ones, where running coupons are most of the risk."""
     world = market(
@@ -158,3 +174,4 @@ if __name__ == "__main__":
     report_long_steps()
     report_initial_margin()
     report_margin_near_expiry()
+    report_margin_on_interest()

@@ -26,7 +26,7 @@ def straddles(currencies: int) -> list[mc.Trade]:
 
 
 def caps(currencies: int) -> list[mc.Trade]:
-    """Their options expire on most days of every margin period."""
+    """Four or five of their options expire in each fortnight."""
     return [
         mc.Cap(
             id=f"C{k}",

@@ -97,7 +97,7 @@ def test_todays_margin_against_daily_paths_and_closed_forms(name, mirror):
     csa = dataclasses.replace(MARGINED, mpor_days=setting.days)
     found = value(setting.market, trades, csa, dates=[day(90)], paths=2**14).initial_margin[0]
 
-    losses = setting.losses(trades, paths := 100_000)
+    losses = setting.losses(trades, paths := 200_000)
     error = 4 * math.sqrt(0.01 * 0.99 / paths)
     low, high = np.quantile(losses, [0.99 - error, 0.99 + error])
     # An exercise inside the period is smoothed, which can lose 5 more than the premium.

@@ -39,8 +39,7 @@ def period_law(factor: Factor, nodes: Ints, closing: Ints, drift: float, grows: 
     model, period, size = factor.fitted.model, float(ends[0] - starts[0]), factor.grid.size
     moves = np.empty((shares.size, 2, size))
     for share, own in zip(shares.tolist(), moves, strict=True):
-        calmed = model if share == 1 else model._calmed(share)
-        _moments(calmed._potential, period, factor.grid.nodes, own)
+        _moments(model._calmed(share)._potential, period, factor.grid.nodes, own)
     moves[:, 0] += drift * moves[:, 1]
 
     growths, ones = np.empty((nodes.size * grows, size)), np.ones(size)

@@ -46,6 +46,7 @@ class MarginBuilder:
         names = {name for name in self._factors if not name.startswith("FX:")}
         names |= {lattice.market._rate_factor} if self._foreign else set()
         self._laws = {name: self._law(name) for name in names}
+        self._motions = {name: self._motion(name) for name in names}
         self._modes = {each.currency: self._modes_of(each) for each in position.holdings}
         sizes = [len(self._factors), *(len(each.blends) for each in self._modes.values())]
         *firsts, self._count = np.cumsum(sizes).tolist()
@@ -94,8 +95,9 @@ class MarginBuilder:
         return period_law(self._factor(name), *ends, drift, grows and name.startswith("IR:"))
 
     def _modes_of(self, holding: Holding) -> Modes:
-        builder, law = self._tables[holding.currency], self._laws[f"IR:{holding.currency}"]
-        return Modes.of(builder, holding.table, law.growths, self._calls, self._period)
+        builder, rate = self._tables[holding.currency], f"IR:{holding.currency}"
+        motion, growths = self._motions[rate], self._laws[rate].growths
+        return Modes.of(builder, holding.table, motion, growths, self._calls)
 
     def _medians(self, currency: str) -> Floats:
         times = self._lattice.timeline.nodes
@@ -112,13 +114,13 @@ class MarginBuilder:
         parts, laws, base = [], self._laws, self._lattice.market._rate_factor
         for risk, name in enumerate(self._factors):
             if name in laws:
-                parts.append(Part(risk, name, self._motion(name).end * self._is_random(name)))
+                parts.append(Part(risk, name, self._motions[name].end * self._is_random(name)))
                 continue
             daily = self._deviation(name[3:]) / math.sqrt(self._period)
             parts.append(Part(risk, name, np.full((self._calls.size, self._period), daily)))
             for rate, sign in ((base, 1), (f"IR:{name[3:]}", -1)):
                 growths = typical_growths(laws[rate], self._factor(rate).start)
-                parts.append(Part(risk, rate, sign * growths[:, None] * self._motion(rate).shift))
+                parts.append(Part(risk, rate, sign * growths[:, None] * self._motions[rate].shift))
         for currency, modes in self._modes.items():
             blends = enumerate(modes.blends, self._first_modes[currency])
             parts += [Part(risk, f"IR:{currency}", blend) for risk, blend in blends]

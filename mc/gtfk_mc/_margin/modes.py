@@ -30,10 +30,10 @@ class Modes(NamedTuple):
 
     @classmethod
     def of(
-        cls, builder: TableBuilder, table: ValueTable, growths: Floats, calls: Ints, period: int
+        cls, builder: TableBuilder, table: ValueTable, motion: Motion, growths: Floats, calls: Ints
     ) -> "Modes":
         """`growths` are those of the rate's law, and `calls` are days from today."""
-        motion, at = Motion.of(builder.rates.fitted, calls, period), builder.rates.start
+        period, at = motion.noise.shape[1], builder.rates.start
         net, lone, kinks = _daily_sizes(builder, table, calls[:, None] + np.arange(period + 1))
         if growths.size:
             stakes = Accounts.of(builder, table, calls.size).daily_stakes(calls.size, period)

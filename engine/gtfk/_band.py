@@ -35,20 +35,23 @@ class Stencils(NamedTuple):
     first: Ints
 
     @classmethod
-    def at(cls, positions: Floats) -> "Stencils":
-        """`positions[end node, state]` is in units of nodes. Beyond the grid, values are level."""
-        return cls(*_stencils(positions))
+    def at(cls, positions: Floats, size: int) -> "Stencils":
+        """`positions[end node, state]` counts the nodes of a grid of that `size`.
+
+        Beyond the grid, values are level.
+        """
+        return cls(*_stencils(positions, size))
 
     def band(self, node_weights: Floats) -> Band:
         return Band(_combine(self.weights, node_weights), self.first)
 
 
 @kernel
-def _stencils(positions: Floats) -> tuple[Floats, Ints]:
-    ends, size = positions.shape
-    first = np.empty(size, np.int64)
+def _stencils(positions: Floats, size: int) -> tuple[Floats, Ints]:
+    ends, states = positions.shape
+    first = np.empty(states, np.int64)
     width = WIDTH
-    for i in range(size):
+    for i in range(states):
         lowest, highest = size - 1.0, 0.0
         for end in range(ends):
             position = min(max(positions[end, i], 0.0), size - 1.0)
@@ -56,9 +59,9 @@ def _stencils(positions: Floats) -> tuple[Floats, Ints]:
         first[i] = int(lowest) - (STENCIL // 2 - 1)
         width = max(width, int(highest) - int(lowest) + STENCIL)
     width = min((width + WIDTH - 1) // WIDTH * WIDTH, size)
-    result = np.zeros((size, ends, width))
+    result = np.zeros((states, ends, width))
     weights = np.empty(STENCIL)
-    for i in range(size):
+    for i in range(states):
         first[i] = min(max(first[i], 0), size - width)
         for end in range(ends):
             node = lagrange(min(max(positions[end, i], 0.0), size - 1.0), weights)

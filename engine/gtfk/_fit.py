@@ -10,7 +10,7 @@ from gtfk._chain import Chain, ChainBuilder, forward
 from gtfk._elementary import exp
 from gtfk._errors import AccuracyError
 from gtfk._fitted import Fitting
-from gtfk._grid import span
+from gtfk._grid import deviation_after, duration, span
 from gtfk._jit import Floats, kernel
 from gtfk._lanes import WIDTH, load, splat, store, total
 from gtfk._step_weights import AVERAGES, ENDS
@@ -59,6 +59,9 @@ def fitted_span(
     p = model._potential
     level = -p.m0 / p.m1 if p.m1 else math.log(p.m2 / model._reversion) if p.m2 else fitted.x0
     spread = 0.0 if p.m2 else 0.5 * p.sigma**2 * min(horizon, -0.5 / p.m1 if p.m1 else horizon)
+    if model._reversion < 0:
+        level = fitted.x0 + (p.m0 + p.m1 * fitted.x0) * duration(model._reversion, horizon)
+        spread = 0.5 * deviation_after(model, horizon) ** 2
     # λ(t) is at least the forward over E[Y].
     least = forwards[forwards > 1e-14].min(initial=1.0) * math.exp(
         -min(max(level, fitted.x0) + spread, 200.0)

@@ -10,7 +10,7 @@ import numpy as np
 from gtfk._curve import Curve
 from gtfk._errors import InputError, number
 from gtfk._jit import Floats
-from gtfk._models import BlackKarasinski, Garch, Vasicek
+from gtfk._models import LEAST_REVERSION, BlackKarasinski, Garch, Vasicek
 from gtfk._piecewise import Piecewise
 from gtfk._process import Model, Process, checked_model
 
@@ -76,7 +76,8 @@ class FittedModel:
     def hull_white(cls, curve: Curve, a: float, sigma: float | Piecewise) -> "FittedModel":
         """r = Y + φ(t), where dY = −aY dt + σ dW from Y = 0."""
         level, scale = _level_and_scale(sigma)
-        a, level = number("Hull-White a", a, 0.0), number("Hull-White sigma", level, 0.0)
+        a = number("Hull-White a", a, LEAST_REVERSION)
+        level = number("Hull-White sigma", level, 0.0)
         return cls(Vasicek(a, 0.0, level), 0.0, curve, vol_scale=scale)
 
     @classmethod

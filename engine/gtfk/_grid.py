@@ -47,6 +47,10 @@ class Grid:
     def nodes(self) -> Floats:
         return self.low + self.spacing * np.arange(self.size)
 
+    def refined(self, detail: int) -> "Grid":
+        """With so many nodes in the place of each."""
+        return Grid(self.low, self.spacing / detail, self.size * detail)
+
     def index(self, x: float) -> int:
         return round((x - self.low) / self.spacing)
 
@@ -78,7 +82,7 @@ def spare_nodes(level: int) -> int:
 
 def duration(reversion: float, time: float) -> float:
     """(1 − e^(−at))/a."""
-    return -math.expm1(-reversion * time) / reversion if reversion * time > 1e-12 else time
+    return -math.expm1(-reversion * time) / reversion if abs(reversion * time) > 1e-12 else time
 
 
 def deviation_after(model: Process, time: float) -> float:
@@ -143,7 +147,7 @@ def span(
             high = min(high, max(math.log(_DEADLY_RATE / lam), starts[1] + 2.0))
         return low, high
     # Discounting favours the paths with low rates, and so moves the ones that matter.
-    tilt = lam * (p.sigma * duration(-p.m1, horizon)) ** 2
+    tilt = lam * (p.sigma * duration(-p.m1, horizon)) ** 2 * (0.5 if p.m1 > 0 else 1.0)
     down, up = tilt * (p.r1 + 2 * p.r2 * low), -tilt * (p.r1 + 2 * p.r2 * high)
     if lam * p.r2 > 0:
         cheapest = -p.r1 / (2 * p.r2)
@@ -160,7 +164,7 @@ def bond_spacing(model: Process, starts: tuple[float, float], horizon: float, la
     if p.tables.size:
         return _tried_spacing(model, starts, horizon, lam)
     omega = math.sqrt(max(p.m1**2 + 2 * lam * p.r2 * p.sigma**2, 0.0))
-    memory = abs(lam) * duration(omega, horizon)
+    memory = abs(lam) * duration(omega if p.r2 else -p.m1, horizon)
     centres = np.array([*starts, -p.m0 / p.m1 if p.m1 else starts[0]])
     slope = memory * np.abs(p.r1 + 2 * p.r2 * centres).max() + 3 * math.sqrt(memory * abs(p.r2))
     return 0.25 / max(float(slope), 0.25)

@@ -6,7 +6,7 @@ Each is its own process: x = y for the Gaussian models, and x = ln y for the pos
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from gtfk._jit import Floats
 from gtfk._potential import Potential
 from gtfk._process import Model, Process, explosion_time
 
+# Calibrations give a few percent below 0. At this one, a shock grows 150-fold in ten years.
+LEAST_REVERSION = -0.5
+
 
 @dataclass(frozen=True)
 class _MeanReverting(Model, Process):
@@ -23,9 +26,11 @@ class _MeanReverting(Model, Process):
     b: float
     sigma: float
 
+    _least_reversion: ClassVar[float] = 0.0
+
     def __post_init__(self) -> None:
         for field in fields(self):
-            low = 0.0 if field.name in ("a", "sigma") else -math.inf
+            low = {"a": self._least_reversion, "sigma": 0.0}.get(field.name, -math.inf)
             value = number(f"{type(self).__name__} {field.name}", getattr(self, field.name), low)
             object.__setattr__(self, field.name, value)
 
@@ -91,9 +96,10 @@ class _MeanReverting(Model, Process):
 
 @dataclass(frozen=True)
 class Vasicek(_MeanReverting):
-    """dY = a(b − Y)dt + σ dW, and r = Y."""
+    """dY = a(b − Y)dt + σ dW, and r = Y. The mean reversion a may be negative."""
 
     _exact = True
+    _least_reversion = LEAST_REVERSION
 
     @property
     def _potential(self) -> Potential:
@@ -118,9 +124,10 @@ class Quadratic(_MeanReverting):
 
 @dataclass(frozen=True)
 class BlackKarasinski(_MeanReverting):
-    """d ln Y = a(b − ln Y)dt + σ dW, and r = Y. So b is the level of ln r."""
+    """d ln Y = a(b − ln Y)dt + σ dW, and r = Y. So b is the level of ln r; a may be negative."""
 
     _logarithmic = True
+    _least_reversion = LEAST_REVERSION
 
     @property
     def _potential(self) -> Potential:

@@ -46,5 +46,5 @@ class Piecewise:
         if first >= last:
             return self.values[first]
         ages = end - np.array([start, *self.times[first:last], end])
-        weights = np.diff(np.expm1(-2 * max(reversion, 1e-12) * ages))
+        weights = np.diff(np.expm1(-2 * (reversion if abs(reversion) > 1e-12 else 1e-12) * ages))
         return float(np.sqrt(weights @ np.square(self.values[first : last + 1]) / weights.sum()))

@@ -82,7 +82,8 @@ class Step:
 
     @cached_property
     def stencils(self) -> Stencils:
-        return Stencils.at(np.arange(self._grid.size) + self.moves / self._grid.spacing)
+        size = self._grid.size
+        return Stencils.at(np.arange(size) + self.moves / self._grid.spacing, size)
 
     @cached_property
     def end_rates(self) -> Floats:

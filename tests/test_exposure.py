@@ -286,3 +286,22 @@ def test_pooling_the_running_coupons_changes_next_to_nothing(monkeypatch):
     monkeypatch.setattr("gtfk_mc._tables.pooling._POOLS", 99)
     apart = value(world, book, dates="2W")
     assert 0 < np.abs(pooled.epe - apart.epe).max() < 2e-5 * apart.epe.max()
+
+
+@pytest.mark.parametrize(
+    ("rates", "theirs"),
+    [
+        (CURVE, gtfk.FittedModel.garch(HAZARDS, 0.0, 0.8)),
+        (CURVE, gtfk.FittedModel.black_karasinski(HAZARDS, 0.0, 1.0)),
+        (CURVE, gtfk.FittedModel.black_karasinski(HAZARDS, -0.02, 0.4)),
+        (gtfk.FittedModel.garch(CURVE, 0.0, 1.0), HAZARDS),
+    ],
+)
+def test_a_known_receivable_has_its_cva_without_mean_reversion(rates, theirs):
+    paid = day(30 * 365)
+    trades = [mc.Cashflow(id="C", amount=1e6, date=paid)]
+    result = value(market(rates, theirs), trades, paths=16_384)
+    last = (max(date for date in result.dates if date < paid) - TODAY).days / 365
+    right = 0.6e6 * CURVE.value(30.0) * (1 - HAZARDS.value(last))
+    assert 0 < result.cva_error < 0.005 * right
+    assert result.cva == pytest.approx(right, abs=4 * result.cva_error + 1e-3 * right)

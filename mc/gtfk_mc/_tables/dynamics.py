@@ -92,7 +92,8 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
         # The one path's discount is the curve, which single precision would only blur.
         cubics[:, :4] = 0.0
         cubics[:, 0], constants = curve_decays[leaders, None], curve_decays
-    linear[:, 3] = cubics[:, 0, at]
+    # Today's state may come to be far from every path, with a decay that would swamp theirs.
+    linear[:, 3] = curve_decays[leaders] if fitted.scaled else cubics[:, 0, at]
     if p.is_gaussian and not p.has_curved_rate:
         # The table is a plane, so three of its numbers say it all.
         linear[:, 4] = (cubics[:, 0, at + 1] - cubics[:, 0, at - 1]) / (2 * grid.spacing)

@@ -12,9 +12,11 @@ from gtfk_mc._tables.splines import Axis
 from gtfk_mc._tables.values import Reads
 
 
-def function_places(reads: Reads) -> Ints:
+def function_places(reads: Reads) -> tuple[Ints, int]:
+    """Each read's first row among the splines of gated reads, or −1; and the count of rows."""
     gated = reads.registers[reads.first_terms[:-1]] < reads.gates
-    return np.where(gated, np.cumsum(gated) - 1, -1)
+    details = np.diff(reads.first_splines) * gated
+    return np.where(gated, np.cumsum(details) - details, -1), int(details.sum())
 
 
 class Ledger(Tallies):
@@ -42,10 +44,10 @@ class Ledger(Tallies):
 
     def table(self, holding: Holding) -> TableTallies:
         currency, _, table, _ = holding
-        places, events = function_places(table.reads), len(table.events.links)
+        (places, count), events = function_places(table.reads), len(table.events.links)
         return TableTallies(
             places,
-            self.splines(("functions", currency), places.max(initial=-1) + 1, table.axis.size),
+            self.splines(("functions", currency), count, table.axis.size),
             self.numbers(("bonds", currency), places.size),
             self.splines(("events", currency), events, table.axis.size),
             self.numbers(("scales", currency), events),

@@ -39,7 +39,7 @@ from gtfk_mc._margin.readers import (
 from gtfk_mc._margin.scenarios import Scenarios, batch_of
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._tables.splines import place, read
-from gtfk_mc._tables.values import event_states, settle_event, slot_of
+from gtfk_mc._tables.values import event_states, settle_event, slot_of, spline_of
 
 
 class RateScores(NamedTuple):
@@ -142,8 +142,9 @@ def _pull_rows(
     for number in range(span[READS], span[READS + 1]):
         pull_read(table, number, 0, ends, slopes, room, spare, to)
         gate = reads.registers[reads.first_terms[number]]
+        own_axis, offset = spline_of(table, number)
         for i in range(0, BLOCK if gated and 0 < gate < reads.gates else 0, WIDTH):
-            value = read(reads.splines, number * axis.size, place(axis, load(ends, i)))
+            value = read(reads.splines, offset, place(own_axis, load(ends, i)))
             add_slopes(room.slopes, gate, i, times(slopes_at(slopes, i), value))
     inner_earnings(own, ways, batch, spare)
     for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):

@@ -29,11 +29,12 @@ from gtfk_mc._tables.values import (
     read_factor,
     settle_event,
     slot_of,
+    spline_of,
 )
 
 
 class TableTallies(NamedTuple):
-    """A read through a gate adds to its spline in `functions`, numbered by `places`.
+    """A read through a gate adds to its spline in `functions`, from its row in `places` on.
 
     Any other, whose place is −1, is a short bond, and only adds its value to `bonds`.
     """
@@ -106,7 +107,7 @@ def pull_read(
     bonds: Floats,
     to: TableTallies,
 ) -> None:
-    reads, axis = table.reads, table.axis
+    reads, (axis, offset) = table.reads, spline_of(table, number)
     source, weight = read_factor(reads, number, room.registers)
     if to.places[number] >= 0:
         for i in range(0, BLOCK, WIDTH):
@@ -116,7 +117,7 @@ def pull_read(
         return
     whole = no_slopes()
     for i in range(0, BLOCK, WIDTH):
-        bond = read(reads.splines, number * axis.size, place(axis, load(x, i)))
+        bond = read(reads.splines, offset, place(axis, load(x, i)))
         store(bonds, i, bond)
         whole = plus(
             whole,

@@ -94,12 +94,14 @@ class ModelSlopes(CurveSlopes):
         return growths - slopes.sum(axis=1)[group]
 
     def carry(self, start: float, end: float, band: Band, values: Floats, slopes: Floats) -> Floats:
-        pushed = push(band.entries.ravel(), band.first, 1.0, slopes)
+        """The band may start from a finer grid."""
+        pushed = push(band.entries.ravel(), band.first, 1.0, slopes, values.size)
         if self._scaled:
-            before = band.backward(values)
-            ends = np.array([before, before * self._level(start), values * self._level(end)])
-            sums = dots(ends, np.array([0, 0, 1]), np.array([slopes, pushed]))
-            self._relative(np.array([start]), np.array([end]), sums[:1], (sums[1:2] + sums[2:]) / 2)
+            before, first = band.backward(values), np.zeros(2, np.int64)
+            level = self.factor.refine(self._level(start), before.size // values.size)
+            plain, opening = dots(np.array([before, before * level]), first, slopes[None])
+            closing = dots((values * self._level(end))[None], first, pushed[None])
+            self._relative(np.array([start]), np.array([end]), plain[None], (opening + closing) / 2)
         return pushed
 
     def sweep(self, values: Floats, slopes: Floats, first: int, last: int) -> None:

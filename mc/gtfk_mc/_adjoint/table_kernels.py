@@ -37,11 +37,11 @@ def dots(functions: Floats, rows: Ints, slopes: Floats) -> Floats:
 
 
 @kernel
-def push(entries: Floats, first: Ints, scale: float, slopes: Floats) -> Floats:
-    """The transpose of a band's step back."""
-    size, columns = slopes.shape
-    out, width = np.zeros((size, columns)), entries.size // size
-    for state in range(size):
+def push(entries: Floats, first: Ints, scale: float, slopes: Floats, size: int) -> Floats:
+    """The transpose of a band's step back from a grid of that `size`."""
+    states, columns = slopes.shape
+    out, width = np.zeros((size, columns)), entries.size // states
+    for state in range(states):
         for column in range(0, columns, WIDTH):
             own = scale * load(slopes, state * columns + column)
             for k in range(width):
@@ -73,7 +73,7 @@ def push_through_chain(
                 carried = backward(chain, max(link - 1, start), link, carried)
         for link in range(start, stop):
             entries = chain.entries[chain.offsets[link] :][: size * chain.widths[link]]
-            pushed = push(entries, chain.firsts[link], chain.scales[link], own)
+            pushed = push(entries, chain.firsts[link], chain.scales[link], own, size)
             if rates.size:
                 before, after = between[link - start], between[link - start + 1]
                 _add_dot(before, own, 1.0, sums[0, link])

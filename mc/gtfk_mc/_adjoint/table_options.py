@@ -5,13 +5,14 @@ A best choice does not change the value when it moves, so slopes pass where the 
 
 import numpy as np
 
-from gtfk._jit import Floats
-from gtfk_mc._adjoint.table_curve import ModelSlopes, summed
+from gtfk._jit import Flags, Floats
+from gtfk_mc._adjoint.table_curve import summed
 from gtfk_mc._adjoint.table_kernels import dots
 from gtfk_mc._adjoint.table_linear import LinearPull, pull_growth
 from gtfk_mc._adjoint.table_slopes import TableSlopes
 from gtfk_mc._tables.caplets import CapletRecord
 from gtfk_mc._tables.exercise import ExerciseRecord
+from gtfk_mc._tables.last_step import sharp_nodes
 
 
 def pull_caplets(record: CapletRecord, table: TableSlopes, today: int) -> None:
@@ -20,14 +21,17 @@ def pull_caplets(record: CapletRecord, table: TableSlopes, today: int) -> None:
     fixings, starts, ends, due = ((each - today) / 365 for each in days)
     each, ones = np.arange(strikes.size), np.ones(strikes.size)
 
-    sharp = table.on_nodes(record.rows, 0, 1.0)
-    model.sweep(record.swept, swept := sharp.copy(), 0, rates.nodes_before(fixings[-1])[0])
-    to_gains = np.zeros((each.size, *sharp.shape[1:]))
+    to_swept, builder = table.on_nodes(record.rows, 0, 1.0), table.builder
+    model.sweep(record.swept, to_swept, 0, rates.nodes_before(fixings[-1]).start)
+    to_gains = np.zeros((each.size, *to_swept.shape[1:]))
     for k, (fixing, stake) in enumerate(zip(fixings.tolist(), coupons.stake, strict=True)):
-        near = rates.nodes_before(fixing)
-        for node in near:
-            start, slopes = rates.nodes[node], (swept if node == near[0] else sharp)[node]
-            band = rates.carry(start, fixing).band_where_positive(record.gains[k])
+        node = rates.nodes_before(fixing).start
+        starts_of_steps = [(rates.nodes[node], 1, to_swept[node])] + [
+            (time, detail, table.on_option(rows, 0, detail))
+            for time, rows, detail in sharp_nodes(builder, fixing, builder.times < fixing)
+        ]
+        for start, detail, slopes in starts_of_steps:
+            band = rates.carry(start, fixing, detail).band_where_positive(record.gains[k])
             to_gains[k] += model.carry(start, fixing, band, record.gains[k], stake * slopes)
     to_log_stakes = dots(record.gains, each, to_gains)
     model.bonds(fixings, starts, side * ones, each, to_gains)
@@ -48,8 +52,7 @@ def pull_exercise(record: ExerciseRecord, table: TableSlopes) -> None:
     to_holding = np.zeros((model.factor.grid.size, model.columns))
     for k, time in enumerate(record.times):
         rows, gate = record.holdings[k] if k < len(record.holdings) else (no_rows, 0)
-        to_nodes = table.on_nodes(rows, gate, record.sign)
-        to_holding, to_gain = _pull_interval(record, k, model, to_nodes, to_holding)
+        to_holding, to_gain = _pull_interval(record, k, table, rows, gate, to_holding)
         events = table.events(np.array(record.events[k] if k < len(record.events) else [-1]))
         to_gain += events[0]
         to_holding -= to_gain
@@ -59,28 +62,32 @@ def pull_exercise(record: ExerciseRecord, table: TableSlopes) -> None:
 
 
 def _pull_interval(
-    record: ExerciseRecord, k: int, model: ModelSlopes, to_nodes: Floats, to_option: Floats
+    record: ExerciseRecord, k: int, table: TableSlopes, rows: Flags, gate: int, to_option: Floats
 ) -> tuple[Floats, Floats]:
-    """From the option at the date before and on the nodes since, to date k's holding and gain."""
-    rates, time, earlier = model.factor, record.times[k], record.times[k - 1] if k else 0.0
+    """From the option at the date before and on the `rows` since, to date k's holding and gain."""
+    model, rates = table.model, table.model.factor
+    time, earlier = record.times[k], record.times[k - 1] if k else 0.0
     to_holding, to_gain = np.zeros((2, *to_option.shape))
     if time == 0:
         return to_holding, to_gain
-    nodes, gain, near = rates.nodes, record.gains[k], rates.nodes_before(time)
-    first = int(np.searchsorted(nodes, earlier))
-    direct = [(nodes[node], to_nodes[node]) for node in range(max(near[0], first), near[-1] + 1)]
-    if nodes[first] == earlier:
-        to_nodes[first] += to_option
-    elif first > near[0]:
-        direct.append((earlier, to_option))
+    nodes, gain = rates.nodes, record.gains[k]
+    last, first = rates.nodes_before(time).start, int(np.searchsorted(nodes, earlier))
+    direct = [
+        (start, detail, record.sign * table.on_option(own, gate, detail))
+        for start, own, detail in sharp_nodes(table.builder, time, rows)
+    ]
+    if first > last:
+        direct.append((earlier, 1, to_option))
     else:
-        band = rates.carry(earlier, nodes[first]).band()
-        to_nodes[first] += model.carry(
-            earlier, nodes[first], band, record.on_nodes[first], to_option
-        )
-    model.sweep(record.on_nodes, to_nodes, first, near[0])
-    for t, slopes in direct:
-        carry = rates.carry(t, time)
+        to_nodes = table.on_nodes(rows & (table.builder.rows.nodes <= last), gate, record.sign)
+        if nodes[first] != earlier:
+            band = rates.carry(earlier, nodes[first]).band()
+            to_option = model.carry(earlier, nodes[first], band, record.on_nodes[first], to_option)
+        to_nodes[first] += to_option
+        model.sweep(record.on_nodes, to_nodes, first, last)
+        direct.append((nodes[last], 1, to_nodes[last]))
+    for t, detail, slopes in direct:
+        carry = rates.carry(t, time, detail)
         to_holding += model.carry(t, time, carry.band(), record.prizes[k] - gain, slopes)
         to_gain += model.carry(t, time, carry.band_where_positive(gain), gain, slopes)
     return to_holding, to_gain

@@ -23,18 +23,29 @@ class TableSlopes:
     ) -> None:
         self.builder, self.model, self.projections = builder, model, projections
         (currency, _, table, _), self._size = holding, builder.rates.grid.size
-        reads, places = table.reads, function_places(table.reads)
-        gated, functions = np.flatnonzero(places >= 0), tallies["functions", currency]
-        rows = builder.read_rows
+        reads, (places, _) = table.reads, function_places(table.reads)
+        functions, rows = tallies["functions", currency], builder.read_rows
+        details, gates = np.diff(reads.first_splines), reads.registers[reads.first_terms[:-1]]
+        gated_splines = np.repeat(places >= 0, details)
+        owners = np.repeat(np.arange(rows.size), details)[gated_splines]
 
         # Every read was divided by today's discount to its row.
         values = tallies["bonds", currency]
-        values[gated] = dots(reads.splines[gated], places[gated], functions)
+        np.add.at(
+            values, owners, dots(reads.splines[gated_splines], np.arange(owners.size), functions)
+        )
         model.mark(builder.times[rows], -values)
-        to_node_slopes(functions)
-        self._rows, self._gates = rows[gated], reads.registers[reads.first_terms[gated]]
-        functions /= model.curve.value(builder.times[self._rows])[:, None, None]
-        self._functions = functions
+        functions /= model.curve.value(builder.times[rows[owners]])[:, None, None]
+
+        self._sharp: dict[tuple[int, int, int], Floats] = {}
+        for read in np.flatnonzero(details > 1).tolist():
+            own = functions[places[read] :][: details[read]].reshape(1, -1, model.columns)
+            to_node_slopes(own)
+            self._sharp[rows[read], gates[read], details[read]] = own[0]
+        plain = (places >= 0) & (details == 1)
+        self._rows, self._gates = rows[plain], gates[plain]
+        self._functions = functions[places[plain]] if self._sharp else functions
+        to_node_slopes(self._functions)
 
         to_node_slopes(tallies["events", currency])
         self._order = np.argsort(builder.event_order)
@@ -62,6 +73,12 @@ class TableSlopes:
         nodes = np.where(self._chosen(rows, gate), self.builder.rows.nodes[self._rows], -1)
         flat = self._functions.reshape(reads.size, self._size * self.model.columns)
         return summed(nodes, reads, scale, flat, count).reshape(count, self._size, -1)
+
+    def on_option(self, rows: Flags, gate: int, detail: int) -> Floats:
+        """The slopes to one function that was added to all these rows, on a grid of that detail."""
+        if detail == 1:
+            return self._functions[self._chosen(rows, gate)].sum(axis=0)
+        return np.sum([self._sharp[row, gate, detail] for row in np.flatnonzero(rows)], axis=0)
 
     def on_constants(self, rows: Flags, gate: int) -> tuple[np.ndarray, Floats]:
         """Those of the rows on which flows are stopped, and the slopes to a constant on each."""

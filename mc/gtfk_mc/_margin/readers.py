@@ -36,6 +36,7 @@ from gtfk_mc._tables.values import (
     exchange_rate,
     settle_event,
     slot_of,
+    spline_of,
 )
 
 
@@ -224,8 +225,12 @@ def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Float
             for i in range(0, BLOCK, WIDTH):
                 store(x, i, load(fixed, (number - span[READS]) * BLOCK + i))
             _add_terms(reads, number, span, False, registers, -1, x)
+            own_axis, offset = spline_of(table, number)
+            # Reads on finer grids come last.
+            for i in range(0, BLOCK if own_axis.size > axis.size else 0, WIDTH):
+                keep_place(place(own_axis, load(ends, i)), cells, shares, i)
             for i in range(0, BLOCK, WIDTH):
-                value = read(reads.splines, number * axis.size, kept_place(cells, shares, i))
+                value = read(reads.splines, offset, kept_place(cells, shares, i))
                 store(out, at + i, load(out, at + i) + load(x, i) * value)
         inner_earnings(own, ways, batch, earnings)
         for k in range(span[ACCOUNTS], span[ACCOUNTS + 1]):

@@ -7,6 +7,7 @@ import numpy as np
 from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._tables.bridge import Samples
 from gtfk_mc._tables.flows import Coupons
+from gtfk_mc._tables.last_step import sharp_nodes
 from gtfk_mc._tables.linear import surprises
 
 if TYPE_CHECKING:
@@ -50,18 +51,19 @@ class Caplets(NamedTuple):
         gains = rates.bonds(fixings, starts, np.ones(each.size), each, each.size)
         gains -= rates.bonds(fixings, ends, self.strikes, each, each.size)
 
-        # Values close to a fixing are too sharp for the grid to carry, so they stay on their node.
-        swept, sharp = np.zeros((2, rates.nodes.size, rates.grid.size))
+        swept = np.zeros((rates.nodes.size, rates.grid.size))
         for fixing, stake, gain in zip(
             fixings.tolist(), coupons.stake, self.side * gains, strict=True
         ):
-            near = rates.nodes_before(fixing)
-            for node in near:
-                target = swept if node == near[0] else sharp
-                target[node] += stake * rates.carry(rates.nodes[node], fixing).back_positive(gain)
-        rates.sweep(swept, 0, near[0])
-        rows = table.times < fixings[-1]
-        table.add_rows(rows, (swept + sharp)[table.rows.nodes[rows]])
+            node = rates.nodes_before(fixing).start
+            swept[node] += abs(stake) * rates.carry(rates.nodes[node], fixing).back_positive(gain)
+            for time, rows, detail in sharp_nodes(table, fixing, table.times < fixing):
+                table.add_option(
+                    rows, rates.carry(time, fixing, detail).back_positive(gain)[None], stake
+                )
+        rates.sweep(swept, 0, node)
+        rows, sign = table.rows.nodes <= node, float(np.sign(coupons.stake.sum()))
+        table.add_option(rows, swept[table.rows.nodes[rows]], sign)
 
         payoffs = surprises(rates, fixings, starts, ends, np.ones(each.size), each, each.size)
         payoffs = self.side * (payoffs + 1 - self.strikes[:, None])
@@ -70,5 +72,5 @@ class Caplets(NamedTuple):
             Samples.alone(fixings), payoffs, held, ends, scales=coupons.stake, floor=0.0
         )
         table.kinks += fixings.tolist()
-        table.records.append(CapletRecord(self, self.side * gains, swept, rows, events))
-        return float((swept + sharp)[0, rates.start])
+        table.records.append(CapletRecord(self, self.side * gains, sign * swept, rows, events))
+        return sign * max(float(swept[0, rates.start]), 0.0)

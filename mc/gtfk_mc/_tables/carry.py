@@ -1,29 +1,51 @@
-"""One GTFK step between any two times, which can also take in a kink exactly."""
+"""One step back between any two times, which can also take in a kink exactly."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
-from gtfk._band import Band
+from gtfk._band import Band, Stencils
 from gtfk._grid import Grid
 from gtfk._jit import Floats, kernel
-from gtfk._step_weights import END_NODES, ENDS, discounted
-from gtfk._steps import Step
+from gtfk._step_weights import END_NODES, ENDS
 
 _DUAL = hermevander(END_NODES, ENDS - 1) / [math.factorial(k) for k in range(ENDS)]
 
 
-class Carry:
-    """`bonds` are the relative bonds over the step, which its weights are scaled to sum to."""
+class Landings(NamedTuple):
+    """Where a step ends: at centre + deviation × z, for each Gauss-Hermite node z.
 
-    def __init__(self, grid: Grid, step: Step, level: float, tilt: float, bonds: Floats) -> None:
-        self._grid, self._step = grid, step
-        weights = discounted(step.paths(0.0), level, tilt)
+    The starts may be closer together than the nodes of the `grid`, on which the ends are read.
+    """
+
+    grid: Grid
+    today: int  # the node of today's state
+    centres: Floats  # (start,)
+    deviations: Floats  # (start,)
+    stencils: Stencils
+
+    @classmethod
+    def at(cls, grid: Grid, today: int, ends: Floats) -> "Landings":
+        """From the states `ends[z, start]`."""
+        deviations = np.maximum(np.abs(ends[-1] - ends[0]) / (2 * END_NODES[-1]), 1e-100)
+        stencils = Stencils.at((ends - grid.low) / grid.spacing, grid.size)
+        return cls(grid, today, 0.5 * (ends[0] + ends[-1]), deviations, stencils)
+
+
+class Carry:
+    """value(start) = Σ_z weights[z, start] × f(end[z, start]).
+
+    `bonds` are the relative bonds over the step, which its weights are scaled to sum to.
+    """
+
+    def __init__(self, landings: Landings, weights: Floats, bonds: Floats) -> None:
+        self._landings = landings
         self._weights = weights * (np.maximum(bonds, 0.0) / np.maximum(weights.sum(axis=0), 1e-200))
 
     def band(self) -> Band:
-        return self._step.stencils.band(self._weights)
+        return self._landings.stencils.band(self._weights)
 
     def back(self, values: Floats) -> Floats:
         return self.band().backward(values)
@@ -34,22 +56,29 @@ class Carry:
 
     def band_where_positive(self, values: Floats) -> Band:
         """The smooth `values` is integrated from root to root."""
-        moves = self._step.moves
-        centres = self._grid.nodes + 0.5 * (moves[0] + moves[-1])
-        deviations = np.maximum(np.abs(moves[-1] - moves[0]) / (2 * END_NODES[-1]), 1e-100)
-        # Where values are lost in rounding, their sign means nothing.
-        sizes = np.abs(values)
-        clear = np.flatnonzero(sizes > 1e-11 * np.sort(sizes)[sizes.size // 2])
-        if not clear.size:
-            return self._step.stencils.band(0.0 * self._weights)
-        positive = values[clear] > 0
-        shares = np.full_like(self._weights, float(positive[0]))
-        for flip in np.flatnonzero(np.diff(positive)):
-            left, right = clear[flip], clear[flip + 1]
-            place = left + (right - left) * values[left] / (values[left] - values[right])
-            root = self._grid.low + self._grid.spacing * place
-            _add_tail((root - centres) / deviations, 1.0 if positive[flip + 1] else -1.0, shares)
-        return self._step.stencils.band(self._weights * shares)
+        grid, today, centres, deviations, stencils = self._landings
+        starts_positive, roots = sign_changes(grid, today, values)
+        shares = np.full_like(self._weights, float(starts_positive))
+        for k, root in enumerate(roots):
+            _add_tail((root - centres) / deviations, (-1.0) ** (k + starts_positive), shares)
+        return stencils.band(self._weights * shares)
+
+
+def sign_changes(grid: Grid, today: int, values: Floats) -> tuple[bool, Floats]:
+    """Whether a function on the grid is positive at the low end, and its roots from there up."""
+    # Where values are lost in rounding, their sign means nothing. The scale is that near today's
+    # state, as Gaussian bonds grow without bound on one side.
+    sizes = np.abs(values)
+    clear = np.flatnonzero(sizes > 1e-11 * sizes[today - 4 : today + 5].max())
+    positive = values[clear] > 0
+    flips = np.flatnonzero(np.diff(positive))
+    left, right = clear[flips], clear[flips + 1]
+    low, high = grid.low + grid.spacing * left, grid.low + grid.spacing * right
+    slopes = (values[right] - values[left]) / (high - low)
+    roots = low - values[left] / slopes
+    # A day's noise is a small part of a cell, so the chord's root is not close enough.
+    roots -= grid.read(values, roots) / slopes
+    return bool(positive[:1].any()), np.minimum(np.maximum(roots, low), high)
 
 
 @kernel

@@ -7,8 +7,10 @@ import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._tables.bridge import Samples
+from gtfk_mc._tables.carry import Carry
 from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.flows import Flows, selected
+from gtfk_mc._tables.last_step import sharp_nodes
 from gtfk_mc._tables.linear import LinearFlows
 from gtfk_mc._tables.table_builder import TableBuilder
 
@@ -74,7 +76,11 @@ class Exercise(NamedTuple):
         table.kinks += times
         for k, (time, following) in enumerate(zip(times, [*times[1:], np.inf], strict=True)):
             rows = (table.times >= (times[k - 1] if k else 0.0)) & (table.times < time)
-            table.add_rows(rows, self.sign * on_nodes[table.rows.nodes[rows]], holding)
+            swept = rows & (table.rows.nodes <= rates.nodes_before(time).start)
+            table.add_option(swept, on_nodes[table.rows.nodes[swept]], self.sign, holding)
+            for start, own, detail in sharp_nodes(table, time, rows):
+                value = _last_step(rates.carry(start, time, detail), prizes[k] - gains[k], gains[k])
+                table.add_option(own, value[None], self.sign, holding)
             record.holdings.append((rows, holding))
             if time > table.times.max():
                 break
@@ -93,7 +99,7 @@ class Exercise(NamedTuple):
                     table.records.append(running := LinearFlows(extra, rates, builder.today))
                     running.tabulate(table, self.sign, holding + 1, (following, np.inf))
         settled_today = times[0] == 0 and not self.physical and gains[0][rates.start] > 0
-        return 0.0 if settled_today else self.sign * float(today[rates.start])
+        return 0.0 if settled_today else self.sign * max(float(today[rates.start]), 0.0)
 
     def _add_unpaid_cash(
         self, table: TableBuilder, time: float, prize: Floats, before: int, after: int
@@ -105,10 +111,19 @@ class Exercise(NamedTuple):
         ]
 
 
+def _last_step(carry: Carry, holding: Floats, gain: Floats) -> Floats:
+    """The value of holding + max(gain, 0) on an exercise date, at the carry's start."""
+    value = carry.back_positive(gain)
+    return value + carry.back(holding) if holding.any() else value
+
+
 def induction(
     rates: Factor, times: list[float], prizes: list[Floats]
 ) -> tuple[Floats, list[Floats], Floats]:
-    """The unexercised option on the nodes, each date's gain from exercise, and the value today."""
+    """The unexercised option on the nodes, each date's gain from exercise, and the value today.
+
+    Nodes that are too close to a date for the sweep are left at 0.
+    """
     nodes = rates.nodes
     on_nodes, gains, holding = (
         np.zeros((nodes.size, rates.grid.size)),
@@ -119,21 +134,14 @@ def induction(
         gains.append(gain := prize - holding)
         if time == 0:
             return on_nodes, gains[::-1], np.maximum(prize, holding)
-
-        def direct(
-            t: float, time: float = time, holding: Floats = holding, gain: Floats = gain
-        ) -> Floats:
-            carry = rates.carry(t, time)
-            return carry.back(holding) + carry.back_positive(gain)
-
-        near, first = rates.nodes_before(time), int(np.searchsorted(nodes, earlier))
-        for node in range(max(near[0], first), near[-1] + 1):
-            on_nodes[node] = direct(nodes[node])
-        rates.sweep(on_nodes, first, near[0])
+        last, first = rates.nodes_before(time).start, int(np.searchsorted(nodes, earlier))
+        if first > last:
+            holding = _last_step(rates.carry(earlier, time), holding, gain)
+            continue
+        on_nodes[last] = _last_step(rates.carry(nodes[last], time), holding, gain)
+        rates.sweep(on_nodes, first, last)
         if nodes[first] == earlier:
             holding = on_nodes[first].copy()
-        elif first > near[0]:
-            holding = direct(earlier)
         else:
             holding = rates.carry(earlier, nodes[first]).back(on_nodes[first])
     return on_nodes, gains[::-1], holding

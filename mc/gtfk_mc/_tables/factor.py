@@ -1,5 +1,6 @@
 """A fitted model laid out on the simulation's dates."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +13,23 @@ from gtfk._frame import Frame
 from gtfk._grid import Grid, bond_spacing, deviation_after, longest_step
 from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, load, padded, store
+from gtfk._piecewise import Piecewise
 from gtfk._recent import Recent
-from gtfk._steps import Steps
+from gtfk._step_weights import discounted
+from gtfk._steps import Step, Steps
 from gtfk._surface import Surface, evaluate, fitted_surface, locate, panel_nodes
 from gtfk._times import merged_times, subdivided
-from gtfk_mc._tables.carry import Carry
+from gtfk_mc._tables.carry import Carry, Landings
 
 # Paths step at most this far, which takes any calendar quarter in one step.
 LONGEST_STEP = 0.26
-_KEPT_CARRIES = 160
+_KEPT_CARRIES, _KEPT_LANDINGS = 160, 64
+# An option's kink has smoothed out so many years before its expiry.
+SMOOTHING = 0.15
+# A cubic spline is within 2e-4 of an option's time value, with so many nodes to a deviation.
+_NODES_A_DEVIATION, _MOST_DETAIL = 2.0, 64
+# These bound the grid for options where σ steps down to nothing, or the drift dwarfs it.
+_LEAST_NOISE_SHARE, _MOST_NODES = 1 / 8, 1500
 
 
 def as_model(source: Curve | FittedModel) -> FittedModel:
@@ -50,8 +59,10 @@ class Factor:
         self.nodes, self._reach, model = nodes, reach, fitted.model
         self.grid = _grid(fitted, horizon, fine, detail)
         self.start = self.grid.index(fitted.x0)
-        self._carries: Recent[tuple[float, float], Carry] = Recent(_KEPT_CARRIES)
+        self._carries: Recent[tuple[float, float, int], Carry] = Recent(_KEPT_CARRIES)
+        self._landings: Recent[Step, Landings] = Recent(_KEPT_LANDINGS)
         self.steps = Steps(model, self.grid, fitted.noise)
+        self._steps_by_detail = {1: self.steps}
 
         pillars = pillars_within(fitted, horizon)
         times = merged_times(nodes, pillars)
@@ -60,6 +71,8 @@ class Factor:
             self._degree = 3 if not model._exact and model._potential.sigma > 0.45 else 2
             self._edges = subdivided(merged_times(_thinned(nodes), pillars), longest)
             times = merged_times(times, panel_nodes(self._edges, self._degree))
+        if fine and fitted.noise:
+            times = merged_times(times, _before_falls(fitted.noise, horizon))
         self.fit = fit(fitted, self.steps, subdivided(times, longest), ratio=8.0)
         self.first_substep: Ints = np.searchsorted(self.fit.times, nodes)
 
@@ -119,18 +132,46 @@ class Factor:
 
     def nodes_before(self, expiry: float) -> range:
         """The nodes before an expiry, from the last one at which its kink has smoothed out."""
-        smoothing = 0.15 / max(1.0, self.fitted.model._reversion / 3)
+        smoothing = SMOOTHING / max(1.0, self.fitted.model._reversion / 3)
         first = max(int(np.searchsorted(self.nodes, expiry - smoothing, side="right")) - 1, 0)
         return range(first, int(np.searchsorted(self.nodes, expiry)))
 
-    def carry(self, start: float, end: float) -> Carry:
-        def build() -> Carry:
-            times = np.array([start, end])
-            bonds = self.bonds(times[:1], times[1:], np.ones(1), np.zeros(1, np.int64), 1)[0]
-            level, tilt = (float(each[0]) for each in self.linear_rates(times))
-            return Carry(self.grid, self.steps(end - start, start), level, tilt, bonds)
+    def deviation(self, start: float, end: float) -> float:
+        """That of the state at `end`, given the state at `start`."""
+        return deviation_after(self.fitted.model, end - start) * self.fitted.noise_share(start, end)
 
-        return self._carries.get((start, end), build)
+    def detail_for(self, deviation: float) -> int:
+        """The power of 2 to refine the grid by, for a kink that noise of this size has rounded."""
+        if not self.fitted.model._potential.sigma:
+            return 1
+        wanted = _NODES_A_DEVIATION * self.grid.spacing / max(deviation, 1e-100)
+        return min(2 ** max(math.ceil(math.log2(wanted)), 0), _MOST_DETAIL)
+
+    def refine(self, values: Floats, detail: int) -> Floats:
+        """A smooth function on the grid, read on the grid refined by `detail`."""
+        return values if detail == 1 else self.grid.read(values, self.grid.refined(detail).nodes)
+
+    def bond(self, start: float, end: float) -> Floats:
+        """One relative bond on the grid."""
+        times = np.array([start, end])
+        return self.bonds(times[:1], times[1:], np.ones(1), np.zeros(1, np.int64), 1)[0]
+
+    def carry(self, start: float, end: float, detail: int = 1) -> Carry:
+        """One GTFK step, from the grid refined by `detail` at `start` to the grid at `end`."""
+
+        def build() -> Carry:
+            starts = self.grid.refined(detail)
+            if detail not in self._steps_by_detail:
+                self._steps_by_detail[detail] = Steps(self.fitted.model, starts, self.fitted.noise)
+            step = self._steps_by_detail[detail](end - start, start)
+            landings = self._landings.get(
+                step, lambda: Landings.at(self.grid, self.start, starts.nodes + step.moves)
+            )
+            level, tilt = (float(each[0]) for each in self.linear_rates(np.array([start, end])))
+            weights = discounted(step.paths(0.0), level, tilt)
+            return Carry(landings, weights, self.refine(self.bond(start, end), detail))
+
+        return self._carries.get((start, end, detail), build)
 
     def linear_rates(self, edges: Floats) -> tuple[Floats, Floats]:
         """Between edges, the λ(1 + tilt·s) with the mean and first moment of the fit's λ(t)."""
@@ -156,14 +197,36 @@ class Factor:
 def _grid(fitted: Fitting, horizon: float, fine: int, detail: int) -> Grid:
     """The spacing does not depend on the horizon, so a long trade leaves other figures alone."""
     model, x0 = fitted.model, fitted.x0
-    smooth = 0.75 * bond_spacing(model, (x0, x0), 50.0, fitted.typical_level)
+    # Without mean reversion a bond's slope grows with its term, and 50 years would ask too much.
+    term = 50.0 if model._reversion >= 0 else max(horizon, 25.0)
+    smooth = 0.75 * bond_spacing(model, (x0, x0), term, fitted.typical_level)
+    low, high = fitted_span(fitted, (x0, x0), horizon, 6.0)
     # Noise that spans a few nodes damps the ripple from the edges. Weaker noise needs distance.
-    noisy = deviation_after(model, 1.0) / 1.5 * (min(fitted.noise.values) if fitted.noise else 1)
-    wanted = max(0.4 * noisy, smooth / 8) / fine if fine else max(noisy, smooth / 4)
-    spacing = min(smooth, wanted)
+    loudest = deviation_after(model, 1.0) / 1.5
+    noisy = loudest * (min(fitted.noise.values) if fitted.noise else 1)
+    wanted = max(noisy, smooth / 4)
+    if fine and loudest:
+        # An option bends over one deviation, however smooth the bonds are.
+        wanted = 0.4 * max(noisy, _LEAST_NOISE_SHARE * loudest) / fine
+        wanted = max(wanted, (high - low) / _MOST_NODES)
+    # Bonds that span dozens of orders of magnitude make do with fewer digits.
+    spacing = max(min(smooth, wanted), min(3 * smooth, (high - low) / (2 * _MOST_NODES)))
     margin = 8 if spacing <= noisy else 48
-    span = fitted_span(fitted, (x0, x0), horizon, 6.0)
-    return Grid.covering(*span, spacing / detail, x0, margin * detail)
+    return Grid.covering(low, high, spacing / detail, x0, margin * detail)
+
+
+def _before_falls(noise: Piecewise, horizon: float) -> Floats:
+    """Times that make the steps short just before σ falls.
+
+    A step's noise may be no wider than the kinks that it carries, and weaker noise after it leaves
+    those sharper. Going back from the fall, each step is twice as long as the last.
+    """
+    times = []
+    for jump, before, after in zip(noise.times, noise.values, noise.values[1:], strict=False):
+        if after < 0.8 * before:
+            first = SMOOTHING * max(after / before, _LEAST_NOISE_SHARE) ** 2
+            times += [jump - first * 2**k for k in range(math.ceil(math.log2(SMOOTHING / first)))]
+    return np.array([time for time in times if 0 < time < horizon])
 
 
 def _thinned(nodes: Floats) -> Floats:

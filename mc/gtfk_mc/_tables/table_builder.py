@@ -36,6 +36,17 @@ class AccountLinks(NamedTuple):
     shares: Floats
 
 
+class _Unordered(NamedTuple):
+    """Reads as they were added. Each takes `details` rows of the splines, and `counts` terms."""
+
+    rows: Ints  # (read,)
+    details: Ints  # (read,)
+    splines: Floats  # (Σ details, state)
+    counts: Ints  # (read,)
+    registers: Ints  # (Σ counts,)
+    weights: Floats  # (Σ counts,)
+
+
 class TableBuilder:
     """`records` say how each part was made, in order, for a reverse sweep to follow.
 
@@ -52,6 +63,9 @@ class TableBuilder:
         self._undiscount = 1 / rates.fitted.curve.value(self.times)
         self._gates = 1
         self._plain: dict[int, tuple[Flags, Floats]] = {}
+        # Options' spline coefficients: on the plain grid by gate, and by (row, gate, detail).
+        self._options: dict[int, Floats] = {}
+        self._sharp: dict[tuple[int, int, int], Floats] = {}
         self._events: list[tuple[Any, ...]] = []
         self._holdings = [Holdings(rows.nodes[:0], rows.nodes[:0], np.empty(0))]
         self._samples: list[Samples] = []
@@ -68,6 +82,25 @@ class TableBuilder:
         used, sums = self._plain[gate]
         used |= rows
         sums[rows] += values
+
+    def add_option(self, rows: Flags, values: Floats, scale: float, gate: int = 0) -> None:
+        """As `add_rows`, for scale × values that are never negative, on a grid of any detail.
+
+        A spline is a mean of its coefficients. With none below 0, it cannot dip below 0 between
+        nodes, and so a sold option is never an asset.
+        """
+        splines = to_splines(np.maximum(values, 0.0))
+        # Today's row is read on a node, where its spline is exact as it stands.
+        splines = np.where(self.times[rows, None] > 0, np.maximum(splines, 0.0), splines)
+        detail = values.shape[1] // self.rates.grid.size
+        if detail > 1:
+            for row, spline in zip(np.flatnonzero(rows).tolist(), scale * splines, strict=True):
+                self._sharp[row, gate, detail] = self._sharp.get((row, gate, detail), 0.0) + spline
+            return
+        self.add_rows(rows, np.zeros(1), gate)
+        if gate not in self._options:
+            self._options[gate] = np.zeros((rows.size, values.shape[1]))
+        self._options[gate][rows] += scale * splines
 
     def add_fixed(
         self,
@@ -148,13 +181,19 @@ class TableBuilder:
         kinks = pillars_within(rates.fitted, rates.nodes[-1])
         bonds = pooled(held._replace(events=np.argsort(order)[held.events]), kinks)
         times, scales = self.times[bonds.rows], self._undiscount[bonds.rows]
-        functions = [rates.bonds(times, bonds.due, scales, np.arange(times.size), times.size)]
-        parts = [(bonds.rows, bonds.counts, self._gates + bonds.events, bonds.weights)]
+        splines = to_splines(
+            rates.bonds(times, bonds.due, scales, np.arange(times.size), times.size)
+        )
+        terms_of_bonds = bonds.counts, self._gates + bonds.events, bonds.weights
+        parts = [(bonds.rows, np.ones_like(bonds.rows), splines, *terms_of_bonds)]
         for gate, (used, sums) in self._plain.items():
-            ones = np.ones(used.sum(), whole)
-            parts.append((np.flatnonzero(used), ones, gate * ones, 1.0 * ones))
-            functions.append(sums[used] * self._undiscount[used, None])
-        rows, counts, registers, weights = map(np.concatenate, zip(*parts, strict=True))
+            splines = to_splines(sums[used])
+            if gate in self._options:
+                splines += self._options[gate][used]
+            parts.append(self._gated(np.flatnonzero(used), gate, splines))
+        for (row, gate, _), spline in self._sharp.items():
+            parts.append(self._gated(np.array([row]), gate, spline[None]))
+        reads = _Unordered(*map(np.concatenate, zip(*parts, strict=True)))
         accounts, account_weights = map(
             np.concatenate,
             zip((np.empty((0, 3), whole), np.empty(0)), *self._accounts, strict=True),
@@ -162,11 +201,18 @@ class TableBuilder:
         return ValueTable(
             axis=Axis.of(rates.grid),
             nodes=self.rows.nodes,
-            reads=self._reads(rows, np.concatenate(functions), counts, registers, weights, links),
+            reads=self._ordered(reads, links),
             events=events,
             accounts=accounts,
             account_weights=account_weights,
         )
+
+    def _gated(self, rows: Ints, gate: int, splines: Floats) -> _Unordered:
+        """Reads whose only term is a gate."""
+        ones, size = np.ones_like(rows), self.rates.grid.size
+        splines = splines * self._undiscount[rows, None]
+        details = splines.shape[1] // size * ones
+        return _Unordered(rows, details, splines.reshape(-1, size), ones, gate * ones, 1.0 * ones)
 
     def _boundary_slopes(self, events: Events) -> Floats:
         """Each decision's gain per unit of state, at its boundary nearest today's state; else 0."""
@@ -178,20 +224,16 @@ class TableBuilder:
                 slopes[event] = abs(gain[root + 1] - gain[root]) / self.rates.grid.spacing
         return slopes
 
-    def _reads(
-        self,
-        rows: Ints,
-        functions: Floats,
-        counts: Ints,
-        registers: Ints,
-        weights: Floats,
-        links: Ints,
-    ) -> Reads:
+    def _ordered(self, reads: _Unordered, links: Ints) -> Reads:
         """In order of time, so that an event's amount is read soon after it is fixed."""
+        rows, details, splines, counts, registers, weights = reads
         nodes, hidden = self.rows.nodes[rows], rows >= self.rows.shown.size
-        order, shown = np.lexsort((rows, nodes, hidden)), np.count_nonzero(~hidden)
+        order, shown = np.lexsort((details, rows, nodes, hidden)), np.count_nonzero(~hidden)
         self.read_rows = rows[order]
-        terms = np.argsort(np.repeat(np.argsort(order), counts), kind="stable")
+        terms, pieces = (
+            np.argsort(np.repeat(np.argsort(order), each), kind="stable")
+            for each in (counts, details)
+        )
         firsts = np.flatnonzero(np.diff(self.read_rows[:shown], prepend=-1))
         # An event today is in the first step.
         before = np.searchsorted(links[:, 0], np.maximum(nodes, 1))
@@ -200,7 +242,8 @@ class TableBuilder:
         last = int(np.searchsorted(links[:, 0], max(self.rows.nodes.max(), 1)))
         return Reads(
             stops=np.vstack((stops, [-1, shown, last])),
-            splines=to_splines(functions[order]),
+            splines=splines[pieces],
+            first_splines=np.append(0, np.cumsum(details[order])),
             first_terms=np.append(0, np.cumsum(counts[order])),
             registers=registers[terms],
             weights=weights[terms],

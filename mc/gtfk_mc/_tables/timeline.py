@@ -59,7 +59,8 @@ def step_loadings(market: Market, names: list[str], times: Floats) -> Floats:
     """
     sources = market._sources
     speeds = np.array([_reversion(sources.get(name)) for name in names])
-    decay = np.maximum(np.diff(times)[:, None, None] * np.add.outer(speeds, speeds), 1e-12)
+    decay = np.diff(times)[:, None, None] * np.add.outer(speeds, speeds)
+    decay[np.abs(decay) < 1e-12] = 1e-12
     overlap = -np.expm1(-decay) / decay
     scale = np.sqrt(np.diagonal(overlap, axis1=1, axis2=2))
     left = market._correlation_matrix(names) * overlap / (scale[:, :, None] * scale[:, None, :])

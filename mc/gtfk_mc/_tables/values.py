@@ -41,7 +41,10 @@ class Events(NamedTuple):
 
 
 class Reads(NamedTuple):
-    """Read r is splines[r] at the state now, times a sum of weights × registers.
+    """Read r is a spline at the state now, times a sum of weights × registers.
+
+    Its spline is splines[first_splines[r]:first_splines[r + 1]], end to end. One that takes several
+    rows of them is on a grid so many times finer, as an option near its expiry needs.
 
     The registers are the `gates`, followed by the events' amounts, of which a path needs only the
     last `ring`, a power of 2. Read r's terms start at first_terms[r]. stops[k] holds a row, its
@@ -51,6 +54,7 @@ class Reads(NamedTuple):
 
     stops: Ints
     splines: Floats
+    first_splines: Ints
     first_terms: Ints
     registers: Ints
     weights: Floats
@@ -76,6 +80,14 @@ def read_splines(axis: Axis, nodes: Ints, splines: Floats, states: Floats, out: 
         for i in range(0, BLOCK, WIDTH):
             where = place(axis, load(states, nodes[row] * BLOCK + i))
             store(out, row * BLOCK + i, read(splines, row * axis.size, where))
+
+
+@inline
+def spline_of(table: ValueTable, number: int) -> tuple[Axis, int]:
+    """A read's axis, and where its coefficients start."""
+    axis, first = table.axis, table.reads.first_splines[number]
+    detail = table.reads.first_splines[number + 1] - first
+    return Axis(axis.low, axis.nodes_per_unit * detail, axis.size * detail), first * axis.size
 
 
 @inline
@@ -147,7 +159,7 @@ def add_values(
     out: Floats,
 ) -> None:
     """Add to out[row, path], which has the rows that are shown."""
-    reads, axis, done = table.reads, table.axis, 0
+    reads, size, done = table.reads, table.axis.size, 0
     registers, x = np.empty((reads.gates + reads.ring + 1, BLOCK)), np.empty(BLOCK)
     cells, shares = np.empty(BLOCK, np.uint32), np.empty(4 * BLOCK)
     for i in range(0, BLOCK, WIDTH):
@@ -163,11 +175,11 @@ def add_values(
         now, last = table.nodes[row] * BLOCK, reads.stops[stop + 1, 1] - 1
         for number in range(first, last + 1):
             source, weight = read_factor(reads, number, registers)
-            own, offset = row * BLOCK, number * axis.size
-            for node in range(0, axis.size, WIDTH):
+            own, (axis, offset) = row * BLOCK, spline_of(table, number)
+            for node in range(0, size, WIDTH):
                 prefetch(reads.splines, offset + axis.size + node)
-            if number == first:
-                # The row's other reads share the work of finding the state in the grid.
+            if number == first or axis.size > size:
+                # Reads on the plain grid come first, and share the work of finding the state.
                 for i in range(0, BLOCK, WIDTH):
                     where = place(axis, load(states, now + i))
                     if number < last:

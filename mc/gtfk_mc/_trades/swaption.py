@@ -66,7 +66,8 @@ class Swaption(Swap):
         for k, (trade, swap) in enumerate(zip(trades, swaps, strict=True)):
             currency = market._currencies.index(trade.currency or market.currency)
             physical = trade.settlement == "physical"
-            claims.append(
-                (k, Exercise(currency, days[k], entries[k], swap, sign(trade.position), physical))
-            )
+            # Of several dates that bring the same swap, the holder waits for the last.
+            useful = np.append(np.diff(entries[k]) > 0, True)
+            dates = days[k][useful], entries[k][useful]
+            claims.append((k, Exercise(currency, *dates, swap, sign(trade.position), physical)))
         return Flows(claims=tuple(claims))

@@ -6,7 +6,16 @@ ADJUSTMENTS = tuple(TITLES)[1:]
 FIGURES = (*TITLES, *(f"{name}_error" for name in ADJUSTMENTS))
 # The adjustments that have sensitivities.
 HEDGED = ("cva", "dva", "fva")
-PROFILES = ("epe", "ene", "pfe", "epe_error", "ene_error", "collateral", "initial_margin")
+PROFILES = (
+    "epe",
+    "ene",
+    "pfe",
+    "epe_error",
+    "ene_error",
+    "collateral",
+    "initial_margin",
+    "pfe_error",
+)
 # A profile's title and colour, in charts.
 LINES = {
     "epe": ("EPE", "#0b6bcb"),

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from gtfk._jit import Floats
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._results.adjustments import Adjustments
@@ -44,6 +46,11 @@ class NettingSetResult(Adjustments):
     ene_error: Floats = field(repr=False)
     collateral: Floats = field(repr=False)
     initial_margin: Floats = field(repr=False)
+    pfe_error: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.pfe_error.size:
+            object.__setattr__(self, "pfe_error", np.zeros(len(self.pfe)))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw EPE, ENE and PFE with Matplotlib."""

@@ -75,7 +75,8 @@ def adjustments_view(
     if pfe_quantile is not None:
         titles, note = [*titles, "peak PFE"], f"{note} PFE is at {100 * pfe_quantile:g}%."
         for row, part in zip(rows, parts.values(), strict=False):
-            row.cells.append(amounts.cell(float(part.pfe.max())))
+            peak = part.pfe.argmax()
+            row.cells.append(amounts.cell(float(part.pfe[peak]), float(part.pfe_error[peak])))
     return View(heading, [kind], titles, rows, note)
 
 

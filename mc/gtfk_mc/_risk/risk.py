@@ -28,7 +28,7 @@ from gtfk_mc._sampling.sobol import SCRAMBLINGS
 from gtfk_mc._simulation.batch import Outcome
 from gtfk_mc._simulation.cluster import connected
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.doubts import warn_of_negative_costs
+from gtfk_mc._valuation.doubts import warn_of_result
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.passes import Passes, Progress
 from gtfk_mc._valuation.summary import Valued, losses
@@ -104,7 +104,7 @@ class _RiskRun:
         )
 
         valuation = (base := self._passes.first()).result()
-        warn_of_negative_costs(valuation)
+        warn_of_result(valuation)
         effects = self._pulled(wanted) if pulled else [{} for _ in self._sets]
         for bumps in rounds:
             add_differences(market, wanted, bumps, self._revalued, effects)

@@ -16,17 +16,17 @@ from gtfk_mc._simulation.cube import Cube, CubeRows
 from gtfk_mc._simulation.exposure import Sums, sums_in_one_array
 from gtfk_mc._simulation.member import Member
 from gtfk_mc._simulation.plan import Job
-from gtfk_mc._simulation.quantiles import COUNTS, Bins, count_values
+from gtfk_mc._simulation.quantiles import COUNTS, Bins, Pilot, count_values
 from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._tables.lattice import Scene, Survival
 
-_PILOT = range(2)
 _LEAST_BLOCKS, _USUAL_BLOCKS, _MOST_TASKS = 8, 64, 1024
 
 
 class Outcome(NamedTuple):
     sums: Sums
     quantiles: Floats
+    quantile_errors: Floats
     trade_values: dict[int, float]
 
 
@@ -72,8 +72,8 @@ class Valuation:
         pairs = zip(job.numbers, members, strict=True)
         self._cube = [CubeRows(cube, k, each.closing_of_all_days) for k, each in pairs if cube]
         self._spare = [Workspace(self.tables, self._cube)]
-        for edges, pilot in zip(bins, self._spare[0].pilot(), strict=True):
-            edges.place_around(pilot, settings.pfe_quantile)
+        for edges, pilot in zip(bins, self._spare[0].pilots(settings), strict=True):
+            pilot.place(edges)
 
     @staticmethod
     def tasks(settings: Settings) -> list[range]:
@@ -100,8 +100,14 @@ class Valuation:
         for part in parts:
             whole += part
         counted = map(sum, zip(*counts, strict=True))
+        quantile, stratified = settings.pfe_quantile, settings.sampler.kind == "sobol"
         return [
-            Outcome(own, edges.quantiles(seen, settings.pfe_quantile), member.position.trade_values)
+            Outcome(
+                own,
+                edges.quantiles(seen, quantile),
+                edges.errors(seen, quantile, stratified),
+                member.position.trade_values,
+            )
             for own, edges, seen, member in zip(totals, bins, counted, members, strict=True)
         ]
 
@@ -128,14 +134,15 @@ class Workspace:
             first = len(block.tape)
         self._discounts = block.discounts()
 
-    def pilot(self) -> list[Floats]:
-        """Each member's values at risk on the first paths."""
-        pilots = [np.empty((len(values), len(_PILOT), BLOCK)) for *_, values in self._stages]
-        for number in _PILOT:
+    def pilots(self, settings: Settings) -> list[Pilot]:
+        """From each member's values at risk on the first paths."""
+        terms = settings.pfe_quantile, settings.paths
+        pilots = [Pilot(len(values), *terms) for *_, values in self._stages]
+        for number in pilots[0].blocks:
             for (calls, _, values), pilot in zip(self._stages, pilots, strict=True):
                 self._tape.play(range(number, number + 1), slice(calls.start, calls.stop - 1))
-                pilot[:, number] = values
-        return [pilot.reshape(len(pilot), -1) for pilot in pilots]
+                pilot.add(values)
+        return pilots
 
     def play(self, blocks: range) -> Floats:
         """The task's sums."""

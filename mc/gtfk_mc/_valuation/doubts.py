@@ -13,6 +13,7 @@ from gtfk_mc._results.valuation import XvaResult
 _SLACK_DAYS = 31
 # A default that takes this share of a 99% margin's tail would raise that margin by 4%.
 _SHARE_OF_TAIL = 0.25
+_LEAST_IN_TAIL = 3
 
 
 def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
@@ -68,7 +69,23 @@ def warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None
         )
 
 
-def warn_of_negative_costs(result: XvaResult) -> None:
+def warn_of_result(result: XvaResult) -> None:
+    _warn_of_negative_costs(result)
+    _warn_of_thin_tail(result)
+
+
+def _warn_of_thin_tail(result: XvaResult) -> None:
+    tail = min(result.pfe_quantile, 1 - result.pfe_quantile)
+    if tail * result.paths < _LEAST_IN_TAIL and any(
+        part.pfe_error.any() for part in result.netting_sets.values()
+    ):
+        warn(
+            f"fewer than {_LEAST_IN_TAIL} paths lie beyond the PFE at {result.pfe_quantile:g}, so "
+            f"neither it nor its error is reliable: use {_LEAST_IN_TAIL / tail:,.0f} paths or more"
+        )
+
+
+def _warn_of_negative_costs(result: XvaResult) -> None:
     for name, part in result.netting_sets.items():
         if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
             warn(

@@ -88,10 +88,12 @@ class Valued:
         return Change(**estimates(npv, slots, self.settings), netting_sets=gaps)
 
     def netting_set(self, name: str) -> NettingSetResult:
-        resolved, (sums, quantiles, trade_values) = self._sets[name], self.outcomes[name]
-        settings, days, npv, live = self.settings, self._days, self.npv(name), quantiles.size
-        means, pfe = np.zeros((sums.profiles.shape[1], days.size)), np.zeros(days.size)
-        means[:, :live], pfe[:live] = sums.profiles.T / settings.paths, quantiles
+        resolved, outcome, settings = self._sets[name], self.outcomes[name], self.settings
+        sums, days, npv, live = outcome.sums, self._days, self.npv(name), outcome.quantiles.size
+        means = np.zeros((sums.profiles.shape[1], days.size))
+        means[:, :live] = sums.profiles.T / settings.paths
+        pfe, pfe_error = np.zeros((2, days.size))
+        pfe[:live], pfe_error[1:live] = outcome.quantiles, outcome.quantile_errors[1:]
 
         csa, held = resolved.csa, means[BALANCE, 0]
         if csa and csa.opening_balance is not None:
@@ -111,13 +113,14 @@ class Valued:
             counterparty=resolved.counterparty,
             eepe=_effective_epe(self._market, means[GAINS, :live], days[:live]),
             dates=self._dates,
-            trade_npv={trade: trade_values.get(number, 0.0) for number, trade in numbered},
+            trade_npv={trade: outcome.trade_values.get(number, 0.0) for number, trade in numbered},
             allocation=self.allocation(name, self),
             epe=means[GAINS],
             ene=means[DEBTS],
             pfe=pfe,
             epe_error=errors[0],
             ene_error=errors[1],
+            pfe_error=pfe_error,
             collateral=means[BALANCE],
             initial_margin=means[POSTED],
         )

@@ -1,6 +1,8 @@
 """Against ourselves: more work, more threads, and better random numbers."""
 
 import os
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -39,6 +41,16 @@ def test_memory_against_paths(report):
     _, few, many = (each["peak_rss_mb"] for each in runs)
     detail = f"{many:.0f} MB and {few:.0f} MB"
     report("memory: 4 million paths over 16,384", many / few, most=1.1, detail=detail)
+
+
+def test_memory_against_reference_names(report):
+    def megabytes(names):
+        script = [sys.executable, str(against_ore.BENCH / "many_names.py"), str(names)]
+        return float(subprocess.run(script, stdout=subprocess.PIPE, check=True).stdout)
+
+    _, few, many = map(megabytes, (1, 25, 500))
+    detail = f"{many:.0f} MB and {few:.0f} MB"
+    report("memory: 500 CDS names over 25, weekly", many / few, most=2, detail=detail)
 
 
 def machines_own_gain():

@@ -41,11 +41,11 @@ def test_too_many_trades_dates_paths_and_factors():
     refused(lambda: value(market(), [swap(end="120Y")], dates="1D"), "dates after today, over", 20)
     refused(lambda: value(market(), [swap()], paths=2**32), "paths must be", 5)
     refused(lambda: market(foreign=dict.fromkeys(range(100), CURVE)), "101 currencies, over", 5)
-    names = market(references={f"R{k}": mc.Credit(NOISY, 0.4) for k in range(500)})
+    names = market(references={f"R{k}": mc.Credit(NOISY, 0.4) for k in range(1000)})
     terms = {"protection": "bought", "notional": 1, "spread": 0.01, "end": "1Y"}
     swaps = [mc.Cds(id=name, reference=name, **terms) for name in names.references]
-    refused(lambda: value(names, swaps), "set has 503 factors to simulate together", 20)
-    refused(lambda: mc.simulate(names, ["1Y"], paths=2), "503 factors", 5)
+    refused(lambda: value(names, swaps), "set has 1,003 factors to simulate together", 20)
+    refused(lambda: mc.simulate(names, ["1Y"], paths=2), "1,003 factors", 5)
 
 
 def test_too_many_coupons():

@@ -42,11 +42,8 @@ class Adjoint:
         lattice, (self._set,) = job.lattice, job.sets
         self._lattice, builders = lattice, list[PositionBuilder]()
         with lattice.lock:
-            party, own = (
-                lattice.party(self._set.counterparty, self._set.references),
-                lattice.own_survival,
-            )
-            member = Member(self._set, lattice, party, days, False, builders)
+            member = Member(self._set, lattice, lattice.party, days, False, builders)
+            party, own = member.party, lattice.own_survival
             scene = lattice.scene(member.position.factors)
             currencies = {0, *builders[0].tables}
             self._factors = {f"IR:{scene.currencies[k]}": lattice.rates(k) for k in currencies}

@@ -78,7 +78,8 @@ class TableSlopes:
         """The slopes to one function that was added to all these rows, on a grid of that detail."""
         if detail == 1:
             return self._functions[self._chosen(rows, gate)].sum(axis=0)
-        return np.sum([self._sharp[row, gate, detail] for row in np.flatnonzero(rows)], axis=0)
+        chosen = np.flatnonzero(rows).tolist()
+        return np.sum([self._sharp[row, gate, detail] for row in chosen], axis=0)
 
     def on_constants(self, rows: Flags, gate: int) -> tuple[np.ndarray, Floats]:
         """Those of the rows on which flows are stopped, and the slopes to a constant on each."""

@@ -27,5 +27,5 @@ PERIODS = Limit(100_000_000, "coupon periods", "value its netting sets in severa
 DATES = Limit(40_000, "dates after today", "use fewer")
 CURRENCIES = Limit(100, "currencies", "leave out those that no trade needs")
 NAMES = Limit(100_000, "credit names", "leave out those that no trade needs")
-FACTORS = Limit(500, "factors to simulate together", "use fewer reference names")
+FACTORS = Limit(1000, "factors to simulate together", "use fewer reference names")
 MOST_PATHS = 2**32 - 1

@@ -40,18 +40,26 @@ class Normals:
     ) -> None:
         self._tape, self._sampler, self._first_stream = tape, sampler, first_stream
         rows = -(-steps // STEPS_PER_DRAW) * STEPS_PER_DRAW
-        self.values: Any = np.empty((streams, rows, BLOCK), np.float32)
+        self.values: Any = np.empty((streams + 1, rows, BLOCK), np.float32)
         self._steps, self._drawn = steps, set[int]()
 
     def draw(self, streams: Iterable[int]) -> Any:
         for stream in sorted(set(streams) - self._drawn):
             self._drawn.add(stream)
-            number, out = self._first_stream + stream, self.values[stream]
-            if self._sampler.kind == "pseudo":
-                self._tape.record(draw_normals, self._sampler.seed, number, self._tape.block, out)
-            else:
-                self._draw_sobol(number, out[: self._steps])
+            self._draw(stream, self.values[stream])
         return self.values
+
+    def draw_in_passing(self, stream: int) -> int:
+        """Its place in the values, which it keeps until the next such call."""
+        self._draw(stream, self.values[-1])
+        return len(self.values) - 1
+
+    def _draw(self, stream: int, out: Any) -> None:
+        number = self._first_stream + stream
+        if self._sampler.kind == "pseudo":
+            self._tape.record(draw_normals, self._sampler.seed, number, self._tape.block, out)
+        else:
+            self._draw_sobol(number, out[: self._steps])
 
     def _draw_sobol(self, stream: int, out: Any) -> None:
         keys = scrambling_keys(self._sampler.seed, stream, len(out))

@@ -4,6 +4,7 @@ A task is a fixed run of blocks. Its sums are a pure function of the batch, and 
 tasks' order, so neither threads nor machines change a bit of the result.
 """
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Self
 
@@ -52,17 +53,9 @@ class Valuation:
     def __init__(self, job: Job, days: Ints, settings: Settings, cube: Cube | None = None) -> None:
         lattice = job.lattice
         with lattice.lock:
-            keys = {(each.counterparty, each.references) for each in job.sets}
-            parties = {key: lattice.party(*key) for key in keys}
+            party_of = functools.cache(lattice.party)
             members = [
-                Member(
-                    each,
-                    lattice,
-                    parties[each.counterparty, each.references],
-                    days,
-                    settings.allocate,
-                )
-                for each in job.sets
+                Member(each, lattice, party_of, days, settings.allocate) for each in job.sets
             ]
             scene = lattice.scene(name for each in members for name in each.position.factors)
             own = lattice.own_survival

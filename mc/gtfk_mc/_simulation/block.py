@@ -15,7 +15,7 @@ from gtfk._jit import Floats, Ints, kernel
 from gtfk_mc._sampling.normals import BLOCK, FactorNormals, Normals, Sampler
 from gtfk_mc._sampling.sobol import scrambling_keys
 from gtfk_mc._sampling.tape import Tape
-from gtfk_mc._tables.lattice import Party, Scene, Survival
+from gtfk_mc._tables.lattice import MANY_NAMES, Party, Scene, Survival
 from gtfk_mc._tables.paths import Driver
 from gtfk_mc._tables.values import ValueTable
 
@@ -76,10 +76,16 @@ class Block:
         assert isinstance(party, Driver)
         return self._run(slot, party)[0]
 
-    def reference(self, party: Party, name: str) -> tuple[Floats, Floats, Floats]:
-        """A reference name's states, its survival, and the level at which each path defaults."""
+    def reference(
+        self, party: Party, name: str, kept: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
+        """A reference name's states, its survival, and the level at which each path defaults.
+
+        Among many names, its paths last until the next name's, unless they are `kept`.
+        """
         slot = list(party.references).index(name)
-        states, survival = self._run(slot, party.references[name])
+        kept = kept or len(party.references) <= MANY_NAMES
+        states, survival = self._run(slot if kept else "reference", party.references[name])
         if slot not in self._barriers:
             self._barriers[slot] = np.empty(BLOCK)
             self.record(_to_uniforms, self._defaults.draw([slot])[slot, 0], self._barriers[slot])

@@ -1,5 +1,6 @@
 """One netting set in a simulation: its tables, and what it makes of a block of paths."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -70,20 +71,22 @@ class Member:
         self,
         resolved: ResolvedSet,
         lattice: Lattice,
-        party: Party,
+        party_of: Callable[[str, tuple[str, ...]], Party],
         days: Ints,
         allocate: bool,
         builders: list[PositionBuilder] | None = None,
     ) -> None:
         market, csa, nodes = lattice.market, resolved.csa, lattice.timeline.nodes
-        self.party, self.days = party, days[: np.searchsorted(days, resolved.flows.last_day) + 1]
+        self.days = days[: np.searchsorted(days, resolved.flows.last_day) + 1]
         lag = csa.mpor_days if csa else 0
         self.nodes = np.searchsorted(nodes, years_after(market._today, self.days))
         self.closing_of_all_days = np.searchsorted(nodes, years_after(market._today, days + lag))
         self._closing = self.closing_of_all_days[: self.days.size]
         rows = _rows(csa, self.nodes, self._closing)
-        builder = PositionBuilder(lattice, rows)
+        builder = PositionBuilder(lattice, rows, for_adjoint=builders is not None)
         self.position = builder.build(resolved.flows)
+        # After the position, which leaves the reference names' path tables as it goes.
+        self.party = party_of(resolved.counterparty, resolved.references)
         if builders is not None:
             builders.append(builder)
 

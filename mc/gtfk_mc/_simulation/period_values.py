@@ -55,13 +55,16 @@ class PeriodValues:
     def _start(self, name: str) -> Floats:
         return self._block.empty(f"start of {name}", START_ROWS)
 
+    def _reference(self, name: str) -> tuple[Floats, Floats, Floats]:
+        return self._block.reference(self._party, name, kept=True)
+
     def _inner(self, holding: Holding, inside: Inside) -> InnerHolding:
         block, model, (currency, spot, table, protections) = self._block, self.model, holding
         start, inner, exchange = self._start(f"IR:{currency}"), [], None
         for name, protection in protections:
             entries = protection.entries_of_last(table.nodes.size, self.rows)
             risks = inside.rate, model.factors.index(f"CR:{name}")
-            starts, paths = (start, self._start(f"CR:{name}")), block.reference(self._party, name)
+            starts, paths = (start, self._start(f"CR:{name}")), self._reference(name)
             inner.append(InnerProtection(protection, entries, risks, starts, *paths[1:]))
         if spot:
             risk, rates = model.factors.index(f"FX:{currency}"), block.empty(f"FX:{currency}", 1)
@@ -74,7 +77,7 @@ class PeriodValues:
         block, turn = self._block, self._block.tape.turn
         for name in sorted(self._names):
             is_rate = name.startswith("IR:")
-            states = (block.common(name) if is_rate else block.reference(self._party, name[3:]))[0]
+            states = (block.common(name) if is_rate else self._reference(name[3:]))[0]
             block.record(start_period, self.model.laws[name], turn, states, self._start(name))
         for holding, own, _, exchange, _ in self.holdings:
             if exchange:

@@ -19,7 +19,7 @@ from gtfk._recent import Recent
 from gtfk._step_weights import END_NODES, END_WEIGHTS, ENDS, discounted
 from gtfk._steps import Step
 from gtfk_mc._tables.factor import Factor
-from gtfk_mc._tables.splines import Axis, to_splines
+from gtfk_mc._tables.splines import EVERY_NODE, Axis, to_splines
 
 # From values at the end nodes to the powers of their least-squares cubic.
 _HERMITE_POWERS = np.array([[1, 0, -1, 0], [0, 1, 0, -3], [0, 0, 1, 0], [0, 0, 0, 1.0]])
@@ -53,8 +53,8 @@ class _Law(NamedTuple):
     landings: Floats
 
 
-def dynamics(factor: Factor, steps: int) -> Dynamics:
-    """The tables of the factor's first `steps` steps."""
+def dynamics(factor: Factor, steps: int, states: slice = EVERY_NODE) -> Dynamics:
+    """The tables of the factor's first `steps` steps, on these nodes of its grid."""
     fitted, grid, p = factor.fitted, factor.grid, factor.fitted.model._potential
     nodes = factor.nodes[: steps + 1]
     lengths = np.diff(nodes)
@@ -100,11 +100,12 @@ def dynamics(factor: Factor, steps: int) -> Dynamics:
         linear[:, 5] = cubics[:, 1, at]
     else:
         cubics[:, 0] -= linear[:, 3:4]
-        remainders = to_splines(cubics).clip(-1e30, 1e30).swapaxes(1, 2)
+        remainders = to_splines(cubics[:, :, states]).clip(-1e30, 1e30).swapaxes(1, 2)
         splines = np.ascontiguousarray(remainders, np.float32)[kind]
     linear = linear[kind]
     linear[:, 3] += constants - constants[leaders][kind] - fitted.shift * lengths
-    return Dynamics(Axis.of(grid), fitted.x0, linear, splines, least - fitted.shift * lengths)
+    axis = Axis.of(grid).thinned(states)
+    return Dynamics(axis, fitted.x0, linear, splines, least - fitted.shift * lengths)
 
 
 def lognormal_noise(deviations: Floats) -> Dynamics:

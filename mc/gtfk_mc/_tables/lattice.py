@@ -1,7 +1,9 @@
 """A market's factors on one timeline, each built when it is first needed."""
 
+import math
 import threading
-from collections.abc import Iterable
+import weakref
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,13 +18,20 @@ from gtfk_mc._market.market import Market
 from gtfk_mc._tables.dynamics import Dynamics, dynamics, lognormal_noise
 from gtfk_mc._tables.factor import LONGEST_STEP, Factor, as_model
 from gtfk_mc._tables.flows import Flows
+from gtfk_mc._tables.loadings import Loadings, step_loadings
 from gtfk_mc._tables.paths import Driver
-from gtfk_mc._tables.timeline import Timeline, step_loadings
+from gtfk_mc._tables.splines import EVERY_NODE
+from gtfk_mc._tables.timeline import Timeline
 
 # A party's survival: simulated, or a fixed array indexed [node, lane].
 Survival = Driver | Floats
 _KEPT_FACTORS = 24
-_DEFINITION = "market", "timeline", "_common", "_loadings", "_longest_coupon", "_fine"
+_DEFINITION = "market", "timeline", "_common", "_loadings", "_longest_coupon", "_fine", "_names"
+# A netting set with more reference names than this spends time to save memory.
+MANY_NAMES = 32
+# Their tables take so many bytes for each name, date and state, and should fit in so many in all.
+_BYTES_AN_ENTRY, _BYTES_FOR_NAMES = 56, 8e8
+_WIDEST_STRIDE = 3
 
 
 class Party(NamedTuple):
@@ -69,8 +78,9 @@ class Lattice:
         self.market, self.timeline = market, timeline
         self._common = market._common_factors
         self._loadings = step_loadings(market, self._common, timeline.simulated)
-        self._longest_coupon, self._fine = 0, dict[int, int]()
+        self._longest_coupon, self._fine, self._names = 0, dict[int, int](), 0
         for each in flows:
+            self._names = max(self._names, len({x.reference for _, x in each.claims} - {None}))
             lengths = [claim.longest_coupon for _, claim in each.claims]
             lengths.append(int((each.coupons.end - each.coupons.fixing).max(initial=0)))
             self._longest_coupon = max(self._longest_coupon, *lengths)
@@ -91,18 +101,48 @@ class Lattice:
         self._recent: Recent[tuple[object, ...], _Built] = Recent(_KEPT_FACTORS)
         self._factors: dict[str, _Built] = {}
         self._drivers: dict[str, Driver] = {}
+        # Of many reference names, only the path tables and the last factor are kept.
+        self._last_reference: Recent[str, Factor] = Recent(1)
+        self._reference_dynamics: dict[str, Dynamics] = {}
+        self._shared = weakref.WeakValueDictionary[Hashable, Floats]()
 
     def share(self, earlier: "Lattice") -> None:
         """Take its recent factors, wherever the model and the timeline are the same."""
         mine, theirs = self.timeline, earlier.timeline
         if mine.steps == theirs.steps and np.array_equal(mine.nodes, theirs.nodes):
             self.lock, self._recent = earlier.lock, earlier._recent
+            self._reference_dynamics |= {
+                name: tables
+                for name, tables in earlier._reference_dynamics.items()
+                if self.market._names[name].survival is earlier.market._names[name].survival
+            }
+
+    def shared(self, key: Hashable, build: Callable[[], Floats]) -> Floats:
+        """One array for all the tables that ask for it, while any of them lasts."""
+        if (found := self._shared.get(key)) is None:
+            found = self._shared[key] = build()
+        return found
 
     def rates(self, currency: int) -> Factor:
         return self._rates(currency).factor
 
     def reference(self, name: str) -> Factor:
-        return self._kept(f"CR:{name}", LONGEST_STEP).factor
+        if self._names <= MANY_NAMES:
+            return self._kept(f"CR:{name}", LONGEST_STEP).factor
+        model, timeline = as_model(self.market._names[name].survival), self.timeline
+        factor = self._last_reference.get(name, lambda: Factor(model, timeline.nodes, LONGEST_STEP))
+        if name not in self._reference_dynamics:
+            states = self.tabulated_states(factor)
+            self._reference_dynamics[name] = dynamics(factor, timeline.steps, states)
+        return factor
+
+    def tabulated_states(self, reference: Factor) -> slice:
+        """The nodes of a reference name's grid that its tables keep. Today's state is one."""
+        if self._names <= MANY_NAMES:
+            return EVERY_NODE
+        entries = self._names * self.timeline.steps * reference.grid.size
+        stride = min(math.ceil(entries * _BYTES_AN_ENTRY / _BYTES_FOR_NAMES), _WIDEST_STRIDE)
+        return slice(reference.start % stride, None, stride)
 
     def _rates(self, currency: int) -> _Built:
         reach = max(self._longest_coupon / 365, LONGEST_STEP) + LONGEST_STEP
@@ -131,7 +171,7 @@ class Lattice:
             else:
                 # A foreign rate's tables are in its own measure. In the base one its noise drifts.
                 against = self._loadings[self._common.index(f"FX:{currency}")] if fx else loadings
-                drifts = -deviations * (loadings * against).sum(axis=1)
+                drifts = -deviations * loadings.correlation(against)
                 self._drivers[name] = Driver(self._rates(position).dynamics, loadings, drifts)
         return self._drivers[name]
 
@@ -152,13 +192,22 @@ class Lattice:
         names = [*self._common, f"CR:{counterparty}", *(f"CR:{name}" for name in references)]
         loadings = step_loadings(self.market, names, self.timeline.simulated)[len(self._common) :]
         survival = self._survival(self.market.counterparties[counterparty].survival, loadings[0])
-        drivers = map(self.credit_driver, references, loadings[1:])
-        return Party(survival, dict(zip(references, drivers, strict=True)))
+        readers = np.bincount(np.concatenate([each.streams for each in loadings]))
+        many = len(references) > MANY_NAMES
+        drivers = {
+            name: self.credit_driver(name, own, many and bool(readers[own.streams[-1]] == 1))
+            for name, own in zip(references, loadings[1:], strict=True)
+        }
+        return Party(survival, drivers)
 
-    def credit_driver(self, name: str, loadings: Floats) -> Driver:
-        return Driver(self._kept(f"CR:{name}", LONGEST_STEP).dynamics, loadings)
+    def credit_driver(self, name: str, loadings: Loadings, alone: bool = False) -> Driver:
+        if self._names <= MANY_NAMES:
+            return Driver(self._kept(f"CR:{name}", LONGEST_STEP).dynamics, loadings)
+        if name not in self._reference_dynamics:
+            self.reference(name)
+        return Driver(self._reference_dynamics[name], loadings, alone=alone)
 
-    def _survival(self, source: Curve | FittedModel, loadings: Floats) -> Survival:
+    def _survival(self, source: Curve | FittedModel, loadings: Loadings) -> Survival:
         if isinstance(source, FittedModel):
             built = self._built(source)
             return Driver(built.dynamics, loadings, factor=built.factor)

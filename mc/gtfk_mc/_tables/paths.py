@@ -24,6 +24,7 @@ from gtfk_mc._sampling.normals import BLOCK, Normals
 from gtfk_mc._sampling.tape import Tape
 from gtfk_mc._tables.dynamics import Dynamics
 from gtfk_mc._tables.factor import Factor
+from gtfk_mc._tables.loadings import Loadings
 from gtfk_mc._tables.splines import cell_of, spline_weights
 
 # Smaller weights would lead to slow subnormal numbers.
@@ -31,18 +32,22 @@ _LEAST_WEIGHT = 1e-140
 
 
 class Driver:
-    """A factor with its share of each stream of normals, and the drift of its own normal."""
+    """A factor with its share of each stream of normals, and the drift of its own normal.
+
+    With `alone`, no other factor reads its last stream, which so need not be kept.
+    """
 
     def __init__(
         self,
         dynamics: Dynamics,
-        loadings: Floats,
+        loadings: Loadings,
         drifts: Floats | None = None,
         factor: Factor | None = None,
+        alone: bool = False,
     ) -> None:
         self._dynamics, self._loadings, self.factor = dynamics, loadings, factor
-        self._drifts = np.zeros(len(loadings)) if drifts is None else drifts
-        self._streams = np.flatnonzero(loadings.any(axis=0)).tolist()
+        self._drifts = np.zeros(loadings.kinds.size) if drifts is None else drifts
+        self._alone = alone
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the tables, without the factor that they came from."""
@@ -50,8 +55,12 @@ class Driver:
 
     def record(self, tape: Tape, normals: Normals, states: Floats, weights: Floats) -> None:
         """Fill x and the path's discount or survival, both indexed [node, path]."""
-        drawn = normals.draw(self._streams)
-        tape.record(_evolve, self._dynamics, self._loadings, self._drifts, drawn, states, weights)
+        places = self._loadings.streams.tolist()
+        drawn = normals.draw(places[: len(places) - self._alone])
+        if self._alone:
+            places[-1] = normals.draw_in_passing(places[-1])
+        loadings = self._loadings._replace(streams=np.array(places, np.int64))
+        tape.record(_evolve, self._dynamics, loadings, self._drifts, drawn, states, weights)
 
 
 @inline
@@ -73,7 +82,7 @@ def _cubic(rows: Any, z: Lanes) -> Lanes:
 @kernel
 def _evolve(
     tables: Dynamics,
-    loadings: Floats,
+    loadings: Loadings,
     drifts: Floats,
     normals: Any,
     states: Floats,
@@ -86,12 +95,13 @@ def _evolve(
     for i in range(0, BLOCK, WIDTH):
         store(states, i, splat(tables.x0))
         store(weights, i, splat(1.0))
-    for step in range(len(loadings)):
+    for step in range(loadings.kinds.size):
         now, then, drift = step * BLOCK, (step + 1) * BLOCK, to_single(splat(drifts[step]))
         for i in range(0, BLOCK, WIDTH):
             store(shocks, i, drift)
-        for stream in range(loadings.shape[1]):
-            loading, at = loadings[step, stream], (stream * normals.shape[1] + step) * BLOCK
+        for used, stream in enumerate(loadings.streams):
+            loading = loadings.weights[loadings.kinds[step], used]
+            at = (stream * normals.shape[1] + step) * BLOCK
             if loading != 0.0:
                 for i in range(0, BLOCK, WIDTH):
                     store(shocks, i, load(shocks, i) + loading * load(normals, at + i))

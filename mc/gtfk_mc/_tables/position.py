@@ -6,7 +6,6 @@ import numpy as np
 
 from gtfk._jit import Ints
 from gtfk_mc._dates.days import day_of
-from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.flows import Flows, selected
 from gtfk_mc._tables.lattice import Lattice
 from gtfk_mc._tables.linear import LinearFlows
@@ -40,21 +39,18 @@ class Position(NamedTuple):
 
 
 class PositionBuilder:
-    """What a claim builds its tables with."""
+    """What a claim builds its tables with. `for_adjoint`, it keeps all that a sweep back needs."""
 
-    def __init__(self, lattice: Lattice, rows: Rows) -> None:
+    def __init__(self, lattice: Lattice, rows: Rows, for_adjoint: bool = False) -> None:
         self.market, self.today = lattice.market, day_of(lattice.market._today)
-        self._lattice, self.rows = lattice, rows
+        self.lattice, self.rows, self.for_adjoint = lattice, rows, for_adjoint
         self.tables: dict[int, TableBuilder] = {}
         self._protections: dict[int, list[tuple[str, ProtectionTable]]] = {}
 
     def table(self, currency: int) -> TableBuilder:
         if currency not in self.tables:
-            self.tables[currency] = TableBuilder(self._lattice.rates(currency), self.rows)
+            self.tables[currency] = TableBuilder(self.lattice.rates(currency), self.rows)
         return self.tables[currency]
-
-    def credit(self, name: str) -> Factor:
-        return self._lattice.reference(name)
 
     def add_protection(self, currency: int, name: str, table: ProtectionTable) -> None:
         self._protections.setdefault(currency, []).append((name, table))
@@ -76,7 +72,8 @@ class PositionBuilder:
         trades, which = np.unique(payments.trade, return_inverse=True)
         sums = np.bincount(which, payments.value * spots[payments.currency], trades.size)
         values = dict(zip(trades.tolist(), sums.astype(float).tolist(), strict=True))
-        for trade, claim in claims:
+        # A name's claims go together, as its model and its paths may not be kept for long.
+        for trade, claim in sorted(claims, key=lambda each: each[1].reference or ""):
             values[trade] = values.get(trade, 0.0) + float(spots[claim.currency]) * claim.tabulate(
                 self
             )

@@ -12,7 +12,8 @@ from gtfk._jit import Floats, Ints, kernel
 from gtfk._lanes import WIDTH, if_less, load, splat, store
 from gtfk_mc._market.cds import standard_contract, standard_legs
 from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._tables.splines import Axis, place, read, to_splines
+from gtfk_mc._tables.factor import Factor
+from gtfk_mc._tables.splines import EVERY_NODE, Axis, place, read, to_splines
 
 if TYPE_CHECKING:
     from gtfk_mc._tables.position import PositionBuilder
@@ -72,11 +73,9 @@ class Protection(NamedTuple):
         return self.end + 3
 
     def tabulate(self, builder: "PositionBuilder") -> float:
-        market, table, credit = (
-            builder.market,
-            builder.table(self.currency),
-            builder.credit(self.reference),
-        )
+        market, table, lattice = builder.market, builder.table(self.currency), builder.lattice
+        credit = lattice.reference(self.reference)
+        states = EVERY_NODE if builder.for_adjoint else lattice.tabulated_states(credit)
         discount, survival = table.rates.fitted.curve, credit.fitted.curve
         contract, loss = (
             standard_contract(market._today, self.end),
@@ -97,16 +96,16 @@ class Protection(NamedTuple):
             * discount.value(contract.payments)
             * (ends > table.cutoffs[rows, None])
         )
-        alive = np.maximum(credit.zero_bonds(ends, nodes), 0.0) / survival.value(t)[:, :, None]
+        alive = np.maximum(credit.zero_bonds(ends, nodes)[:, :, states], 0.0)
+        alive /= survival.value(t)[:, :, None]
         alive = np.where((ends > t)[:, :, None], alive, 1.0)
         failing = np.concatenate((np.ones_like(alive[:, :1]), alive[:, :-1]), axis=1) - alive
 
-        bonds = table.rates.zero_bonds(ends, nodes) / discount.value(ends)[:, None]
         first = np.minimum((ends <= t).sum(axis=1), ends.size - 1)
         picks = np.column_stack(((first + ends.size - 1) // 2, np.full(rows.size, ends.size - 1)))
-        chosen = np.take_along_axis(bonds, picks[:, :, None], axis=1)
-        chosen = np.concatenate(
-            (np.ones_like(chosen[:, :1]), np.where(t[:, :, None] < ends[-1], chosen, 1.0)), axis=1
+        bonds = lattice.shared(
+            (self.currency, self.end, nodes.tobytes()),
+            lambda: _picked_bonds(table.rates, ends, nodes, picks),
         )
         knots = np.maximum(ends[picks] - t, 1e-9)
         scale = self.notional / discount.value(t)[:, :, None]
@@ -114,10 +113,11 @@ class Protection(NamedTuple):
         premiums = scale * _basis(knots, ends - t) * premium[:, :, None]
         claims = np.einsum("rpj,rps->rjs", defaults, failing)
         claims -= np.einsum("rpj,rps->rjs", premiums, alive)
-        times = t[:, 0], middle, ends, contract.payments
-        table.records.append(
-            ProtectionRecord(self.reference, nodes, *times, picks, defaults, premiums, alive)
-        )
+        if builder.for_adjoint:
+            times = t[:, 0], middle, ends, contract.payments
+            table.records.append(
+                ProtectionRecord(self.reference, nodes, *times, picks, defaults, premiums, alive)
+            )
 
         covered = (contract.maturity - table.cutoffs[rows]) / np.maximum(
             t[:, 0] - table.cutoffs[rows], 1e-9
@@ -130,14 +130,22 @@ class Protection(NamedTuple):
             ProtectionTable(
                 np.column_stack((rows, nodes, table.rows.cutoffs[rows])),
                 Axis.of(table.rates.grid),
-                to_splines(chosen),
-                Axis.of(credit.grid),
+                bonds,
+                Axis.of(credit.grid).thinned(states),
                 to_splines(claims),
                 self.notional * (loss - accrued) * np.minimum(covered, 1.0),
             ),
         )
         protection, annuity = standard_legs(contract._replace(rebate=0.0), discount, survival)
         return float(self.notional * (loss * protection - self.spread * annuity))
+
+
+def _picked_bonds(rates: Factor, ends: Floats, nodes: Ints, picks: Ints) -> Floats:
+    """Splines by [row, product, state]: 1, and the relative bonds to each row's picked `ends`."""
+    bonds = rates.zero_bonds(ends, nodes) / rates.fitted.curve.value(ends)[:, None]
+    picked = np.take_along_axis(bonds, picks[:, :, None], axis=1)
+    picked[rates.nodes[nodes] >= ends[-1]] = 1.0
+    return to_splines(np.concatenate((np.ones_like(picked[:, :1]), picked), axis=1))
 
 
 def _basis(knots: Floats, terms: Floats) -> Floats:

@@ -18,6 +18,14 @@ class Axis(NamedTuple):
     def of(cls, grid: Grid) -> "Axis":
         return cls(grid.low, 1.0 / grid.spacing, grid.size)
 
+    def thinned(self, nodes: slice) -> "Axis":
+        """That of every so many of its nodes."""
+        low = self.low + nodes.start / self.nodes_per_unit
+        return Axis(low, self.nodes_per_unit / nodes.step, len(range(self.size)[nodes]))
+
+
+EVERY_NODE = slice(0, None, 1)
+
 
 def to_splines(values: Floats) -> Floats:
     """B-spline coefficients that pass through `values` along the last axis."""

@@ -212,7 +212,8 @@ class TableBuilder:
         ones, size = np.ones_like(rows), self.rates.grid.size
         splines = splines * self._undiscount[rows, None]
         details = splines.shape[1] // size * ones
-        return _Unordered(rows, details, splines.reshape(-1, size), ones, gate * ones, 1.0 * ones)
+        weights = np.ones(rows.size)
+        return _Unordered(rows, details, splines.reshape(-1, size), ones, gate * ones, weights)
 
     def _boundary_slopes(self, events: Events) -> Floats:
         """Each decision's gain per unit of state, at its boundary nearest today's state; else 0."""

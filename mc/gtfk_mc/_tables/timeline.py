@@ -1,4 +1,4 @@
-"""The times that paths step through, and the correlation of the factors over each step."""
+"""The times that paths step through."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Timeline(NamedTuple):
 
     @classmethod
     def through(cls, times: Floats, horizon: float, market: Market) -> "Timeline":
-        fastest = max(_reversion(source) for source in market._sources.values())
+        fastest = max(reversion_of(source) for source in market._sources.values())
         longest = LONGEST_STEP / max(1.0, fastest / 4)
         asked = np.append(0.0, times)
         jumps = np.concatenate([_jumps(source) for source in market.rates.values()])
@@ -42,32 +42,10 @@ class Timeline(NamedTuple):
         return self.nodes[: self.steps + 1]
 
 
-def _reversion(source: Curve | FittedModel | None) -> float:
+def reversion_of(source: Curve | FittedModel | None) -> float:
     return source._reversion if isinstance(source, FittedModel) else 0.0
 
 
 def _jumps(source: Curve | FittedModel) -> Floats:
     scale = source.vol_scale if isinstance(source, FittedModel) else None
     return scale._jumps if scale else np.empty(0)
-
-
-def step_loadings(market: Market, names: list[str], times: Floats) -> Floats:
-    """Each step's Cholesky factor, indexed [factor, step, stream]. Factor k adds stream k.
-
-    A step's normal weighs its Brownian motion by the factor's own mean reversion, which makes
-    the normals a little less correlated than the motions.
-    """
-    sources = market._sources
-    speeds = np.array([_reversion(sources.get(name)) for name in names])
-    decay = np.diff(times)[:, None, None] * np.add.outer(speeds, speeds)
-    decay[np.abs(decay) < 1e-12] = 1e-12
-    overlap = -np.expm1(-decay) / decay
-    scale = np.sqrt(np.diagonal(overlap, axis1=1, axis2=2))
-    left = market._correlation_matrix(names) * overlap / (scale[:, :, None] * scale[:, None, :])
-    loadings = np.zeros_like(left)
-    for k in range(len(names)):
-        pivot = left[:, k, k, None]
-        column = np.where(pivot > 1e-12, left[:, k:, k] / np.sqrt(np.maximum(pivot, 1e-12)), 0.0)
-        loadings[:, k:, k] = column
-        left[:, k:, k:] -= column[:, :, None] * column[:, None, :]
-    return np.ascontiguousarray(loadings.transpose(1, 0, 2))

@@ -19,9 +19,10 @@ from gtfk_mc._sampling.tape import Tape
 from gtfk_mc._simulation.settings import Settings, future_days, listed_days
 from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.lattice import Lattice
+from gtfk_mc._tables.loadings import step_loadings
 from gtfk_mc._tables.paths import Driver
 from gtfk_mc._tables.splines import Axis, to_splines
-from gtfk_mc._tables.timeline import Timeline, step_loadings
+from gtfk_mc._tables.timeline import Timeline
 from gtfk_mc._tables.values import read_splines
 
 _MAX_BYTES = 16e9

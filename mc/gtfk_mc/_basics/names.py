@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Collection
 
+import numpy as np
+
 from gtfk._errors import InputError
 
 
@@ -43,3 +45,9 @@ def label(field: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{field} must be a name in text, not {value!r}")
     return value
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)

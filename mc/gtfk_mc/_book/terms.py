@@ -5,10 +5,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from gtfk._errors import InputError, number, whole_number
-from gtfk_mc._basics.names import Choices, label
+from gtfk_mc._basics.names import Choices, flag as flag, label
 from gtfk_mc._dates.calendars import ROLLS, calendar_name
 from gtfk_mc._dates.day_counts import DAY_COUNTS
 from gtfk_mc._dates.days import to_date
@@ -26,12 +24,6 @@ def _notional(name: str, value: object) -> float:
             "the side gives the direction"
         )
     return size
-
-
-def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be true or false, not {value!r}")
-    return bool(value)
 
 
 def _dates(name: str, value: Any) -> tuple[datetime.date, ...]:

@@ -12,8 +12,9 @@ from gtfk_mc._basics.names import label
 from gtfk_mc._book.csa import Csa
 from gtfk_mc._book.legs import Kind, Leg, Style, leg_flows
 from gtfk_mc._book.terms import check_of
-from gtfk_mc._dates.days import DateLike, date_or_tenor
+from gtfk_mc._dates.days import DateLike
 from gtfk_mc._dates.schedule import Rules
+from gtfk_mc._dates.tenor_end import TenorEnd, schedule_end
 from gtfk_mc._market.market import Market
 from gtfk_mc._tables.flows import Flows
 
@@ -83,7 +84,7 @@ class Scheduled(Trade):
 
     def _validate(self) -> None:
         start: Any = self.start
-        end = date_or_tenor("end", self.end, start)
+        end = schedule_end("end", self.end, start, self.calendar, self.end_of_month)
         if end <= start:
             raise InputError(f"end must be after the start, {start}, not {end}")
         object.__setattr__(self, "end", end)
@@ -100,7 +101,9 @@ class Scheduled(Trade):
         principal: bool = False,
     ) -> Leg:
         terms: Any = self
-        rules = Rules(self.calendar, self.roll, self.stub, self.end_of_month)
+        rules = Rules(
+            self.calendar, self.roll, self.stub, self.end_of_month, type(self.end) is TenorEnd
+        )
         style = Style(
             kind,
             currency,

@@ -7,9 +7,9 @@ import numbers
 import numpy as np
 
 from gtfk._errors import InputError
-from gtfk._jit import Ints
+from gtfk._jit import Flags, Ints
 from gtfk_mc._basics.names import Choices
-from gtfk_mc._dates.days import DateLike, date_of, day_of, month_of, to_date
+from gtfk_mc._dates.days import DateLike, date_of, day_of, month_end, month_of, to_date
 
 # Each name's QuantLib class and market.
 _MARKETS = {
@@ -87,6 +87,11 @@ def adjust(days: Ints, calendar: str, roll: str) -> Ints:
     if roll.startswith("modified"):
         first = np.where(month_of(first) == month_of(span), first, second)
     return first[days - span[0]]
+
+
+def is_month_end(days: Ints, calendar: str) -> Flags:
+    """On or after the month's last business day."""
+    return days >= adjust(month_end(days), calendar, "preceding")
 
 
 def advance(days: Ints, count: int, calendar: str) -> Ints:

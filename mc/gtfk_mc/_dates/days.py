@@ -83,6 +83,11 @@ def month_start(months: Ints) -> Ints:
     return _MONTH_STARTS[months]
 
 
+def month_end(days: Ints) -> Ints:
+    """The last day of each day's month."""
+    return month_start(month_of(days) + 1) - 1
+
+
 def add_months(days: Ints, count: Ints | int) -> Ints:
     """The same day of a later month, or that month's last day."""
     month = month_of(days)

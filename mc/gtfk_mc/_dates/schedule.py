@@ -7,8 +7,8 @@ import numpy as np
 from gtfk._jit import Ints
 from gtfk_mc._basics.limits import PERIODS
 from gtfk_mc._basics.names import Choices
-from gtfk_mc._dates.calendars import adjust
-from gtfk_mc._dates.days import add_months, month_of, month_start
+from gtfk_mc._dates.calendars import adjust, is_month_end
+from gtfk_mc._dates.days import add_months, month_end, month_of
 
 STUBS = Choices("short_front", "long_front", "short_back", "long_back")
 # A length in months that makes any leg a single period.
@@ -16,10 +16,13 @@ ONE_PERIOD = 3000
 
 
 class Rules(NamedTuple):
+    """With `by_tenor`, the end is whole months from the start, whose day is the roll day."""
+
     calendar: str
     roll: str
     stub: str
     end_of_month: bool
+    by_tenor: bool = False
 
 
 class Periods(NamedTuple):
@@ -32,20 +35,20 @@ def periods(start: Ints, end: Ints, months: Ints, rules: Rules) -> Periods:
     """Adjusted periods, by leg and then by date. Dates roll from the end opposite the stub."""
     forward = rules.stub.endswith("back")
     anchor, far, direction = (start, end, 1) if forward else (end, start, -1)
-    to_month_end = np.zeros(start.size, bool)
-    if rules.end_of_month:
-        last_day = month_start(month_of(anchor) + 1) - 1
-        to_month_end = anchor >= adjust(last_day, rules.calendar, "preceding")
+    origin = start if rules.by_tenor else anchor
+    offset = month_of(anchor) - month_of(origin)
+    to_month_end = is_month_end(origin, rules.calendar) if rules.end_of_month else None
 
     def rolled(leg: Ints, count: Ints) -> Ints:
-        days = add_months(anchor[leg], direction * count * months[leg])
-        if rules.end_of_month:
-            return np.where(to_month_end[leg], month_start(month_of(days) + 1) - 1, days)
-        return days
+        days = add_months(origin[leg], offset[leg] + direction * count * months[leg])
+        return days if to_month_end is None else np.where(to_month_end[leg], month_end(days), days)
 
     legs = np.arange(start.size)
-    whole = (month_of(end) - month_of(start)) // months
+    whole, left = np.divmod(month_of(end) - month_of(start), months)
     reached = rolled(legs, whole)
+    if rules.by_tenor:
+        # A start on a last business day leaves no stub up to its month's last day.
+        reached = np.where(left == 0, far, reached)
     counts = whole + (direction * (far - reached) > 0)
     if rules.stub.startswith("long"):
         irregular = adjust(reached, rules.calendar, rules.roll) != adjust(

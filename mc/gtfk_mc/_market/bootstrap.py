@@ -10,20 +10,21 @@ import numpy as np
 from gtfk._curve import Curve
 from gtfk._errors import InputError, whole_number
 from gtfk._jit import Floats, Ints
-from gtfk_mc._basics.names import Choices
+from gtfk_mc._basics.names import Choices, flag
 from gtfk_mc._dates.calendars import advance, calendar_name
 from gtfk_mc._dates.day_counts import DAY_COUNTS, fractions
 from gtfk_mc._dates.days import (
     DateLike,
     add_months,
     date_of,
-    date_or_tenor,
     day_of,
     month_of,
+    parse_tenor,
     to_date,
     years_after,
 )
 from gtfk_mc._dates.schedule import ONE_PERIOD, Rules, periods
+from gtfk_mc._dates.tenor_end import TenorEnd, schedule_end
 from gtfk_mc._market.curves import DatedCurve, QuoteError, check_curve_date, check_pillars
 from gtfk_mc._market.market import decimal_rate
 from gtfk_mc._market.quoted import Gradients, pillar_weights
@@ -40,6 +41,9 @@ class RateQuote:
     It starts `spot_lag` business days from today, and `maturity` is a date or a tenor from there.
     `fixed_months` and `day_count` are those of the quoted rate: by default 12 and ACT/360. A par
     bond pays every 6 months by default, and always accrues as a share of its coupon period.
+
+    A tenor under a week counts business days. Dates roll modified following, but a deposit of days
+    or weeks rolls following, and a bond not at all. `end_of_month` is as for a trade.
     """
 
     type: str
@@ -51,6 +55,7 @@ class RateQuote:
     float_months: int = 3
     calendar: str = "none"
     spot_lag: int = 0
+    end_of_month: bool = False
 
     def __post_init__(self) -> None:
         kind = _KINDS("type", self.type)
@@ -67,6 +72,7 @@ class RateQuote:
             "float_months": whole_number("float_months", self.float_months, 1, 1200),
             "calendar": calendar_name("calendar", self.calendar),
             "spot_lag": whole_number("spot_lag", self.spot_lag, 0, 30),
+            "end_of_month": flag("end_of_month", self.end_of_month),
         }
         for name, value in tidied.items():
             object.__setattr__(self, name, value)
@@ -125,13 +131,22 @@ class _RateQuotes(NamedTuple):
         return bootstrap_curve(self.asof, [replace(q, rate=q.rate + x) for q, x in pairs], discount)
 
 
+def _end_and_rules(quote: RateQuote, spot: Ints) -> tuple[Ints, Rules]:
+    calendar, to_month_end = quote.calendar, quote.end_of_month
+    date = schedule_end("maturity", quote.maturity, date_of(spot[0]), calendar, to_month_end)
+    end, roll = np.array([day_of(date)]), "modified_following"
+    months, days = parse_tenor(quote.maturity) or (0, 0)
+    if days and not months and quote.type != "par_bond":
+        if days < 7:
+            end = advance(spot, days, calendar)
+        elif quote.type == "deposit":
+            roll = "following"
+    return end, Rules(calendar, roll, "short_front", to_month_end, isinstance(date, TenorEnd))
+
+
 def _instrument(quote: RateQuote, asof: datetime.date) -> _Instrument:
     spot = advance(np.array([day_of(asof)]), quote.spot_lag, quote.calendar)
-    end = np.array([day_of(date_or_tenor("maturity", quote.maturity, date_of(spot[0])))])
-    months, rules = (
-        quote.fixed_months or 12,
-        Rules(quote.calendar, "modified_following", "short_front", False),
-    )
+    (end, rules), months = _end_and_rules(quote, spot), quote.fixed_months or 12
     if quote.type == "par_bond":
         # Rolling back from a maturity of 28 February would miss a start on the 29th.
         whole = add_months(spot, (month_of(end) - month_of(spot)) // months * months)[0] == end[0]

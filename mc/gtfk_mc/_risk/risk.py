@@ -11,10 +11,9 @@ from gtfk._errors import AccuracyError, InputError
 from gtfk._jit import Floats
 from gtfk_mc._adjoint.batch import Adjoint
 from gtfk_mc._basics.limits import MOST_PATHS
-from gtfk_mc._basics.names import Choices
+from gtfk_mc._basics.names import Choices, flag
 from gtfk_mc._basics.warnings import kept_warnings
 from gtfk_mc._book.resolve import ResolvedSet, checked_sets, resolve_sets
-from gtfk_mc._book.terms import flag
 from gtfk_mc._book.trade import NettingSet
 from gtfk_mc._dates.days import DateLike
 from gtfk_mc._market.market import OWN, Market

@@ -1,22 +1,24 @@
 """Known payments: a single cash flow, and the FX forward."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from gtfk._errors import InputError
 from gtfk_mc._book.trade import Trade
+from gtfk_mc._dates.calendars import adjust
 from gtfk_mc._dates.days import DateLike, day_of
 from gtfk_mc._market.market import Market
 from gtfk_mc._tables.flows import Flows, Payments, selected
 
 
-def _payments(rows: list[tuple[int, str, Any, float]], market: Market) -> Flows:
-    """From rows of trade, currency, date and amount."""
-    trades, currencies, dates, amounts = zip(*rows, strict=True)
-    days, values = np.array([day_of(date) for date in dates]), np.array(amounts)
+def _payments(rows: list[tuple[int, str, int, float]], market: Market) -> Flows:
+    """From rows of trade, currency, day and amount."""
+    trades, currencies, due, amounts = zip(*rows, strict=True)
+    days, values = np.array(due), np.array(amounts)
     currency = np.array([market._currencies.index(name) for name in currencies])
     for position, name in enumerate(market._currencies):
         values[currency == position] *= market._discounts(name, days[currency == position])
@@ -34,19 +36,29 @@ class Cashflow(Trade):
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
-        rows = [(k, t.currency or market.currency, t.date, t.amount) for k, t in enumerate(trades)]
+        rows = [
+            (k, t.currency or market.currency, day_of(cast(Any, t.date)), t.amount)
+            for k, t in enumerate(trades)
+        ]
         return _payments(rows, market)
+
+
+@functools.lru_cache(maxsize=2**14)
+def _settlement_day(date: Any, calendar: str, roll: str) -> int:
+    return int(adjust(np.array([day_of(date)]), calendar, roll)[0])
 
 
 @dataclass(frozen=True, kw_only=True)
 class FxForward(Trade):
-    """On `date` we receive `buy_amount` and pay `sell_amount`."""
+    """On `date`, rolled to a business day of `calendar`, we receive `buy_amount` and pay `sell_amount`."""
 
     date: DateLike
     buy_currency: str
     buy_amount: float
     sell_currency: str
     sell_amount: float
+    calendar: str = "none"
+    roll: str = "modified_following"
 
     def _validate(self) -> None:
         if self.buy_currency == self.sell_currency:
@@ -54,6 +66,7 @@ class FxForward(Trade):
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
-        bought = [(k, t.buy_currency, t.date, t.buy_amount) for k, t in enumerate(trades)]
-        sold = [(k, t.sell_currency, t.date, -t.sell_amount) for k, t in enumerate(trades)]
+        days = [_settlement_day(t.date, t.calendar, t.roll) for t in trades]
+        bought = [(k, t.buy_currency, days[k], t.buy_amount) for k, t in enumerate(trades)]
+        sold = [(k, t.sell_currency, days[k], -t.sell_amount) for k, t in enumerate(trades)]
         return _payments(bought + sold, market)

@@ -61,6 +61,52 @@ def test_each_side_has_its_own_terms():
     assert balances([1, 2, 3, 4, 5, 6], call_every="20D") == [1, 1, 3, 3, 5, 5]
 
 
+def annex_balances(values, amount, theirs, ours, mta, balance):
+    """Each side's Credit Support Amount, as the annex words it."""
+    for each in values:
+        target = max(each + amount - theirs, 0) - max(-each - amount - ours, 0)
+        balance = target if abs(target - balance) >= mta else balance
+        yield balance
+
+
+@pytest.mark.parametrize("amount", [20, -20, 70])
+@pytest.mark.parametrize(("theirs", "ours"), [(50, 50), (0, math.inf), (math.inf, 10), (0, 0)])
+@pytest.mark.parametrize(("mta", "opening"), [(0, None), (12, 25)])
+def test_an_independent_amount_under_isdas_rule(amount, theirs, ours, mta, opening):
+    values, terms = np.array([25, 41, 46, 100, -15, -28, -100, 5]), {"collateral_spread": 0.01}
+    terms |= {"threshold": theirs, "own_threshold": ours, "mta": mta, "opening_balance": opening}
+    csa = mc.Csa(independent_amount=amount, independent_amount_rule="ISDA", mpor_days=0, **terms)
+    dates = [day(10 * k) for k in range(1, values.size)]
+    found = value(STILL, following(*values), csa, dates=dates, paths=2, allocate=True)
+    held = np.array(list(annex_balances(values, amount, theirs, ours, mta, opening or 0)))
+    exposed = values - np.append(held[0] if opening is None else opening, held[1:])
+    times = np.arange(values.size) * 10 / 365
+    assert found.collateral == pytest.approx(held, abs=1e-7)
+    assert found.epe - found.ene == pytest.approx(exposed, abs=1e-7)
+    cva = 0.6 * -np.diff(np.exp(-0.02 * times)) @ np.maximum(exposed[1:], 0)
+    colva = (held * np.exp(-0.03 * times))[:-1].sum() * math.expm1(0.01 * times[1])
+    for figure, expected in (("cva", cva), ("colva", colva)):
+        assert getattr(found, figure) == pytest.approx(expected, abs=1e-9)
+        assert sum(own[figure] for own in found.allocation.values()) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("terms", "exposure", "warnings"),
+    [
+        ({}, 5, 1),
+        ({"independent_amount_rule": "held"}, 5, 0),
+        ({"independent_amount_rule": "isda"}, 25, 0),
+        ({"threshold": 0}, 0, 0),
+    ],
+)
+def test_an_independent_amount_under_a_threshold_should_name_its_rule(terms, exposure, warnings):
+    csa = mc.Csa(**{"threshold": 50, "independent_amount": 20, "mpor_days": 0} | terms)
+    book = [mc.NettingSet(x, "A", [mc.Cashflow(id=x, amount=25, date=day(99))], csa) for x in "XY"]
+    found = mc.xva(STILL, book, paths=2)
+    assert found.netting_sets["X"].pfe.max() == pytest.approx(exposure)
+    assert ["independent_amount_rule" in each for each in found.warnings] == [True] * warnings
+
+
 @pytest.mark.parametrize(("flows", "exposure"), [("paid", 100), ("stopped", 0)])
 def test_a_payment_inside_the_margin_period(flows, exposure):
     payment = mc.Cashflow(id="out", amount=-100, date=day(35))

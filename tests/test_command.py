@@ -220,11 +220,19 @@ def test_a_foreign_projections_quotes_need_their_currency(desk):
     assert len(mc.load_run(desk).book) == 1
 
 
-def test_a_mistyped_agreement_hides_no_mistyped_projection(command, desk):
+def test_a_mistyped_agreement_hides_no_mistyped_projection(command, desk, caplog):
     edit(desk / "run.toml", "csa.Bank", "csa.Bnak")
-    edit(desk / "run.toml", "projections.EUR-6M", "projections.eur-6m")
-    with pytest.raises(SystemExit, match=r"(?s)csa.Bnak.*projections.eur-6m"):
+    edit(desk / "run.toml", "projections.EUR-6M", "projections.EUR-EURIBOR-6M")
+    with pytest.raises(SystemExit, match=r"csa.Bnak"):
         command("check", desk)
+    assert caplog.text.count("if it is the index of the projection EUR-EURIBOR-6M") == 1
+
+
+def test_a_projection_is_found_under_another_spelling(desk):
+    before = mc.load_run(desk).xva(paths=2, dates="5Y")
+    edit(desk / "run.toml", "projections.EUR-6M", "projections.eur6m")
+    after = mc.load_run(desk).xva(paths=2, dates="5Y")
+    assert (after.npv, after.warnings) == (before.npv, before.warnings)
 
 
 def test_check_counts_the_dates_that_a_step_gives(command, demo):
@@ -300,7 +308,6 @@ def test_proposed_trades(command, desk):
     [
         ("run.toml", "[csa.Bank]", "[csa.Bnak]", "unknown netting set 'Bnak': did you mean 'Bank'"),
         ("run.toml", "mta = 250_000", "mta = -1", r"csa\.Bank: mta must be at least 0"),
-        ("run.toml", "projections.EUR-6M", "projections.eur6m", "did you mean 'EUR-6M'"),
         ("trades.csv", "2028-01-17=", "2031-01-17=", "a date twice"),
         ("run.toml", "[fx.USD]", "[fx.GBP]", "USD is not the base currency, so it needs an fx"),
         ("trades.csv", "Airline", "Airlines", r"row \d+: .*did you mean 'Airline'"),

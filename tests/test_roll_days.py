@@ -67,7 +67,7 @@ def test_copies_of_a_trade_keep_its_roll_day():
         assert period_ends(dataclasses.replace(other, notional=5.0)) == expected
     assert repr(trade.end) == "datetime.date(2026, 2, 28)"
     # Another start keeps the end as a plain date, and so does a date computed from it.
-    moved = dataclasses.replace(trade, start="2024-11-28")
+    moved = dataclasses.replace(trade, start="2024-11-30")
     assert (moved.end, period_ends(moved)[1].day) == (trade.end, 28)
     later = dataclasses.replace(trade, end=trade.end + datetime.timedelta(10))
     assert later.end == datetime.date(2026, 3, 10)

@@ -20,6 +20,7 @@ from ._market.curves import (
     piecewise as piecewise,
     survival_curve as survival_curve,
 )
+from ._market.index import Index as Index
 from ._market.market import Credit as Credit, Funding as Funding, Fx as Fx, Market as Market
 from ._results.adjustments import Adjustments as Adjustments, Change as Change
 from ._results.explanation import Check as Check, Explanation as Explanation

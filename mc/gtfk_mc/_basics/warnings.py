@@ -9,9 +9,12 @@ _kept: ContextVar[list[str] | None] = ContextVar("kept", default=None)
 
 
 def warn(message: str) -> None:
-    logging.getLogger("gtfk").warning("gtfk: %s.", message)
+    """One that is kept already is not given again."""
     if (kept := _kept.get()) is not None:
+        if message in kept:
+            return
         kept.append(message)
+    logging.getLogger("gtfk").warning("gtfk: %s.", message)
 
 
 @contextlib.contextmanager
@@ -22,3 +25,10 @@ def kept_warnings() -> Iterator[list[str]]:
         yield kept
     finally:
         _kept.reset(token)
+
+
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Give no warning twice inside the block, even if the caller keeps none."""
+    with kept_warnings() if _kept.get() is None else contextlib.nullcontext():
+        yield

@@ -10,6 +10,7 @@ from gtfk_mc._dates.days import parse_tenor
 from gtfk_mc._market.market import decimal_rate
 
 _FLOWS = Choices("paid", "stopped")
+_RULES = Choices("held", "isda")
 _LONGEST_MARGINED_PERIOD = 92
 
 
@@ -21,6 +22,15 @@ class Csa:
     below `own_threshold`, by `own_mta`; they default to the same. An infinite threshold makes the
     agreement one-way. Calls are made today and on every exposure date, or on the first one after
     each `call_every`. Without an `opening_balance`, today's call has already settled.
+
+    An `independent_amount` A is due to us, or from us if negative. With thresholds H and H', the
+    `independent_amount_rule` sets the collateral called for on a value V:
+
+        "held" (the default):  max(V − H, 0) − max(−V − H', 0) + A
+        "isda":                max(V + A − H, 0) − max(−V − A − H', 0)
+
+    Under "held", A is apart from the balance, and so from `opening_balance`. Under "isda" there is
+    one balance, which includes it.
 
     After a call the balance is frozen for `mpor_days`, the margin period of risk, in which trade
     flows are "paid" or "stopped". With `initial_margin_quantile`, both sides also post that
@@ -38,6 +48,7 @@ class Csa:
     mpor_flows: str = "paid"
     collateral_spread: float = 0.0
     initial_margin_quantile: float | None = None
+    independent_amount_rule: str | None = None
 
     def __post_init__(self) -> None:
         def tidy(name: str, check: Any, *limits: float) -> None:
@@ -53,6 +64,7 @@ class Csa:
             tidy(name, number)
         tidy("mpor_days", whole_number, 0, 366)
         tidy("mpor_flows", _FLOWS)
+        tidy("independent_amount_rule", _RULES)
         tidy("collateral_spread", decimal_rate, 0.2)
         tidy("initial_margin_quantile", number, 0.6, 0.9999)
         if self.call_every is not None and not any(parse_tenor(self.call_every) or ()):
@@ -66,3 +78,14 @@ class Csa:
                 "initial margin takes the margin period in one step, which holds up to "
                 f"{_LONGEST_MARGINED_PERIOD} days, not {self.mpor_days}: lower mpor_days"
             )
+
+    @property
+    def _held_apart(self) -> float:
+        """The part of the independent amount that is held outside the margin balance."""
+        return 0.0 if self.independent_amount_rule == "isda" else self.independent_amount
+
+    @property
+    def _needs_rule(self) -> bool:
+        """Whether it names no rule, though the two call for different collateral."""
+        differ = self.independent_amount and (self.threshold or self.own_threshold)
+        return bool(differ) and self.independent_amount_rule is None

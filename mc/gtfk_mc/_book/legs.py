@@ -9,28 +9,41 @@ from typing import Any, Literal, NamedTuple, cast
 import numpy as np
 
 from gtfk._errors import InputError
-from gtfk._jit import Floats, Ints
-from gtfk_mc._book.fixings import accrued_growth, known_rates
+from gtfk._jit import Flags, Floats, Ints
+from gtfk_mc._book.fixings import Observation, TradeOf, compounded_fixings, term_fixings
 from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.day_counts import fractions
-from gtfk_mc._dates.days import day_of
+from gtfk_mc._dates.days import day_of, years_after
 from gtfk_mc._dates.schedule import Rules, periods
-from gtfk_mc._market.market import Market
+from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._tables.caplets import Caplets
-from gtfk_mc._tables.flows import Accounts, Coupons, Flows, Payments, joined, selected, stacked
+from gtfk_mc._tables.flows import (
+    Accounts,
+    Claim,
+    Coupons,
+    Flows,
+    Payments,
+    joined,
+    selected,
+    stacked,
+)
 
-Kind = Literal["fixed", "term", "overnight", "fra", "cap", "floor"]
-_FLOATING = "term", "overnight", "fra"
+Kind = Literal["fixed", "floating", "fra", "cap", "floor"]
+_LINEAR_IN_INDEX = "floating", "fra"
+_SIDES = {"cap": 1.0, "floor": -1.0}
 
 
 class Style(NamedTuple):
-    """What legs share when resolved together. With `principal`, the notional changes hands."""
+    """What legs share when resolved together. With `principal`, the notional changes hands.
+
+    All but fixed legs have an `observed` index, which says whether they compound.
+    """
 
     kind: Kind
     currency: str
     day_count: str
     rules: Rules
-    fixing_lag: int = 0
+    observed: Observation | None = None
     payment_lag: int = 0
     principal: bool = False
 
@@ -49,7 +62,6 @@ class Leg(NamedTuple):
     end: datetime.date
     months: int
     rate: float
-    index_name: str = ""
     steps: tuple[tuple[datetime.date, float], ...] = ()
     first_day: int = -(10**6)
 
@@ -62,6 +74,9 @@ class _Periods(NamedTuple):
     notional: Floats
     accrual: Floats
     rate: Floats
+
+    def selected(self, keep: Ints | Flags) -> "_Periods":
+        return _Periods(*(column[keep] for column in cast(Any, self)))
 
 
 def leg_flows(legs_by_trade: Sequence[Sequence[Leg]], market: Market) -> Flows:
@@ -83,9 +98,23 @@ def shared_starts(legs: Sequence[Leg]) -> Ints:
 
 def annuities_and_forwards(leg: Leg, market: Market) -> tuple[Floats, Floats]:
     """For each period of a leg that is yet to start: today's value of a rate of 1, and the rate."""
-    p = _periods([leg])
-    forwards = (_forward_growth([leg], p.leg, p.start, p.end, market) - 1) / p.accrual
-    return p.accrual * market._discounts(leg.style.currency, p.paid), forwards
+    style, p = leg.style, _periods([leg])
+    accrual = _in_index_day_count(p, style).accrual
+    forwards = (_forward_growth(style, p.start, p.end, market) - 1) / accrual
+    return p.accrual * market._discounts(style.currency, p.paid), forwards
+
+
+def variance_times(leg: Leg, market: Market) -> Floats:
+    """For each period of a leg that is yet to start: T in the variance σ² T of its rate.
+
+    A term rate moves up to its fixing. A compounded one goes on with a volatility that falls
+    linearly to 0 over its period, which adds a third of that.
+    """
+    p, observed = _periods([leg]), leg.style.observed
+    assert observed is not None
+    if observed.of.overnight:
+        return years_after(market._today, p.start) + (p.end - p.start) / (3 * 365)
+    return years_after(market._today, observed.fixing_days(p.start))
 
 
 def _check_steps(legs: Sequence[Leg]) -> None:
@@ -110,7 +139,8 @@ def _periods(legs: list[Leg]) -> _Periods:
     counts = np.bincount(leg, minlength=len(legs))
     if not counts.all():
         raise InputError(
-            f"trade {legs[counts.argmin()].trade_id}: start and end roll to the same business day"
+            f"trade {legs[counts.argmin()].trade_id}: start and end roll to the same business day: "
+            "move the end, or change the roll"
         )
     notional, lasts = np.array(notionals)[leg], np.cumsum(counts)
     for k, each in enumerate(legs):
@@ -138,85 +168,135 @@ def _resolve(legs: list[Leg], market: Market) -> Flows:
     live = (every.paid > today) & (
         every.start >= np.array([leg.first_day for leg in legs])[every.leg]
     )
-    p = _Periods(*(column[live] for column in cast(Any, every)))
-    currency = np.full(p.leg.size, market._currencies.index(style.currency))
+    p = every.selected(live)
 
-    def discounts(days: Ints) -> Floats:
-        return market._discounts(style.currency, days)
+    def trade_of(row: int) -> str:
+        return legs[p.leg[row]].trade_id
 
-    def paying(amounts: Floats) -> Payments:
-        values = amounts * discounts(p.paid)
-        payments = Payments(p.leg, currency, p.start, p.paid, values)
-        # A forward amount of 0 still moves with its curve.
-        return payments if style.kind in _FLOATING else selected(payments, values != 0)
-
-    if style.kind == "fixed":
-        flows = Flows(paying(p.notional * p.rate * p.accrual))
-    elif style.kind == "overnight":
-        opening = np.maximum(p.start, today)
-        growth = _forward_growth(legs, p.leg, opening, np.maximum(p.end, today), market)
-        growth *= accrued_growth(legs, p.leg, p.start, p.end, market)
-        stakes, curve = p.notional * growth * discounts(p.paid), _curves(legs, market)[p.leg]
-        accounts = Accounts(p.leg, currency, opening, p.end, stakes, p.paid, curve)
-        payments = paying(p.notional * (growth - 1 + p.rate * p.accrual))
-        flows = Flows(payments, accounts=selected(accounts, p.end > today))
+    if style.observed is None:
+        flows = Flows(_payments(p, p.notional * p.rate * p.accrual, style, market))
     else:
-        flows = _term_flows(legs, p, currency, paying, market)
+        resolve = _overnight_flows if style.observed.of.overnight else _term_flows
+        flows = resolve(_in_index_day_count(p, style), style, style.observed, market, trade_of)
     if style.principal:
         flows = flows._replace(payments=stacked(flows.payments, _principal(every, style, market)))
     return flows
 
 
-def _term_flows(legs: list[Leg], p: _Periods, currency: Ints, paying: Any, market: Market) -> Flows:
-    style, today, calendar = legs[0].style, day_of(market._today), legs[0].style.rules.calendar
-    if style.fixing_lag:
-        fixing = advance(p.start, -style.fixing_lag, calendar)
-    else:
-        fixing = adjust(p.start, calendar, "preceding")
-    known = known_rates(legs, p.leg, fixing, market)
+def _in_index_day_count(p: _Periods, style: Style) -> _Periods:
+    """A rate R is quoted over the index's accrual δ, and paid over the trade's τ.
+
+    As N τ R = (N τ/δ) δ R, that is a coupon in the index's day count on a scaled notional.
+    """
+    if style.observed is None or style.observed.index_day_count == style.day_count:
+        return p
+    accrual = fractions(p.start, p.end, style.observed.index_day_count)
+    # The 30th to the 31st is no time under 30/360.
+    accrual = np.where(accrual > 0, accrual, p.accrual)
+    scale = np.divide(p.accrual, accrual, out=np.ones(accrual.size), where=accrual > 0)
+    return p._replace(notional=p.notional * scale, accrual=accrual)
+
+
+def _currency(p: _Periods, style: Style, market: Market) -> Ints:
+    return np.full(p.leg.size, market._currencies.index(style.currency))
+
+
+def _curve(p: _Periods, observed: Observation, market: Market) -> Ints:
+    name = observed.of.curve
+    return np.full(p.leg.size, -1 if name is None else list(market.projections).index(name))
+
+
+def _payments(p: _Periods, amounts: Floats, style: Style, market: Market) -> Payments:
+    values = amounts * market._discounts(style.currency, p.paid)
+    payments = Payments(p.leg, _currency(p, style, market), p.start, p.paid, values)
+    # A forward amount of 0 still moves with its curve.
+    return payments if style.kind in _LINEAR_IN_INDEX else selected(payments, values != 0)
+
+
+def _strips(leg: Ints, rows: Ints) -> list[Ints]:
+    """The rows, split by leg."""
+    return np.split(rows, np.flatnonzero(np.diff(leg[rows])) + 1) if rows.size else []
+
+
+def _overnight_flows(
+    p: _Periods, style: Style, observed: Observation, market: Market, trade_of: TradeOf
+) -> Flows:
+    opening, accrued = compounded_fixings(observed, p.start, p.end, market, trade_of)
+    forward = _forward_growth(style, opening, p.end, market)
+    growth, struck, unknown = accrued * forward, 1 + p.rate * p.accrual, opening < p.end
+    stakes = p.notional * growth * market._discounts(style.currency, p.paid)
+    currency, curve = _currency(p, style, market), _curve(p, observed, market)
+    accounts = Accounts(p.leg, currency, opening, p.end, stakes, p.paid, curve)
+    if style.kind in _LINEAR_IN_INDEX:
+        payments = _payments(p, p.notional * (growth + struck - 2), style, market)
+        return Flows(payments, accounts=selected(accounts, unknown))
+
+    side = _SIDES[style.kind]
+    fixed = np.where(unknown, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
+    basis = forward / _forward_growth(style._replace(observed=None), opening, p.end, market)
+
+    def caplets(rows: Ints) -> Claim:
+        parts = accrued[rows], basis[rows], growth[rows]
+        return _compounded_caplets(p.selected(rows), selected(accounts, rows), *parts, side)
+
+    strips = _strips(p.leg, np.flatnonzero(unknown))
+    claims = tuple((int(p.leg[rows[0]]), caplets(rows)) for rows in strips)
+    return Flows(_payments(p, fixed, style, market), claims=claims)
+
+
+def _compounded_caplets(
+    p: _Periods, accounts: Accounts, accrued: Floats, basis: Floats, growth: Floats, side: float
+) -> Claim:
+    """One trade's periods whose rate is not all known. On `p.paid`, each pays
+
+        p.notional × max(side × (G − 1 − p.rate × p.accrual), 0),   G = accrued × basis × exp ∫ r,
+
+    where the short rate r runs from `accounts.start`, the first day with no fixing, to `p.end`.
+    `accrued` is the growth from fixings, and `basis` the index's forward growth over the discount
+    curve's. `growth` is today's forward of G, and `accounts` are those of a swap's coupons: their
+    stake is notional × growth × P(0, paid).
+    """
+    raise InputError("a cap or floor on an overnight index cannot be valued: use a term rate")
+
+
+def _term_flows(
+    p: _Periods, style: Style, observed: Observation, market: Market, trade_of: TradeOf
+) -> Flows:
+    fixing, known = term_fixings(observed, p.start, market, trade_of)
     growth = np.where(
-        np.isnan(known), _forward_growth(legs, p.leg, p.start, p.end, market), 1 + known * p.accrual
+        np.isnan(known), _forward_growth(style, p.start, p.end, market), 1 + known * p.accrual
     )
-    struck, uncertain = 1 + p.rate * p.accrual, fixing > today
+    struck, uncertain = 1 + p.rate * p.accrual, fixing > day_of(market._today)
+    if style.kind == "fra" and observed.index_day_count != style.day_count:
+        # Its settlement is discounted in the trade's day count too.
+        own = 1 + (growth - 1) * fractions(p.start, p.end, style.day_count) / p.accrual
+        p = p._replace(notional=p.notional * growth / own)
     stakes = p.notional * market._discounts(style.currency, p.paid)
     stakes *= struck / growth if style.kind == "fra" else growth
-    settled, curve = np.minimum(p.paid, p.end), _curves(legs, market)[p.leg]
+    currency, curve = _currency(p, style, market), _curve(p, observed, market)
+    settled = np.minimum(p.paid, p.end)
     coupons = Coupons(p.leg, currency, fixing, p.start, p.end, settled, stakes, p.paid, curve)
-    if style.kind in _FLOATING:
-        amounts = growth + struck - 2 if style.kind == "term" else 1 - struck / growth
-        return Flows(paying(p.notional * amounts), selected(coupons, np.isnan(known)))
+    if style.kind in _LINEAR_IN_INDEX:
+        amounts = growth + struck - 2 if style.kind == "floating" else 1 - struck / growth
+        payments = _payments(p, p.notional * amounts, style, market)
+        return Flows(payments, selected(coupons, np.isnan(known)))
 
-    side = 1.0 if style.kind == "cap" else -1.0
-    payments = paying(
-        np.where(uncertain, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
-    )
-    rows = np.flatnonzero(uncertain)
-    strips = np.split(rows, np.flatnonzero(np.diff(p.leg[rows])) + 1) if rows.size else []
+    side = _SIDES[style.kind]
+    fixed = np.where(uncertain, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
     claims = [
         (int(p.leg[strip[0]]), Caplets(selected(coupons, strip), (struck / growth)[strip], side))
-        for strip in strips
+        for strip in _strips(p.leg, np.flatnonzero(uncertain))
     ]
     paying_now = np.isnan(known) & ~uncertain & (side * (growth - struck) > 0)
     fixed_today = selected(coupons._replace(stake=side * stakes), paying_now)
-    return Flows(payments, fixed_today, claims=tuple(claims))
+    return Flows(_payments(p, fixed, style, market), fixed_today, claims=tuple(claims))
 
 
-def _curves(legs: list[Leg], market: Market) -> Ints:
-    positions = {name: k for k, name in enumerate(market.projections)}
-    return np.array([positions.get(leg.index_name, -1) for leg in legs])
-
-
-def _forward_growth(legs: list[Leg], leg: Ints, start: Ints, end: Ints, market: Market) -> Floats:
+def _forward_growth(style: Style, start: Ints, end: Ints, market: Market) -> Floats:
     """1 + forward rate × accrual, on the index's projection curve or else the discount curve."""
-    currency = legs[0].style.currency
-    growth = market._discounts(currency, start) / market._discounts(currency, end)
-    for index in {each.index_name for each in legs} & set(market.projections):
-        rows = np.array([each.index_name == index for each in legs])[leg]
-        opening, closing = (
-            market._values(market.projections[index], days[rows]) for days in (start, end)
-        )
-        growth[rows] = opening / closing
-    return growth
+    name = style.observed.of.curve if style.observed else None
+    curve = curve_of(market.rates[style.currency]) if name is None else market.projections[name]
+    return market._values(curve, start) / market._values(curve, end)
 
 
 def _principal(p: _Periods, style: Style, market: Market) -> Payments:

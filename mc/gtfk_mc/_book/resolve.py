@@ -9,7 +9,9 @@ import numpy as np
 from gtfk._errors import InputError
 from gtfk_mc._basics.limits import TRADES
 from gtfk_mc._basics.names import unknown
+from gtfk_mc._basics.warnings import each_warning_once
 from gtfk_mc._book.csa import Csa
+from gtfk_mc._book.doubts import warn_of_terms
 from gtfk_mc._book.trade import NettingSet, Trade
 from gtfk_mc._market.market import OWN, Market, projection_name
 from gtfk_mc._tables.flows import Flows, joined
@@ -53,9 +55,11 @@ def checked_sets(book: NettingSet | Iterable[NettingSet], market: Market) -> lis
             raise InputError(f"netting set {each.name}: {error}")
         for trade in each.trades:
             trade._check_against(market)
+    warn_of_terms(sets, market)
     return sets
 
 
+@each_warning_once()
 def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
     trades = [trade for netting_set in sets for trade in netting_set.trades]
     kinds: dict[type[Trade], list[int]] = defaultdict(list)

@@ -10,18 +10,24 @@ from typing import Any, Self
 from gtfk._errors import InputError
 from gtfk_mc._basics.names import label
 from gtfk_mc._book.csa import Csa
+from gtfk_mc._book.fixings import Observation
+from gtfk_mc._book.left_out import INDEX_DAY_COUNT, INDEX_LAG
 from gtfk_mc._book.legs import Kind, Leg, Style, leg_flows
 from gtfk_mc._book.terms import check_of
 from gtfk_mc._dates.days import DateLike
 from gtfk_mc._dates.schedule import Rules
 from gtfk_mc._dates.tenor_end import TenorEnd, schedule_end
+from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 from gtfk_mc._tables.flows import Flows
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trade:
-    """Immutable terms that know no market. A `currency` left out is the market's base currency."""
+    """Immutable terms that know no market.
+
+    A `currency` left out is that of the trade's index, or else the market's base currency.
+    """
 
     id: str
 
@@ -72,7 +78,11 @@ class Trade:
 
 @dataclass(frozen=True, kw_only=True)
 class Scheduled(Trade):
-    """A trade made of legs on one calendar. `end` is a date, or a tenor from `start`."""
+    """A trade made of legs on one calendar. `end` is a date, or a tenor from `start`.
+
+    A floating leg takes the day count and `fixing_lag` that are left out from its index. They read
+    as ACT/365F and 0, which hold if the index is not a known one.
+    """
 
     start: DateLike
     end: DateLike
@@ -80,7 +90,7 @@ class Scheduled(Trade):
     roll: str = "modified_following"
     stub: str = "short_front"
     end_of_month: bool = False
-    fixing_lag: int = 0
+    fixing_lag: int = INDEX_LAG
 
     def _validate(self) -> None:
         start: Any = self.start
@@ -88,6 +98,27 @@ class Scheduled(Trade):
         if end <= start:
             raise InputError(f"end must be after the start, {start}, not {end}")
         object.__setattr__(self, "end", end)
+
+    def _refuse_lag_if(self, overnight: bool) -> None:
+        if overnight and self.fixing_lag:
+            raise InputError("an overnight leg has no fixing_lag: drop it, or use payment_lag")
+
+    def _check_against(self, market: Market) -> None:
+        super()._check_against(market)
+        try:
+            self._indices(market)
+        except InputError as error:
+            raise InputError(f"trade {self.id}: {error}") from None
+
+    def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
+        """Those of its floating legs."""
+        return ()
+
+    def _doubts(self, indices: tuple[LinkedIndex, ...]) -> list[str]:
+        """Warnings that hold for every trade of this kind with these indices and a like lag."""
+        if self.fixing_lag and indices and all(index.overnight for index in indices):
+            return [f"legs on {indices[0].name} compound it daily, and have no fixing_lag: drop it"]
+        return []
 
     def _leg(
         self,
@@ -97,27 +128,41 @@ class Scheduled(Trade):
         months: int,
         rate: float,
         day_count: str,
-        index: str | None = None,
+        index: LinkedIndex | None = None,
         principal: bool = False,
     ) -> Leg:
         terms: Any = self
-        rules = Rules(
-            self.calendar, self.roll, self.stub, self.end_of_month, type(self.end) is TenorEnd
-        )
-        style = Style(
+        if day_count is INDEX_DAY_COUNT and index and index.conventions:
+            day_count = index.conventions.day_count
+        style = _style(
             kind,
             currency,
             day_count,
-            rules,
-            self.fixing_lag,
+            (self.calendar, self.roll, self.stub, self.end_of_month, type(self.end) is TenorEnd),
+            index,
+            None if self.fixing_lag is INDEX_LAG else self.fixing_lag,
             getattr(self, "payment_lag", 0),
             principal,
         )
-        index = index or f"{currency}-{'ON' if kind == 'overnight' else f'{months}M'}"
-        steps = tuple(
-            (date, size / abs(notional)) for date, size in getattr(self, "notional_steps", ())
-        )
-        return Leg(style, self.id, notional, terms.start, terms.end, months, rate, index, steps)
+        if steps := getattr(self, "notional_steps", ()):
+            steps = tuple((date, size / abs(notional)) for date, size in steps)
+        return Leg(style, self.id, notional, terms.start, terms.end, months, rate, steps)
+
+
+@functools.lru_cache(maxsize=256)
+def _style(
+    kind: Kind,
+    currency: str,
+    day_count: str,
+    rules: tuple[str, str, str, bool, bool],
+    index: LinkedIndex | None,
+    fixing_lag: int | None,
+    payment_lag: int,
+    principal: bool,
+) -> Style:
+    """A large book has few styles, and finding one is quicker than making it."""
+    observed = Observation(index, rules[0], day_count, fixing_lag) if index else None
+    return Style(kind, currency, day_count, Rules(*rules), observed, payment_lag, principal)
 
 
 def sign(word: str) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from gtfk._errors import AccuracyError, InputError, number
 from gtfk._jit import Floats
 from gtfk._piecewise import Piecewise
-from gtfk_mc._basics.warnings import warn
+from gtfk_mc._basics.warnings import each_warning_once, warn
 from gtfk_mc._book.terms import flag
 from gtfk_mc._calibration.instruments import resolve_quote
 from gtfk_mc._calibration.model_family import Family
@@ -23,6 +23,7 @@ _MOST_QUOTES = 2000
 _POOR = 0.03
 
 
+@each_warning_once()
 def calibrate(
     market: Market,
     quotes: Iterable[VolQuote],

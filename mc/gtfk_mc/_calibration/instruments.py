@@ -12,7 +12,8 @@ import numpy as np
 from gtfk._errors import InputError
 from gtfk._fitted import FittedModel
 from gtfk._jit import Floats
-from gtfk_mc._book.legs import annuities_and_forwards
+from gtfk_mc._book.doubts import warn_of_indices
+from gtfk_mc._book.legs import annuities_and_forwards, variance_times
 from gtfk_mc._calibration.black import Strip
 from gtfk_mc._calibration.forward_cds import ForwardCds, option_prices
 from gtfk_mc._calibration.vol_quote import VolQuote
@@ -99,7 +100,7 @@ def _expiry(expiry: DateLike | None, market: Market, calendar: str) -> int:
 def _terms(quote: VolQuote, day: int) -> dict[str, Any]:
     """The terms that caps and swaptions share, for a rate that fixes on `day`."""
     start = advance(np.array([day]), quote.spot_lag, quote.calendar)[0] if quote.spot_lag else day
-    names = ("calendar", "float_months", "float_day_count", "index")
+    names = ("calendar", "float_months", "float_day_count", "index", "overnight")
     return {name: getattr(quote, name) for name in names} | {
         "id": str(quote),
         "notional": 1.0,
@@ -112,7 +113,8 @@ def _terms(quote: VolQuote, day: int) -> dict[str, Any]:
 def _alone(market: Market, currency: str) -> Market:
     """The market in which that currency is the only one."""
     rates = {currency: curve_of(market.rates[currency])}
-    return Market(asof=market.asof, currency=currency, rates=rates, projections=market.projections)
+    indices: dict[str, Any] = {"projections": market.projections, "indices": market.indices}
+    return Market(asof=market.asof, currency=currency, rates=rates, **indices)
 
 
 def _swaption(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Flows]:
@@ -123,9 +125,9 @@ def _swaption(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Fl
         exercise_dates=[date_of(expiry)],
         fixed_months=quote.fixed_months,
         fixed_day_count=quote.fixed_day_count,
-        overnight=quote.overnight,
         **_terms(quote, expiry),
     )
+    warn_of_indices([dataclasses.replace(trade, fixing_lag=0)], market)
     (fixed, _), floating = (annuities_and_forwards(leg, market) for leg in trade._legs(market))
     annuity, times = fixed.sum(keepdims=True), years_after(market._today, np.array([expiry]))
     strip = _strip(quote, times, annuity, np.dot(*floating) / annuity)
@@ -144,9 +146,12 @@ def _cap(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Flows]:
             raise InputError(f"a cap of {quote.tenor} has no period after its first: drop it")
         terms["start"] = first
     plain = Cap(strike=0.0, **terms)
-    ((_, caplets),) = Cap._resolve([plain], market).claims
-    times = years_after(market._today, caplets.coupons.fixing)  # type: ignore[attr-defined]
-    strip = _strip(quote, times, *annuities_and_forwards(plain._legs(market)[0], market))
+    warn_of_indices([dataclasses.replace(plain, fixing_lag=0)], market)
+    (leg,) = plain._legs(market)
+    times = variance_times(leg, market)
+    if times[0] <= 0:
+        raise InputError(f"the cap's first rate has fixed by {market._today}: drop the quote")
+    strip = _strip(quote, times, *annuities_and_forwards(leg, market))
     trade: Any = (Cap if strip.side > 0 else Floor)(strike=strip.strike, **terms)
     return strip, trade._resolve([trade], market)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gtfk._errors import InputError, number, positive
 from gtfk_mc._basics.names import Choices
+from gtfk_mc._book.left_out import INDEX_DAY_COUNT
 from gtfk_mc._book.terms import check_of
 from gtfk_mc._dates.days import DateLike
 from gtfk_mc._market.market import decimal_rate
@@ -15,7 +16,7 @@ _CONVENTIONS = {
         *("fixed_months", "float_months", "fixed_day_count", "float_day_count"),
         *("calendar", "spot_lag", "index", "overnight"),
     ),
-    "cap": ("float_months", "float_day_count", "calendar", "spot_lag", "index"),
+    "cap": ("float_months", "float_day_count", "calendar", "spot_lag", "index", "overnight"),
     "cds_option": (),
 }
 
@@ -41,7 +42,7 @@ class VolQuote:
     fixed_months: int = 12
     float_months: int = 3
     fixed_day_count: str = "ACT/365F"
-    float_day_count: str = "ACT/365F"
+    float_day_count: str = INDEX_DAY_COUNT
     calendar: str = "none"
     spot_lag: int = 0
     index: str | None = None

@@ -16,7 +16,7 @@ class TenorEnd(datetime.date):
     """A date that remembers the start and the tenor that it came from.
 
     30 August + 18M is 28 February, but the periods roll on the 30th, which the date alone does not
-    show. `dataclasses.replace` hands it on to a changed trade. Dates computed from it have no tenor.
+    show. `dataclasses.replace` hands it on to a changed trade. A date computed from it is plain.
     """
 
     start: datetime.date | None = None

@@ -23,6 +23,7 @@ _CONVENTIONS: Parsers = {
     **dict.fromkeys(("type", "day_count", "calendar"), cell_parsers.text),
     **dict.fromkeys(("fixed_months", "float_months"), cell_parsers.months),
     "spot_lag": cell_parsers.count,
+    "end_of_month": cell_parsers.flag,
 }
 _RATES: Parsers = {
     "zero_rate": cell_parsers.interest_rate,

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from gtfk._errors import InputError
-from gtfk_mc._basics.names import folded, unknown
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.trade import NettingSet, Scheduled
 from gtfk_mc._files.run_schema import RunFile
@@ -19,12 +18,10 @@ def check_projections(market: Market, book: list[NettingSet], run: RunFile, path
     if not market.projections:
         return
     trades = (trade for each in book for trade in each.trades if isinstance(trade, Scheduled))
-    legs = (leg for trade in trades for leg in trade._legs(market) if leg.style.kind != "fixed")
-    uses = sorted({(leg.index_name, leg.style.currency) for leg in legs})
-    used = list(dict(uses))
-    for name in market.projections.keys() - used:
-        if folded(name) in map(folded, used):
-            raise InputError(f"{path}: projections.{name}: {unknown('index', name, used)}")
+    indices = {index for trade in trades for index in trade._indices(market)}
+    uses = sorted({(index.curve, index.currency) for index in indices if index.curve})
+    for name in sorted(market.projections.keys() - dict(uses).keys()):
+        used = sorted({index.name for index in indices})
         warn(f"no trade uses the projection {name}; the book's indices are {', '.join(used)}")
     for name, currency in uses:
         block = run.projections.get(name)

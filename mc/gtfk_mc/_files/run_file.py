@@ -11,6 +11,7 @@ from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import folded, unknown
 from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._book.csa import Csa
+from gtfk_mc._book.doubts import warn_of_terms
 from gtfk_mc._book.trade import NettingSet
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._files.notation import Notation
@@ -145,6 +146,8 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
                 future_days(dates, run.asof, max([day_of(run.asof), *last_days]))
             if whole:
                 check_projections(market, book, run, path)
+            if whole and schedules:
+                warn_of_terms(book, market)
     faults.raise_any()
     assert market is not None
     warn_of_high_fixings(market)

@@ -11,6 +11,7 @@ from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._files.notation import Notation
 from gtfk_mc._files.quote_file import read_rate_curve, read_survival_curve
+from gtfk_mc._files.run_indices import read_indices
 from gtfk_mc._files.run_schema import CreditBlock, CurveBlock, FactorBlock, RatesBlock, RunFile
 from gtfk_mc._files.trade_file import read_fixings
 from gtfk_mc._market.curves import discount_curve, piecewise, survival_curve
@@ -53,10 +54,12 @@ class MarketReader:
         }
         parts["own"] = run.own and self._credit("own", run.own, base)
         parts["fx"] = {name: Fx(**each.model_dump()) for name, each in run.fx.items()}
+        parts["indices"] = read_indices(run, self._path, faults)
         with faults.noted():
             if run.fixings and self._models:
                 parts["fixings"] = read_fixings(self._path.parent / run.fixings, self._notation)
-            self.has_fixings = True
+            # Without an index's conventions, the wrong fixings would be asked for.
+            self.has_fixings = len(parts["indices"]) == len(run.indices)
         with faults.noted(self._path):
             parts["funding"] = Funding(**run.funding.model_dump())
         parts |= {

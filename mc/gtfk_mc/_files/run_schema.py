@@ -85,12 +85,23 @@ class _CsaBlock(_Block):
     mta: float | None = None
     own_mta: float | None = None
     independent_amount: float | None = None
+    independent_amount_rule: str | None = None
     opening_balance: float | None = None
     call_every: str | None = None
     mpor_days: int | None = None
     mpor_flows: str | None = None
     collateral_spread: float | None = None
     initial_margin_quantile: float | None = None
+
+
+class _IndexBlock(_Block):
+    """`Index` checks the values, and has the defaults."""
+
+    currency: Any = None
+    calendar: Any = None
+    day_count: Any = None
+    fixing_lag: Any = None
+    overnight: Any = None
 
 
 class _CorrelationBlock(_Block):
@@ -130,6 +141,7 @@ class RunFile(_Block):
     references: dict[str, CreditBlock] = Field(default_factory=dict)
     fx: dict[str, _FxBlock] = Field(default_factory=dict)
     projections: dict[str, CurveBlock] = Field(default_factory=dict)
+    indices: dict[str, _IndexBlock] = Field(default_factory=dict)
     csa: dict[str, _CsaBlock] = Field(default_factory=dict)
     correlations: list[_CorrelationBlock] = Field(default_factory=list)
     scenarios: dict[str, Any] = Field(default_factory=dict)

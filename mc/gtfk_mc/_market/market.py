@@ -18,6 +18,8 @@ from gtfk_mc._basics.read_only import ReadOnly
 from gtfk_mc._dates.days import DateLike, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
+from gtfk_mc._market.index import Index
+from gtfk_mc._market.index_table import IndexTable
 
 OWN = "CR:own"
 # The constructors of FittedModel that run files and calibrations may name.
@@ -104,7 +106,8 @@ class Market:
 
     Correlations are between the factors' Brownian motions, which are named "IR:<currency>",
     "FX:<currency>", "CR:<name>" and "CR:own"; pairs left out have 0. `fixings` holds past floating
-    rates by index and date, and `projections` the curves of indices that have their own.
+    rates by index and date, and `projections` the curves of indices that have their own. `indices`
+    defines those that are not built in. Any usual spelling of an index finds its entries.
 
     A market cannot change: `dataclasses.replace` makes another.
     """
@@ -120,6 +123,7 @@ class Market:
     fx: Mapping[str, Fx] = field(default_factory=dict)
     projections: Mapping[str, Curve] = field(default_factory=dict)
     references: Mapping[str, Credit] = field(default_factory=dict)
+    indices: Mapping[str, Index] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "asof", to_date("asof", self.asof))
@@ -131,6 +135,7 @@ class Market:
             "fx",
             "projections",
             "references",
+            "indices",
         ):
             object.__setattr__(self, name, _copied(name, getattr(self, name)))
         CURRENCIES.check(len(self.rates), "the market")
@@ -144,6 +149,16 @@ class Market:
         self._check_correlations()
         fixings = {name: ReadOnly(_dated_rates(name, x)) for name, x in self.fixings.items()}
         object.__setattr__(self, "fixings", ReadOnly(fixings))
+        # Building it checks the indices.
+        _ = self._index_table
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A stored market may be older than its `indices`.
+        vars(self).update({"indices": ReadOnly()} | state)
+
+    @cached_property
+    def _index_table(self) -> IndexTable:
+        return IndexTable(self._currencies, self.indices, self.fixings, self.projections)
 
     @property
     def _today(self) -> datetime.date:

@@ -11,7 +11,7 @@ import numpy as np
 from gtfk._errors import InputError, number
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._dates.days import date_or_tenor
-from gtfk_mc._market.market import Market
+from gtfk_mc._market.market import Market, projection_name
 from gtfk_mc._results.risk import KINDS
 from gtfk_mc._risk.parameters import Key, Parameters, parameters_of
 from gtfk_mc._risk.shifts import Move, shifted
@@ -29,11 +29,25 @@ def stressed(market: Market, name: str, scenario: Scenario) -> Market:
             kind = KINDS("kind", given)
             if not isinstance(amounts, Mapping):
                 raise InputError(f'{kind} must be a table of factors, such as {{"*" = 0.01}}')
-            for factor, amount in _amounts(kind, amounts, parameters).items():
+            for factor, amount in _amounts(kind, _respelt(amounts, market), parameters).items():
                 moves[kind, factor] = _move(market, kind, factor, parameters[kind, factor], amount)
         return _moved(market, moves)
     except InputError as error:
         raise InputError(f"scenario {name!r}: {error}") from None
+
+
+def _respelt(amounts: Mapping[str, Any], market: Market) -> dict[str, Any]:
+    """With each index under the name that its projection curve has."""
+    found, prefix, spelling = dict[str, Any](), projection_name(""), market._index_table.spelling
+    for factor, amount in amounts.items():
+        factors, index = [factor], str(factor).removeprefix(prefix)
+        if index != str(factor) and index[-1:] != "*" and index not in market.projections:
+            same = (x for x in market.projections if spelling(x).key == spelling(index).key)
+            factors = list(map(projection_name, same)) or factors
+        if twice := found.keys() & factors:
+            raise InputError(f"{min(twice)} is moved under two spellings: keep one")
+        found |= dict.fromkeys(factors, amount)
+    return found
 
 
 def _amounts(

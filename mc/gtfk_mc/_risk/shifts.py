@@ -43,7 +43,7 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
         rise = amount("recovery", factor) + amount("recovery_at_quotes", factor)
         return Credit(sources[factor], market._credit(name).recovery + rise)
 
-    return replace(
+    moved = replace(
         market,
         rates={currency: sources[f"IR:{currency}"] for currency in market.rates},
         projections={index: curves[projection_name(index)] for index in market.projections},
@@ -62,6 +62,9 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
             for pair, value in market.correlations.items()
         },
     )
+    # Each leg stays on the curve that it found, even if two spellings of it now differ.
+    object.__setattr__(moved, "_index_table", market._index_table)
+    return moved
 
 
 def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[str, Curve]:

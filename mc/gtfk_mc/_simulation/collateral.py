@@ -13,6 +13,12 @@ from gtfk_mc._simulation.settings import future_days
 
 
 class Margining(NamedTuple):
+    """The balance's target is max(V − their_threshold, 0) − max(−V − our_threshold, 0).
+
+    An independent amount under ISDA's rule shifts both thresholds, so either may be negative.
+    `independent_amount` is only what is held apart from the balance.
+    """
+
     calls: Flags
     their_threshold: float
     our_threshold: float
@@ -30,14 +36,15 @@ class Margining(NamedTuple):
             calls[1:] = np.diff(np.searchsorted(due, days, side="right")) > 0
         ours = csa.threshold if csa.own_threshold is None else csa.own_threshold
         our_mta = csa.mta if csa.own_mta is None else csa.own_mta
+        shift = csa.independent_amount - csa._held_apart
         return cls(
             calls,
-            csa.threshold,
-            ours,
+            csa.threshold - shift,
+            ours + shift,
             csa.mta,
             our_mta,
             csa.opening_balance or 0.0,
-            csa.independent_amount,
+            csa._held_apart,
         )
 
 

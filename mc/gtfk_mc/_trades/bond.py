@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gtfk._errors import InputError
-from gtfk_mc._book.legs import Kind, Leg
+from gtfk_mc._book.left_out import INDEX_DAY_COUNT
+from gtfk_mc._book.legs import Leg
 from gtfk_mc._book.trade import Scheduled, sign
+from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 
 
@@ -23,7 +25,7 @@ class Bond(Scheduled):
     currency: str | None = None
     months: int = 12
     spread: float = 0.0
-    day_count: str = "ACT/365F"
+    day_count: str = INDEX_DAY_COUNT
     index: str | None = None
     overnight: bool = False
     payment_lag: int = 0
@@ -34,10 +36,15 @@ class Bond(Scheduled):
         if self.fixed_rate is not None and (self.spread or self.index or self.overnight):
             raise InputError("fixed_rate makes the bond fixed: drop spread, index and overnight")
 
+    def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
+        if self.fixed_rate is not None:
+            return ()
+        return (market._index_table.link(self.index, self.currency, self.months, self.overnight),)
+
     def _legs(self, market: Market) -> list[Leg]:
-        kind: Kind = "overnight" if self.overnight else "term"
-        kind, rate = (kind, self.spread) if self.fixed_rate is None else ("fixed", self.fixed_rate)
-        currency, size = self.currency or market.currency, sign(self.position) * self.notional
-        return [
-            self._leg(kind, currency, size, self.months, rate, self.day_count, self.index, True)
-        ]
+        size = sign(self.position) * self.notional
+        if self.fixed_rate is not None:
+            terms = size, self.months, self.fixed_rate, self.day_count
+            return [self._leg("fixed", self.currency or market.currency, *terms, principal=True)]
+        (index,), terms = self._indices(market), (size, self.months, self.spread, self.day_count)
+        return [self._leg("floating", index.currency, *terms, index, principal=True)]

@@ -50,7 +50,7 @@ def _settlement_day(date: Any, calendar: str, roll: str) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class FxForward(Trade):
-    """On `date`, rolled to a business day of `calendar`, we receive `buy_amount` and pay `sell_amount`."""
+    """On `date`, rolled on `calendar`, we receive `buy_amount` and pay `sell_amount`."""
 
     date: DateLike
     buy_currency: str

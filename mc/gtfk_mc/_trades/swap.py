@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gtfk._errors import InputError
-from gtfk_mc._book.legs import Kind, Leg
+from gtfk_mc._book.left_out import INDEX_DAY_COUNT
+from gtfk_mc._book.legs import Leg
 from gtfk_mc._book.trade import Scheduled, sign
+from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 
 
@@ -14,8 +15,9 @@ class Swap(Scheduled):
     """A swap in which we pay ("payer") or receive ("receiver") the fixed leg.
 
     A floating coupon is the simple rate of its own period plus `spread`, fixed `fixing_lag`
-    business days before the period; or, with `overnight`, the compounded overnight rate plus
-    `spread`. `index` names its fixings and projection curve: by default, like "USD-3M" or "USD-ON".
+    business days before the period; or, on an overnight index, the compounded rate plus `spread`.
+    `index` names its conventions, fixings and projection curve. By default it is like "USD-3M", or
+    with `overnight` like "USD-ON".
     `notional_steps` maps dates to the notional of the periods that start from then on.
     """
 
@@ -27,7 +29,7 @@ class Swap(Scheduled):
     float_months: int = 3
     spread: float = 0.0
     fixed_day_count: str = "ACT/365F"
-    float_day_count: str = "ACT/365F"
+    float_day_count: str = INDEX_DAY_COUNT
     index: str | None = None
     overnight: bool = False
     payment_lag: int = 0
@@ -35,23 +37,18 @@ class Swap(Scheduled):
 
     def _validate(self) -> None:
         super()._validate()
-        if self.overnight and self.fixing_lag:
-            raise InputError("an overnight leg has no fixing_lag: drop it, or use payment_lag")
+        self._refuse_lag_if(self.overnight)
+
+    def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
+        return (
+            market._index_table.link(self.index, self.currency, self.float_months, self.overnight),
+        )
 
     def _legs(self, market: Market) -> list[Leg]:
-        currency, size = self.currency or market.currency, sign(self.side) * self.notional
-        kind: Kind = "overnight" if self.overnight else "term"
+        (index,), size = self._indices(market), sign(self.side) * self.notional
+        fixed = self.fixed_months, self.fixed_rate, self.fixed_day_count
+        floating = self.float_months, self.spread, self.float_day_count
         return [
-            self._leg(
-                "fixed", currency, -size, self.fixed_months, self.fixed_rate, self.fixed_day_count
-            ),
-            self._leg(
-                kind,
-                currency,
-                size,
-                self.float_months,
-                self.spread,
-                self.float_day_count,
-                self.index,
-            ),
+            self._leg("fixed", index.currency, -size, *fixed),
+            self._leg("floating", index.currency, size, *floating, index),
         ]

@@ -8,6 +8,8 @@ import numpy as np
 
 from gtfk._errors import InputError
 from gtfk._jit import Ints
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._book.fixings import Observation
 from gtfk_mc._book.legs import leg_flows, shared_starts
 from gtfk_mc._book.trade import sign
 from gtfk_mc._dates.calendars import adjust, advance
@@ -36,12 +38,19 @@ class Swaption(Swap):
         if self.exercise_dates and self.exercise_dates[-1] >= self.end:
             raise InputError(f"exercise_dates must be before the end, {self.end}")
 
-    def _exercise_days(self, today: int) -> Ints:
+    def _exercise_days(self, observed: Observation, today: int) -> Ints:
         dates: Any = self.exercise_dates or (self.start,)
         given = np.array([day_of(date) for date in dates])
         days = adjust(given, self.calendar, self.roll)
-        if not self.exercise_dates and self.fixing_lag:
-            days = advance(days, -self.fixing_lag, self.calendar)
+        if not self.exercise_dates and observed.lag:
+            by_trade = advance(days, -self.fixing_lag, self.calendar) if self.fixing_lag else days
+            days = advance(days, -observed.lag, observed.index_calendar)
+            if days[0] < today <= by_trade[0]:
+                warn(
+                    f"a swaption on {observed.of.name} has passed its first fixing date, and is "
+                    "taken to expire today: give its exercise_dates"
+                )
+                days = np.array([today])
         if days[-1] < today:
             raise InputError(
                 f"trade {self.id} expired on {date_of(days[-1])}: remove it, or book its swap"
@@ -50,10 +59,12 @@ class Swaption(Swap):
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
-        days = [trade._exercise_days(day_of(market._today)) for trade in trades]
-        entries, legs = [], []
-        for trade, own in zip(trades, days, strict=True):
+        days, entries, legs = [], [], []
+        for trade in trades:
             starts = shared_starts(both := trade._legs(market))
+            observed = both[-1].style.observed
+            assert observed is not None
+            days.append(own := trade._exercise_days(observed, day_of(market._today)))
             if own[-1] > starts[-1]:
                 raise InputError(
                     f"trade {trade.id}: the last period of both legs starts on "
@@ -64,7 +75,7 @@ class Swaption(Swap):
         swaps = leg_flows(legs, market).split(np.arange(len(trades) + 1))
         claims = []
         for k, (trade, swap) in enumerate(zip(trades, swaps, strict=True)):
-            currency = market._currencies.index(trade.currency or market.currency)
+            currency = market._currencies.index(legs[k][0].style.currency)
             physical = trade.settlement == "physical"
             claims.append(
                 (k, Exercise(currency, days[k], entries[k], swap, sign(trade.position), physical))

@@ -95,7 +95,7 @@ class Valued:
 
         csa, held = resolved.csa, means[BALANCE, 0]
         if csa and csa.opening_balance is not None:
-            held = csa.opening_balance + csa.independent_amount
+            held = csa.opening_balance + csa._held_apart
         means[GAINS, 0] = pfe[0] = max(0.0, npv - held - means[RECEIVED, 0])
         means[DEBTS, 0] = max(0.0, held - npv - means[POSTED, 0])
         errors = np.zeros((2, days.size))

@@ -57,6 +57,13 @@ def day(count):
     return TODAY + datetime.timedelta(count)
 
 
+def anniversaries(start, years, months=12):
+    """Their times, from a date whose day is in every month."""
+    counts = start.month - 1 + np.arange(0, 12 * years + 1, months)
+    dates = [start.replace(year=start.year + k // 12, month=k % 12 + 1) for k in counts.tolist()]
+    return np.array([(date - TODAY).days for date in dates]) / 365
+
+
 def market(rates=CURVE, theirs=HAZARDS, ours=None, **others):
     return mc.Market(
         asof=TODAY,

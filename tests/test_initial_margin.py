@@ -146,6 +146,9 @@ BOOKS = {
         for currency, strike in (("EUR", 0.03), ("USD", 0.04))
     ],
     "cap": [mc.Cap(id="c", notional=1e6, strike=0.022, start=day(15), end="1Y")],
+    "compounded": [
+        mc.Cap(id="c", notional=1e6, strike=0.02, start=day(15), end="6M", overnight=True)
+    ],
     "carry": [
         mc.Cds(id="c", reference="R", protection="sold", notional=1e6, spread=0.01, end="5Y")
     ],

@@ -35,6 +35,7 @@ TRADES = [
     ),
     mc.Cap(id="cap", strike=0.04, fixing_lag=2, **USD),
     mc.Floor(id="floor", strike=0.04, position="short", float_months=12, **USD),
+    mc.Cap(id="compounded", strike=0.04, overnight=True, **USD),
     mc.Swaption(id="european", **SWAP | {"start": day(500)}),
     mc.Swaption(id="cash", settlement="cash", exercise_dates=YEARLY, **SWAP),
     mc.Swaption(id="bermudan", exercise_dates=YEARLY, position="short", **SWAP),

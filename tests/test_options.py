@@ -6,16 +6,9 @@ import pytest
 import gtfk
 import gtfk_mc as mc
 from hull_white import HullWhite
-from support import CURVE, TODAY, day, market, value
+from support import CURVE, anniversaries, day, market, value
 
 NOTIONAL = 1e8
-
-
-def anniversaries(start, years, months=12):
-    """Their times, from a date whose day is in every month."""
-    counts = start.month - 1 + np.arange(0, 12 * years + 1, months)
-    dates = [start.replace(year=start.year + k // 12, month=k % 12 + 1) for k in counts.tolist()]
-    return np.array([(date - TODAY).days for date in dates]) / 365
 
 
 def early_in_month(days):

@@ -29,6 +29,7 @@ WORLD = market(
 CURVES = ["zero_rate", "hazard", "fx_spot"]
 LATER = {"notional": 1e6, "start": day(370), "end": "5Y"}
 OPTION = {"id": "O", "side": "payer", "fixed_rate": 0.035, **LATER}
+COMPOUNDED = {"notional": 1e6, "start": day(20), "end": "2Y", "overnight": True, "float_months": 12}
 SIDES = "payer", "receiver"
 CDS = mc.Cds(id="C", reference="R", protection="bought", notional=1e6, spread=0.025, end="5Y")
 
@@ -118,6 +119,11 @@ def test_a_late_exercise_has_no_bias():
             mc.Csa(initial_margin_quantile=0.8, mpor_flows="stopped"),
         ),
         ([CDS, swap(end="2Y", overnight=True)], mc.Csa(initial_margin_quantile=0.8)),
+        ([mc.Cap(id="C", strike=0.03, **COMPOUNDED), swap(end="1Y", side="receiver")], None),
+        (
+            [mc.Floor(id="F", strike=0.03, currency="USD", **COMPOUNDED)],
+            mc.Csa(initial_margin_quantile=0.8),
+        ),
     ],
     ids=[
         "overnight",
@@ -132,6 +138,8 @@ def test_a_late_exercise_has_no_bias():
         "margined fixings",
         "margined straddle",
         "margined cds",
+        "compounded cap",
+        "margined compounded floor",
     ],
 )
 def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):

@@ -11,7 +11,12 @@ from gtfk_mc._adjoint.path_jumps import EXERCISE_WINDOW, WINDOW_YEARS
 from gtfk_mc._adjoint.path_tape import OURS, THEIRS, AdjointTape, PathTables
 from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes
 from gtfk_mc._adjoint.table_linear import LinearPull
-from gtfk_mc._adjoint.table_options import pull_caplets, pull_exercise
+from gtfk_mc._adjoint.table_options import (
+    pull_caplets,
+    pull_compounded_caplets,
+    pull_exercise,
+    pull_running_caplet,
+)
 from gtfk_mc._adjoint.table_protection import pull_protection_tables
 from gtfk_mc._adjoint.table_slopes import TableSlopes
 from gtfk_mc._adjoint.tallies import MEASURES
@@ -22,6 +27,7 @@ from gtfk_mc._simulation.member import Member
 from gtfk_mc._simulation.plan import Job
 from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._tables.caplets import CapletRecord
+from gtfk_mc._tables.compounded_caplets import CompoundedRecord, RunningRecord
 from gtfk_mc._tables.exercise import ExerciseRecord
 from gtfk_mc._tables.linear import LinearFlows
 from gtfk_mc._tables.paths import Driver
@@ -51,8 +57,8 @@ class Adjoint:
         for name, survival in ((THEIRS, party.survival), (OURS, own)):
             if isinstance(survival, Driver) and survival.factor is not None:
                 self._factors[name] = survival.factor
-        tables = (table for _, table in sorted(builders[0].tables.items()))
-        self._holdings = list(zip(member.position.holdings, tables, strict=True))
+        finished = builders[0].finished
+        self._holdings = [(each, finished[each.name]) for each in member.position.holdings]
         rates = {
             name: (Axis.of(each.grid), to_splines(each.fitted.model._rate(each.grid.nodes)))
             for name, each in self._factors.items()
@@ -62,9 +68,7 @@ class Adjoint:
         csa, years = self._set.csa, WINDOW_YEARS
         if csa and csa.initial_margin_quantile:
             years = min(years, csa.mpor_days / 365)
-        windows = {
-            each.currency: _exercise_windows(builder, years) for each, builder in self._holdings
-        }
+        windows = {each.name: _exercise_windows(builder, years) for each, builder in self._holdings}
         self.rows = 3 * member.nodes.size
         self.tables = PathTables(scene, own, member, rates, windows, settings)
 
@@ -125,6 +129,11 @@ class Adjoint:
                     LinearPull(record, table).finish()
                 elif isinstance(record, CapletRecord):
                     pull_caplets(record, table, int(member.days[0]))
+                elif isinstance(record, CompoundedRecord):
+                    pull_compounded_caplets(record, table, int(member.days[0]))
+                elif isinstance(record, RunningRecord):
+                    to_rows = tallies["deviations", holding.name]
+                    pull_running_caplet(record, to_rows, table, int(member.days[0]))
                 elif isinstance(record, ExerciseRecord):
                     pull_exercise(record, table)
                 else:

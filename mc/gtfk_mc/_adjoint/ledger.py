@@ -43,16 +43,20 @@ class Ledger(Tallies):
         return self.scores(f"IR:{currency}"), self.scores(self._base_rate), spot
 
     def table(self, holding: Holding) -> TableTallies:
-        currency, _, table, _ = holding
+        name, table = holding.name, holding.table
         (places, count), events = function_places(table.reads), len(table.events.links)
         return TableTallies(
             places,
-            self.splines(("functions", currency), count, table.axis.size),
-            self.numbers(("bonds", currency), places.size),
-            self.splines(("events", currency), events, table.axis.size),
-            self.numbers(("scales", currency), events),
-            self.numbers(("accounts", currency), len(table.accounts)),
+            self.splines(("functions", name), count, table.axis.size),
+            self.numbers(("bonds", name), places.size),
+            self.splines(("events", name), events, table.axis.size),
+            self.numbers(("scales", name), events),
+            self.numbers(("accounts", name), len(table.accounts)),
         )
+
+    def deviations(self, holding: Holding) -> Floats:
+        """By row of a holding of options."""
+        return self.numbers(("deviations", holding.name), holding.table.nodes.size)
 
     def protection(self, holding: Holding, k: int) -> tuple[Floats, Floats]:
         """Those of the bonds and of the claims in the holding's k-th CDS."""

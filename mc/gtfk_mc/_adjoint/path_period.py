@@ -10,7 +10,14 @@ import numpy as np
 
 from gtfk._jit import Floats, Ints, inline, kernel
 from gtfk._lanes import WIDTH, at_least, if_less, load, magnitude, splat
-from gtfk_mc._adjoint.path_values import Room, TableTallies, pull_event, pull_products, pull_read
+from gtfk_mc._adjoint.path_values import (
+    Room,
+    TableTallies,
+    pull_event,
+    pull_option,
+    pull_products,
+    pull_read,
+)
 from gtfk_mc._adjoint.tallies import (
     add_slopes,
     no_slopes,
@@ -38,6 +45,7 @@ from gtfk_mc._margin.readers import (
 )
 from gtfk_mc._margin.scenarios import Scenarios, batch_of
 from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._tables.black import BlackTerms
 from gtfk_mc._tables.splines import place, read
 from gtfk_mc._tables.values import event_states, settle_event, slot_of, spline_of
 
@@ -200,6 +208,14 @@ def pull_inner_values(
             if gated:
                 _pull_gate(own, event, span[ENTRIES] + event - first, x, room, to.events)
             pull_event(table, event, room, none, to)
+
+
+@kernel
+def pull_inner_options(
+    terms: BlackTerms, ways: Scenarios, gains: Floats, slopes: Floats, to: tuple[Floats, Floats]
+) -> None:
+    for at in range(0, ways.counts[ways.turn[0]] * BLOCK, WIDTH):
+        pull_option(terms, ways.turn[0], at, gains, slopes, to)
 
 
 @kernel

@@ -16,6 +16,7 @@ from gtfk_mc._adjoint.path_jumps import (
 from gtfk_mc._adjoint.path_margin import Calls, pull_calls
 from gtfk_mc._adjoint.path_values import (
     pull_converted,
+    pull_options,
     pull_protection,
     pull_values,
 )
@@ -37,7 +38,7 @@ _NO_JUMPS: _Jumps = np.empty(0), np.empty((MEASURES, 1, BLOCK))
 
 
 class PathTables(NamedTuple):
-    """`rates` holds r(Y) of each factor whose rate is scaled, and `windows` each currency's."""
+    """`rates` holds r(Y) of each factor whose rate is scaled, and `windows` each holding's."""
 
     scene: Scene
     own: Survival
@@ -97,8 +98,8 @@ class AdjointTape:
 
     def _jumps(self, exposure: Exposure) -> dict[str, _Jumps]:
         block, member, choices = self._block, self._member, {}
-        for currency, _, table, _ in member.position.holdings:
-            if self._windows[currency].any():
+        for name, currency, _, table, *_ in member.position.holdings:
+            if self._windows[name].any():
                 choices[currency] = choice = np.empty((CHOICE_ROWS, BLOCK))
                 states, bridges = block.common(f"IR:{currency}")[0], block.bridges(currency, table)
                 block.record(
@@ -151,10 +152,15 @@ class AdjointTape:
                 values.add_local(holding, local)
                 scores = self._ledger.exchange(currency)
                 block.record(pull_converted, values.exchange(holding), local, slopes, scores, own)
-            self._pull_holding(holding, own, jumps.get(currency, _NO_JUMPS))
+            if holding.options:
+                gains, outer = values.gains(holding), own
+                own = block.empty("gain slopes", MEASURES, rows)
+                to = own, self._ledger.deviations(holding)
+                block.record(pull_options, holding.options, gains, outer, to)
+            self._pull_holding(holding, own, jumps.get(holding.name, _NO_JUMPS))
 
     def _pull_holding(self, holding: Holding, slopes: Floats, jumps: _Jumps) -> None:
-        block, (currency, _, table, protections) = self._block, holding
+        block, currency, table = self._block, holding.currency, holding.table
         states, discounts = block.common(f"IR:{currency}")
         paths, to = (
             (states, discounts, block.bridges(currency, table)),
@@ -163,7 +169,7 @@ class AdjointTape:
         block.record(
             pull_values, table, paths, slopes, jumps, self._ledger.scores(f"IR:{currency}"), to
         )
-        for k, (name, protection) in enumerate(protections):
+        for k, (name, protection) in enumerate(holding.protections):
             reference = block.reference(self._member.party, name)
             splines = self._ledger.protection(holding, k)
             block.record(pull_protection, protection, states, reference, slopes, splines)

@@ -18,6 +18,7 @@ from gtfk_mc._adjoint.tallies import (
     times,
 )
 from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._tables.black import BlackTerms, black
 from gtfk_mc._tables.protection import RANK, ProtectionTable
 from gtfk_mc._tables.splines import place, read
 from gtfk_mc._tables.values import (
@@ -188,6 +189,26 @@ def pull_converted(
             add_slopes(foreign, fx.nodes[row], i, own)
             add_slopes(base, fx.nodes[row], i, times(own, -1.0))
             add_slopes(spot, 0, i, own)
+
+
+@inline
+def pull_option(
+    terms: BlackTerms, row: int, at: int, gains: Floats, slopes: Floats, to: tuple[Floats, Floats]
+) -> None:
+    """`to` is filled with the slopes to the gains, and adds up those to each row's ln deviation."""
+    gain, own = load(gains, at), slopes_at(slopes, at)
+    value, delta = black(terms, row, gain)
+    put_slopes(to[0], at, times(own, delta))
+    # The value is homogeneous in the gain and the deviation.
+    add_slopes(to[1], to[1].shape[1] - terms.signs.size + row, 0, times(own, value - delta * gain))
+
+
+@kernel
+def pull_options(
+    terms: BlackTerms, gains: Floats, slopes: Floats, to: tuple[Floats, Floats]
+) -> None:
+    for at in range(0, gains.size, WIDTH):
+        pull_option(terms, at // BLOCK, at, gains, slopes, to)
 
 
 @inline

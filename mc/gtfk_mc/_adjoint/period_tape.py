@@ -7,6 +7,7 @@ from gtfk_mc._adjoint.ledger import Ledger
 from gtfk_mc._adjoint.path_period import (
     RateScores,
     pull_inner_converted,
+    pull_inner_options,
     pull_inner_protection,
     pull_inner_values,
     pull_past,
@@ -53,12 +54,18 @@ class PeriodTape:
     def _pull_holding(
         self, inner: InnerHolding, room: Room, ways: Scenarios, slopes: Floats
     ) -> None:
-        block, ledger, (holding, table, protections, exchange, _) = self._block, self._ledger, inner
+        block, ledger, inner = self._block, self._ledger, inner._replace(registers=room.registers)
+        holding, table, protections, exchange, _, options = inner
         if exchange:
-            local = self._values.local(inner._replace(registers=room.registers), ways)
+            local = self._values.local(inner, ways)
             converted = table.inside.spans, local, slopes, ledger.exchange(holding.currency)
             slopes = block.empty("inner local slopes", *slopes.shape[:2])
             block.record(pull_inner_converted, exchange, ways, *converted, slopes)
+        if options:
+            gains, outer = self._values.gains(inner, ways), slopes
+            slopes = block.empty("inner gain slopes", *slopes.shape[:2])
+            to = slopes, ledger.deviations(holding)
+            block.record(pull_inner_options, options, ways, gains, outer, to)
         name = f"IR:{holding.currency}"
         rate = ledger.rates[name][1] if name in ledger.rates else np.ones(holding.table.axis.size)
         scores = RateScores(ledger.scores(name), block.common(name)[0], rate)

@@ -5,12 +5,13 @@ A best choice does not change the value when it moves, so slopes pass where the 
 
 import numpy as np
 
-from gtfk._jit import Flags, Floats
+from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._adjoint.table_curve import summed
 from gtfk_mc._adjoint.table_kernels import dots
 from gtfk_mc._adjoint.table_linear import LinearPull, pull_growth
 from gtfk_mc._adjoint.table_slopes import TableSlopes
 from gtfk_mc._tables.caplets import CapletRecord
+from gtfk_mc._tables.compounded_caplets import CompoundedCaplets, CompoundedRecord, RunningRecord
 from gtfk_mc._tables.exercise import ExerciseRecord
 from gtfk_mc._tables.last_step import sharp_nodes
 
@@ -45,6 +46,45 @@ def pull_caplets(record: CapletRecord, table: TableSlopes, today: int) -> None:
     model.mark(due, to_log_stakes)
     growth = to_log_stakes + side * strikes[:, None] * to_strikes
     pull_growth(table, coupons.curve, starts, ends, growth)
+
+
+def pull_compounded_caplets(record: CompoundedRecord, table: TableSlopes, today: int) -> None:
+    """Their part in the sweep. Each is stake × R(end) × value(growth, strike) on its last node."""
+    (accounts, strikes, *_), model = record.caplets, table.model
+    nodes, growths, bonds, values, deltas, rises = record.handover
+    (starts, ends), times = record.caplets.periods(today), model.factor.nodes[nodes]
+    each, ones = np.arange(strikes.size), np.ones(strikes.size)
+
+    to_swept = table.on_nodes(record.rows, 0, 1.0)
+    model.sweep(record.swept, to_swept, 0, nodes.max())
+    to_caplets = accounts.stake[:, None, None] * to_swept[nodes]
+    model.bonds(times, ends, ones, each, values[:, :, None] * to_caplets)
+    model.surprises((times, starts, ends), ones, each, (bonds * deltas)[:, :, None] * to_caplets)
+    model.mark((accounts.due - today) / 365, dots(bonds * values, each, to_caplets))
+    # The value is homogeneous in the growth and the strike, which is relative to the forward.
+    to_log_forwards = dots(bonds * deltas * growths, each, to_caplets)
+    pull_growth(table, accounts.curve, starts, ends, to_log_forwards)
+    time_values = values - deltas * (growths - strikes[:, None])
+    to_log_deviations = dots(bonds * time_values, each, to_caplets)
+    _pull_basis(record.caplets, each, rises[:, None] * to_log_deviations, table, today)
+
+
+def pull_running_caplet(
+    record: RunningRecord, to_log_deviations: Floats, table: TableSlopes, today: int
+) -> None:
+    """From the slopes by row. Its swaplet has a record of its own."""
+    slopes = record.rise * to_log_deviations[record.rows].sum(axis=0, keepdims=True)
+    _pull_basis(record.caplets, np.array([record.number]), slopes, table, today)
+
+
+def _pull_basis(
+    caplets: CompoundedCaplets, chosen: Ints, to_strikes: Floats, table: TableSlopes, today: int
+) -> None:
+    """The deviation is the model's at the strike, less the index's basis to the discount curve."""
+    starts, ends = (each[chosen] for each in caplets.periods(today))
+    curves, slopes = caplets.accounts.curve[chosen], caplets.strikes[chosen, None] * to_strikes
+    pull_growth(table, curves, starts, ends, -slopes)
+    pull_growth(table, np.full(chosen.size, -1), starts, ends, slopes)
 
 
 def pull_exercise(record: ExerciseRecord, table: TableSlopes) -> None:

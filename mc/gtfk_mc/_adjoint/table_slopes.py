@@ -22,15 +22,15 @@ class TableSlopes:
         projections: list[CurveSlopes],
     ) -> None:
         self.builder, self.model, self.projections = builder, model, projections
-        (currency, _, table, _), self._size = holding, builder.rates.grid.size
+        name, table, self._size = holding.name, holding.table, builder.rates.grid.size
         reads, (places, _) = table.reads, function_places(table.reads)
-        functions, rows = tallies["functions", currency], builder.read_rows
+        functions, rows = tallies["functions", name], builder.read_rows
         details, gates = np.diff(reads.first_splines), reads.registers[reads.first_terms[:-1]]
         gated_splines = np.repeat(places >= 0, details)
         owners = np.repeat(np.arange(rows.size), details)[gated_splines]
 
         # Every read was divided by today's discount to its row.
-        values = tallies["bonds", currency]
+        values = tallies["bonds", name]
         np.add.at(
             values, owners, dots(reads.splines[gated_splines], np.arange(owners.size), functions)
         )
@@ -47,16 +47,16 @@ class TableSlopes:
         self._functions = functions[places[plain]] if self._sharp else functions
         to_node_slopes(self._functions)
 
-        to_node_slopes(tallies["events", currency])
+        to_node_slopes(tallies["events", name])
         self._order = np.argsort(builder.event_order)
         self._events, self.scales = (
-            tallies["events", currency],
-            tallies["scales", currency][self._order],
+            tallies["events", name],
+            tallies["scales", name][self._order],
         )
 
         since, accounts = (
             builder.rates.nodes[table.accounts[:, 2]],
-            tallies["accounts", currency],
+            tallies["accounts", name],
         )
         model.mark(since, -table.account_weights[:, None] * accounts)
         self.accounts = accounts / model.curve.value(since)[:, None]

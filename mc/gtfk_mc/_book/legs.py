@@ -17,9 +17,9 @@ from gtfk_mc._dates.days import day_of, years_after
 from gtfk_mc._dates.schedule import Rules, periods
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._tables.caplets import Caplets
+from gtfk_mc._tables.compounded_caplets import CompoundedCaplets
 from gtfk_mc._tables.flows import (
     Accounts,
-    Claim,
     Coupons,
     Flows,
     Payments,
@@ -233,30 +233,12 @@ def _overnight_flows(
 
     side = _SIDES[style.kind]
     fixed = np.where(unknown, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
-    basis = forward / _forward_growth(style._replace(observed=None), opening, p.end, market)
-
-    def caplets(rows: Ints) -> Claim:
-        parts = accrued[rows], basis[rows], growth[rows]
-        return _compounded_caplets(p.selected(rows), selected(accounts, rows), *parts, side)
-
-    strips = _strips(p.leg, np.flatnonzero(unknown))
-    claims = tuple((int(p.leg[rows[0]]), caplets(rows)) for rows in strips)
+    strikes = struck / growth
+    claims = tuple(
+        (int(p.leg[rows[0]]), CompoundedCaplets(selected(accounts, rows), strikes[rows], side))
+        for rows in _strips(p.leg, np.flatnonzero(unknown))
+    )
     return Flows(_payments(p, fixed, style, market), claims=claims)
-
-
-def _compounded_caplets(
-    p: _Periods, accounts: Accounts, accrued: Floats, basis: Floats, growth: Floats, side: float
-) -> Claim:
-    """One trade's periods whose rate is not all known. On `p.paid`, each pays
-
-        p.notional × max(side × (G − 1 − p.rate × p.accrual), 0),   G = accrued × basis × exp ∫ r,
-
-    where the short rate r runs from `accounts.start`, the first day with no fixing, to `p.end`.
-    `accrued` is the growth from fixings, and `basis` the index's forward growth over the discount
-    curve's. `growth` is today's forward of G, and `accounts` are those of a swap's coupons: their
-    stake is notional × growth × P(0, paid).
-    """
-    raise InputError("a cap or floor on an overnight index cannot be valued: use a term rate")
 
 
 def _term_flows(

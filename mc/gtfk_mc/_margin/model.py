@@ -8,6 +8,7 @@ import numpy as np
 from gtfk._jit import Flags, Floats, Ints
 from gtfk_mc._margin.correlations import Part, joint_law
 from gtfk_mc._margin.inside import ACCOUNTS, READS, Inside
+from gtfk_mc._margin.interest import Accounts
 from gtfk_mc._margin.law import Law, period_law, typical_growths
 from gtfk_mc._margin.modes import Modes
 from gtfk_mc._margin.motion import Motion
@@ -41,29 +42,29 @@ class MarginBuilder:
         self._calls, rows = days - days[0], builder.rows
         self._nodes, self._closing = rows.cutoffs[-days.size :], rows.nodes[-days.size :]
         self._period = round(365 * lattice.timeline.nodes[self._closing[0]])
-        self._tables = _tables_of(builder, position)
-        self._foreign = [each.currency for each in position.holdings if each.spot]
+        self._tables = builder.finished
+        plain = [each for each in position.holdings if each.options is None]
+        self._foreign = [each.currency for each in plain if each.spot]
         names = {name for name in self._factors if not name.startswith("FX:")}
         names |= {lattice.market._rate_factor} if self._foreign else set()
         self._laws = {name: self._law(name) for name in names}
         self._motions = {name: self._motion(name) for name in names}
-        self._modes = {each.currency: self._modes_of(each) for each in position.holdings}
+        self._modes = {each.currency: self._modes_of(each) for each in plain}
         sizes = [len(self._factors), *(len(each.blends) for each in self._modes.values())]
         *firsts, self._count = np.cumsum(sizes).tolist()
         self._first_modes = dict(zip(self._modes, firsts, strict=True))
 
     def insides(self, builder: PositionBuilder, position: Position) -> list[Inside]:
         """For each holding of the position, or of one of its trades."""
-        tables = _tables_of(builder, position)
         return [
             Inside.of(
-                tables[currency],
-                table,
-                self._modes[currency],
-                self._factors.index(f"IR:{currency}"),
-                self._first_modes[currency],
+                builder.finished[each.name],
+                each.table,
+                self._modes[each.currency],
+                self._factors.index(f"IR:{each.currency}"),
+                self._first_modes[each.currency],
             )
-            for currency, _, table, _ in position.holdings
+            for each in position.holdings
         ]
 
     def model(self, insides: list[Inside], quantile: float) -> MarginModel:
@@ -97,7 +98,14 @@ class MarginBuilder:
     def _modes_of(self, holding: Holding) -> Modes:
         builder, rate = self._tables[holding.currency], f"IR:{holding.currency}"
         motion, growths = self._motions[rate], self._laws[rate].growths
-        return Modes.of(builder, holding.table, motion, growths, self._calls)
+        stakes = np.zeros((self._calls.size, self._period + 1))
+        for each in self._position.holdings:
+            if each.currency == holding.currency:
+                accounts = Accounts.of(self._tables[each.name], each.table, self._calls.size)
+                # An option near the money takes half of its underlying's move.
+                share = 0.5 * each.options.last(len(stakes)).signs[:, None] if each.options else 1
+                stakes += share * accounts.daily_stakes(self._calls.size, self._period)
+        return Modes.of(builder, holding.table, motion, growths, stakes, self._calls)
 
     def _medians(self, currency: str) -> Floats:
         times = self._lattice.timeline.nodes
@@ -131,18 +139,19 @@ class MarginBuilder:
         live, paired = np.zeros((2, *moving.shape), bool)
         rungs = np.zeros(live.shape, np.int64)
         for holding, inside in zip(self._position.holdings, insides, strict=True):
-            currency, spot, table, protections = holding
+            currency, table = holding.currency, holding.table
             held = inside.has_any(READS) | inside.has_any(ACCOUNTS)
-            for name, protection in protections:
+            for name, protection in holding.protections:
                 covered = protection.entries_of_last(table.nodes.size, held.size) >= 0
                 live[:, number(f"CR:{name}")] |= covered
                 held |= covered
             rate, own = inside.rate, self._modes[currency]
-            live[:, rate], rungs[:, rate] = held, self._rungs(self._tables[currency])
+            live[:, rate] = held = held | live[:, rate]
+            rungs[:, rate] = self._rungs(self._tables[currency])
             modes = slice(inside.first_mode, inside.first_mode + len(own.blends))
             live[:, modes] = (held & moving[:, rate])[:, None]
             partners[modes], paired[:, modes] = rate, own.paired.T
-            if spot:
+            if holding.spot:
                 fx = number(f"FX:{currency}")
                 live[:, fx], paired[:, fx], partners[fx] = held, True, rate
         return Risks(len(self._factors), correlations, partners, live & moving, paired, rungs)
@@ -155,8 +164,3 @@ class MarginBuilder:
         ahead = kinks[np.searchsorted(kinks, self._calls, side="right")] - self._calls
         sharp: Flags = ahead <= (1 + _SHARP_PERIODS) * self._period
         return np.where(sharp, 3, ahead < np.inf)
-
-
-def _tables_of(builder: PositionBuilder, position: Position) -> dict[str, TableBuilder]:
-    pairs = zip(position.holdings, sorted(builder.tables.items()), strict=True)
-    return {holding.currency: table for holding, (_, table) in pairs}

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk._jit import Flags, Floats, Ints
-from gtfk_mc._margin.interest import Accounts
 from gtfk_mc._margin.motion import Motion
 from gtfk_mc._tables.table_builder import TableBuilder
 from gtfk_mc._tables.values import ValueTable
@@ -30,13 +29,21 @@ class Modes(NamedTuple):
 
     @classmethod
     def of(
-        cls, builder: TableBuilder, table: ValueTable, motion: Motion, growths: Floats, calls: Ints
+        cls,
+        builder: TableBuilder,
+        table: ValueTable,
+        motion: Motion,
+        growths: Floats,
+        stakes: Floats,
+        calls: Ints,
     ) -> "Modes":
-        """`growths` are those of the rate's law, and `calls` are days from today."""
+        """`growths` are those of the rate's law, and `calls` are days from today.
+
+        `stakes` are the accounts' daily ones, by [row, day].
+        """
         period, at = motion.noise.shape[1], builder.rates.start
         net, lone, kinks = _daily_sizes(builder, table, calls[:, None] + np.arange(period + 1))
         if growths.size:
-            stakes = Accounts.of(builder, table, calls.size).daily_stakes(calls.size, period)
             net = net + stakes * (growths[:, at + 1] - growths[:, at - 1])[:, None] / motion.memory
         blends, rows = [motion.end], np.arange(calls.size)
         left = lone**2 * (motion.variances - motion.shape(motion.end) ** 2)

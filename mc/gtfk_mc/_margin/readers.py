@@ -26,6 +26,7 @@ from gtfk_mc._margin.interest import fill_earnings, stretch_count
 from gtfk_mc._margin.law import DEVIATION, GROWTH, MEAN, STATE, end_state
 from gtfk_mc._margin.scenarios import Scenarios, batch_of, is_still, normal, of_path
 from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._tables.black import BlackTerms, black
 from gtfk_mc._tables.protection import RANK, ProtectionTable
 from gtfk_mc._tables.splines import keep_place, kept_place, place, read
 from gtfk_mc._tables.values import (
@@ -239,6 +240,16 @@ def fill_inner_values(own: InnerTable, ways: Scenarios, past: Floats, out: Float
             for i in range(0, BLOCK, WIDTH):
                 value = weight * account_growth(own, span[NODES], k, earnings, i, path)
                 store(out, at + i, load(out, at + i) + load(registers, gate + i) * value)
+
+
+@kernel
+def add_inner_options(
+    terms: BlackTerms, ways: Scenarios, gains: Floats, first: bool, out: Floats
+) -> None:
+    """The `first` holding fills `out`."""
+    for at in range(0, ways.counts[ways.turn[0]] * BLOCK, WIDTH):
+        value = black(terms, ways.turn[0], load(gains, at))[0]
+        store(out, at, value if first else load(out, at) + value)
 
 
 @inline

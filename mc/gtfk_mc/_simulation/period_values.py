@@ -11,6 +11,7 @@ from gtfk_mc._margin.readers import (
     InnerProtection,
     InnerTable,
     add_inner_converted,
+    add_inner_options,
     add_inner_protection,
     fill_inner_values,
     settle_past,
@@ -19,6 +20,7 @@ from gtfk_mc._margin.readers import (
 from gtfk_mc._margin.scenarios import Scenarios
 from gtfk_mc._simulation.block import Block
 from gtfk_mc._simulation.position_values import PositionValues
+from gtfk_mc._tables.black import BlackTerms
 from gtfk_mc._tables.lattice import Party
 from gtfk_mc._tables.position import Holding, Position
 
@@ -29,6 +31,7 @@ class InnerHolding(NamedTuple):
     protections: list[InnerProtection]
     exchange: InnerExchange | None
     registers: Floats
+    options: BlackTerms | None
 
 
 class PeriodValues:
@@ -59,19 +62,22 @@ class PeriodValues:
         return self._block.reference(self._party, name, kept=True)
 
     def _inner(self, holding: Holding, inside: Inside) -> InnerHolding:
-        block, model, (currency, spot, table, protections) = self._block, self.model, holding
+        block, model, currency, table = self._block, self.model, holding.currency, holding.table
         start, inner, exchange = self._start(f"IR:{currency}"), [], None
-        for name, protection in protections:
+        for name, protection in holding.protections:
             entries = protection.entries_of_last(table.nodes.size, self.rows)
             risks = inside.rate, model.factors.index(f"CR:{name}")
             starts, paths = (start, self._start(f"CR:{name}")), self._reference(name)
             inner.append(InnerProtection(protection, entries, risks, starts, *paths[1:]))
-        if spot:
+        if holding.spot:
             risk, rates = model.factors.index(f"FX:{currency}"), block.empty(f"FX:{currency}", 1)
             exchange = InnerExchange(risk, *model.exchanges[currency], rates)
-        registers = block.empty(f"registers {currency}", table.reads.gates + table.reads.ring + 1)
+        registers = block.empty(
+            f"registers {holding.name}", table.reads.gates + table.reads.ring + 1
+        )
         own = InnerTable(table, inside, start, block.common(f"IR:{currency}")[1])
-        return InnerHolding(holding, own, inner, exchange, registers)
+        options = holding.options and holding.options.last(self.rows)
+        return InnerHolding(holding, own, inner, exchange, registers, options)
 
     def start_factors(self) -> None:
         block, turn = self._block, self._block.tape.turn
@@ -79,7 +85,7 @@ class PeriodValues:
             is_rate = name.startswith("IR:")
             states = (block.common(name) if is_rate else self._reference(name[3:]))[0]
             block.record(start_period, self.model.laws[name], turn, states, self._start(name))
-        for holding, own, _, exchange, _ in self.holdings:
+        for holding, own, _, exchange, *_ in self.holdings:
             if exchange:
                 fx, base = self._outer.exchange(holding), self._start(block.base_rate)
                 block.record(start_exchange, exchange, turn, fx, own.start, base)
@@ -87,8 +93,9 @@ class PeriodValues:
     def start(self) -> None:
         self.start_factors()
         block = self._block
-        for (currency, _, table, _), own, _, _, registers in self.holdings:
-            paths = block.common(f"IR:{currency}")[0], block.bridges(currency, table)
+        for holding, own, _, _, registers, _ in self.holdings:
+            currency = holding.currency
+            paths = block.common(f"IR:{currency}")[0], block.bridges(currency, holding.table)
             block.record(
                 settle_past, own, block.tape.turn, *paths, block.flips(currency), registers
             )
@@ -99,7 +106,7 @@ class PeriodValues:
         out = (block.empty if self.holdings else block.zeros)("inner values", batches)
         for k, each in enumerate(self.holdings):
             if each.exchange is None:
-                self._fill(each, ways, out)
+                self._fill(each, ways, out, not k)
             else:
                 block.record(
                     add_inner_converted, each.exchange, ways, self.local(each, ways), not k, out
@@ -107,10 +114,23 @@ class PeriodValues:
         return out
 
     def local(self, holding: InnerHolding, ways: Scenarios) -> Floats:
-        self._fill(holding, ways, out := self._block.empty("inner local", ways.picks.shape[1]))
+        self._fill(
+            holding, ways, out := self._block.empty("inner local", ways.picks.shape[1]), True
+        )
         return out
 
-    def _fill(self, holding: InnerHolding, ways: Scenarios, out: Floats) -> None:
+    def gains(self, holding: InnerHolding, ways: Scenarios) -> Floats:
+        """Those of a holding of options."""
+        out = self._block.empty("inner gains", ways.picks.shape[1])
+        self._block.record(fill_inner_values, holding.table, ways, holding.registers, out)
+        return out
+
+    def _fill(self, holding: InnerHolding, ways: Scenarios, out: Floats, first: bool) -> None:
+        """Only a holding of options can come after another, and then adds to `out`."""
+        if holding.options:
+            gains = self.gains(holding, ways)
+            self._block.record(add_inner_options, holding.options, ways, gains, first, out)
+            return
         self._block.record(fill_inner_values, holding.table, ways, holding.registers, out)
         for protection in holding.protections:
             self._block.record(add_inner_protection, protection, ways, out)

@@ -2,6 +2,7 @@
 
 from gtfk._jit import Floats
 from gtfk_mc._simulation.block import Block
+from gtfk_mc._tables.black import add_options
 from gtfk_mc._tables.lattice import Party
 from gtfk_mc._tables.position import Holding, Position
 from gtfk_mc._tables.protection import add_protection
@@ -33,10 +34,21 @@ class PositionValues:
         return Exchange(self._position.nodes, holding.spot or 1.0, *paths)
 
     def add_local(self, holding: Holding, out: Floats) -> None:
-        block, (currency, _, table, protections) = self._block, holding
+        if holding.options is None:
+            self._add_tables(holding, out)
+        else:
+            self._block.record(add_options, holding.options, self.gains(holding), out)
+
+    def gains(self, holding: Holding) -> Floats:
+        """Those of a holding of options."""
+        self._add_tables(holding, out := self._block.zeros("gains", self._position.nodes.size))
+        return out
+
+    def _add_tables(self, holding: Holding, out: Floats) -> None:
+        block, currency, table = self._block, holding.currency, holding.table
         states, discounts = block.common(f"IR:{currency}")
         bridges, flips = block.bridges(currency, table), block.flips(currency)
         block.record(add_values, table, states, discounts, bridges, flips, out)
-        for name, protection in protections:
+        for name, protection in holding.protections:
             reference = block.reference(self._party, name)
             block.record(add_protection, protection, states, *reference, out)

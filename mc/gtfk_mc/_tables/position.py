@@ -6,6 +6,7 @@ import numpy as np
 
 from gtfk._jit import Ints
 from gtfk_mc._dates.days import day_of
+from gtfk_mc._tables.black import BlackTerms
 from gtfk_mc._tables.flows import Flows, selected
 from gtfk_mc._tables.lattice import Lattice
 from gtfk_mc._tables.linear import LinearFlows
@@ -15,10 +16,17 @@ from gtfk_mc._tables.values import ValueTable
 
 
 class Holding(NamedTuple):
+    """A table in a currency. With `options`, it holds their gains, and is worth Black's formula.
+
+    Each currency's first holding is its plain one. `name` is unique in a position.
+    """
+
+    name: str
     currency: str
     spot: float | None
     table: ValueTable
     protections: list[tuple[str, ProtectionTable]]
+    options: BlackTerms | None = None
 
 
 class Position(NamedTuple):
@@ -31,8 +39,9 @@ class Position(NamedTuple):
     @property
     def factors(self) -> list[str]:
         """Those that the value depends on."""
-        names = [f"IR:{each.currency}" for each in self.holdings]
-        names += [f"FX:{each.currency}" for each in self.holdings if each.spot]
+        plain = [each for each in self.holdings if each.options is None]
+        names = [f"IR:{each.currency}" for each in plain]
+        names += [f"FX:{each.currency}" for each in plain if each.spot]
         return names + sorted(
             {f"CR:{name}" for each in self.holdings for name, _ in each.protections}
         )
@@ -46,6 +55,9 @@ class PositionBuilder:
         self.lattice, self.rows, self.for_adjoint = lattice, rows, for_adjoint
         self.tables: dict[int, TableBuilder] = {}
         self._protections: dict[int, list[tuple[str, ProtectionTable]]] = {}
+        self._options: dict[int, list[tuple[TableBuilder, BlackTerms]]] = {}
+        # The builder of each holding, by its name.
+        self.finished: dict[str, TableBuilder] = {}
 
     def table(self, currency: int) -> TableBuilder:
         if currency not in self.tables:
@@ -54,6 +66,9 @@ class PositionBuilder:
 
     def add_protection(self, currency: int, name: str, table: ProtectionTable) -> None:
         self._protections.setdefault(currency, []).append((name, table))
+
+    def add_options(self, currency: int, gains: TableBuilder, terms: BlackTerms) -> None:
+        self._options.setdefault(currency, []).append((gains, terms))
 
     def build(self, flows: Flows) -> Position:
         payments, coupons, accounts, claims = flows
@@ -80,8 +95,10 @@ class PositionBuilder:
 
         holdings = []
         for currency, builder in sorted(self.tables.items()):
-            finished, spot = builder.finish(), float(spots[currency]) if currency else None
-            holdings.append(
-                Holding(names[currency], spot, finished, self._protections.get(currency, []))
-            )
+            own_name, spot = names[currency], float(spots[currency]) if currency else None
+            protections, self.finished[own_name] = self._protections.get(currency, []), builder
+            holdings.append(Holding(own_name, own_name, spot, builder.finish(), protections))
+            for k, (gains, terms) in enumerate(self._options.get(currency, [])):
+                self.finished[name := f"{own_name} options {k}"] = gains
+                holdings.append(Holding(name, own_name, spot, gains.finish(), [], terms))
         return Position(self.rows.shown, holdings, values)

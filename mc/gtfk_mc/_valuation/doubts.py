@@ -2,18 +2,22 @@
 
 import numpy as np
 
+from gtfk._fitted import FittedModel
 from gtfk._jit import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.resolve import ResolvedSet
-from gtfk_mc._dates.days import date_of
+from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._results.valuation import XvaResult
+from gtfk_mc._tables.compounded_caplets import CompoundedCaplets
 
 # A listed last date may miss the last flow by a roll or a lag.
 _SLACK_DAYS = 31
 # A default that takes this share of a 99% margin's tail would raise that margin by 4%.
 _SHARE_OF_TAIL = 0.25
 _LEAST_IN_TAIL = 3
+# Up to this σ times a period's years, a compounded caplet is within 1%.
+_WIDEST_COMPOUNDING = 0.2
 
 
 def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
@@ -50,6 +54,26 @@ def warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
                 f"a {currency} CDS on {name} is valued as if CR:{name} and FX:{currency} were not "
                 "correlated, which can misstate it by over 1% of its notional"
             )
+
+
+def warn_of_long_compounding(market: Market, sets: list[ResolvedSet]) -> None:
+    """Under a positive model, a compounded rate's law is matched to its skew and no further."""
+    for each in sets:
+        for number, claim in each.flows.claims:
+            if not isinstance(claim, CompoundedCaplets):
+                continue
+            model = market.rates[market._currencies[claim.currency]]
+            starts, ends = claim.periods(day_of(market._today))
+            if isinstance(model, FittedModel) and model.model._positive and starts[0] < 1:
+                fitted, years = model._fitting(ends[0]), ends[0] - starts[0]
+                sigma = fitted.model._potential.sigma * fitted.noise_share(0.0, ends[0])
+                if sigma * years > _WIDEST_COMPOUNDING:
+                    warn(
+                        f"trade {each.trade_ids[number - each.first_trade]} compounds over periods "
+                        "that are long for this volatility: its first caplet or floorlet can be "
+                        "3% off if it is out of the money. Hull-White values it exactly"
+                    )
+                    return
 
 
 def warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None:

@@ -167,3 +167,45 @@ stats = rtsys.get_allocation_stats()
 print(stats.alloc > 1000, stats.alloc - stats.free < 20)
 """
     assert finish(start(code, PYTHONPATH=TESTS, NUMBA_NRT_STATS="1"))[0] == "True True\n"
+
+
+@pytest.mark.parametrize(
+    ("steps", "seen"),
+    [
+        ("from gtfk._top import f; edit()", 1),
+        ("import gtfk._jit, gtfk._level; edit(); from gtfk._top import f", 1),
+        ("import gtfk._jit; edit(); from gtfk._top import f", 2),
+        ("from gtfk._top import f; import gtfk._level as x; edit(); importlib.reload(x)", 1),
+        ("py_compile.compile(level); edit(same_time=True); from gtfk._top import f", 1),
+    ],
+)
+def test_a_kernel_is_kept_under_the_code_that_was_imported(tmp_path, steps, seen):
+    package = tmp_path / "gtfk"
+    package.mkdir()
+    for name in ("_cache.py", "_jit.py", "_loaded_code.py"):
+        shutil.copy(Path(gtfk.__file__).with_name(name), package)
+    (package / "__init__.py").touch()
+    (package / "_level.py").write_text("LEVEL = 1")
+    (package / "_top.py").write_text(
+        "from gtfk._jit import kernel\nfrom gtfk._level import LEVEL\nf = kernel(lambda: LEVEL)"
+    )
+    code = f"""
+import importlib, os, pathlib, py_compile
+level = pathlib.Path({str(package / "_level.py")!r})
+def edit(same_time=False):
+    then = level.stat().st_mtime + (0 if same_time else 5)
+    level.write_text("LEVEL = 2")
+    os.utime(level, (then, then))
+{steps}
+print(f())
+"""
+    assert int(finish(start(code, PYTHONPATH=tmp_path))[0]) == seen
+    for stored in package.rglob("*.pyc"):
+        stored.unlink()
+    assert finish(start("from gtfk._top import f; print(f())", PYTHONPATH=tmp_path))[0] == "2\n"
+
+
+def test_numba_turned_off_gets_a_message(demo):
+    code = f"import sys; sys.argv[1:] = ['xva', {str(demo)!r}]; import gtfk_mc.__main__"
+    _, err = start(code, NUMBA_DISABLE_JIT=1).communicate(timeout=600)
+    assert err.startswith("error: NUMBA_DISABLE_JIT is set")

@@ -2,7 +2,7 @@
 
 Numba's own cache misses an edit to a kernel called from another file, fails at import where no
 folder is writable, and keeps an index that two processes can race on. Here each compiled function
-is one file, named by a hash of all the source it can reach and put in place by a rename.
+is one file, named by a hash of all the code it can reach and put in place by a rename.
 """
 
 import contextlib
@@ -11,7 +11,6 @@ import hashlib
 import logging
 import os
 import pickle
-import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -19,32 +18,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.compiler import CompileResult
 
-_IMPORT = re.compile(rb"^\s*(?:from|import) (gtfk[\w.]*)", re.MULTILINE)
-
-
-@functools.cache
-def _source(module: str) -> bytes:
-    package, *inner = module.split(".")
-    root = Path(str(sys.modules[package].__file__))
-    return (root.parent.joinpath(*inner).with_suffix(".py") if inner else root).read_bytes()
-
-
-@functools.cache
-def _stamp(module: str) -> str:
-    """A hash of the module and of every project module that it imports, at any depth."""
-    reached, waiting = set(), {module}
-    while waiting:
-        reached.add(name := waiting.pop())
-        waiting |= {found.decode() for found in _IMPORT.findall(_source(name))} - reached
-    return _digest(*(_source(name) for name in sorted(reached)))
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+from gtfk._loaded_code import code_stamp, digest
 
 
 @functools.cache
@@ -72,16 +51,23 @@ class KernelCache(NullCache):
             return None
 
     def _prefix(self, signature: Any, codegen: Any) -> str:
-        versions = (numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK)
-        return f"{self._name}-{_digest(str(signature), codegen.magic_tuple(), versions)}"
+        versions = (
+            numba.__version__,
+            np.__version__,
+            sys.version_info[:2],
+            numba.config.BOUNDSCHECK,
+        )
+        return f"{self._name}-{digest(str(signature), codegen.magic_tuple(), versions)}"
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        return f"{self._prefix(signature, codegen)}-{_stamp(self._function.__module__)}.nbk"
+    def _file(self, signature: Any, codegen: Any) -> Path | None:
+        stamp = code_stamp(self._function.__module__)
+        if self._folder is None or stamp is None:
+            return None
+        return self._folder / f"{self._prefix(signature, codegen)}-{stamp}.nbk"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if self._folder is not None:
+        if file := self._file(sig, target_context.codegen()):
             target_context.refresh()
-            file = self._folder / self._file_name(sig, target_context.codegen())
             with contextlib.suppress(OSError):
                 stored = file.read_bytes()
                 checksum, payload = stored[:32], stored[32:]
@@ -91,16 +77,16 @@ class KernelCache(NullCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if self._folder is None or data.library.has_dynamic_globals:
+        file = self._file(sig, data.codegen)
+        if file is None or data.library.has_dynamic_globals:
             return
         payload = serialize.dumps(data._reduce())
-        file = self._folder / self._file_name(sig, data.codegen)
         # A full or read-only disk costs a later compilation, and nothing else.
         with contextlib.suppress(OSError):
-            for outdated in self._folder.glob(f"{self._prefix(sig, data.codegen)}-*.nbk"):
+            for outdated in file.parent.glob(f"{self._prefix(sig, data.codegen)}-*.nbk"):
                 if outdated != file:
                     outdated.unlink(missing_ok=True)
-            with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
+            with tempfile.TemporaryDirectory(dir=file.parent) as scratch:
                 draft = Path(scratch, file.name)
                 draft.write_bytes(hashlib.sha256(payload).digest() + payload)
                 os.replace(draft, file)

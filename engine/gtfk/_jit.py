@@ -5,7 +5,7 @@ a caller's threads. No fast-math flag is set: NaN and infinity keep their meanin
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NoReturn, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
@@ -23,9 +23,22 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: _Function) -> _Function:
     """Compile on first call, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, _Uncompiled())
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = KernelCache(function)
     return cast(_Function, dispatcher)
+
+
+class _Uncompiled:
+    """A kernel while Numba is turned off. What needs no kernel still works."""
+
+    def compile(self, *_: object, **__: object) -> NoReturn:
+        from gtfk._errors import InputError
+
+        raise InputError("NUMBA_DISABLE_JIT is set, but gtfk's kernels run only compiled: unset it")
+
+    __call__ = compile
 
 
 def inline(function: _Function) -> _Function:

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+import sys
 from collections import Counter
 
 import pytest
@@ -84,3 +85,27 @@ def test_no_scheduler_at_the_address(command, demo):
         with pytest.raises(SystemExit, match=f"error: no Dask scheduler answers at {address}"):
             command("xva", demo, "--scheduler", address, "--out", demo / "out")
     assert not (demo / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "message"),
+    [
+        ("sysconfig", "_PY_VERSION_SHORT", "runs Python 0.0, but this is Python 3"),
+        ("gtfk", "__version__", "needs gtfk-xva .* but has 0.0"),
+    ],
+)
+def test_a_worker_of_another_version(client, module, name, message):
+    own, change = getattr(__import__(module), name), f"import {module}; {module}.{name} = {{!r}}"
+    client.run(exec, change.format("0.0"), {})
+    try:
+        with pytest.raises(gtfk.InputError, match=message):
+            mc.xva(market(), mc.NettingSet("set", "A", [swap()]), client=client)
+    finally:
+        client.run(exec, change.format(own), {})
+
+
+def test_a_scheduler_without_the_package(client, monkeypatch):
+    # A local cluster's scheduler runs in this process.
+    monkeypatch.setitem(sys.modules, "gtfk", None)
+    with pytest.raises(gtfk.InputError, match=r"the scheduler at .* needs gtfk-xva"):
+        mc.xva(market(), mc.NettingSet("set", "A", [swap()]), client=client)

@@ -7,6 +7,8 @@ scattered, so the scheduler can compute again whatever a lost worker held.
 import contextlib
 import itertools
 import pickle
+import pkgutil
+import sysconfig
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -21,6 +23,7 @@ from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._tables.lattice import Lattice
 
 _CONNECT_SECONDS, _PIECES_A_THREAD = 3, 4
+_VERSION = "gtfk:__version__"
 _Piece = tuple[list[Any], Any]
 
 
@@ -60,7 +63,11 @@ def connected(client: Any) -> Iterator[Any]:
 def run_on_cluster(
     kind: Any, plan: Plan, settings: Settings, advance: Advance, client: Any
 ) -> Iterator[list[Any]]:
-    _check_workers(client)
+    checked = set[str]()
+    _check_scheduler(client)
+    if not _checked_threads(client, checked):
+        warn("the cluster has no workers yet: waiting for one")
+        client.wait_for_workers(1)
     tasks, lattices, waiting = kind.tasks(settings), {}, deque[Any]()
 
     def submit(function: Any, *arguments: Any, **options: Any) -> Any:
@@ -73,7 +80,7 @@ def run_on_cluster(
 
     try:
         for job in plan.jobs:
-            threads = max(sum(client.nthreads().values()), 1)
+            threads = max(_checked_threads(client, checked), 1)
             if job.lattice not in lattices:
                 lattices[job.lattice] = submit(_unpack, _pack(job.lattice))
             terms = submit(bytes, _pack((job.numbers, job.sets, plan.days, settings)))
@@ -89,27 +96,57 @@ def run_on_cluster(
             yield oldest()
     except (CancelledError, _distributed().KilledWorker) as error:
         raise ConnectionError(f"the cluster lost the run ({error}): check its logs") from None
+    except Exception:
+        # A worker that joined during the run may be the cause.
+        _checked_threads(client, checked)
+        raise
     finally:
         for future in waiting:
             future.release()
 
 
-def _check_workers(client: Any) -> None:
-    def version() -> str:
-        try:
-            return str(__import__("gtfk").__version__)
-        except ImportError:
-            return "none"
+def _check_scheduler(client: Any) -> None:
+    """It runs no task, but it unpacks each, and so imports their functions."""
+    try:
+        client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+    except ImportError as error:
+        raise InputError(
+            f"the scheduler at {client.scheduler.address} needs gtfk-xva {gtfk.__version__} too "
+            f"({error}): install it there, and start it again"
+        ) from None
+    except ValueError:
+        pass  # Its administrator has blocked such calls.
 
-    versions = client.run(version)
-    for address, found in versions.items():
+
+def _checked_threads(client: Any, checked: set[str]) -> int:
+    """The workers' threads. Workers that are not yet in `checked` must match this process.
+
+    Only the standard library's functions are called there. They travel by name, whereas ours would
+    travel as bytecode, which crashes another version of Python.
+    """
+    threads = client.nthreads()
+
+    def ask(function: Any, *arguments: str) -> Any:
+        new = list(threads.keys() - checked)
+        answers = client.run(function, *arguments, workers=new, on_error="return") if new else {}
+        # One that has just left is the scheduler's business.
+        return [each for each in answers.items() if not isinstance(each[1], OSError)]
+
+    ours = sysconfig.get_python_version()
+    for address, found in ask(sysconfig.get_python_version):
+        if found != ours:
+            raise InputError(
+                f"the worker at {address} runs Python {found}, but this is Python {ours}: "
+                "use the same on every machine"
+            )
+    for address, found in ask(pkgutil.resolve_name, _VERSION):
         if found != gtfk.__version__:
             raise InputError(
-                f"the worker at {address} needs gtfk-xva {gtfk.__version__}, but has {found}: "
-                "install it there"
+                f"the worker at {address} needs gtfk-xva {gtfk.__version__}, but has "
+                f"{found if isinstance(found, str) else f'none ({found})'}: install it there"
             )
-    if not versions:
-        warn("the cluster has no workers yet: waiting for one")
+    checked.update(threads)
+    return int(sum(threads.values()))
 
 
 def _pack(value: object) -> bytes:

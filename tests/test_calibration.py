@@ -269,3 +269,37 @@ def test_bad_quotes_are_named(command, demo, table, options, message):
     with pytest.raises(SystemExit, match=message):
         command("calibrate", demo, demo / "q.csv", *options.split(), "--out", demo / "block.toml")
     assert not (demo / "block.toml").exists()
+
+
+LOW_AND_HIGH = {(1, 2): 0.0012, (1, 9): 0.0072, (3, 5): 0.0077, (5, 5): 0.0078, (7, 2): 0.0073}
+
+
+def test_each_weighting_against_least_squares_on_quantlibs_volatilities(peer, caplog):
+    """Hull-White's normal volatilities are all but proportional to σ."""
+    exact = swaption_quotes(peer, ql.JamshidianSwaptionEngine(peer.model), "normal_vol")
+    slopes = np.array([quote.normal_vol for quote in exact]) / SIGMA
+    vols = np.array([LOW_AND_HIGH[pair] for pair in PAIRS])
+    quotes = [
+        mc.VolQuote(expiry=f"{expiry}Y", tenor=f"{tenor}Y", normal_vol=vol, **EURO)
+        for (expiry, tenor), vol in LOW_AND_HIGH.items()
+    ]
+    absolute = mc.calibrate(WORLD, quotes, "hull_white", a=A).sigma
+    assert absolute == pytest.approx(slopes @ vols / (slopes @ slopes), rel=2e-3)
+    assert "below 4 (most of all" in caplog.text
+    assert "above 1 (most of all the 1Y into 2Y" in caplog.text
+    relative = mc.calibrate(WORLD, quotes, "hull_white", a=A, weighting="relative").sigma
+    assert relative == pytest.approx(sum(slopes / vols) / sum((slopes / vols) ** 2), rel=2e-3)
+
+    # The same price as a lognormal volatility, which is 30 times the number, weighs the same.
+    theirs, _ = swaption(peer, 1, 2)
+    engine = ql.BachelierSwaptionEngine(peer.discount, ql.makeQuoteHandle(vols[0]))
+    level = measured(peer, theirs, peer.price(theirs, engine), "lognormal_vol")
+    quotes[0] = dataclasses.replace(quotes[0], normal_vol=None, **level)
+    assert mc.calibrate(WORLD, quotes, "hull_white", a=A).sigma == pytest.approx(absolute, rel=5e-3)
+
+
+def test_a_step_matches_the_mean_of_its_quotes():
+    quotes = [mc.VolQuote(expiry="1Y", tenor="5Y", normal_vol=vol) for vol in (0.002, 0.008)]
+    for weighting, mean in (("absolute", 0.005), ("relative", 0.0032)):
+        found = mc.calibrate(WORLD, quotes, "hull_white", a=A, piecewise=True, weighting=weighting)
+        assert found.quotes[0].model == pytest.approx(mean, rel=1e-5)

@@ -99,3 +99,16 @@ def test_an_interrupt_leaves_old_results_or_new(command, demo, monkeypatch, step
     with pytest.raises(SystemExit, match=str(128 + sign)):
         command("xva", demo, "--out", demo / "out")
     assert contents("out") in whole
+
+
+@pytest.mark.parametrize("digits", ["9" * 400, "9" * 5000, "0x" + "f" * 5000], ids=len)
+def test_an_integer_of_endless_digits(demo, digits):
+    edit(demo / "trades.csv", "25000000", digits)
+    with pytest.raises(gtfk.InputError, match=r"row 3: .*notional must be a"):
+        mc.load_run(demo)
+    edit(demo / "run.toml", "format = 1", f"format = {digits}")
+    with pytest.raises(gtfk.InputError, match=r"run\.toml, line \d+: a number has over 300 digits"):
+        mc.load_run(demo)
+    for name in ("paths", "seed", "pfe_quantile"):
+        with pytest.raises(gtfk.InputError, match=f"{name} has over 300 digits"):
+            value(market(), [swap()], **{name: 10 ** len(digits)})

@@ -29,7 +29,10 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        raise InputError(f"{name} has over 300 digits: correct it") from None
     if not math.isfinite(result):
         raise InputError(f"{name} must be a finite number, not {result}")
     if not low <= result <= high:
@@ -49,6 +52,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not (isinstance(value, int) or number(name, value) % 1 == 0):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if not low <= value <= high:
+        number(name, value)  # Python cannot print an integer of any length.
         raise InputError(f"{name} must be from {low:,} to {high:,}, not {int(value):,}")
     return int(value)
 
@@ -56,7 +60,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 def real_array(name: str, values: ArrayLike) -> Floats:
     try:
         return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a number or an array of numbers") from None
 
 

@@ -34,6 +34,12 @@ class Strip(NamedTuple):
             values = side * (forwards * ndtr(side * z) - strike * ndtr(side * (z - deviations)))
         return float(self.annuities @ values)
 
+    def normal_slope(self, vol: float) -> float:
+        """How much the normal volatility of the same price moves with this one."""
+        normal = self._replace(shift=None)
+        up, down = (normal.implied_vol(self.price(vol * step)) for step in (1.001, 0.999))
+        return (up - down) / (0.002 * vol)
+
     def implied_vol(self, price: float) -> float:
         """A price beyond the formula's range gets the end of the range."""
         highest = 1.0 if self.shift is None else 10.0

@@ -7,11 +7,12 @@ import numpy as np
 from gtfk._errors import AccuracyError, InputError, number
 from gtfk._jit import Floats
 from gtfk._piecewise import Piecewise
+from gtfk_mc._basics.names import Choices
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.terms import flag
 from gtfk_mc._calibration.instruments import resolve_quote
 from gtfk_mc._calibration.model_family import Family
-from gtfk_mc._calibration.result import Calibration, QuoteFit
+from gtfk_mc._calibration.result import Calibration, QuoteFit, vol_text
 from gtfk_mc._calibration.vol_fit import FASTEST, VolFit
 from gtfk_mc._calibration.vol_quote import VolQuote
 from gtfk_mc._dates.days import date_of, day_of
@@ -21,6 +22,7 @@ from gtfk_mc._market.market import Market
 _MOST_QUOTES = 2000
 # The error in a volatility, relative to the quote, that gets a warning.
 _POOR = 0.03
+_WEIGHTINGS = Choices("absolute", "relative")
 
 
 def calibrate(
@@ -32,13 +34,18 @@ def calibrate(
     a: float | None = None,
     shift: float = 0.0,
     piecewise: bool = False,
+    weighting: str = "absolute",
 ) -> Calibration:
     """Fit "hull_white", "black_karasinski" or "garch" to swaptions, caps or CDS options.
 
     `factor` is "IR:<currency>", by default the base one, or "CR:<name>". Only its curve is used.
-    Constant parameters minimise the squares of the relative errors in volatility; a given `a` is
-    held. With `piecewise`, σ then steps at each expiry to match that expiry's quote, or the mean
-    of its quotes. A poor fit gets a warning.
+    Constant parameters minimise the squares of the errors in volatility; a given `a` is held. With
+    `piecewise`, σ then steps at each expiry to match that expiry's quote, or the mean of its
+    quotes. A poor fit gets a warning.
+
+    With the `weighting` "absolute" an error is model − market, and with "relative" it is
+    model / market − 1, which favours low quotes. A price counts as its normal volatility. Among
+    quotes of mixed kinds or shifts, so does a lognormal volatility.
     """
     family = Family.checked(market, factor, model, shift)
     quotes = list(quotes) if isinstance(quotes, Iterable) else [quotes]
@@ -53,7 +60,10 @@ def calibrate(
     if a is None and len({(str(quote.expiry), str(quote.tenor)) for quote in quotes}) < 2:
         raise InputError("one expiry and tenor cannot settle both parameters: give a, such as 0.05")
 
-    fit, given = VolFit(market, family, instruments), None if a is None else number("a", a, 0, 20)
+    fit = VolFit(market, family, instruments, _WEIGHTINGS("weighting", weighting) == "relative")
+    given = None if a is None else number("a", a, high=20)
+    # The model knows how far below 0 its mean reversion may be.
+    family.fitted(given or 0.0, 0.0)
     try:
         speed, sigma, vols = _search(fit, given, flag("piecewise", piecewise))
     except AccuracyError as error:
@@ -72,7 +82,7 @@ def calibrate(
         )
         for quote, each, vol in zip(quotes, instruments, vols.tolist(), strict=True)
     )
-    _warn_if_poor(rows, bool(steps), family)
+    _warn_if_poor(rows, fit.errors(vols), bool(steps), family)
     if a is None and not 0 < speed < FASTEST:
         warn(f"the best mean reversion is at the end of its range, {speed:g}: consider giving a")
     return Calibration(
@@ -99,14 +109,24 @@ def _search(fit: VolFit, a: float | None, stepped: bool) -> tuple[float, float |
     return a, *fit.bootstrapped(a, start)
 
 
-def _warn_if_poor(rows: tuple[QuoteFit, ...], stepped: bool, family: Family) -> None:
-    errors = np.array([row.model / row.market - 1 for row in rows])
-    if (poor := np.abs(errors) > _POOR).any():
-        worst = int(np.abs(errors).argmax())
+def _warn_if_poor(
+    rows: tuple[QuoteFit, ...], errors: Floats, stepped: bool, family: Family
+) -> None:
+    """It tells each side's misses, and the largest of them as the fit weighs its `errors`."""
+    shares = np.array([row.model / row.market - 1 for row in rows])
+    sides = []
+    for side, missed in (("below", shares < -_POOR), ("above", shares > _POOR)):
+        if missed.any():
+            worst = rows[int(np.abs(errors * missed).argmax())]
+            model, quoted = (vol_text(worst.measure, vol) for vol in (worst.model, worst.market))
+            sides.append(
+                f"{side} {missed.sum()} (most of all the {worst.quote}: {model} for {quoted})"
+            )
+    if sides:
         remedy = "try another a" if stepped else "try a piecewise sigma"
         remedy += "" if family.is_gaussian else ", or a larger shift"
         warn(
-            f"a poor fit: {poor.sum()} of {len(rows)} volatilities are missed by over {_POOR:.0%} "
-            f"of themselves, and the {rows[worst].quote} by {errors[worst]:+.1%}: check the "
+            f"a poor fit: {(np.abs(shares) > _POOR).sum()} of {len(rows)} volatilities are missed "
+            f"by over {_POOR:.0%} of themselves. The model is {' and '.join(sides)}: check the "
             f"quotes, or {remedy}"
         )

@@ -16,6 +16,12 @@ class QuoteFit(NamedTuple):
     model: float
 
 
+def vol_text(measure: str, vol: float, sign: str = "") -> str:
+    """A normal volatility in basis points, or a lognormal one in percent."""
+    scale, unit = (1e4, "bp") if measure == "normal_vol" else (1e2, "%")
+    return f"{scale * vol:{sign}z.2f}{unit}"
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibration:
     """`fitted` takes the place of the factor's curve or model in a `Market`.

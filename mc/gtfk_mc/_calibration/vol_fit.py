@@ -17,9 +17,12 @@ _SETTLED = 2e-6
 
 
 class VolFit:
-    def __init__(self, market: Market, family: Family, instruments: list[Instrument]) -> None:
+    def __init__(
+        self, market: Market, family: Family, instruments: list[Instrument], relative: bool
+    ) -> None:
         self._market, self._family, self._instruments = market, family, instruments
         self._quoted = np.array([each.vol for each in instruments])
+        self._weights = 1 / self._quoted if relative else _absolute_weights(instruments)
         self._highest = 0.1 if family.is_gaussian and family.factor.startswith("IR:") else 2.5
 
     @property
@@ -38,6 +41,10 @@ class VolFit:
         pairs = zip(self._instruments, prices.tolist(), strict=True)
         return np.array([each.strip.implied_vol(price) for each, price in pairs])
 
+    def errors(self, vols: Floats) -> Floats:
+        """What the fit squares: each quote's error, in a unit that makes a typical quote 1."""
+        return self._weights * (vols - self._quoted)
+
     def constant(self, a: float | None) -> tuple[float, float, Floats]:
         # Both unknowns are kept near 1, so that one relative step suits their differences.
         unit, free = self.first_guess, 2 if a is None else 1
@@ -46,7 +53,7 @@ class VolFit:
             return float(point[1] - 1) if a is None else a, float(unit * point[0])
 
         best = least_squares(
-            lambda point: self.vols(*parameters(point)) / self._quoted - 1,
+            lambda point: self.errors(self.vols(*parameters(point))),
             [1.1, 1.05][:free],
             bounds=([0.01, 1.0][:free], [self._highest / unit, 1 + FASTEST][:free]),
             method="dogbox",
@@ -56,7 +63,7 @@ class VolFit:
             gtol=1e-9,
             max_nfev=_ROUNDS,
         )
-        return *parameters(best.x), self._quoted * (1 + best.fun)
+        return *parameters(best.x), self._quoted + best.fun / self._weights
 
     @property
     def has_spare_quotes(self) -> bool:
@@ -66,7 +73,7 @@ class VolFit:
 
     def best_reversion_for_steps(self, a: float, start: float) -> float:
         def errors(point: Floats) -> Floats:
-            return self.bootstrapped(float(point[0] - 1), start)[1] / self._quoted - 1
+            return self.errors(self.bootstrapped(float(point[0] - 1), start)[1])
 
         limits = {"diff_step": 2e-3, "xtol": 1e-4, "ftol": 1e-4, "max_nfev": 10}
         best = least_squares(errors, [1 + a], bounds=(1, 1 + FASTEST), method="dogbox", **limits)
@@ -91,9 +98,10 @@ class VolFit:
 
         sigmas, lowest = np.full(ends.size, start), 0.02 * start
         ceilings, before = np.full(ends.size, self._highest), None
+        quoted = np.bincount(step, self._weights * self._quoted)
         for _ in range(_ROUNDS):
             vols = self.vols(a, Piecewise(ends, sigmas))
-            ratios = np.bincount(step, vols / self._quoted) / np.bincount(step)
+            ratios = np.bincount(step, self._weights * vols) / quoted
             k = int(np.where(sigmas < ceilings, ratios, np.inf).argmin())
             if before and ratios[k] < before[1][k] < 0.999 and sigmas[k] > before[0][k]:
                 # Past a point, more noise makes a positive rate's long bonds move less.
@@ -111,7 +119,17 @@ class VolFit:
         return Piecewise(ends, before[0]), vols
 
 
+def _absolute_weights(instruments: list[Instrument]) -> Floats:
+    """Equal ones, if the quotes are of one kind. Else they turn errors into normal volatilities."""
+    quoted = np.array([each.vol for each in instruments])
+    weights = np.ones(quoted.size)
+    if len({each.strip.shift for each in instruments}) > 1:
+        weights = np.array([each.strip.normal_slope(each.vol) for each in instruments])
+    return weights / np.mean(weights * quoted)
+
+
 def _variance_weights(times: Floats, ends: Floats, a: float) -> Floats:
     """What each step's σ² adds to the state's variance at each time, indexed [time, step]."""
     ages = np.maximum(times[:, None] - np.append(0.0, ends), 0.0)
-    return np.diff(np.expm1(-2 * max(a, 1e-9) * ages)) / max(a, 1e-9)
+    speed = a if abs(a) > 1e-9 else 1e-9
+    return np.diff(np.expm1(-2 * speed * ages)) / speed

@@ -54,6 +54,7 @@ def calibrate(
     a: float | None = None,
     shift: float | None = None,
     piecewise: bool = False,
+    weighting: Literal["absolute", "relative"] | None = None,
     grid: Literal["normal", "lognormal"] | None = None,
     history: bool = False,
     unit: Literal["bp", "percent", "decimal"] | None = None,
@@ -67,7 +68,7 @@ def calibrate(
     Parameters
     ----------
     run_file
-        A TOML run file, for the date and the curves. Its a and sigma may be left out.
+        A TOML run file, for the date and the curves. It needs no trades, a or sigma.
     file
         A table of swaption, cap or CDS option quotes; or, with --history, of dates and spreads.
     factor
@@ -80,6 +81,8 @@ def calibrate(
         The shift of a positive model, instead of the run file's.
     piecewise
         Let sigma step at each expiry, so that the model matches each expiry's quote.
+    weighting
+        Minimise absolute errors in volatility, the default, or errors relative to each quote.
     grid
         The file is a grid, with a column for each tenor, of this kind of volatility.
     history
@@ -100,8 +103,10 @@ def calibrate(
     from gtfk_mc._commands.terminal import print_calibration
     from gtfk_mc._files.run_calibration import RunFactor
 
-    if history and (piecewise or grid or shift):
-        raise InputError("--piecewise, --grid and --shift do not apply to a --history: drop them")
+    if history and (piecewise or grid or shift or weighting):
+        raise InputError(
+            "--piecewise, --weighting, --grid and --shift do not apply to a --history: drop them"
+        )
     if not history and (column or tenor):
         raise InputError("--column and --tenor go with --history: add it, or drop them")
     chosen = RunFactor(run_file, factor, model, shift)
@@ -112,7 +117,9 @@ def calibrate(
     if history:
         found = chosen.to_history(file, unit or "decimal", column, tenor or "5Y", a)
     else:
-        found = chosen.to_quotes(file, grid, unit, a, piecewise)
+        found = chosen.to_quotes(
+            file, grid, unit, a=a, piecewise=piecewise, weighting=weighting or "absolute"
+        )
     block = chosen.block(found)
     if out is not None:
         write_all(out.parent, {out.name: block.encode()})

@@ -89,7 +89,7 @@ def estimate(
     start: str | None = None,
     end: str | None = None,
     column: str | None = None,
-    unit: Literal["percent", "decimal"] = "percent",
+    unit: Literal["percent", "bp", "decimal"] | None = None,
     fix: list[str] | None = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -101,7 +101,7 @@ def estimate(
     Parameters
     ----------
     file
-        A CSV file as FRED serves it: a date column, and a column of rates.
+        A table as FRED or the ECB serves it: a column of dates, and one of rates.
     model
         The model to fit. Its parameters come out for decimal rates, and years.
     start
@@ -109,9 +109,9 @@ def estimate(
     end
         The last date to use.
     column
-        The series to use, if the file has several.
+        The series to use, if the file has several: a column, or an ECB key.
     unit
-        What 4.25 in the file means.
+        What 4.25 in the file means. By default, percent.
     fix
         A parameter to hold, such as b=0.05. May be repeated.
     as_json

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from gtfk._curve import Curve
-from gtfk_mc._calibration.result import QuoteFit
+from gtfk_mc._calibration.result import QuoteFit, vol_text
 from gtfk_mc._results.text import printable, show
 from gtfk_mc._results.views import View
 
@@ -40,9 +40,8 @@ def print_calibration(quotes: Iterable[QuoteFit], block: str) -> None:
     """The table is a TOML comment, so that all of the output can go into a run file."""
     rows = [["volatility of", "market", "model", "difference"]]
     for quote, measure, market, model in quotes:
-        scale, unit = (1e4, "bp") if measure == "normal_vol" else (1e2, "%")
-        levels = (f"{scale * x:.2f}{unit}" for x in (market, model))
-        rows.append([quote, *levels, f"{scale * (model - market):+z.2f}{unit}"])
+        levels = (vol_text(measure, vol) for vol in (market, model))
+        rows.append([quote, *levels, vol_text(measure, model - market, "+")])
     width = max(len(row[0]) for row in rows)
     for name, *figures in rows:
         print(f"# {name:<{width}}" + "".join(f"{figure:>12}" for figure in figures))

@@ -3,28 +3,29 @@
 import contextlib
 import itertools
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.faults import Faults
-from gtfk_mc._basics.limits import CELLS, ROWS
+from gtfk_mc._basics.limits import CELLS
 from gtfk_mc._basics.warnings import warn
+from gtfk_mc._files import cell_parsers
+from gtfk_mc._files.cell_marks import is_error
+from gtfk_mc._files.comment_rows import comment_rows
 from gtfk_mc._files.notation import Notation
 from gtfk_mc._files.table_cells import CellReader
 from gtfk_mc._files.table_layout import (
-    OPENING,
     REMARK,
     Parser,
     Parsers,
     check_columns,
     column_name,
-    find_header,
+    column_units,
     records_of,
 )
-from gtfk_mc._files.text_file import read_text
-from gtfk_mc._files.workbook import is_workbook, workbook_text
+from gtfk_mc._files.table_source import open_table
 
 
 class Row(NamedTuple):
@@ -62,23 +63,27 @@ class Table(NamedTuple):
     def one_column_of(self, *choices: str) -> str:
         present = [column for column in choices if column in self.columns]
         if len(present) != 1:
-            raise InputError(f"{self.path}: needs exactly one of the columns {', '.join(choices)}")
+            wanted = "exactly one of the columns" if len(choices) > 1 else "the column"
+            raise InputError(
+                f"{self.path}: needs {wanted} {', '.join(choices)}; "
+                f"it has {', '.join(self.columns[:20])}"
+            )
         return present[0]
 
 
 class Source:
-    """A table's file, read once."""
+    """A table's file, read once. `columns` are its names, for a caller that knows several layouts.
 
-    def __init__(self, path: Path, notation: Notation) -> None:
-        text = workbook_text(path) if is_workbook(path) else read_text(path, notation)
-        ROWS.check(text.count("\n") - 1, path)
-        self._path, self._notation, self._text = path, notation, unicodedata.normalize("NFC", text)
+    The header is found by the names in `parsers`. A table of quotes is `by_tenor`: its columns may
+    also be named by tenors, or be bids and asks.
+    """
 
-    def columns(self, parsers: Parsers) -> list[str]:
-        """The header's names, for a caller that knows several layouts."""
-        delimiter, index = find_header(self._path, self._text, parsers)
-        records = records_of(self._path, self._text[:OPENING], delimiter)
-        return list(map(column_name, next(itertools.islice(records, index, None))[1]))
+    def __init__(
+        self, path: Path, notation: Notation, parsers: Parsers, by_tenor: bool = False
+    ) -> None:
+        self._text, self._header, self._notation = open_table(path, notation, parsers, by_tenor)
+        cells = (unicodedata.normalize("NFC", cell) for cell in self._header.cells)
+        self.path, self.columns = path, list(map(column_name, cells))
 
     def table(
         self,
@@ -86,41 +91,40 @@ class Source:
         others: Parser | None = None,
         usual_order: str | None = None,
         gathered: Faults | None = None,
+        renamed: Mapping[str, str] = {},
+        units: Mapping[str, str] = {},
     ) -> Table:
         """Rows below the header. Titles above it, empty rows and note columns are passed over.
 
         A column that `parsers` does not name is an error, unless `others` is given to parse it.
         `usual_order` is that of a known publisher's dates, for a file that does not show its own.
         Faults in cells are raised together, or go to `gathered`, and their rows are left out.
+        Columns are read as `renamed`, where "" is an unnamed first one. `units` are those of
+        columns whose header gives none.
         """
-        path, text, faults = self._path, self._text, Faults() if gathered is None else gathered
-        delimiter, index = find_header(path, text, parsers)
+        path, text, faults = self.path, self._text, Faults() if gathered is None else gathered
+        delimiter, index = self._header.delimiter, self._header.position
         CELLS.check(text.count(delimiter), path)
         every, lines = list(records_of(path, text, delimiter)), text.split("\n")
         (header_number, header), records = every[index], every[index + 1 :]
-        columns = list(map(column_name, header))
+        columns = [renamed.get(x, x) if x or k == 0 else x for k, x in enumerate(self.columns)]
         if others:
             unnamed = (column for column in columns if column and not REMARK.fullmatch(column))
             parsers = {**dict.fromkeys(unnamed, others), **parsers}
         with Row(path, header_number, {}).blamed():
-            check_columns(header, parsers)
+            check_columns(header, columns, parsers)
+        comments = comment_rows(path, every[:index] + records, lines, columns, parsers, faults)
+        records = [record for record in records if record[0] not in comments]
         body = [cells for _, cells in records]
-        reader = CellReader(header, body, parsers, self._notation, delimiter, usual_order)
-
-        def is_comment(number: int) -> bool:
-            return lines[number - 1].lstrip().startswith("#")
-
+        units = {**units, **{renamed.get(x, x): unit for x, unit in column_units(header).items()}}
+        reader = CellReader(columns, units, body, parsers, self._notation, delimiter, usual_order)
         for number, cells in every[:index]:
-            if not is_comment(number) and reader.is_data(columns, cells):
+            if number not in comments and reader.is_data(columns, cells):
                 faults.add(Row(path, number, {}).error("is above the header: move it below"))
+        labels = [column for column in columns if parsers.get(column) is cell_parsers.label]
         rows, faulty = list[Row](), list[Row]()
         for number, cells in records:
             row, known = Row(path, number, {}), len(faults)
-            if is_comment(number):
-                if 2 * sum(map(bool, cells)) > len(columns):
-                    remedy = "delete the row, or put quotes around a name with a #"
-                    faults.add(row.error(f"starts with #: {remedy}"))
-                continue
             for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
                 # pandas numbers its rows in a first column without a name.
                 if cell and not column and not (position == 1 and cell.isdigit()):
@@ -136,6 +140,9 @@ class Source:
                         row.values[column] = reader.parsed(column, cell)
                     except InputError as error:
                         faults.add(row.error(error))
+            for column in labels:
+                if is_error(cell := row.values.get(column, "")):
+                    warn(str(row.error(f"{column} is {cell}, a spreadsheet's error: correct it")))
             if row.values:
                 (rows if len(faults) == known else faulty).append(row)
         if rows and rows[-1].number == len(lines) and len(body[-1]) < len(columns):
@@ -152,4 +159,4 @@ def read_table(
     others: Parser | None = None,
     gathered: Faults | None = None,
 ) -> Table:
-    return Source(path, notation).table(parsers, others, gathered=gathered)
+    return Source(path, notation, parsers).table(parsers, others, gathered=gathered)

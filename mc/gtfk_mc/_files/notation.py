@@ -21,7 +21,6 @@ _NAMED_MONTHS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 _SHORT_YEAR = re.compile(r"\d\d?[-/. ]+(?:\d\d?|[A-Za-z]{3,9})[-/. ]+(\d\d)")
 # A year of two digits is from this one on, as a book's dates lie mostly ahead.
 _FIRST_SHORT_YEAR = 1990
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
 class Notation(NamedTuple):
@@ -32,6 +31,9 @@ class Notation(NamedTuple):
     date_order: str | None = None
     on_command_line: bool = False
     short_years: bool = True
+    spread_unit: str | None = None
+    # The day that a workbook numbers 0.
+    epoch: datetime.date = datetime.date(1899, 12, 30)
 
     def advice(self, setting: str, value: str) -> str:
         if self.on_command_line:
@@ -73,7 +75,7 @@ class Notation(NamedTuple):
         """The cell with the year first, or unchanged if it is no date."""
         bare = _TIME.sub("", cell)
         if re.fullmatch(r"\d{5}(\.0+)?", bare):
-            return str(_EXCEL_EPOCH + datetime.timedelta(int(bare[:5])))
+            return str(self.epoch + datetime.timedelta(int(bare[:5])))
         if re.fullmatch(r"\d{8}", bare):
             return f"{bare[:4]}-{bare[4:6]}-{bare[6:]}"
         shown = _date_order(bare)

@@ -1,24 +1,26 @@
-"""Discount, projection and survival curves from files of quotes."""
+"""Tables with a row for each quote, and the discount and projection curves that they give."""
 
 import contextlib
 import datetime
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from gtfk._curve import Curve
 from gtfk._errors import InputError
-from gtfk_mc._basics.warnings import warn
+from gtfk_mc._dates.days import date_or_tenor
 from gtfk_mc._files import cell_parsers
-from gtfk_mc._files.csv_table import Source, Table, read_table
+from gtfk_mc._files.cell_marks import is_missing
+from gtfk_mc._files.csv_table import Row, Source, Table
 from gtfk_mc._files.notation import Notation
 from gtfk_mc._files.table_layout import Parsers
 from gtfk_mc._files.treasury_file import is_treasury_layout, read_treasury_curve
+from gtfk_mc._files.two_way import quote_columns, with_mids
 from gtfk_mc._market.bootstrap import RateQuote, bootstrap_curve
-from gtfk_mc._market.cds_curve import cds_curve, upfront_curve
-from gtfk_mc._market.curves import QuoteError, discount_curve, survival_curve
+from gtfk_mc._market.curves import QuoteError, discount_curve
 
-_WHEN: Parsers = dict.fromkeys(("maturity", "tenor", "date"), cell_parsers.maturity)
+WHEN: Parsers = dict.fromkeys(("maturity", "tenor", "term", "date"), cell_parsers.maturity)
 _CONVENTIONS: Parsers = {
     **dict.fromkeys(("type", "day_count", "calendar"), cell_parsers.text),
     **dict.fromkeys(("fixed_months", "float_months"), cell_parsers.months),
@@ -29,23 +31,40 @@ _RATES: Parsers = {
     "discount_factor": cell_parsers.rate,
     "rate": cell_parsers.interest_rate,
 }
-_CREDIT: Parsers = {
-    **dict.fromkeys(("spread", "hazard", "upfront"), cell_parsers.credit_rate),
-    "survival": cell_parsers.rate,
-}
-# From here on, a bare spread or hazard is as likely a percentage as a decimal.
-_DISTRESSED = 0.2
+_WHICH_RATE = (
+    "add a column type, with deposit, swap, ois or par_bond; or name the columns like "
+    "'zero_rate_bid (%)' and 'zero_rate_ask (%)'"
+)
+
+
+def quote_table(
+    source: Source, kinds: Parsers, others: Parsers, implied: str | None, remedy: str
+) -> Table:
+    """The table with mids for its bids and asks. An unnamed first column may hold the maturities.
+
+    `kinds` are those of quote, and `implied` and `remedy` are as for `quote_columns`.
+    """
+    quotes = quote_columns(source, kinds, implied, remedy)
+    kind_of = {column: kind for kind, sides in quotes.items() for column in sides.values()}
+    parsers = {**WHEN, **kinds, **others, **{x: kinds[kind] for x, kind in kind_of.items()}}
+    corner = {} if WHEN.keys() & source.columns else {"": "maturity"}
+    table = source.table(parsers, renamed=corner)
+    return table._replace(
+        columns=list(dict.fromkeys(kind_of.get(x, x) for x in table.columns)),
+        rows=[with_mids(row, quotes) for row in table.rows],
+        bare={kind_of.get(x, x) for x in table.bare},
+    )
 
 
 @contextlib.contextmanager
-def _quotes(
+def quotes_in(
     table: Table, kinds: Parsers, extras: tuple[str, Parsers]
 ) -> Iterator[tuple[str, list[Any], list[float]]]:
     """The kind of quote in the table, its maturities and its values. Errors get the quote's row.
 
     `extras` is the one kind that takes further columns, and those columns.
     """
-    when, kind = table.one_column_of(*_WHEN), table.one_column_of(*kinds)
+    when, kind = table.one_column_of(*WHEN), table.one_column_of(*kinds)
     if not table.rows:
         raise InputError(f"{table.path}: has no quotes: add a row below the header")
     for row in table.rows:
@@ -69,15 +88,24 @@ def read_rate_curve(
     discount: Curve | None = None,
 ) -> Curve:
     """With a `discount` curve, deposits and swaps give a projection curve."""
-    parsers = {**_WHEN, **_RATES, **_CONVENTIONS}
-    source = Source(path, notation)
-    columns = source.columns(parsers)
-    if compounding != "continuous" and "zero_rate" not in columns:
+    source = Source(path, notation, {**WHEN, **_RATES, **_CONVENTIONS}, by_tenor=True)
+    columns = source.columns
+    if compounding != "continuous" and not any("zero_rate" in column for column in columns):
         raise InputError(f"{path}: compounding applies to zero rates only: drop it")
     if is_treasury_layout(columns):
         return read_treasury_curve(source, asof)
-    table = source.table(parsers)
-    with _quotes(table, _RATES, ("rate", _CONVENTIONS)) as (kind, maturities, values):
+    # Zero rates beside discount factors only check them.
+    has_both = {"zero_rate", "discount_factor"} <= set(columns)
+    kinds = {k: v for k, v in _RATES.items() if k != "zero_rate" or not has_both}
+    others = {**_CONVENTIONS, **({"zero_rate": cell_parsers.number_text} if has_both else {})}
+    table = quote_table(source, kinds, others, "rate" if "type" in columns else None, _WHICH_RATE)
+    with quotes_in(table, kinds, ("rate", _CONVENTIONS)) as (kind, maturities, values):
+        if has_both:
+            curve = discount_curve(asof, maturities, discount_factors=values)
+            for number, (row, maturity) in enumerate(zip(table.rows, maturities, strict=True)):
+                years = (date_or_tenor("maturity", maturity, asof) - asof).days / 365
+                _check_zero_rate(row, years, number)
+            return curve
         if kind != "rate":
             return discount_curve(asof, maturities, compounding=compounding, **{f"{kind}s": values})
         quotes = []
@@ -85,7 +113,7 @@ def read_rate_curve(
             try:
                 quotes.append(
                     RateQuote(
-                        maturity=maturity, **{k: v for k, v in row.values.items() if k not in _WHEN}
+                        maturity=maturity, **{k: v for k, v in row.values.items() if k not in WHEN}
                     )
                 )
             except InputError as error:
@@ -93,22 +121,31 @@ def read_rate_curve(
         return bootstrap_curve(asof, quotes, discount)
 
 
-def read_survival_curve(
-    path: Path, asof: datetime.date, notation: Notation, recovery: float, discount: Curve
-) -> Curve:
-    running: Parsers = {"coupon": cell_parsers.interest_rate}
-    table = read_table(path, {**_WHEN, **_CREDIT, **running}, notation)
-    with _quotes(table, _CREDIT, ("upfront", running)) as (kind, maturities, values):
-        if kind in ("spread", "hazard") and kind in table.bare and max(values) >= _DISTRESSED:
-            warn(
-                f"{path}: a {kind} of {max(values):g} is read as {100 * max(values):g}%: to settle "
-                f"that, name the column '{kind} (decimal)' or '{kind} (%)'"
-            )
-        if kind == "spread":
-            return cds_curve(asof, maturities, values, recovery, discount)
-        if kind == "upfront":
-            coupons = [row.values["coupon"] for row in table.rows]
-            return upfront_curve(asof, maturities, values, coupons, recovery, discount)
-        if kind == "hazard":
-            return survival_curve(asof, maturities, hazards=values)
-        return survival_curve(asof, maturities, survival=values)
+def _check_zero_rate(row: Row, years: float, number: int) -> None:
+    """It must give the row's discount factor under some usual convention, or be left out."""
+    cell, factor = row.values.get("zero_rate", "."), row.values["discount_factor"]
+    if is_missing(cell) or not years:
+        return
+    try:
+        rate = cell_parsers.rate("zero_rate", cell)
+    except InputError as error:
+        raise QuoteError(str(error), number) from None
+    # Each reading gives -ln(factor): in decimals or percent, ACT/365 or ACT/360, and compounded
+    # continuously, simply, or 1 to 12 times a year.
+    readings = [
+        (z, t * (math.log1p(z * period) / period if period else z))
+        for z in ((rate, rate / 100) if cell_parsers.is_bare(cell) else (rate,))
+        for t in (years, years * 365 / 360)
+        for period in (0, t, 1, 1 / 2, 1 / 4, 1 / 12)
+        if z * period > -1
+    ]
+    # This allows for four decimals in the factor, 1 bp in the rate, and a spot lag or a roll.
+    if all(
+        abs(log + math.log(factor)) > 5e-5 / factor + 1e-4 * years + abs(z) * (years + 14) / 1e3
+        for z, log in readings
+    ):
+        raise QuoteError(
+            f"zero_rate is {cell}, but discount_factor {factor:g} means "
+            f"{-math.log(factor) / years:.3%}: correct one, check the as-of date, or drop a column",
+            number,
+        )

@@ -4,6 +4,7 @@ import functools
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.faults import Faults
@@ -29,7 +30,7 @@ class RunFactor:
         self, path: Path, factor: str | None, model: str | None, shift: float | None
     ) -> None:
         self.path, faults = run_path(path), Faults()
-        run = parse_run_file(self.path, run_text(self.path), faults)
+        run = parse_run_file(self.path, run_text(self.path), faults, needs_book=False)
         blocks: dict[str, tuple[str, FactorBlock]] = {
             f"{kind}:{name}": (f"{table}.{_key(name)}", block)
             for kind, table in (("IR", "rates"), ("CR", "counterparties"), ("CR", "references"))
@@ -51,15 +52,14 @@ class RunFactor:
         self._shift = inherited if shift is None else shift
 
     def to_quotes(
-        self, file: Path, grid: str | None, unit: str | None, a: float | None, piecewise: bool
+        self, file: Path, grid: str | None, unit: str | None, **options: Any
     ) -> Calibration:
+        """`options` are those of `calibrate`."""
         market, factor = self._market, self._factor
         usual = "cds_option" if factor.startswith("CR:") else "swaption"
         check = functools.partial(resolve_quote, market=market, factor=factor)
         quotes = read_vol_quotes(file, self._notation, grid, unit, usual, check)
-        return calibrate(
-            market, quotes, self._model, factor=factor, a=a, shift=self._shift, piecewise=piecewise
-        )
+        return calibrate(market, quotes, self._model, factor=factor, shift=self._shift, **options)
 
     def to_history(
         self, file: Path, unit: str, column: str | None, tenor: str, a: float | None

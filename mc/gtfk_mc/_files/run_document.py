@@ -1,6 +1,8 @@
 """A run file's TOML, checked against its keys."""
 
 import os
+import re
+import sys
 import tomllib
 import typing
 import unicodedata
@@ -29,12 +31,31 @@ def run_text(path: Path) -> str:
     return read_text(path, limit=RUN_FILE_BYTES)
 
 
-def parse_run_file(path: Path, text: str, faults: Faults) -> RunFile:
-    """What it returns is sound only if it adds no faults. It raises those that it cannot pass."""
+def _document(path: Path, text: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(unicodedata.normalize("NFC", text))
+        if not _has_endless_integer(document):
+            return document
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
+    except ValueError:
+        pass  # Python refuses to read an integer of thousands of digits.
+    digits = re.search(r"[0-9a-fA-F_]{250}", text)
+    line = text.count("\n", 0, digits.start() if digits else 0) + 1
+    raise InputError(f"{path}, line {line}: a number has over 300 digits: correct it")
+
+
+def _has_endless_integer(value: object) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_endless_integer, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int) and abs(value) > sys.float_info.max
+
+
+def parse_run_file(path: Path, text: str, faults: Faults, needs_book: bool = True) -> RunFile:
+    """What it returns is sound only if it adds no faults. It raises those that it cannot pass."""
+    document = _document(path, text)
+    if not needs_book:
+        document = {"trades": "", "counterparties": {}} | document
     version = document.get("format")
     if isinstance(version, int) and version > RUN_FORMAT:
         raise InputError(

@@ -9,15 +9,17 @@ from gtfk._fitted import FittedModel
 from gtfk._piecewise import Piecewise
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import unknown
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._files.credit_file import CreditFile
 from gtfk_mc._files.notation import Notation
-from gtfk_mc._files.quote_file import read_rate_curve, read_survival_curve
+from gtfk_mc._files.quote_file import read_rate_curve
 from gtfk_mc._files.run_schema import CreditBlock, CurveBlock, FactorBlock, RatesBlock, RunFile
 from gtfk_mc._files.trade_file import read_fixings
 from gtfk_mc._market.curves import discount_curve, piecewise, survival_curve
 from gtfk_mc._market.market import Credit, Funding, Fx, Market, curve_of, decimal_rate
 
-# Takes the place of a curve with an error, so that the checks after it can go on.
-_STAND_IN = Curve.flat(0.02)
+# These take the place of values with an error, so that the checks after them can go on.
+_STAND_IN, _STAND_IN_RECOVERY = Curve.flat(0.02), 0.4
 
 
 class MarketReader:
@@ -28,6 +30,7 @@ class MarketReader:
     ) -> None:
         self._models, self.has_fixings = models, False
         self._run, self._path, self._notation, self._faults = run, path, notation, faults
+        self._credit_files: dict[str, CreditFile | None] = {}
 
     def market(self) -> Market | None:
         run, faults = self._run, self._faults
@@ -46,12 +49,12 @@ class MarketReader:
             )
         parts: dict[str, Any] = {
             key: {
-                name: self._credit(f"{key}.{name}", each, base)
+                name: self._credit(f"{key}.{name}", name, each, base)
                 for name, each in getattr(run, key).items()
             }
             for key in ("counterparties", "references")
         }
-        parts["own"] = run.own and self._credit("own", run.own, base)
+        parts["own"] = run.own and self._credit("own", "own", run.own, base)
         parts["fx"] = {name: Fx(**each.model_dump()) for name, each in run.fx.items()}
         with faults.noted():
             if run.fixings and self._models:
@@ -87,19 +90,29 @@ class MarketReader:
     def _rates(self, key: str, block: RatesBlock) -> Curve | FittedModel:
         return self._modelled(key, block, self._interest(key, block))
 
-    def _credit(self, key: str, block: CreditBlock, discount: Curve) -> Credit:
-        asof, source, curve = self._run.asof, block.curve, _STAND_IN
-        if block.recovery > 0.999:
-            self._faults.add(f"{self._path}: {key}.recovery must be below 1, such as 0.4")
-        elif isinstance(source, str):
+    def _credit(self, key: str, name: str, block: CreditBlock, discount: Curve) -> Credit:
+        source, place, curve = block.curve, f"{self._path}: {key}", _STAND_IN
+        recovery = _STAND_IN_RECOVERY
+        with self._faults.noted():
+            if not isinstance(source, str):
+                if block.name is not None:
+                    raise InputError(f"{place}.name would have no effect on a flat curve: drop it")
+                recovery = _recovery(place, block.recovery, None)
+                with self._faults.noted(place):
+                    curve = survival_curve(self._run.asof, ["1Y"], hazards=[source])
+            elif file := self._credit_file(source):
+                recovery = _recovery(place, block.recovery, file.recovery(block.name or name))
+                curve = file.curve(block.name or name, recovery, discount)
+        return Credit(self._modelled(key, block, curve), recovery)
+
+    def _credit_file(self, name: str) -> CreditFile | None:
+        """Read once, however many names it serves. None if it has a fault."""
+        if name not in self._credit_files:
+            self._credit_files[name] = None
             with self._faults.noted():
-                curve = read_survival_curve(
-                    self._path.parent / source, asof, self._notation, block.recovery, discount
-                )
-        else:
-            with self._faults.noted(f"{self._path}: {key}"):
-                curve = survival_curve(asof, ["1Y"], hazards=[source])
-        return Credit(self._modelled(key, block, curve), block.recovery)
+                path = self._path.parent / name
+                self._credit_files[name] = CreditFile(path, self._run.asof, self._notation)
+        return self._credit_files[name]
 
     def _modelled(self, key: str, block: FactorBlock, curve: Curve) -> Curve | FittedModel:
         if not self._models:
@@ -148,3 +161,16 @@ class MarketReader:
                     f"the correlation of {first} and {second} is given twice: keep one"
                 )
         return correlations
+
+
+def _recovery(place: str, stated: float | None, quoted: float | None) -> float:
+    """The run file's, or else that of the file of quotes."""
+    if stated is None:
+        if quoted is None:
+            raise InputError(f"{place}.recovery is missing: add it")
+        return quoted
+    if stated > 0.999:
+        raise InputError(f"{place}.recovery must be below 1, such as 0.4")
+    if quoted is not None and abs(stated - quoted) > 1e-9:
+        warn(f"{place}.recovery, {stated:g}, is used, but its quotes go with {quoted:g}")
+    return stated

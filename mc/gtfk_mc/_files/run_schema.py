@@ -47,7 +47,7 @@ class _Block(BaseModel):
 class FactorBlock(_Block):
     curve: Annotated[str | float, BeforeValidator(_file_or_level)]
     model: Annotated[str, BeforeValidator(lambda name: _MODELS("model", name))] = "deterministic"
-    a: float | None = Field(default=None, ge=0)
+    a: float | None = None
     sigma: Annotated[Any, BeforeValidator(_level_or_steps)] = None
     shift: float | None = None
 
@@ -57,7 +57,10 @@ class RatesBlock(FactorBlock):
 
 
 class CreditBlock(FactorBlock):
-    recovery: float = Field(ge=0, lt=1)
+    """`name` is the one to look for in a file of many names, if it is not the block's own."""
+
+    recovery: float | None = Field(default=None, ge=0, lt=1)
+    name: str | None = None
 
 
 class CurveBlock(_Block):
@@ -70,6 +73,7 @@ class _FilesBlock(_Block):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    spread_unit: Literal["bp", "percent", "decimal"] | None = None
 
 
 class _FxBlock(_Block):

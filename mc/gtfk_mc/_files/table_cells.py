@@ -7,8 +7,9 @@ from typing import Any
 
 from gtfk._errors import InputError
 from gtfk_mc._files import cell_parsers
+from gtfk_mc._files.cell_marks import UNCALCULATED, refuse_error
 from gtfk_mc._files.notation import Notation
-from gtfk_mc._files.table_layout import Parsers, column_name, column_units
+from gtfk_mc._files.table_layout import Parsers
 
 
 class CellReader:
@@ -16,18 +17,19 @@ class CellReader:
 
     def __init__(
         self,
-        header: list[str],
+        columns: list[str],
+        units: dict[str, str],
         body: list[list[str]],
         parsers: Parsers,
         notation: Notation,
         delimiter: str,
         usual_order: str | None,
     ) -> None:
-        self._parsers, self._units, self.bare = parsers, column_units(header), set[str]()
+        self._parsers, self._units, self.bare = parsers, units, set[str]()
         self._distinct = {
             column: {cells[k] for cells in body if k < len(cells)}
-            for k, column in enumerate(map(column_name, header))
-            if parsers.get(column) in (*cell_parsers.NUMERIC, *cell_parsers.DATED)
+            for k, column in enumerate(columns)
+            if parsers.get(column) in cell_parsers.FIGURES
         }
         numbers, dates = (
             [x for name, own in self._distinct.items() if parsers[name] in kinds for x in own]
@@ -52,6 +54,9 @@ class CellReader:
 
     def _parsed(self, column: str, cell: str) -> Any:
         parser = self._parsers[column]
+        is_label = parser is cell_parsers.label and not cell.startswith(UNCALCULATED)
+        if not is_label and parser not in cell_parsers.TAKE_MARKS:
+            refuse_error(column, cell)
         if parser in cell_parsers.NUMERIC:
             cell = self._plain_number(column, cell)
         elif parser in cell_parsers.DATED:

@@ -7,26 +7,65 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.names import unknown
+from gtfk_mc._dates.days import parse_tenor
 from gtfk_mc._files import cell_parsers
 
 Parser = Callable[[str, str], Any]
 Parsers = Mapping[str, Parser]
+# A row's number, and its cells.
+Record = tuple[int, list[str]]
 
 _DELIMITERS = ",;\t|"
 # Columns for people to read.
 REMARK = re.compile(r"(notes?|comments?|remarks?|description)(_.*)?")
 # The header is looked for in this many rows and characters.
-_TITLE_ROWS, OPENING = 50, 100_000
+_TITLE_ROWS, _OPENING = 50, 100_000
 _UNIT = re.compile(r"\s*[(\[](?:in )?(%|percent|bps?|decimal)[)\]]$", re.IGNORECASE)
 _UNIT_NAMES = {"%": "percent", "bps": "bp"}
+_SIDE = re.compile(r"(?:(?:px_)?(bid|ask|offer|mid)(?:_(.+))?|(.+)_(bid|ask|offer|mid))")
+_FIGURE = re.compile(r"[(+\-−]? ?[.,]?\d.*|[A-Za-z]{3,9}[ -]\d\d?,?[ -]\d+")
+
+
+class Header(NamedTuple):
+    """`position` counts records. `is_sure` tells a table from notes that use one of its words."""
+
+    delimiter: str
+    position: int
+    cells: list[str]
+    is_sure: bool
+    is_all_known: bool
 
 
 def column_name(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", cell).lower())
+    """pandas writes "Unnamed: 0" for a column that had no name."""
+    return re.sub(r"[\s_-]+", "_", re.sub(r"^unnamed: 0$", "", _UNIT.sub("", cell).lower()))
+
+
+def split_side(column: str) -> tuple[str, str]:
+    """spread_bid or bid_spread as ("spread", "bid"). Either part may be empty."""
+    if not (found := _SIDE.fullmatch(column)):
+        return column, ""
+    return found[2] or found[3] or "", (found[1] or found[4]).replace("offer", "ask")
+
+
+def tenor_of(column: str) -> str | None:
+    """The tenor that names a column, if one does."""
+    tenor = cell_parsers.short_tenor(column.replace("_", " ")).upper()
+    return tenor if parse_tenor(tenor) else None
+
+
+def spread_tenor(column: str) -> str:
+    """Spread5y or 5y_spread as 5y."""
+    return re.sub(r"^(par_?)?spread_?|_?spread$", "", column)
+
+
+def is_figure(cell: str) -> bool:
+    """Whether it starts as a number, a date or a tenor does."""
+    return bool(_FIGURE.fullmatch(cell))
 
 
 def column_units(header: list[str]) -> dict[str, str]:
@@ -35,7 +74,7 @@ def column_units(header: list[str]) -> dict[str, str]:
     return {column: _UNIT_NAMES.get(unit, unit) for column, unit in found.items()}
 
 
-def records_of(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def records_of(path: Path, text: str, delimiter: str) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
@@ -48,28 +87,64 @@ def records_of(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, lis
         raise InputError(f"{path}, row {number}: {error}: close the quote") from None
 
 
-def find_header(path: Path, text: str, parsers: Parsers) -> tuple[str, int]:
-    """The delimiter and the first row that names the most known columns."""
-    best, found = 0, (",", 0)
+def find_header(path: Path, text: str, parsers: Parsers, by_tenor: bool) -> Header | None:
+    """The first row that names the most known columns, which may be tenors if `by_tenor`.
+
+    If no row names any, it is the widest row of words above figures, so that errors can quote it.
+    """
+    best, found = (0, 0, 0), None
     for delimiter in _DELIMITERS:
+        opening = list[list[str]]()
         with contextlib.suppress(InputError):
-            opening = itertools.islice(records_of(path, text[:OPENING], delimiter), _TITLE_ROWS)
-            for index, (_, cells) in enumerate(opening):
-                known = len({column_name(cell) for cell in cells} & set(parsers))
-                if known > best and sum(map(bool, cells)) > 1:
-                    best, found = known, (delimiter, index)
-    if not best:
-        raise InputError(f"{path}: has no header row: name the columns, from {', '.join(parsers)}")
+            for _, cells in itertools.islice(
+                records_of(path, text[:_OPENING], delimiter), _TITLE_ROWS
+            ):
+                opening.append(cells)
+        for position, cells in enumerate(opening):
+            columns, filled = list(map(column_name, cells)), sum(map(bool, cells))
+            known = _known(columns, parsers, by_tenor)
+            below = itertools.zip_longest(*opening[position + 1 : position + 4], fillvalue="")
+            above_figures = {
+                x for x, under in zip(columns, below, strict=False) if any(map(is_figure, under))
+            }
+            is_words = bool(above_figures) and not any(map(is_figure, cells))
+            has_corner = len(cells) == 2 and "" in above_figures
+            # Two names count for more than any number of tenors, which a title may list.
+            named = len(known & parsers.keys())
+            rank = named * (named > 1), len(known), filled * (is_words and not known)
+            if rank > best and filled + has_corner > 1:
+                is_sure = len(known) > 1 or bool(known & above_figures)
+                others = (x for x in columns if x and x not in known and not REMARK.fullmatch(x))
+                best, found = rank, Header(delimiter, position, cells, is_sure, not any(others))
     return found
 
 
-def check_columns(header: list[str], parsers: Parsers) -> None:
-    columns = list(map(column_name, header))
-    for column, typed in zip(columns, header, strict=True):
-        if column and column not in parsers and not REMARK.fullmatch(column):
-            error = unknown("column", typed, parsers)
-            raise InputError(f"{error} (to keep it as a remark, name it note_{column})")
-        if column in parsers and columns.count(column) > 1:
+def _known(columns: list[str], parsers: Parsers, by_tenor: bool) -> set[str]:
+    known = {column for column in columns if column in parsers}
+    if by_tenor and columns and not columns[0].startswith("#"):
+        kinds = {column: split_side(column)[0] for column in columns if column}
+        known |= {column for column, kind in kinds.items() if not kind or kind in parsers}
+        tenors = {x for x in columns[1:] if x and tenor_of(spread_tenor(kinds[x]))}
+        # A row of quotes has tenors too, but also other figures.
+        if all(x in tenors or x in known or not is_figure(x.replace("_", " ")) for x in columns):
+            known |= tenors
+    return known
+
+
+def check_columns(header: list[str], columns: list[str], parsers: Parsers) -> None:
+    """`columns` are the names that the cells of the `header` stand for."""
+    strays = {
+        column: typed
+        for column, typed in zip(columns, header, strict=True)
+        if column and column not in parsers and not REMARK.fullmatch(column)
+    }
+    if strays:
+        (column, typed), *others = strays.items()
+        also = f"; also unknown: {', '.join(repr(x) for _, x in others[:20])}" if others else ""
+        error = unknown("column", typed, parsers)
+        raise InputError(f"{error} (to keep it as a remark, name it note_{column}){also}")
+    for column in parsers:
+        if columns.count(column) > 1:
             raise InputError(f"the column {column} appears twice: keep one")
     for column in column_units(header):
         if column in parsers and parsers[column] not in cell_parsers.RATES:

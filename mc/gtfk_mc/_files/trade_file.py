@@ -43,6 +43,7 @@ _COLUMNS: Parsers = {
         for kind in _KINDS.values()
         for field in dataclasses.fields(kind)
     },
+    "id": cell_parsers.label,
 }
 
 
@@ -159,11 +160,16 @@ def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date
     columns: Parsers = {
         "index": cell_parsers.text,
         "date": cell_parsers.date,
-        "rate": cell_parsers.interest_rate,
+        "rate": cell_parsers.fixing,
     }
-    for row in read_table(path, columns, notation).rows:
-        row.require(*columns)
-        index, date, rate = (row.values[column] for column in columns)
+    table = read_table(path, columns, notation)
+    if table.rows:
+        table.one_column_of("rate")
+    for row in table.rows:
+        row.require("index", "date")
+        index, date, rate = row.values["index"], row.values["date"], row.values.get("rate")
+        if rate is None:
+            continue  # A holiday. If a trade needs that day's fixing, it says so.
         with row.blamed():
             if fixings.setdefault(index, {}).setdefault(date, decimal_rate("rate", rate)) != rate:
                 raise InputError(f"{index} has two different fixings on {date}: keep one")

@@ -4,22 +4,16 @@ import datetime
 
 from gtfk._curve import Curve
 from gtfk._errors import InputError
-from gtfk_mc._dates.days import parse_tenor
 from gtfk_mc._files import cell_parsers
+from gtfk_mc._files.cell_marks import is_missing
 from gtfk_mc._files.csv_table import Source
+from gtfk_mc._files.table_layout import tenor_of
 from gtfk_mc._market.bootstrap import RateQuote, bootstrap_curve
-
-_MISSING = ("n/a", "na", "#n/a", ".")
 
 
 def _tenor(column: str) -> str | None:
     # The six-week bill is listed as a month and a half.
-    words = (
-        "6W"
-        if column.replace(",", ".").startswith("1.5_m")
-        else cell_parsers.short_tenor(column.replace("_", " "))
-    )
-    return words if parse_tenor(words) else None
+    return "6W" if column.replace(",", ".").startswith("1.5_m") else tenor_of(column)
 
 
 def is_treasury_layout(columns: list[str]) -> bool:
@@ -50,7 +44,7 @@ def read_treasury_curve(source: Source, asof: datetime.date) -> Curve:
         cells = {
             name: cell
             for name, cell in rows[0].values.items()
-            if name != "date" and cell.lower() not in _MISSING
+            if name != "date" and not is_missing(cell)
         }
         yields = {name: cell_parsers.in_unit("percent", name, cell) for name, cell in cells.items()}
         if not yields:

@@ -1,18 +1,20 @@
 """Option quotes from a table: a row each, or a grid of swaptions by expiry and tenor."""
 
 import dataclasses
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.warnings import warn
 from gtfk_mc._calibration.vol_quote import MEASURES, VolQuote
-from gtfk_mc._dates.days import parse_tenor
 from gtfk_mc._files import cell_parsers
 from gtfk_mc._files.csv_table import Source
 from gtfk_mc._files.notation import Notation
-from gtfk_mc._files.table_layout import Parsers
+from gtfk_mc._files.table_layout import Parsers, split_side, tenor_of
+from gtfk_mc._files.two_way import quote_columns, with_mids
 
 _VOLS: Parsers = {
     "normal_vol": cell_parsers.normal_vol,
@@ -29,6 +31,11 @@ _COLUMNS: Parsers = {
     "price": cell_parsers.rate,
     "overnight": cell_parsers.flag,
 }
+# What the corner of a grid may say, if its expiries run down.
+_CORNER = re.compile(r"|(exp|opt).*|.*[\\/]_?(swap_)?tenors?")
+_WHICH_MEASURE = (
+    "name the columns like normal_vol_bid and normal_vol_ask, or lognormal_vol, or price"
+)
 
 
 def read_vol_quotes(
@@ -40,15 +47,11 @@ def read_vol_quotes(
     check: Callable[[VolQuote], object],
 ) -> list[VolQuote]:
     """`grid` is the kind of volatility in columns named by tenors, and `unit` that of bare ones."""
-    source = Source(path, notation)
-    header = source.columns({**_COLUMNS, "date": cell_parsers.date})
+    source = Source(path, notation, {**_COLUMNS, "date": cell_parsers.date}, by_tenor=True)
+    header = source.columns
     if "date" in header and "expiry" not in header:
         raise InputError(f"{path}: has dates and no expiries: if it is a history, pass --history")
-    tenors = {
-        column: tenor.upper()
-        for column in header
-        if parse_tenor(tenor := cell_parsers.short_tenor(column.replace("_", " ")))
-    }
+    tenors = {kind: tenor for kind, _ in map(split_side, header) if (tenor := tenor_of(kind))}
     if bool(tenors) != bool(grid):
         raise InputError(
             f"{path}: is a grid by tenor: pass --grid normal or --grid lognormal"
@@ -56,26 +59,38 @@ def read_vol_quotes(
             else f"{path}: has no columns named by tenors, such as 5Y: drop --grid"
         )
     faults, measure = Faults(), f"{grid}_vol"
-    vols = dict.fromkeys(_VOLS, cell_parsers.number_text) if unit else _VOLS
-    columns = {**_COLUMNS, **vols, **dict.fromkeys(tenors, vols.get(measure, cell_parsers.text))}
-    table = source.table(columns, gathered=faults)
+    quoted = quote_columns(source, tenors or MEASURES, None, _WHICH_MEASURE)
+    cells = {x: measure if tenors else kind for kind in quoted for x in quoted[kind].values()}
+    has_corner = tenors and "expiry" not in header and _CORNER.fullmatch(header[0])
+    table = source.table(
+        {**_COLUMNS, **{column: _COLUMNS[kind] for column, kind in cells.items()}},
+        gathered=faults,
+        renamed={header[0]: "expiry"} if has_corner else {},
+        units={column: unit for column, kind in cells.items() if unit and kind in _VOLS},
+    )
     if tenors and (clash := {"tenor", "maturity", *MEASURES} & set(table.columns)):
         raise InputError(f"{path}: a grid by tenor takes no column {min(clash)}: remove it")
     length = "" if tenors else table.one_column_of("tenor", "maturity")
-    quotes = []
+    quotes, marked = [], []
     for row in table.rows:
-        terms: dict[str, Any] = {"type": default_type} | row.values
         with faults.noted():
             row.require(*filter(None, [length]))
-            with row.blamed():
-                for name in terms.keys() & {*tenors, *_VOLS} if unit else ():
-                    terms[name] = cell_parsers.in_unit(str(unit), name, terms[name])
+            given = {column: row.values[column] for column in row.values if column not in cells}
+            given |= {x: vol for x in cells if (vol := row.values.get(x)) is not None}
+            terms: dict[str, Any] = {"type": default_type}
+            terms |= with_mids(row._replace(values=given), quoted).values
+            if len(given) < len(row.values):
+                marked.append(str(row.number))
+                if terms.keys().isdisjoint(quoted):
+                    continue
             own = [{"tenor": tenors[c], measure: terms.pop(c)} for c in tenors if c in terms]
             for each in own if tenors else [{"tenor": terms.pop(length)}]:
                 with row.blamed():
                     quotes.append(VolQuote(**terms, **each))
                     check(quotes[-1])
     faults.raise_any()
+    if marked:
+        warn(f"{path}: quotes marked as missing are passed over, in row {', '.join(marked)}")
     if not quotes:
         raise InputError(f"{path}: has no quotes: add a row below the header")
     return quotes

@@ -1,66 +1,99 @@
-"""The first visible sheet of an xlsx workbook, as the text of a CSV file."""
+"""The visible sheets of an xlsx workbook, each as the text of a CSV file."""
 
 import csv
+import datetime
 import io
 import re
 import warnings
 import zipfile
+from collections.abc import Generator
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.limits import CELLS, ROWS, TABLE_BYTES
+from gtfk_mc._files.cell_marks import UNCALCULATED
 
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _BASIS_POINTS = re.compile(r"(?<![a-z])bps?\b", re.IGNORECASE)
+# Programs that write formulas without calculating them ask Excel to do so when it opens the file.
+_AWAITS_CALCULATION = re.compile(rb"""<[\w:]*calcPr [^>]*fullCalcOnLoad=["'](?:1|true)""")
+_SAVED_UNCALCULATED = re.compile(rb"""<[\w:]*calcPr [^>]*calcOnSave=["'](?:0|false)""")
+
+
+class Sheet(NamedTuple):
+    """`epoch` is the date numbered 0. `may_be_stale` is about the results of its formulas."""
+
+    name: str
+    text: str
+    epoch: datetime.date
+    may_be_stale: bool
 
 
 def is_workbook(path: Path) -> bool:
     return path.suffix.lower() in (".xlsx", ".xlsm") and path.is_file()
 
 
-def workbook_text(path: Path) -> str:
+def visible_sheets(path: Path) -> Generator[Sheet, None, None]:
     import openpyxl
 
-    text = io.StringIO()
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
-        TABLE_BYTES.check(size, f"{path}, unpacked,")
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            TABLE_BYTES.check(size, f"{path}, unpacked,")
+            # openpyxl would report its own defaults for the settings that the file leaves out.
+            names = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+            settings = b"".join(map(archive.read, names))
+        with path.open("rb") as file:
             # One reading has the saved results, and the other shows which cells are formulas.
-            sheets = [
-                _first_visible(openpyxl.load_workbook(file, read_only=True, data_only=saved))
-                for saved in (True, False)
-            ]
-            for sheet in sheets:
-                sheet.reset_dimensions()
-            writer, cells = csv.writer(text, lineterminator="\n"), 0
-            pairs = zip(*(sheet.iter_rows() for sheet in sheets), strict=True)
-            for number, (results, sources) in enumerate(pairs, 1):
-                ROWS.check(number, path)
-                CELLS.check(cells := cells + len(results), path)
-                writer.writerow(_text(path, *cell) for cell in zip(results, sources, strict=True))
+            with warnings.catch_warnings(action="ignore"):
+                books = [
+                    openpyxl.load_workbook(file, read_only=True, data_only=saved)
+                    for saved in (True, False)
+                ]
+            pairs = list(zip(*(book.worksheets for book in books), strict=True))
+            for pair in [x for x in pairs if x[0].sheet_state == "visible"] or [pairs[0]]:
+                with warnings.catch_warnings(action="ignore"):
+                    sheet = _sheet(path, pair[0], pair[1], settings)
+                yield sheet
     except InputError:
         raise
     except Exception as error:
         # A damaged workbook fails in the zip reader, the XML parser or openpyxl, in many ways.
         raise InputError(f"{path}: cannot be read as a workbook ({error}): save it again") from None
-    return text.getvalue()
 
 
-def _first_visible(book: Any) -> Any:
-    return min(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+def _sheet(path: Path, saved: Any, typed: Any, settings: bytes) -> Sheet:
+    awaits, text = bool(_AWAITS_CALCULATION.search(settings)), io.StringIO()
+    writer, count, has_results = csv.writer(text, lineterminator="\n"), 0, False
+    saved.reset_dimensions()
+    typed.reset_dimensions()
+    for number, rows in enumerate(zip(saved.iter_rows(), typed.iter_rows(), strict=True), 1):
+        ROWS.check(number, path)
+        CELLS.check(count := count + len(rows[0]), path)
+        cells = []
+        for cell, source in zip(*rows, strict=True):
+            if source.data_type == "f" and _is_uncalculated(cell, awaits):
+                cells.append(UNCALCULATED + source.coordinate)
+            else:
+                cells.append(_text(cell))
+                has_results |= source.data_type == "f"
+        writer.writerow(cells)
+    may_be_stale = has_results and (awaits or bool(_SAVED_UNCALCULATED.search(settings)))
+    return Sheet(saved.title, text.getvalue(), saved.parent.epoch.date(), may_be_stale)
 
 
-def _text(path: Path, cell: Any, source: Any) -> str:
+def _is_uncalculated(cell: Any, awaits_calculation: bool) -> bool:
+    """Whether a formula has no result, or a placeholder: 0, which a date's format shows as 0:00."""
+    if awaits_calculation:
+        return not cell.value or cell.value == datetime.time()
+    return cell.value is None and cell.data_type != "str"
+
+
+def _text(cell: Any) -> str:
     value = cell.value
     if value is None:
-        if source.data_type == "f" and cell.data_type != "str":
-            raise InputError(
-                f"{path}: the formula in {source.coordinate} has no saved result: save it in Excel"
-            )
         return ""
     if isinstance(value, float | int) and not isinstance(value, bool):
         digits = Decimal(repr(value))

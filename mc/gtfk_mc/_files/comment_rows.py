@@ -1,0 +1,71 @@
+"""Which rows that start with # are comments, and which hold a name such as #1001."""
+
+import re
+from pathlib import Path
+
+from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._files import cell_parsers
+from gtfk_mc._files.cell_marks import is_error
+from gtfk_mc._files.table_layout import REMARK, Parsers, Record, is_figure
+
+
+def comment_rows(
+    path: Path,
+    records: list[Record],
+    lines: list[str],
+    columns: list[str],
+    parsers: Parsers,
+    faults: Faults,
+) -> set[int]:
+    """The comments' row numbers. A row that could be either gets a warning or a fault."""
+    figures = [parsers.get(column) in cell_parsers.FIGURES for column in columns]
+    names_first = parsers.get(columns[0]) in cell_parsers.NAMES or REMARK.fullmatch(columns[0])
+    firsts = {cells[0] for _, cells in records if cells} - {""}
+    comments, kept, dropped = set[int](), list[int](), list[int]()
+    for number, cells in records:
+        filled = list(filter(None, cells))
+        if not filled or filled[0][0] != "#" or _is_error_row(filled):
+            continue
+        if len(filled) == 1:
+            comments.add(number)
+        elif not lines[number - 1].lstrip(" ").startswith("#"):
+            continue  # The name is in quotes, or in a later column.
+        elif not names_first or not _has_data(cells, figures):
+            comments.add(number)
+        elif len(filled) > 2 and not re.match("#[ #]", cells[0]) and cells[0][1:] not in firsts:
+            kept.append(number)
+        elif 2 * len(filled) > len(columns):
+            remedy = "delete the row, or put quotes around a name with a #"
+            faults.add(f"{path}, row {number}: starts with #: {remedy}")
+            comments.add(number)
+        else:
+            dropped.append(number)
+    if kept:
+        warn(
+            f"{_rows(path, kept)}: the # is read as part of a name, not as a comment: to "
+            "settle that, put quotes around the name, or delete the row"
+        )
+    if dropped:
+        warn(f"{_rows(path, dropped)}: passed over as a comment: if it is data, drop the #")
+    return comments.union(dropped)
+
+
+def _is_error_row(filled: list[str]) -> bool:
+    """A line of #### alone is a rule, but beside figures it is a column that was too narrow."""
+    return is_error(filled[0]) and bool(filled[0].strip("#") or any(map(is_figure, filled)))
+
+
+def _has_data(cells: list[str], figures: list[bool]) -> bool:
+    """Whether it has numbers or dates under the header's, or is an id and single words."""
+    found = sum(
+        wanted and (is_figure(cell) or is_error(cell))
+        for wanted, cell in zip(figures, cells, strict=False)
+    )
+    is_id = found or re.search(r"\d", cells[0])
+    return found > 1 or bool(is_id and not any(" " in cell for cell in cells[:2]))
+
+
+def _rows(path: Path, numbers: list[int]) -> str:
+    more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+    return f"{path}, row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"

@@ -89,7 +89,7 @@ def test_a_failed_write_leaves_earlier_results_whole(command, demo, monkeypatch)
         ("trades.csv", "0.85%", "", r"row 3: fixed_rate is missing"),
         ("trades.csv", "1.55%", "1.55", r"row 4: .*fixed_rate is 1.55: write 1.55%"),
         ("trades.csv", "0.85%", "0.85", r"row 3: fixed_rate is 0.85: write 0.85% or, .* 85%"),
-        ("trades.csv", "RSH-01", "# RSH-01", r"row 3: starts with #"),
+        ("trades.csv", "RSH-01", "#RSH-01", r"row 3: starts with #"),
         ("run.toml", '"black_karasinski"', '"hull_white"', r"sigma is 0.25, but .* absolute"),
         ("run.toml", "sigma = 0.50", "sigma = {1Y = 50}", r"own: sigma is 50.0, but it is a dec"),
         ("run.toml", "sigma = 0.50", "sigma = {1.5Y = 0.5}", r"write 1.5Y as 18M"),

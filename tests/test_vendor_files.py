@@ -46,10 +46,17 @@ def test_ids_may_start_with_a_hash(load, caplog):
     comments = "# a, b, and c", "#####", "#" + HEADER, '"# one, two",,', "#N/A means none"
     assert ids(load(f"A,{TERMS}", *comments, f'"#B",{TERMS}')) == ["A", "#B"]
     assert not caplog.text
-    assert ids(load(f"#1,{TERMS}", f"A,{TERMS}", f"#B 2,{TERMS}" + ",x" * 9)) == ["#1", "A", "#B 2"]
+    assert ids(load(f"#1,{TERMS}", f"A,{TERMS}", f"#2 B,{TERMS}" + ",x" * 9)) == ["#1", "A", "#2 B"]
     assert "rows 2, 4: the # is read as part of a name" in caplog.text
     with pytest.raises(gtfk.InputError, match="row 3: start is missing"):
         load(f"A,{TERMS}", "#1001,X,payer")
+    assert ids(load(f"#A,{TERMS}", f"#B,{TERMS}")) == ["#A", "#B"]
+
+
+@pytest.mark.parametrize(("plain", "marked"), [("A", "#B"), ("1000", "#1001")])
+def test_a_row_that_may_be_a_trade_or_a_comment_is_refused(load, plain, marked):
+    with pytest.raises(gtfk.InputError, match="row 3: starts with #"):
+        load(f"{plain},{TERMS}", f"{marked},{TERMS}")
 
 
 @pytest.mark.parametrize("start", ["# B", "#A", "##B"])
@@ -78,8 +85,8 @@ def test_fixings_with_gaps(load):
         return load(top='fixings = "f.csv"', f=text).market.fixings
 
     gaps = (f"A,2025-01-03,{mark}" for mark in ("", ".", "ND", "#N/A N/A", "NULL", "-"))
-    assert fixings(*gaps) == {"A": {datetime.date(2025, 1, 2): 0.04}}
-    assert set(fixings("#B,2025-01-03,3%")) == {"A", "#B"}
+    assert fixings(*gaps, ",2025-01-06,") == {"A": {datetime.date(2025, 1, 2): 0.04}}
+    assert set(fixings('"#B",2025-01-03,3%')) == {"A", "#B"}
     for row in ("A,2025-01-03,#REF!", "#N/A,2025-01-03,3%", "A,########,3%"):
         with pytest.raises(gtfk.InputError, match=r"row 3: .*a spreadsheet's error"):
             fixings(row)
@@ -134,7 +141,10 @@ def test_a_formulas_placeholder_is_no_result(load, tmp_path, caplog):
     rewrite(path, (empty, "<v>0</v>"))
     with pytest.raises(gtfk.InputError, match="row 2: fixed_rate: the formula in G2 has no saved"):
         load(trades="t.xlsx")
-    rewrite(path, (' fullCalcOnLoad="1"', ""))
+    rewrite(path, ('fullCalcOnLoad="1"', 'calcOnSave="0"'))
+    with pytest.raises(gtfk.InputError, match="the formula in G2 has no saved"):
+        load(trades="t.xlsx")
+    rewrite(path, (' calcOnSave="0"', ""))
     assert load(trades="t.xlsx").book[0].trades[0].fixed_rate == 0
     workbook(path, sheet_of(note="=1+1"))
     assert (load(trades="t.xlsx").book, caplog.text) == (plain, "")
@@ -142,6 +152,26 @@ def test_a_formulas_placeholder_is_no_result(load, tmp_path, caplog):
     rewrite(path, (empty, "<v>0.0425</v>"))
     assert load(trades="t.xlsx").book == plain
     assert "may be out of date" in caplog.text
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows(load, tmp_path):
+    header, terms = sheet_of()
+    rows = [[name, *terms[1:7]] for name in "ABCD"]
+    workbook(tmp_path / "t.xlsx", [header, [], [*rows[0], "merged"], *rows[1:]])
+    book = openpyxl.load_workbook(tmp_path / "t.xlsx")
+    for cells in ("A1:A2", "H3:H5"):
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "t.xlsx")
+    sizes = {each.name: len(each.trades) for each in load(trades="t.xlsx").book}
+    assert sizes == {"merged": 3, "X": 1}
+
+
+def test_a_date_cell_as_the_only_exercise_date(load, tmp_path):
+    header, terms = sheet_of()
+    expiry = datetime.date(2026, 1, 13)
+    rows = [*header[:7], "type", "exercise_dates"], [*terms[:7], "swaption", expiry]
+    workbook(tmp_path / "t.xlsx", rows)
+    assert list(load(trades="t.xlsx").book[0].trades[0].exercise_dates) == [expiry]
 
 
 @pytest.fixture
@@ -160,6 +190,9 @@ def factors(command, tmp_path):
         "term,zero_rate_bid (%),zero_rate_ask (%)\n1YR,3.9,4.1\n2YR,4.95,5.05",
         "tenor,Bid zero rate,Offer zero rate,Mid\n1Y,3%,4.1%,4%\n2Y,4.9%,5.1%,",
         ",zero_rate\n1.0Y,4%\n2Y,5%",
+        "tenor;zero_rate\n1Y;4.000%\n2Y;5.000%",
+        "tenor,Zero rate bid %,zero_rate_ask_bp\n1Y,3.9,410\n2Y,4.9,510",
+        "tenor,zero_rate （%）\n1Y,4\n2Y,5",
         "Unnamed: 0,maturity,zero_rate\n0,1Y,4%\n#18M,9%\n1,2Y,5%",
         "# tenors: 1Y, 2Y, 3Y, 4Y\nPillars,1Y,2Y,3Y\nmaturity,zero_rate\n1Y,4%\n2Y,5%",
         "date,zero_rate,discount_factor\n1Y,4.081,0.960789439\n2Y,#N/A,0.904837418",
@@ -241,6 +274,7 @@ def test_doubts_about_a_file_of_names(load, caplog):
         ("name,5Y,recovery\nX,1%,0.4\nX,2%,0.4", "row 3: X is also on row 2"),
         ("name,5Y,recovery\nX,#REF!,0.4", "row 2: 5y is #REF!"),
         ("name,5Y\nX,1%\nUs,1%", "counterparties.X.recovery is missing"),
+        ("name,3,5\nX,1%,1%", "the column 3 has no unit: write a tenor like 3Y"),
         ("name,5Y,coupon\nX,1%,1%", "takes no column coupon"),
     ):
         with pytest.raises(gtfk.InputError, match=message):
@@ -251,23 +285,70 @@ def test_doubts_about_a_file_of_names(load, caplog):
     assert "own.recovery, 0.3, is used, but its quotes go with 0.4" in caplog.text
 
 
+@pytest.mark.parametrize("other", ["x", "X.", "Ｘ"])
+def test_a_quote_under_another_spelling_gets_a_warning(load, caplog, other):
+    rows = f"X,1Y,1%,0.4\n{other},5Y,2%,0.4\nUs,5Y,1%,0.4\n"
+    load(rest=TWO_NAMES, n="name,tenor,spread,recovery\n" + rows)
+    assert f"row 3: '{other}' is not read as 'X'" in caplog.text
+
+
+@pytest.fixture
+def calibrated(command, tmp_path):
+    """With a run file that has no trades and no counterparties."""
+
+    def fit(text, options, more=""):
+        run = f'asof = 2025-01-15\ncurrency = "E"\nrates.E.curve = 0.03\n{more}'
+        (tmp_path / "run.toml").write_text(run)
+        (tmp_path / "v.csv").write_text(text + "\n")
+        words = f"--model hull_white --a 0.03 --unit bp --json {options}".split()
+        return json.loads(command("calibrate", tmp_path, tmp_path / "v.csv", *words))["quotes"]
+
+    return fit
+
+
 @pytest.mark.parametrize(
     ("text", "options"),
     [
         (",1Y,5Y\n1Y,95,87\n5Y,,85", "--grid normal"),
         ("Expiry\\Tenor,1Y,5Y\n1Y,95,87\n5Y,#N/A N/A,85", "--grid normal"),
+        ("USD ATM,1Yr,5Yr\n1Y,95,87\n5Y,-,85", "--grid normal"),
         (",1Y bid,1Y ask,5Y\n1Y,94,96,87\n5Y,,,85", "--grid normal"),
         ("expiry,tenor,normal_vol,bid,ask\n1Y,1Y,,94,96\n1Y,5Y,87\n5Y,1Y,#N/A\n5Y,5Y,,83,87", ""),
     ],
 )
-def test_volatilities_with_no_book(command, tmp_path, text, options):
-    (tmp_path / "run.toml").write_text('asof = 2025-01-15\ncurrency = "E"\nrates.E.curve = 0.03')
-    (tmp_path / "v.csv").write_text(text + "\n")
-    words = f"--model hull_white --a 0.03 --unit bp --json {options}".split()
-    quotes = json.loads(command("calibrate", tmp_path, tmp_path / "v.csv", *words))["quotes"]
+def test_volatilities(calibrated, text, options):
+    quotes = calibrated(text, options)
     assert {each["quote"][:10]: each["market"] for each in quotes} == pytest.approx(
         {"1Y into 1Y": 0.0095, "1Y into 5Y": 0.0087, "5Y into 5Y": 0.0085}
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("Tenor,1Y,5Y", "or transpose the grid"),
+        ("Swap/Option,1Y,5Y", "or transpose the grid"),
+        (",1,5", "has no columns named by tenors, such as 5Y"),
+    ],
+)
+def test_a_grids_error_names_the_cause(calibrated, header, message):
+    with pytest.raises(SystemExit, match=message):
+        calibrated(f"{header}\n1Y,95,87\n5Y,88,85", "--grid normal")
+
+
+@pytest.mark.parametrize(
+    ("key", "flag", "level"),
+    [
+        ("", "", 0.005),
+        ("", "--weighting relative", 0.04 / 17),
+        ('calibration.weighting = "relative"', "", 0.04 / 17),
+        ('calibration.weighting = "relative"', "--weighting absolute", 0.005),
+    ],
+)
+def test_the_weighting_is_the_flags_or_else_the_run_files(calibrated, key, flag, level):
+    """Two quotes of one option give their mean, or Σ(1/v) / Σ(1/v²)."""
+    quotes = calibrated("expiry,tenor,normal_vol\n1Y,5Y,20\n1Y,5Y,80", flag, key)
+    assert quotes[0]["model"] == pytest.approx(level, rel=1e-4)
 
 
 @pytest.fixture
@@ -289,6 +370,8 @@ def test_histories(history, caplog):
         history("date,bid,ask", "2020-0{m}-01,{low},{high}"),
         history("date,a bid,a ask,b", "2020-0{m}-01,{low},{high},#REF!", column="a"),
         history("date,a", "2020-0{m}-01,{x}00", unit="bp"),
+        history("date,spread,spread_bp", "2020-0{m}-01,0,{x}00", column="spread_bp"),
+        history("date,CDS BP", "2020-0{m}-01,{x}"),
         history(api, "A.B,D,2020-0{m}-01,{x},A"),
         history(*two, column="a.b.c"),
         history(*two, column="B"),

@@ -82,7 +82,7 @@ def calibrate(
     piecewise
         Let sigma step at each expiry, so that the model matches each expiry's quote.
     weighting
-        Minimise absolute errors in volatility, the default, or errors relative to each quote.
+        The errors in volatility to minimise, instead of the run file's. By default, absolute.
     grid
         The file is a grid, with a column for each tenor, of this kind of volatility.
     history
@@ -117,9 +117,7 @@ def calibrate(
     if history:
         found = chosen.to_history(file, unit or "decimal", column, tenor or "5Y", a)
     else:
-        found = chosen.to_quotes(
-            file, grid, unit, a=a, piecewise=piecewise, weighting=weighting or "absolute"
-        )
+        found = chosen.to_quotes(file, grid, unit, a=a, piecewise=piecewise, weighting=weighting)
     block = chosen.block(found)
     if out is not None:
         write_all(out.parent, {out.name: block.encode()})

@@ -9,6 +9,8 @@ from gtfk_mc._files import cell_parsers
 from gtfk_mc._files.cell_marks import is_error
 from gtfk_mc._files.table_layout import REMARK, Parsers, Record, is_figure
 
+_REMEDY = "delete the row; or, if that is its name, drop the # or put quotes around it"
+
 
 def comment_rows(
     path: Path,
@@ -22,6 +24,7 @@ def comment_rows(
     figures = [parsers.get(column) in cell_parsers.FIGURES for column in columns]
     names_first = parsers.get(columns[0]) in cell_parsers.NAMES or REMARK.fullmatch(columns[0])
     firsts = {cells[0] for _, cells in records if cells} - {""}
+    plain_initials = {first[0] for first in firsts} - {"#"}
     comments, kept, dropped = set[int](), list[int](), list[int]()
     for number, cells in records:
         filled = list(filter(None, cells))
@@ -33,14 +36,15 @@ def comment_rows(
             continue  # The name is in quotes, or in a later column.
         elif not names_first or not _has_data(cells, figures):
             comments.add(number)
-        elif len(filled) > 2 and not re.match("#[ #]", cells[0]) and cells[0][1:] not in firsts:
-            kept.append(number)
-        elif 2 * len(filled) > len(columns):
-            remedy = "delete the row, or put quotes around a name with a #"
-            faults.add(f"{path}, row {number}: starts with #: {remedy}")
-            comments.add(number)
         else:
-            dropped.append(number)
+            is_disabled = re.match("#[ #]", cells[0]) or cells[0][1:] in firsts
+            if is_disabled and 2 * len(filled) <= len(columns):
+                dropped.append(number)
+            elif not is_disabled and _is_surely_a_name(cells[0], plain_initials):
+                kept.append(number)
+            else:
+                faults.add(f"{path}, row {number}: starts with #: {_REMEDY}")
+                comments.add(number)
     if kept:
         warn(
             f"{_rows(path, kept)}: the # is read as part of a name, not as a comment: to "
@@ -49,6 +53,11 @@ def comment_rows(
     if dropped:
         warn(f"{_rows(path, dropped)}: passed over as a comment: if it is data, drop the #")
     return comments.union(dropped)
+
+
+def _is_surely_a_name(cell: str, plain_initials: set[str]) -> bool:
+    """Whether all names have a #, or it would be the only number among them without its own."""
+    return not plain_initials or (cell[1:2].isdigit() and not any(map(str.isdigit, plain_initials)))
 
 
 def _is_error_row(filled: list[str]) -> bool:

@@ -2,11 +2,12 @@
 
 import datetime
 import statistics
+import unicodedata
 from pathlib import Path
 
 from gtfk._curve import Curve
 from gtfk._errors import InputError
-from gtfk_mc._basics.names import folded, unknown
+from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._files import cell_parsers
 from gtfk_mc._files.cell_marks import is_missing
@@ -65,7 +66,7 @@ class CreditFile:
                 self._rows.setdefault(name, []).append(row)
         self._spellings: dict[str, list[str]] = {}
         for name in self._rows:
-            self._spellings.setdefault(folded(name), []).append(name)
+            self._spellings.setdefault(_letters(name), []).append(name)
 
     def _by_tenor(self, source: Source) -> Table:
         cells = [column for sides in self._sides.values() for column in sides.values()]
@@ -107,13 +108,21 @@ class CreditFile:
         """That name's rows, which are all of them in a file without names."""
         if not self._rows:
             return self._table.rows
-        spellings = [name] if name in self._rows else self._spellings.get(folded(name), [])
+        alike = self._spellings.get(_letters(name), [])
+        spellings = [name] if name in self._rows else alike
         if len(spellings) != 1:
             raise InputError(
                 f"{self._path}: {unknown('name', name, self._rows)} (the key `name` gives the "
                 "file's spelling)"
             )
         return self._rows[spellings[0]]
+
+    def _warn_of_other_spellings(self, name: str) -> None:
+        """A quote under one of them would be missing from the name's curve."""
+        for other in self._spellings.get(_letters(name), []) if name in self._rows else ():
+            if strays := [row for row in self._rows[other] if row not in self._rows[name]]:
+                doubt = f"{other!r} is not read as {name!r}: if they are one name, spell them alike"
+                warn(str(strays[0].error(doubt)))
 
     def recovery(self, name: str) -> float | None:
         """The file's own for that name, if it has one."""
@@ -148,6 +157,7 @@ class CreditFile:
         """That name's table, with a row for each quote."""
         rows = self._todays(name)
         if not self._tenors:
+            self._warn_of_other_spellings(name)
             return self._table._replace(rows=rows)
         (row,), quotes, marked = rows, [], []
         for kind, sides in self._sides.items():
@@ -186,3 +196,8 @@ class CreditFile:
             if kind == "hazard":
                 return survival_curve(asof, maturities, hazards=values)
             return survival_curve(asof, maturities, survival=values)
+
+
+def _letters(name: str) -> str:
+    """What is the same in "Acme, Inc." and "ACME INC"."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))

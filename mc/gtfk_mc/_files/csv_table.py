@@ -21,7 +21,7 @@ from gtfk_mc._files.table_layout import (
     Parser,
     Parsers,
     check_columns,
-    column_name,
+    column_names,
     column_units,
     records_of,
 )
@@ -82,8 +82,8 @@ class Source:
         self, path: Path, notation: Notation, parsers: Parsers, by_tenor: bool = False
     ) -> None:
         self._text, self._header, self._notation = open_table(path, notation, parsers, by_tenor)
-        cells = (unicodedata.normalize("NFC", cell) for cell in self._header.cells)
-        self.path, self.columns = path, list(map(column_name, cells))
+        cells = [unicodedata.normalize("NFC", cell) for cell in self._header.cells]
+        self.path, self.columns = path, column_names(cells, parsers, by_tenor)
 
     def table(
         self,
@@ -116,7 +116,7 @@ class Source:
         comments = comment_rows(path, every[:index] + records, lines, columns, parsers, faults)
         records = [record for record in records if record[0] not in comments]
         body = [cells for _, cells in records]
-        units = {**units, **{renamed.get(x, x): unit for x, unit in column_units(header).items()}}
+        units = {**units, **column_units(header, columns)}
         reader = CellReader(columns, units, body, parsers, self._notation, delimiter, usual_order)
         for number, cells in every[:index]:
             if number not in comments and reader.is_data(columns, cells):

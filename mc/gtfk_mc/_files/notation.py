@@ -106,7 +106,10 @@ def _decimal_mark(cell: str) -> str | None:
     """The mark that this cell can only be using, if it shows one."""
     found = _NUMBER.fullmatch(cell)
     marks = re.findall(r"[.,]", found[3]) if found else []
-    if not found or not marks or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", found[3]):
+    if not found or not marks:
+        return None
+    # No rate is in the thousands of percent.
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", found[3]) and "%" not in cell:
         return None
     if marks.count(marks[-1]) == 1:
         return str(marks[-1])

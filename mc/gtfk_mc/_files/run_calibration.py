@@ -37,6 +37,7 @@ class RunFactor:
             for name, block in getattr(run, table).items()
         }
         blocks |= {"CR:own": ("own", run.own)} if run.own else {}
+        self._options = run.calibration.model_dump(exclude_none=True)
         self._notation = Notation(**run.files.model_dump())
         market = MarketReader(run, self.path, self._notation, faults, models=False).market()
         faults.raise_any()
@@ -54,7 +55,8 @@ class RunFactor:
     def to_quotes(
         self, file: Path, grid: str | None, unit: str | None, **options: Any
     ) -> Calibration:
-        """`options` are those of `calibrate`."""
+        """`options` are those of `calibrate`. Any that is not None overrides the run file's."""
+        options = self._options | {key: each for key, each in options.items() if each is not None}
         market, factor = self._market, self._factor
         usual = "cds_option" if factor.startswith("CR:") else "swaption"
         check = functools.partial(resolve_quote, market=market, factor=factor)

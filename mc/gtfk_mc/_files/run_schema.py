@@ -122,6 +122,12 @@ class _SimulationBlock(_Block):
     max_paths: int | None = Field(default=None, ge=2, le=MOST_PATHS, strict=False)
 
 
+class _CalibrationBlock(_Block):
+    """Keys left out take the defaults of `calibrate`."""
+
+    weighting: Literal["absolute", "relative"] | None = None
+
+
 class RunFile(_Block):
     format: Literal[1] = 1
     asof: Annotated[datetime.date, BeforeValidator(lambda value: to_date("asof", value))]
@@ -137,6 +143,7 @@ class RunFile(_Block):
     csa: dict[str, _CsaBlock] = Field(default_factory=dict)
     correlations: list[_CorrelationBlock] = Field(default_factory=list)
     scenarios: dict[str, Any] = Field(default_factory=dict)
+    calibration: _CalibrationBlock = Field(default_factory=_CalibrationBlock)
     files: _FilesBlock = Field(default_factory=_FilesBlock)
     funding: _FundingBlock = Field(default_factory=_FundingBlock)
     simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)

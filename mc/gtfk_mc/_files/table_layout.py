@@ -24,8 +24,12 @@ _DELIMITERS = ",;\t|"
 REMARK = re.compile(r"(notes?|comments?|remarks?|description)(_.*)?")
 # The header is looked for in this many rows and characters.
 _TITLE_ROWS, _OPENING = 50, 100_000
-_UNIT = re.compile(r"\s*[(\[](?:in )?(%|percent|bps?|decimal)[)\]]$", re.IGNORECASE)
-_UNIT_NAMES = {"%": "percent", "bps": "bp"}
+_UNIT = re.compile(r"\s*[(\[（](?:in )?(%|percent|pct|bps?|decimal)[)\]）]$", re.IGNORECASE)
+# Outside brackets, a capital BP is a company.
+_SUFFIX = re.compile(
+    r"(?<=\w)(?:[ _]in)?(?:[ _]|(?=%))(%|percent|pct|bps|(?-i:bp))$", re.IGNORECASE
+)
+_UNIT_NAMES = {"%": "percent", "pct": "percent", "bps": "bp"}
 _SIDE = re.compile(r"(?:(?:px_)?(bid|ask|offer|mid)(?:_(.+))?|(.+)_(bid|ask|offer|mid))")
 _FIGURE = re.compile(r"[(+\-−]? ?[.,]?\d.*|[A-Za-z]{3,9}[ -]\d\d?,?[ -]\d+")
 
@@ -43,6 +47,12 @@ class Header(NamedTuple):
 def column_name(cell: str) -> str:
     """pandas writes "Unnamed: 0" for a column that had no name."""
     return re.sub(r"[\s_-]+", "_", re.sub(r"^unnamed: 0$", "", _UNIT.sub("", cell).lower()))
+
+
+def column_names(header: list[str], parsers: Parsers, by_tenor: bool) -> list[str]:
+    """spread_bp is the known column spread, but a series of a history keeps its whole name."""
+    pairs = ((column_name(_SUFFIX.sub("", cell)), column_name(cell)) for cell in header)
+    return [bare if by_tenor or bare in parsers else whole for bare, whole in pairs]
 
 
 def split_side(column: str) -> tuple[str, str]:
@@ -68,10 +78,11 @@ def is_figure(cell: str) -> bool:
     return bool(_FIGURE.fullmatch(cell))
 
 
-def column_units(header: list[str]) -> dict[str, str]:
-    """Those that are given as in "Spread (bp)"."""
-    found = {column_name(cell): x[1].lower() for cell in header if (x := _UNIT.search(cell))}
-    return {column: _UNIT_NAMES.get(unit, unit) for column, unit in found.items()}
+def column_units(header: list[str], columns: list[str]) -> dict[str, str]:
+    """Those that are given as in "Spread (bp)", "spread_bp" or "Rate %"."""
+    found = (_UNIT.search(cell) or _SUFFIX.search(cell) for cell in header)
+    units = {column: x[1].lower() for column, x in zip(columns, found, strict=True) if x}
+    return {column: _UNIT_NAMES.get(unit, unit) for column, unit in units.items()}
 
 
 def records_of(path: Path, text: str, delimiter: str) -> Iterator[Record]:
@@ -101,13 +112,15 @@ def find_header(path: Path, text: str, parsers: Parsers, by_tenor: bool) -> Head
             ):
                 opening.append(cells)
         for position, cells in enumerate(opening):
-            columns, filled = list(map(column_name, cells)), sum(map(bool, cells))
+            columns, filled = column_names(cells, parsers, by_tenor), sum(map(bool, cells))
             known = _known(columns, parsers, by_tenor)
             below = itertools.zip_longest(*opening[position + 1 : position + 4], fillvalue="")
             above_figures = {
                 x for x, under in zip(columns, below, strict=False) if any(map(is_figure, under))
             }
-            is_words = bool(above_figures) and not any(map(is_figure, cells))
+            # A grid's header may be all figures, and then shows by its unnamed corner.
+            is_grid = by_tenor and "" in above_figures and filled == len(cells) - 1
+            is_words = bool(above_figures) and (is_grid or not any(map(is_figure, cells)))
             has_corner = len(cells) == 2 and "" in above_figures
             # Two names count for more than any number of tenors, which a title may list.
             named = len(known & parsers.keys())
@@ -141,11 +154,13 @@ def check_columns(header: list[str], columns: list[str], parsers: Parsers) -> No
     if strays:
         (column, typed), *others = strays.items()
         also = f"; also unknown: {', '.join(repr(x) for _, x in others[:20])}" if others else ""
+        if cell_parsers.is_bare(typed):
+            raise InputError(f"the column {typed} has no unit: write a tenor like {typed}Y")
         error = unknown("column", typed, parsers)
         raise InputError(f"{error} (to keep it as a remark, name it note_{column}){also}")
     for column in parsers:
         if columns.count(column) > 1:
             raise InputError(f"the column {column} appears twice: keep one")
-    for column in column_units(header):
+    for column in column_units(header, columns):
         if column in parsers and parsers[column] not in cell_parsers.RATES:
             raise InputError(f"the column {column} holds no rate, and so takes no unit: drop it")

@@ -166,10 +166,11 @@ def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date
     if table.rows:
         table.one_column_of("rate")
     for row in table.rows:
-        row.require("index", "date")
-        index, date, rate = row.values["index"], row.values["date"], row.values.get("rate")
-        if rate is None:
+        row.require("date")
+        if (rate := row.values.get("rate")) is None:
             continue  # A holiday. If a trade needs that day's fixing, it says so.
+        row.require("index")
+        index, date = row.values["index"], row.values["date"]
         with row.blamed():
             if fixings.setdefault(index, {}).setdefault(date, decimal_rate("rate", rate)) != rate:
                 raise InputError(f"{index} has two different fixings on {date}: keep one")

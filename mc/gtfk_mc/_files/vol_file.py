@@ -31,8 +31,8 @@ _COLUMNS: Parsers = {
     "price": cell_parsers.rate,
     "overnight": cell_parsers.flag,
 }
-# What the corner of a grid may say, if its expiries run down.
-_CORNER = re.compile(r"|(exp|opt).*|.*[\\/]_?(swap_)?tenors?")
+# A grid whose corner says this may have its tenors running down, and its expiries across.
+_TURNED = re.compile(r"(swap|underlying|tenor|term|maturit).*|.*[\\/]_?(exp|opt).*")
 _WHICH_MEASURE = (
     "name the columns like normal_vol_bid and normal_vol_ask, or lognormal_vol, or price"
 )
@@ -56,12 +56,17 @@ def read_vol_quotes(
         raise InputError(
             f"{path}: is a grid by tenor: pass --grid normal or --grid lognormal"
             if tenors
-            else f"{path}: has no columns named by tenors, such as 5Y: drop --grid"
+            else f"{path}: has no columns named by tenors, such as 5Y: name them so, or drop --grid"
         )
     faults, measure = Faults(), f"{grid}_vol"
     quoted = quote_columns(source, tenors or MEASURES, None, _WHICH_MEASURE)
     cells = {x: measure if tenors else kind for kind in quoted for x in quoted[kind].values()}
-    has_corner = tenors and "expiry" not in header and _CORNER.fullmatch(header[0])
+    has_corner = tenors and "expiry" not in header
+    if has_corner and (_TURNED.fullmatch(header[0]) or header[0] in {*_COLUMNS, *cells}):
+        raise InputError(
+            f"{path}: a grid has a row for each expiry and a column for each tenor, but its first "
+            f"column is {header[0]!r}: name the column of expiries `expiry`, or transpose the grid"
+        )
     table = source.table(
         {**_COLUMNS, **{column: _COLUMNS[kind] for column, kind in cells.items()}},
         gathered=faults,

@@ -193,7 +193,7 @@ def factors(command, tmp_path):
         "tenor;zero_rate\n1Y;4.000%\n2Y;5.000%",
         "tenor,Zero rate bid %,zero_rate_ask_bp\n1Y,3.9,410\n2Y,4.9,510",
         "tenor,zero_rate （%）\n1Y,4\n2Y,5",
-        "Unnamed: 0,maturity,zero_rate\n0,1Y,4%\n#18M,9%\n1,2Y,5%",
+        "Unnamed: 0,maturity,zero_rate\n0,1Y,4%\n1,2Y,5%",
         "# tenors: 1Y, 2Y, 3Y, 4Y\nPillars,1Y,2Y,3Y\nmaturity,zero_rate\n1Y,4%\n2Y,5%",
         "date,zero_rate,discount_factor\n1Y,4.081,0.960789439\n2Y,#N/A,0.904837418",
         "date,zero_rate (%),discount_factor\n1Y,3.945,0.960789439\n2Y,5.063,0.904837418",
@@ -201,6 +201,11 @@ def factors(command, tmp_path):
 )
 def test_curves(factors, text):
     assert factors(text) == pytest.approx([math.exp(-0.04), math.exp(-0.1)], abs=1e-9)
+
+
+def test_a_quote_that_is_commented_out_gets_a_warning(factors, caplog):
+    assert len(factors("tenor,zero_rate\n1Y,4%\n#18M,9%\n2Y,5%")) == 2
+    assert "row 3: passed over as a comment" in caplog.text
 
 
 def test_a_type_says_what_bid_and_ask_are(factors):

@@ -34,8 +34,10 @@ def comment_rows(
             comments.add(number)
         elif not lines[number - 1].lstrip(" ").startswith("#"):
             continue  # The name is in quotes, or in a later column.
-        elif not names_first or not _has_data(cells, figures):
+        elif not _has_data(cells, figures):
             comments.add(number)
+        elif not names_first:
+            dropped.append(number)
         else:
             is_disabled = re.match("#[ #]", cells[0]) or cells[0][1:] in firsts
             if is_disabled and 2 * len(filled) <= len(columns):

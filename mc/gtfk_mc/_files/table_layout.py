@@ -119,7 +119,7 @@ def find_header(path: Path, text: str, parsers: Parsers, by_tenor: bool) -> Head
                 x for x, under in zip(columns, below, strict=False) if any(map(is_figure, under))
             }
             # A grid's header may be all figures, and then shows by its unnamed corner.
-            is_grid = by_tenor and "" in above_figures and filled == len(cells) - 1
+            is_grid = by_tenor and "" in above_figures and "" not in cells[1:-1]
             is_words = bool(above_figures) and (is_grid or not any(map(is_figure, cells)))
             has_corner = len(cells) == 2 and "" in above_figures
             # Two names count for more than any number of tenors, which a title may list.

@@ -23,7 +23,8 @@ from ._market.curves import (
 from ._market.index import Index as Index
 from ._market.market import Credit as Credit, Funding as Funding, Fx as Fx, Market as Market
 from ._results.adjustments import Adjustments as Adjustments, Change as Change
-from ._results.explanation import Check as Check, Explanation as Explanation
+from ._results.checks import Check as Check
+from ._results.explanation import Explanation as Explanation
 from ._results.risk import RiskResult as RiskResult, Sensitivity as Sensitivity
 from ._results.valuation import NettingSetResult as NettingSetResult, XvaResult as XvaResult
 from ._risk.risk import risk as risk

@@ -1,36 +1,14 @@
 """Where a valuation's figures come from, and why they can be trusted."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from gtfk._jit import Floats
 from gtfk_mc._results.adjustments import Change, changes_sheet
 from gtfk_mc._results.base import Result, Sheet
+from gtfk_mc._results.checks import CHECKS, Check, checks_view, closeness, verdict
 from gtfk_mc._results.figures import ADJUSTMENTS
-from gtfk_mc._results.views import Cell, Row, View
-
-CHECKS = {
-    "quotes": "Each curve that was built from quotes gives those instruments a value of 0.",
-    "curve": "Each fitted model's tables return today's curve.",
-    "table": "Bonds match those of tables with half the spacing in state and in time, over the "
-    "states of 99.8% of paths.",
-    "martingale": "On the run's own paths, the mean of a discounted bond is its price today, "
-    "within 6 standard errors and 0.0001.",
-}
-
-
-class Check(NamedTuple):
-    """One factor's worst point in one kind of check. `error` is on a notional of 1.
-
-    `kind` is "quotes", "curve", "table" or "martingale".
-    """
-
-    kind: str
-    factor: str
-    where: str
-    error: float
-    limit: float
-    passed: bool
+from gtfk_mc._results.views import View
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,28 +55,4 @@ class Explanation(Result):
         effects = {"wrong-way risk": self.wrong_way, "collateral": self.collateral}
         views = [x._views(f"What {name} changes")[0] for name, x in effects.items() if x]
         worst = {check.kind: check for check in sorted(self.checks, key=closeness)}
-        return [*views, checks_view(self._verdict(), [worst[k] for k in CHECKS if k in worst])]
-
-    def _verdict(self) -> str:
-        failed, count = sum(not check.passed for check in self.checks), len(self.checks)
-        return (
-            f"{failed:,} of {count:,} checks failed" if failed else f"All {count:,} checks passed"
-        )
-
-
-def closeness(check: Check) -> float:
-    """To its limit."""
-    return check.error / check.limit
-
-
-def checks_view(heading: str, checks: list[Check]) -> View:
-    rows = [
-        Row(
-            (check.kind, check.factor, check.where, "passed" if check.passed else "FAILED"),
-            [Cell(x, f"{x:.1e}") for x in (check.error, check.limit)],
-            is_alarm=not check.passed,
-        )
-        for check in checks
-    ]
-    names = ["check", "factor", "worst point", "result"]
-    return View(heading, names, ["error", "limit"], rows, "Errors are on a notional of 1.")
+        return [*views, checks_view(verdict(self.checks), [worst[k] for k in CHECKS if k in worst])]

@@ -14,6 +14,7 @@ from gtfk_mc._basics.names import unknown
 from gtfk_mc._results.adjustments import Adjustments
 from gtfk_mc._results.base import Sheet
 from gtfk_mc._results.charts import plot_profiles
+from gtfk_mc._results.checks import Check
 from gtfk_mc._results.explanation import Explanation
 from gtfk_mc._results.figures import ADJUSTMENTS, FIGURES, PROFILES
 from gtfk_mc._results.files import save_result
@@ -90,7 +91,8 @@ class XvaResult(Adjustments):
     """The whole book's adjustments, and those of its parts. `dates` starts with today.
 
     `inputs` holds the SHA-256 of each file, if the run came from a run file. The tables of
-    `to_pandas` are "adjustments", "exposures" and "trade_values".
+    `to_pandas` are "adjustments", "exposures" and "trade_values". `checks` are those that every run
+    makes; an `explanation` has more.
     """
 
     currency: str
@@ -106,6 +108,7 @@ class XvaResult(Adjustments):
     explanation: Explanation | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
     inputs: dict[str, str] = field(default_factory=dict, repr=False)
+    checks: tuple[Check, ...] = field(default=(), repr=False)
     _source: RunSource | None = field(default=None, repr=False)
 
     @property
@@ -135,6 +138,7 @@ class XvaResult(Adjustments):
             "counterparties": {name: part.to_dict() for name, part in self.counterparties.items()},
             "dates": [date.isoformat() for date in self.dates],
             "netting_sets": {name: part.to_dict() for name, part in self.netting_sets.items()},
+            "checks": [check._asdict() for check in self.checks],
             "explanation": self.explanation and self.explanation.to_dict(),
         }
 

@@ -27,8 +27,9 @@ from gtfk_mc._sampling.sobol import SCRAMBLINGS
 from gtfk_mc._simulation.batch import Outcome
 from gtfk_mc._simulation.cluster import connected
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.doubts import warn_of_result
+from gtfk_mc._valuation.doubts import warn_of_result, warn_of_valuation
 from gtfk_mc._valuation.explain import Explainer
+from gtfk_mc._valuation.heavy_tails import widened
 from gtfk_mc._valuation.passes import Passes, Progress
 from gtfk_mc._valuation.summary import Valued, losses
 
@@ -103,6 +104,7 @@ class _RiskRun:
         )
 
         valuation = (base := self._passes.first()).result()
+        warn_of_valuation(base)
         warn_of_result(valuation)
         effects = self._pulled(wanted) if pulled else [{} for _ in self._sets]
         for bumps in rounds:
@@ -112,9 +114,11 @@ class _RiskRun:
         ):
             _add_recoveries(resolved, outcome, wanted, own)
         total: Effects = {}
-        for own in effects:
+        for own, (gains, debts) in zip(effects, base.error_factors.values(), strict=True):
+            widths, sizes = np.array([gains, debts, max(gains, debts)]), np.ones(SCRAMBLINGS, int)
             for key, each in own.items():
-                total[key] = total.get(key, 0.0) + each
+                own[key] = widened(each, widths, sizes)
+                total[key] = total.get(key, 0.0) + own[key]
         shown = {key: (k, each) for k, (key, each) in enumerate(wanted.items()) if key[0] in kinds}
         factors = *(factor for _, factor in every), *map(pair_name, market.correlations)
         return RiskResult(

@@ -16,6 +16,7 @@ from gtfk_mc._simulation.block import Block
 from gtfk_mc._simulation.cube import Cube, CubeRows
 from gtfk_mc._simulation.exposure import Sums, sums_in_one_array
 from gtfk_mc._simulation.member import Member
+from gtfk_mc._simulation.path_means import Watched, watched
 from gtfk_mc._simulation.plan import Job
 from gtfk_mc._simulation.quantiles import COUNTS, Bins, Pilot, count_values
 from gtfk_mc._simulation.settings import Settings
@@ -25,10 +26,15 @@ _LEAST_BLOCKS, _USUAL_BLOCKS, _MOST_TASKS = 8, 64, 1024
 
 
 class Outcome(NamedTuple):
+    """The sums' `means` are those of the `watched` factors. `option_errors` are by factor."""
+
     sums: Sums
     quantiles: Floats
     quantile_errors: Floats
     trade_values: dict[int, float]
+    watched: list[str]
+    watched_times: Floats
+    option_errors: dict[str, dict[str, float]]
 
 
 class Batch(NamedTuple):
@@ -39,9 +45,12 @@ class Batch(NamedTuple):
     members: list[Member]
     bins: list[Bins]
     settings: Settings
+    watched: list[Watched]
+    option_errors: dict[str, dict[str, float]]
 
     def zero_sums(self) -> tuple[Floats, list[Sums]]:
-        return sums_in_one_array([(each.nodes.size, len(each.trades)) for each in self.members])
+        pairs = zip(self.members, self.watched, strict=True)
+        return sums_in_one_array([(x.nodes.size, len(x.trades), len(y.factors)) for x, y in pairs])
 
     def player(self) -> "Workspace":
         return Workspace(self)
@@ -59,8 +68,12 @@ class Valuation:
             ]
             scene = lattice.scene(name for each in members for name in each.position.factors)
             own = lattice.own_survival
+            option_errors = lattice.option_errors(scene.drivers) if settings.with_checks else {}
+        watches = watched(lattice.market, job.sets, members)
+        if not settings.with_checks:
+            watches = [each._replace(factors=[]) for each in watches]
         bins = [Bins(*np.empty((2, member.nodes.size))) for member in members]
-        self.tables = Batch(scene, own, members, bins, settings)
+        self.tables = Batch(scene, own, members, bins, settings, watches, option_errors)
         self.rows = sum(member.nodes.size for member in members)
         pairs = zip(job.numbers, members, strict=True)
         self._cube = [CubeRows(cube, k, each.closing_of_all_days) for k, each in pairs if cube]
@@ -89,7 +102,8 @@ class Valuation:
 
     def finish(self, parts: Iterable[Floats], counts: Iterable[list[Any]]) -> list[Outcome]:
         """From each task's sums in order, and then each player's counts."""
-        (whole, totals), (*_, members, bins, settings) = self.tables.zero_sums(), self.tables
+        whole, totals = self.tables.zero_sums()
+        scene, _, members, bins, settings, watches, option_errors = self.tables
         for part in parts:
             whole += part
         counted = map(sum, zip(*counts, strict=True))
@@ -100,8 +114,13 @@ class Valuation:
                 edges.quantiles(seen, quantile),
                 edges.errors(seen, quantile, stratified),
                 member.position.trade_values,
+                watch.factors,
+                scene.times[watch.nodes],
+                option_errors,
             )
-            for own, edges, seen, member in zip(totals, bins, counted, members, strict=True)
+            for own, edges, seen, member, watch in zip(
+                totals, bins, counted, members, watches, strict=True
+            )
         ]
 
 
@@ -109,7 +128,7 @@ class Workspace:
     """One thread's tape for a batch, with the sums and counts that it adds to."""
 
     def __init__(self, batch: Batch, cube: list[CubeRows] | None = None) -> None:
-        self._cube, (scene, own, members, bins, settings) = cube or [], batch
+        self._cube, (scene, own, members, bins, settings, watches, _) = cube or [], batch
         references = max(len(member.party.references) for member in members)
         block = Block(scene, settings.sampler, settings.paths, references)
         self._tape, ours = block.tape, block.survival("own", own)
@@ -118,9 +137,12 @@ class Workspace:
         # Each member's calls, and the arrays that they leave until the next member's.
         self._stages: list[tuple[slice, Floats, Floats]] = []
         first = 0
-        for member, sums, edges, counts in zip(members, parts, bins, self.counts, strict=True):
+        for member, sums, edges, counts, watch in zip(
+            members, parts, bins, self.counts, watches, strict=True
+        ):
             exposure = member.exposure(block)
             member.add(block, exposure, ours, settings.first_to_default, sums)
+            watch.record(block, member, ours, sums.means)
             at_risk = exposure.at_risk(block)
             block.record(count_values, edges, at_risk, block.counted, counts)
             self._stages.append((slice(first, len(block.tape)), exposure.called, at_risk))

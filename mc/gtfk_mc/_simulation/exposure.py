@@ -14,6 +14,7 @@ from gtfk_mc._sampling.sobol import SCRAMBLINGS
 # The adjustments that paths add up, in the order of their slots.
 SUMMED = ("cva", "dva", "fca", "fba", "mva", "colva")
 GAINS, DEBTS, BALANCE, RECEIVED, POSTED = 0, 2, 4, 5, 6
+MEAN_DATES = 8
 
 
 class Sums(NamedTuple):
@@ -23,21 +24,23 @@ class Sums(NamedTuple):
     Slots are independent, and add up across netting sets, so any total gets a standard error.
     `scatter[row, side, scrambling]` splits the first two profiles by scrambling, to the same end.
     `shares[trade, k]` sums each trade's contribution, if that was asked for.
+    `means[factor, date, scrambling]` sums the discount or survival of the factors that it watches.
     """
 
     profiles: Floats
     slots: Floats
     scatter: Floats
     shares: Floats
+    means: Floats
 
     @staticmethod
-    def shapes(rows: int, trades: int) -> list[tuple[int, ...]]:
-        count = len(SUMMED)
-        return [(rows, POSTED + 1), (count, BLOCK), (rows, 2, SCRAMBLINGS), (trades, count)]
+    def shapes(rows: int, trades: int, watched: int) -> list[tuple[int, ...]]:
+        count, means = len(SUMMED), (watched, MEAN_DATES, SCRAMBLINGS)
+        return [(rows, POSTED + 1), (count, BLOCK), (rows, 2, SCRAMBLINGS), (trades, count), means]
 
 
-def sums_in_one_array(sizes: list[tuple[int, int]]) -> tuple[Floats, list[Sums]]:
-    """Zero sums for netting sets of so many rows and trades, and the array that holds them all."""
+def sums_in_one_array(sizes: list[tuple[int, int, int]]) -> tuple[Floats, list[Sums]]:
+    """Zero sums for netting sets of these `Sums.shapes`, and the array that holds them all."""
     shapes = [shape for each in sizes for shape in Sums.shapes(*each)]
     ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
     whole = np.zeros(ends[-1])

@@ -23,6 +23,8 @@ class Settings(NamedTuple):
     pfe_quantile: float
     first_to_default: bool
     allocate: bool
+    # Passes over a changed market do without the checks.
+    with_checks: bool = True
 
     @classmethod
     def checked(

@@ -3,7 +3,7 @@
 import math
 import threading
 import weakref
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from gtfk_mc._tables.dynamics import Dynamics, dynamics, lognormal_noise
 from gtfk_mc._tables.factor import LONGEST_STEP, Factor, as_model
 from gtfk_mc._tables.flows import Flows
 from gtfk_mc._tables.loadings import Loadings, step_loadings
+from gtfk_mc._tables.option_probe import option_errors
 from gtfk_mc._tables.paths import Driver
 from gtfk_mc._tables.splines import EVERY_NODE
 from gtfk_mc._tables.timeline import Timeline
@@ -59,6 +60,10 @@ class _Built:
     @cached_property
     def dynamics(self) -> Dynamics:
         return dynamics(self.factor, self._steps)
+
+    @cached_property
+    def option_errors(self) -> dict[str, float]:
+        return option_errors(self.factor)
 
 
 class Lattice:
@@ -125,6 +130,11 @@ class Lattice:
 
     def rates(self, currency: int) -> Factor:
         return self._rates(currency).factor
+
+    def option_errors(self, factors: Container[str]) -> dict[str, dict[str, float]]:
+        """For the rates among `factors` that value options."""
+        rates = {self._common[k]: self._rates(k) for k in self._fine if self._common[k] in factors}
+        return {name: each.option_errors for name, each in rates.items() if each.option_errors}
 
     def reference(self, name: str) -> Factor:
         if self._names <= MANY_NAMES:

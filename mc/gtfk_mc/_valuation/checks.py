@@ -1,4 +1,4 @@
-"""Checks of a run's own curves, tables and paths."""
+"""The further checks of an explained run: of its quotes, its tables and its bonds on paths."""
 
 import itertools
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.market import OWN, Market, curves_of
 from gtfk_mc._market.quoted import quotes_of
-from gtfk_mc._results.explanation import Check
+from gtfk_mc._results.checks import Check, worst_point
 from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._simulation.block import Block
 from gtfk_mc._simulation.plan import Plan
@@ -26,7 +26,7 @@ from gtfk_mc._valuation.estimates import standard_errors
 
 _MOST_NAMES, _DATES = 10, 8
 _LEAST_PATHS, _MOST_PATHS = 4096, 65_536
-_QUOTE_LIMIT, _CURVE_LIMIT, _TABLE_LIMIT = 1e-10, 1e-5, 1e-4
+_QUOTE_LIMIT, _TABLE_LIMIT = 1e-10, 1e-4
 _TAIL = 0.001
 _DEVIATIONS, _ALLOWANCE = 6.0, 1e-4
 
@@ -47,17 +47,10 @@ def run_checks(plan: Plan, ranked: list[ResolvedSet], settings: Settings) -> tup
     return (*checks, *itertools.chain.from_iterable(found))
 
 
-def _worst(kind: str, factor: str, places: list[str], errors: Floats, limits: Floats) -> Check:
-    errors, limits = np.broadcast_arrays(np.nan_to_num(np.abs(errors), nan=1.0).ravel(), limits)
-    k = int((errors / limits).argmax())
-    error, limit = float(errors[k]), float(limits[k])
-    return Check(kind, factor, places[k], error, limit, error <= limit)
-
-
 def _quote_checks(market: Market, used: set[str]) -> Iterator[Check]:
     for name, curve in curves_of(market).items():
         if name in used and (quoted := quotes_of(curve)):
-            yield _worst(
+            yield worst_point(
                 "quotes", name, quoted.labels, quoted.values(curve), np.array(_QUOTE_LIMIT)
             )
 
@@ -80,7 +73,7 @@ class _Probe:
         self._maturities = np.union1d(nodes[self._rows], nodes[-1:])
         self._splines = self._bond_splines(factor, self._rows)
         self._bonds = np.empty((self._rows.size, BLOCK))
-        self._sums = np.zeros((2, self._rows.size, BLOCK))
+        self._sums = np.zeros((self._rows.size, BLOCK))
         self._states: list[Floats] = []
 
     def _bond_splines(self, factor: Factor, rows: Ints) -> Floats:
@@ -100,20 +93,11 @@ class _Probe:
         (states, discounts, noise), rows = self._paths, self._rows
         read_splines(Axis.of(self._factor.grid), rows, self._splines[-1], states, self._bonds)
         weights = discounts[rows] if noise is None else discounts[rows] * noise[rows]
-        self._sums += weights, weights * self._bonds
+        self._sums += weights * self._bonds
         self._states.append(states[rows])
 
     def checks(self, settings: Settings) -> list[Check]:
-        return [self._curve_check(), self._table_check(), self._martingale_check(settings)]
-
-    def _curve_check(self) -> Check:
-        factor = self._factor
-        pillars = factor.fitted.curve._times[1:]
-        pillars = pillars[pillars < factor.nodes[-1]]
-        times = np.union1d(pillars[:: pillars.size // 50 + 1], self._maturities)
-        errors = factor.zero_bonds(times, np.array([0]))[0, :, factor.start] - self._curve(times)
-        places = [f"the bond to {self._date(time)}" for time in times]
-        return _worst("curve", self._name, places, errors, np.array(_CURVE_LIMIT))
+        return [self._table_check(), self._martingale_check(settings)]
 
     def _table_check(self) -> Check:
         factor, finer = self._factor, self._factor.refined()
@@ -128,20 +112,17 @@ class _Probe:
                 read_splines(Axis.of(own.grid), np.arange(len(states)), each, states, row)
         errors = (np.abs(bonds[0] - bonds[1]) / np.maximum(bonds[1], 1.0)).max(axis=2)
         places = [x for maturity in self._maturities for x in self._bond_names(maturity)]
-        return _worst("table", self._name, places, errors, np.array(_TABLE_LIMIT))
+        return worst_point("table", self._name, places, errors, np.array(_TABLE_LIMIT))
 
     def _bond_names(self, maturity: float) -> list[str]:
         starts = self._factor.nodes[self._rows]
         return [f"the bond from {self._date(t)} to {self._date(maturity)}" for t in starts]
 
     def _martingale_check(self, settings: Settings) -> Check:
-        times, last = self._factor.nodes[self._rows], self._maturities[-1]
-        prices = self._curve(np.array([times, np.full(times.size, last)]))
-        errors = self._sums.sum(axis=2) / settings.paths - prices
-        limits = _DEVIATIONS * standard_errors(self._sums, settings).ravel() + _ALLOWANCE
-        weight = "survival" if self._name.startswith("CR:") else "the discount"
-        places = [f"{weight} to {self._date(time)}" for time in times] + self._bond_names(last)
-        return _worst("martingale", self._name, places, errors, limits)
+        errors = self._sums.sum(axis=1) / settings.paths - self._curve(self._maturities[-1:])
+        limits = _DEVIATIONS * standard_errors(self._sums, settings) + _ALLOWANCE
+        places = self._bond_names(self._maturities[-1])
+        return worst_point("martingale", self._name, places, errors, limits)
 
 
 def _probes(

@@ -10,12 +10,15 @@ from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._tables.compounded_caplets import CompoundedCaplets
+from gtfk_mc._valuation.routine_checks import warn_of_failures
+from gtfk_mc._valuation.summary import Valued
 
 # A listed last date may miss the last flow by a roll or a lag.
 _SLACK_DAYS = 31
 # A default that takes this share of a 99% margin's tail would raise that margin by 4%.
 _SHARE_OF_TAIL = 0.25
 _LEAST_IN_TAIL = 3
+_ROUGH_ERRORS = 1.75
 # Up to this σ times a period's years, a compounded caplet is within 1%.
 _WIDEST_COMPOUNDING = 0.2
 
@@ -90,6 +93,18 @@ def warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None
         warn(
             f"initial margin leaves out a reference name's default, whose chance in one margin "
             f"period is {likely[name]:.2%} for {name}: expect more breaches than its quantile says"
+        )
+
+
+def warn_of_valuation(valued: Valued) -> None:
+    warn_of_failures(valued.checks)
+    factors = {name: max(both) for name, both in valued.error_factors.items() if name}
+    if heavy := [name for name, factor in factors.items() if factor > _ROUGH_ERRORS]:
+        warn(
+            f"the discounted exposure of {', '.join(heavy[:5])} has a heavy tail, as long flows "
+            "have under a Gaussian rate or a volatile currency, and most seeds come out low. Its "
+            f"standard errors are widened {max(factors.values()):.1f} times for that, and are "
+            "still rough: add paths"
         )
 
 

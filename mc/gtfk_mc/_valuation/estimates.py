@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk._jit import Floats, Ints
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 from gtfk_mc._simulation.exposure import SUMMED
 from gtfk_mc._simulation.settings import Settings
@@ -20,11 +20,20 @@ def with_fva(figures: Floats) -> Floats:
 
 def standard_errors(slots: Floats, settings: Settings) -> Floats:
     """Those of means, from sums by slot along the last axis."""
-    paths = settings.paths
     if settings.sampler.kind == "sobol":
         slots = slots.reshape(*slots.shape[:-1], -1, SCRAMBLINGS).sum(axis=-2)
-    sizes = paths // slots.shape[-1] + (np.arange(slots.shape[-1]) < paths % slots.shape[-1])
-    sums, sizes = slots[..., sizes > 0], sizes[sizes > 0]
+    return grouped_errors(slots, settings.paths)
+
+
+def group_sizes(paths: int, groups: int) -> Ints:
+    """Paths go to the groups in turn."""
+    return paths // groups + (np.arange(groups) < paths % groups)
+
+
+def grouped_errors(sums: Floats, paths: int) -> Floats:
+    """The same from sums over independent groups of paths."""
+    sizes = group_sizes(paths, sums.shape[-1])
+    sums, sizes = sums[..., sizes > 0], sizes[sizes > 0]
     means = sums.sum(axis=-1, keepdims=True) / paths
     return np.sqrt((sizes * (sums / sizes - means) ** 2).sum(axis=-1) / (sizes.size - 1) / paths)
 

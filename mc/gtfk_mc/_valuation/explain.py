@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 
 from gtfk._curve import Curve
-from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._market.market import OWN
 from gtfk_mc._results.explanation import Explanation
@@ -13,6 +12,7 @@ from gtfk_mc._results.figures import ADJUSTMENTS
 from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._valuation.checks import run_checks
 from gtfk_mc._valuation.passes import Passes
+from gtfk_mc._valuation.routine_checks import warn_of_failures
 from gtfk_mc._valuation.summary import Valued
 
 # A contribution takes a table for each trade. These bound their memory and their time.
@@ -53,21 +53,14 @@ class Explainer:
         contributions, paths = self._contributions(valued, result, ranked)
         checks = run_checks(passes.plan, ranked, passes.settings)
         passes.advance(len(passes.sets))
-        for check in checks:
-            if not check.passed:
-                warn(
-                    f"the {check.kind} check of {check.factor} failed at {check.where}, with an "
-                    f"error of {check.error:.1e} against a limit of {check.limit:.1e}: "
-                    + ("add paths, or " * (check.kind == "martingale"))
-                    + "lower that factor's volatility"
-                )
+        warn_of_failures(checks)
         explanation = Explanation(
             wrong_way=valued.less(unlinked) if unlinked else None,
             collateral=valued.less(bare) if bare else None,
             uncollateralised_epe={x: bare.netting_set(x).epe for x in bare.slots} if bare else {},
             contributions=contributions,
             contribution_paths=paths,
-            checks=checks,
+            checks=(*result.checks, *checks),
         )
         return dataclasses.replace(result, explanation=explanation)
 

@@ -78,6 +78,6 @@ class Passes:
         settings: Settings | None = None,
         cost: float = 1.0,
     ) -> Valued:
-        settings = settings or self.settings._replace(allocate=False)
+        settings = (settings or self.settings._replace(allocate=False))._replace(with_checks=False)
         outcomes = self.run(Valuation, self.plan_for(market, sets), settings, cost)
         return Valued(market, sets, outcomes, self.plan.days, settings)

@@ -18,7 +18,9 @@ from gtfk_mc._results.valuation import NettingSetResult, XvaResult
 from gtfk_mc._simulation.batch import Outcome
 from gtfk_mc._simulation.exposure import BALANCE, DEBTS, GAINS, POSTED, RECEIVED
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.estimates import NAMES, estimates, standard_errors, with_fva
+from gtfk_mc._valuation.estimates import NAMES, estimates, group_sizes, standard_errors, with_fva
+from gtfk_mc._valuation.heavy_tails import error_factors, widened
+from gtfk_mc._valuation.routine_checks import routine_checks
 
 
 def losses(market: Market, resolved: ResolvedSet) -> Floats:
@@ -29,7 +31,10 @@ def losses(market: Market, resolved: ResolvedSet) -> Floats:
 
 
 class Valued:
-    """Netting sets with their sums. `slots[name]` holds a set's adjustments, summed by slot."""
+    """Netting sets with their sums. `slots[name]` holds a set's adjustments, summed by slot.
+
+    `error_factors[name]` widen the errors of what they owe us, and of what we owe.
+    """
 
     def __init__(
         self,
@@ -44,13 +49,22 @@ class Valued:
         self._sets = {each.name: each for each in sets}
         self.outcomes = dict(zip(self._sets, outcomes, strict=True))
         self.slots: dict[str, Floats] = {}
+        self.error_factors: dict[str, tuple[float, float]] = {}
         for each, (sums, *_) in zip(sets, outcomes, strict=True):
             if not (np.isfinite(sums.slots).all() and np.isfinite(sums.profiles).all()):
                 raise AccuracyError(f"the values of {each.name} overflow: lower the volatilities")
             self.slots[each.name] = sums.slots * losses(market, each)
+            self.error_factors[each.name] = error_factors(market, each, sums.profiles, settings)
+        self.checks = routine_checks(market, outcomes, settings)
 
     def npv(self, name: str) -> float:
         return math.fsum(self.outcomes[name].trade_values.values())
+
+    def _widened(self, name: str, slots: Floats) -> Floats:
+        """A set's slots, or a change in them, with the scatter that its errors should show."""
+        gains, debts = self.error_factors[name]
+        factors = np.array([gains, debts, gains, debts, *[max(gains, debts)] * 2])
+        return widened(slots, factors, group_sizes(self.settings.paths, slots.shape[-1]))
 
     def result(self) -> XvaResult:
         settings, by_party = self.settings, defaultdict(list)
@@ -66,16 +80,17 @@ class Valued:
             first_to_default=settings.first_to_default,
             version=gtfk.__version__,
             dates=self._dates,
+            checks=self.checks,
             counterparties={k: Adjustments(**self._combined(x)) for k, x in by_party.items()},
             netting_sets={name: self.netting_set(name) for name in self._sets},
         )
 
     def _combined(self, names: Iterable[str]) -> dict[str, Any]:
-        slots = np.sum([self.slots[name] for name in names], axis=0)
+        slots = np.sum([self._widened(name, self.slots[name]) for name in names], axis=0)
         return estimates(math.fsum(map(self.npv, names)), slots, self.settings)
 
     def gap(self, name: str, other: "Valued", other_name: str) -> Adjustments:
-        slots = self.slots[name] - other.slots[other_name]
+        slots = self._widened(name, self.slots[name] - other.slots[other_name])
         return Adjustments(
             **estimates(self.npv(name) - other.npv(other_name), slots, self.settings)
         )
@@ -83,7 +98,7 @@ class Valued:
     def less(self, other: "Valued") -> Change:
         """Over the netting sets that `other` holds."""
         gaps = {name: self.gap(name, other, name) for name in other.slots}
-        slots = np.sum([self.slots[name] - other.slots[name] for name in gaps], axis=0)
+        slots = np.sum([self._widened(x, self.slots[x] - other.slots[x]) for x in gaps], axis=0)
         npv = math.fsum(each.npv for each in gaps.values())
         return Change(**estimates(npv, slots, self.settings), netting_sets=gaps)
 
@@ -106,9 +121,10 @@ class Valued:
         else:
             first, second = means[[GAINS, DEBTS]], means[[GAINS + 1, DEBTS + 1]]
             errors = np.sqrt(np.maximum(second - first**2, 0.0) / (settings.paths - 1))
+        errors *= np.array(self.error_factors[name])[:, None]
         numbered = enumerate(resolved.trade_ids, resolved.first_trade)
         return NettingSetResult(
-            **estimates(npv, self.slots[name], settings),
+            **estimates(npv, self._widened(name, self.slots[name]), settings),
             name=name,
             counterparty=resolved.counterparty,
             eepe=_effective_epe(self._market, means[GAINS, :live], days[:live]),

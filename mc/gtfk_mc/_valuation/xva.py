@@ -21,7 +21,7 @@ from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._simulation.cluster import connected
 from gtfk_mc._simulation.cube import open_cube
 from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._valuation.doubts import warn_of_result
+from gtfk_mc._valuation.doubts import warn_of_result, warn_of_valuation
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.passes import Passes, Progress
 
@@ -93,6 +93,7 @@ def xva(
                 f"at {settings.paths:,} paths, the CVA's error is still {excess:.2g} times "
                 "target_error: raise max_paths"
             )
+        warn_of_valuation(valued)
         warn_of_result(result)
         if explainer:
             result = explainer.explained(valued, result)
@@ -126,4 +127,5 @@ def incremental_xva(
     with connected(client) as cluster:
         sets = [before._replace(name="", references=after.references), after]
         valued = Passes(market, sets, dates, settings, cluster, progress).first()
+    warn_of_valuation(valued)
     return valued.gap(after.name, valued, "")

@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 
 from gtfk_mc._results.charts import profiles_of
-from gtfk_mc._results.explanation import CHECKS, checks_view, closeness
+from gtfk_mc._results.checks import CHECKS, checks_view, closeness, verdict
 from gtfk_mc._results.figures import LINES
 from gtfk_mc._results.page.sections import contributions_view, effect_view, headline
 from gtfk_mc._results.views import View, adjustments_view, sensitivities_view
@@ -57,6 +57,7 @@ def report_html(result: "XvaResult", risk: "RiskResult | None") -> str:
             chart=_chart_data(result, list(sets)),
             contributions=contributions_view(result),
             explained=_explained(result),
+            checked=_checked(result),
             risk=risk,
             sensitivities=risk and sensitivities_view("", risk.sensitivities),
             scenarios=risk and adjustments_view("", "scenario", risk.scenarios),
@@ -70,15 +71,22 @@ def report_html(result: "XvaResult", risk: "RiskResult | None") -> str:
 def _explained(result: "XvaResult") -> dict[str, Any] | None:
     if (own := result.explanation) is None:
         return None
-    ranked = sorted(own.checks, key=closeness, reverse=True)
+    return {
+        "wrong_way": own.wrong_way and effect_view(result, own.wrong_way),
+        "collateral": own.collateral and effect_view(result, own.collateral),
+    }
+
+
+def _checked(result: "XvaResult") -> dict[str, Any] | None:
+    if not (every := (result.explanation or result).checks):
+        return None
+    ranked = sorted(every, key=closeness, reverse=True)
     kinds = [[check for check in ranked if check.kind == kind] for kind in CHECKS]
     # The rows that show at first hold every failure, and the worst of each kind.
     checks = [x for part in (slice(4), slice(4, None)) for kind in kinds for x in kind[part]]
     checks.sort(key=lambda check: check.passed)
     return {
-        "wrong_way": own.wrong_way and effect_view(result, own.wrong_way),
-        "collateral": own.collateral and effect_view(result, own.collateral),
-        "verdict": own._verdict(),
+        "verdict": verdict(every),
         "passed": all(check.passed for check in checks),
         "meanings": {k: text for k, text in CHECKS.items() if any(x.kind == k for x in checks)},
         "checks": checks_view("", checks),

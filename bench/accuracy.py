@@ -18,9 +18,22 @@ import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from daily_paths import Setting
-from support import CURVE, TESTS, day, load_case, market, reference_rows, swap, value
+from support import (
+    CURVE,
+    TESTS,
+    TODAY,
+    anniversaries,
+    day,
+    load_case,
+    market,
+    reference_rows,
+    swap,
+    value,
+)
+from test_compounded_caplets import caplets, strip
 from test_exposure import STAGGERED
 from test_initial_margin import MARGINED, mirrored, overnight_less_term, straddle
+from test_options import NOTIONAL, random_terms, swaption
 
 
 def report_bonds() -> None:
@@ -38,6 +51,40 @@ def report_bonds() -> None:
             tabled.append(table.bond(0.371, 0.371 + maturity, y0) / row["bond"] - 1)
     for name, errors in (("composed", composed), ("BondTable", tabled)):
         print(f"{name}, {len(errors)} PDE bonds: largest relative error {np.abs(errors).max():.1e}")
+
+
+def report_simulated_bonds() -> None:
+    """The bonds that paths read, against a table that is built to 1e-8, on those paths' states."""
+    for build in (gtfk.FittedModel.black_karasinski, gtfk.FittedModel.garch):
+        for sigma in (0.25, 0.6):
+            fitted, dates = build(CURVE, 0.1, sigma), [f"{years}Y" for years in range(1, 20)]
+            paths = mc.simulate(market(fitted), dates, paths=4096, maturities=["20Y", "30Y"])
+            table, own = gtfk.BondTable.from_fitted(fitted, 30.1, outside="clamp"), paths["IR:EUR"]
+            gaps = [
+                np.abs(own.bonds[:, row, k] - table.bond(t, (due - TODAY).days / 365, states)).max()
+                for row, (t, states) in enumerate(zip(paths.times, own.state.T, strict=True))
+                for k, due in enumerate(paths.maturities)
+            ]
+            print(f"bonds on paths, {build.__name__}, σ = {sigma}: largest error {max(gaps):.1e}")
+
+
+def report_options() -> None:
+    """Against Hull-White's closed forms. An error counts on at least 2 bp of notional."""
+    errors: dict[str, list[float]] = {"swaptions": [], "caps": [], "compounded caps": []}
+    for seed in range(300):
+        model, start, years, strike, side = random_terms(seed)
+        annual, quarterly = anniversaries(start, years), anniversaries(start, years, 3)
+        terms = {"notional": NOTIONAL, "start": start, "end": f"{years}Y", "strike": strike}
+        pairs = [
+            (swaption(start, years, strike, side), NOTIONAL * model.swaption(annual, strike, side)),
+            (mc.Cap(id="cap", **terms), NOTIONAL * model.cap(quarterly, strike, 1)),
+            (strip(side, start, strike, years), caplets(model, quarterly, strike, side).sum()),
+        ]
+        for own, (trade, right) in zip(errors.values(), pairs, strict=True):
+            found = value(market(model.fitted), [trade], paths=256, dates="1M").npv
+            own.append(abs(found - right) / max(right, 2e-4 * NOTIONAL))
+    for name, own in errors.items():
+        print(f"{len(own)} {name}: largest error {max(own):.3%}")
 
 
 def report_cases() -> None:
@@ -169,6 +216,8 @@ def report_long_steps() -> None:
 
 if __name__ == "__main__":
     report_bonds()
+    report_simulated_bonds()
+    report_options()
     report_cases()
     report_cds()
     report_long_steps()

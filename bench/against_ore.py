@@ -24,9 +24,9 @@ def run(script: str, case: Path, paths: int, *options: str) -> dict[str, Any]:
     return json.loads(done.stdout)
 
 
-def typical_run(case: Path, paths: int) -> dict[str, Any]:
+def typical_run(case: Path, paths: int, *options: str) -> dict[str, Any]:
     # The first of these may compile, which takes memory that a later run does not.
-    runs = [run("run_case.py", case, paths) for _ in range(6)][1:]
+    runs = [run("run_case.py", case, paths, *options) for _ in range(6)][1:]
     return sorted(runs, key=lambda result: result["cpu_seconds"]["total"])[len(runs) // 2]
 
 

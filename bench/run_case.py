@@ -143,13 +143,14 @@ def main() -> None:
     parser.add_argument("--paths", type=int, default=2**20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int)
-    parser.add_argument("--risk", action="store_true", help="add the curve and spot buckets")
+    extra = parser.add_mutually_exclusive_group()
+    extra.add_argument("--risk", action="store_true", help="add the curve and spot buckets")
+    extra.add_argument("--by-trade", action="store_true", help="allocate to each trade")
     given = parser.parse_args()
     try:
         case = json.loads(given.case.read_bytes())
-        figures = timed_case(
-            case, given.paths, risk=given.risk, seed=given.seed, threads=given.threads
-        )
+        options = {"allocate": True} if given.by_trade else {"risk": given.risk}
+        figures = timed_case(case, given.paths, seed=given.seed, threads=given.threads, **options)
     except KeyError as error:
         sys.exit(f"error: {given.case}: the field {error} is missing")
     except (OSError, ValueError, TypeError, gtfk.AccuracyError) as error:

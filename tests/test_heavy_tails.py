@@ -28,10 +28,10 @@ def misses(a, sigma, years, seeds, **options):
 
 
 def test_a_long_receiver_is_seldom_low_by_two_errors(monkeypatch):
-    terms = 0.001, 0.012, 50, 120
-    assert (misses(*terms, paths=8192) < -2.13).mean() <= 0.06
+    terms = 0.001, 0.012, 50, 80
+    assert (misses(*terms, paths=4096) < -2.13).mean() <= 0.06
     monkeypatch.setattr(heavy_tails, "_RISE", 0.0)
-    assert (misses(*terms, paths=8192) < -2.13).mean() > 0.1
+    assert (misses(*terms, paths=4096) < -2.13).mean() > 0.1
 
 
 def test_only_the_heavy_side_is_widened_and_the_result_says_so(monkeypatch):

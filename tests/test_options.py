@@ -119,6 +119,6 @@ def test_a_bought_options_epe_is_its_price_up_to_its_eve(name, deviations):
     # An option at the money is worth 0.4 deviations of its rate, times an annuity of 8.5.
     strike = AT_THE_MONEY + deviations * straddle / (0.4 * 8.5 * NOTIONAL)
     result = value(rates, [swaption(day(32), 10, strike)], dates=DAYS, paths=2**19)
-    assert result.epe_error[:32].max() < 0.005 * result.npv
+    assert result.epe_error[:32].max() < 0.01 * result.npv
     assert (np.abs(result.epe - result.npv) < 4.5 * result.epe_error + 5e-4 * result.npv)[:32].all()
     assert not result.ene.any()

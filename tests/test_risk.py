@@ -248,7 +248,7 @@ def test_model_parameters_of_many_names_move_together():
         return mc.xva(moved, book, **options).netting_sets[name].cva
 
     for kind, factor, name, expected in (
-        ("mean_reversion", "CR:A", "A", cva("A", 0.01) - cva("A", 0.0)),
+        ("mean_reversion", "CR:A", "A", (cva("A", 0.01) - cva("A", -0.01)) / 2),
         ("volatility", "CR:B", "B", (cva("B", 0.2, 0.61) - cva("B", 0.2, 0.59)) / 2),
         (
             "correlation",

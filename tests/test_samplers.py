@@ -44,7 +44,7 @@ def test_steps_take_independent_normals(kind):
     normals = FactorNormals(tape, Sampler(kind, 5), 4, times, 1).draw(range(4))
     for block in range(400):
         tape.play(range(block, block + 1))
-        blocks.append(normals[:, :10].reshape(40, BLOCK).astype(float))
+        blocks.append(normals[:4, :10].reshape(40, BLOCK).astype(float))
     z = np.hstack(blocks)
     error = z.shape[1] ** -0.5
     assert np.abs(z.mean(axis=1)).max() < 4 * error

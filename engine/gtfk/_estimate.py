@@ -74,6 +74,9 @@ def estimate(
         return start | dict(zip(names, point.tolist(), strict=True))
 
     def terms(point: Floats) -> Floats:
+        if isinstance(family, type) and "a" in names:
+            # A series that runs away has no level b to estimate.
+            number("the mean reversion a", parameters(point)["a"], 0.0)
         return log_terms(checked_model(family(**parameters(point))), series, _TOLERANCE)
 
     best, peak, covariance = _maximise(terms, np.array([start[name] for name in names]), names)

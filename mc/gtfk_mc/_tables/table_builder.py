@@ -90,8 +90,9 @@ class TableBuilder:
         nodes, and so a sold option is never an asset.
         """
         splines = to_splines(np.maximum(values, 0.0))
-        # Today's row is read on a node, where its spline is exact as it stands.
-        splines = np.where(self.times[rows, None] > 0, np.maximum(splines, 0.0), splines)
+        # A state that has not moved is read on its node, where the spline is exact as it stands.
+        moved = (self.times[rows, None] > 0) & (self.rates.fitted.model._potential.sigma > 0)
+        splines = np.where(moved, np.maximum(splines, 0.0), splines)
         detail = values.shape[1] // self.rates.grid.size
         if detail > 1:
             for row, spline in zip(np.flatnonzero(rows).tolist(), scale * splines, strict=True):

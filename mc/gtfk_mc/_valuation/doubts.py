@@ -17,7 +17,8 @@ from gtfk_mc._valuation.summary import Valued
 _SLACK_DAYS = 31
 # A default that takes this share of a 99% margin's tail would raise that margin by 4%.
 _SHARE_OF_TAIL = 0.25
-_LEAST_IN_TAIL = 3
+# A handful of paths is plainly rough. A far quantile needs more than a user may think.
+_LEAST_IN_TAIL, _FAR_TAIL = 3, 0.02
 _ROUGH_ERRORS = 1.75
 # Up to this σ times a period's years, a compounded caplet is within 1%.
 _WIDEST_COMPOUNDING = 0.2
@@ -115,7 +116,7 @@ def warn_of_result(result: XvaResult) -> None:
 
 def _warn_of_thin_tail(result: XvaResult) -> None:
     tail = min(result.pfe_quantile, 1 - result.pfe_quantile)
-    if tail * result.paths < _LEAST_IN_TAIL and any(
+    if tail < min(_LEAST_IN_TAIL / result.paths, _FAR_TAIL) and any(
         part.pfe_error.any() for part in result.netting_sets.values()
     ):
         warn(

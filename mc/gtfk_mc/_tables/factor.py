@@ -163,15 +163,19 @@ class Factor:
             starts = self.grid.refined(detail)
             if detail not in self._steps_by_detail:
                 self._steps_by_detail[detail] = Steps(self.fitted.model, starts, self.fitted.noise)
-            step = self._steps_by_detail[detail](end - start, start)
-            landings = self._landings.get(
-                step, lambda: Landings.at(self.grid, self.start, starts.nodes + step.moves)
-            )
-            level, tilt = (float(each[0]) for each in self.linear_rates(np.array([start, end])))
-            weights = discounted(step.paths(0.0), level, tilt)
-            return Carry(landings, weights, self.refine(self.bond(start, end), detail))
+            return self.carry_from(starts, self._steps_by_detail[detail], start, end)
 
         return self._carries.get((start, end, detail), build)
+
+    def carry_from(self, starts: Grid, steps: Steps, start: float, end: float) -> Carry:
+        """The same from any grid inside its own, with the `steps` of that one."""
+        step, bonds = steps(end - start, start), self.bond(start, end)
+        landings = self._landings.get(
+            step, lambda: Landings.at(self.grid, self.start, starts.nodes + step.moves)
+        )
+        level, tilt = (float(each[0]) for each in self.linear_rates(np.array([start, end])))
+        bonds = bonds if starts == self.grid else self.grid.read(bonds, starts.nodes)
+        return Carry(landings, discounted(step.paths(0.0), level, tilt), bonds)
 
     def linear_rates(self, edges: Floats) -> tuple[Floats, Floats]:
         """Between edges, the λ(1 + tilt·s) with the mean and first moment of the fit's λ(t)."""

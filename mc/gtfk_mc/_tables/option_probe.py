@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from gtfk._chain import forward
-from gtfk._grid import deviation_after
+from gtfk._grid import Grid, deviation_after
+from gtfk._steps import Steps
 from gtfk_mc._tables.factor import Factor
 from gtfk_mc._tables.splines import to_splines
 
@@ -30,18 +31,14 @@ def option_errors(rates: Factor) -> dict[str, float]:
     }
 
 
-def _usual_value(rates: Factor, start: float, end: float) -> float:
-    least = _LEAST_NOISE_SHARE * deviation_after(rates.fitted.model, end - start)
-    return max(rates.deviation(start, end), least) / math.sqrt(2 * math.pi)
-
-
 def _price_error(rates: Factor, node: int) -> float:
     """By Edgeworth's series, E max(x − mean, 0) = √(variance/2π) (1 − kurtosis/24 + skew²/24)."""
     expiry, prices = float(rates.nodes[node]), np.zeros(rates.grid.size)
     prices[rates.start] = 1.0
     prices = forward(rates.fit.chain, 0, rates.first_substep[node], prices)
     gains = rates.grid.nodes - prices @ rates.grid.nodes / prices.sum()
-    usual = _usual_value(rates, 0.0, expiry)
+    least = _LEAST_NOISE_SHARE * deviation_after(rates.fitted.model, expiry)
+    usual = max(rates.deviation(0.0, expiry), least) / math.sqrt(2 * math.pi)
     variance, third, fourth = (prices @ gains**power / prices.sum() for power in (2, 3, 4))
     right = math.sqrt(max(variance, 0.0) / (2 * math.pi))
     if right > 0.5 * usual:
@@ -58,10 +55,16 @@ def _eve_error(rates: Factor, expiry: float) -> float:
     """Half-way between the nodes of its spline, against Bachelier's formula."""
     eve, gains = max(expiry - _DAY, 0.0), rates.grid.nodes - rates.fitted.x0
     deviation = max(rates.deviation(eve, expiry), 1e-100)
-    carry = rates.carry(eve, expiry, detail := rates.detail_for(deviation))
+    # A few nodes around the strike say it all.
+    spacing = rates.grid.spacing / rates.detail_for(deviation)
+    starts = Grid(rates.fitted.x0 - 16 * spacing, spacing, 32)
+    steps = Steps(rates.fitted.model, starts, rates.fitted.noise)
+    carry = rates.carry_from(starts, steps, eve, expiry)
     functions = carry.back_positive(gains), carry.back(gains), carry.back(np.ones(gains.size))
-    near = to_splines(np.array(functions))[:, detail * rates.start - 6 :][:, :13]
+    near = to_splines(np.array(functions))[:, 10:23]
     found, means, bonds = (near[:, :-3] + 23 * (near[:, 1:-2] + near[:, 2:-1]) + near[:, 3:]) / 48
     z = np.clip(means / bonds / deviation, -30, 30)
     right = means * ndtr(z) + bonds * deviation * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    return float(np.abs(found - right).max()) / _usual_value(rates, eve, expiry)
+    # A day's value at the highest σ sets the scale, as a quieter day's is too small to matter.
+    usual = deviation_after(rates.fitted.model, _DAY) / math.sqrt(2 * math.pi)
+    return float(np.abs(found - right).max()) / usual

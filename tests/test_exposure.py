@@ -305,3 +305,10 @@ def test_a_known_receivable_has_its_cva_without_mean_reversion(rates, theirs):
     right = 0.6e6 * CURVE.value(30.0) * (1 - HAZARDS.value(last))
     assert 0 < result.cva_error < 0.005 * right
     assert result.cva == pytest.approx(right, abs=4 * result.cva_error + 1e-3 * right)
+
+
+def test_a_coupon_keeps_its_rate_until_a_lagged_payment():
+    lagged = swap(start=day(365), end=day(730), float_months=12, payment_lag=2)
+    epe = value(market(HULL_WHITE), [lagged], dates=[day(729), day(730), day(731), day(732)]).epe
+    assert epe[1] > 1.2 * epe[0]
+    assert epe[2:] == pytest.approx([epe[1], epe[1], 0], rel=1e-3)

@@ -256,8 +256,7 @@ def _term_flows(
     stakes = p.notional * market._discounts(style.currency, p.paid)
     stakes *= struck / growth if style.kind == "fra" else growth
     currency, curve = _currency(p, style, market), _curve(p, observed, market)
-    settled = np.minimum(p.paid, p.end)
-    coupons = Coupons(p.leg, currency, fixing, p.start, p.end, settled, stakes, p.paid, curve)
+    coupons = Coupons(p.leg, currency, fixing, p.start, p.end, p.paid, stakes, p.paid, curve)
     if style.kind in _LINEAR_IN_INDEX:
         amounts = growth + struck - 2 if style.kind == "floating" else 1 - struck / growth
         payments = _payments(p, p.notional * amounts, style, market)

@@ -27,6 +27,10 @@ class HullWhite:
     def deviation(self, start, end):
         return np.sqrt(self._variance(lambda t: np.exp(-self.a * (end - t)), start, end))
 
+    def discount_deviation(self, end):
+        """That of the logarithm of a path's discount."""
+        return np.sqrt(self._variance(lambda t: self.duration(end - t), 0, end))
+
     def bond_option(self, expiry, times, amounts):
         """The right to the `amounts`, whose signs change once. Jamshidian's formula."""
         values = amounts * self.curve.value(times)

@@ -307,8 +307,25 @@ def test_a_known_receivable_has_its_cva_without_mean_reversion(rates, theirs):
     assert result.cva == pytest.approx(right, abs=4 * result.cva_error + 1e-3 * right)
 
 
-def test_a_coupon_keeps_its_rate_until_a_lagged_payment():
-    lagged = swap(start=day(365), end=day(730), float_months=12, payment_lag=2)
+@pytest.mark.parametrize("overnight", [False, True])
+def test_a_coupon_keeps_its_rate_until_a_lagged_payment(overnight):
+    lagged = swap(start=day(365), end=day(730), float_months=12, payment_lag=2, overnight=overnight)
     epe = value(market(HULL_WHITE), [lagged], dates=[day(729), day(730), day(731), day(732)]).epe
     assert epe[1] > 1.2 * epe[0]
     assert epe[2:] == pytest.approx([epe[1], epe[1], 0], rel=1e-3)
+
+
+def test_paths_reprice_the_curve_under_garch_with_no_reversion_and_a_stepped_volatility():
+    rates = FittedModel.garch(CURVE, 0.0, gtfk.Piecewise([2, 3], [0.3, 0.2]))
+    result = value(market(rates), [mc.Cashflow(id="C", amount=1e6, date=day(7000))])
+    assert result.epe[:-1] == pytest.approx(result.npv, rel=5e-3)
+
+
+def test_a_cds_is_fully_margined_today_and_its_table_has_its_price():
+    names = market(Curve.flat(0.03), references={"R": mc.Credit(Curve.flat(0.18), 0.4)})
+    cds = mc.Cds(id="C", reference="R", protection="bought", notional=1e7, spread=0.05, end="5Y")
+    margined = value(names, [cds], mc.Csa(mpor_days=0))
+    assert margined.epe[0] == margined.ene[0] == 0
+    # The value that paths read today, from a call that the opening balance does not hide.
+    read = value(names, [cds], mc.Csa(mpor_days=0, opening_balance=0.0)).collateral[0]
+    assert read == pytest.approx(margined.npv, abs=100)

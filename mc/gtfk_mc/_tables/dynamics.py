@@ -83,7 +83,9 @@ def dynamics(factor: Factor, steps: int, states: slice = EVERY_NODE) -> Dynamics
         _fit_decay(weights, law.weights, law.landings, bonds, least, own_cubics)
         if p.is_gaussian:
             spread = step.potential.sigma * math.sqrt(duration(-2 * p.m1, length))
-            own_linear[:3] = p.m0 * duration(-p.m1, length), math.exp(p.m1 * length), spread
+            # The drift of ln Y under GARCH depends on the volatility in force.
+            drift = step.potential.m0 * duration(-p.m1, length)
+            own_linear[:3] = drift, math.exp(p.m1 * length), spread
         else:
             own_linear[1], own_cubics[4:] = 1.0, law.moves
 

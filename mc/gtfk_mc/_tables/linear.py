@@ -72,13 +72,13 @@ class LinearFlows:
         self.payments = _netted(today, payments.value, payments.day)
         days = coupons.fixing, coupons.start, coupons.end, coupons.paid
         self.coupons = _netted(today, coupons.stake, *days, keep=coupons.fixing > today)
-        self.accounts = _netted(today, accounts.stake, accounts.start, accounts.end)
+        self.accounts = _netted(today, accounts.stake, accounts.start, accounts.end, accounts.due)
         self.uses: list[Tabulation] = []
 
         # A bond is part of the value until its `expiry`, and enters the sweep at the node before.
         values, (times,), _ = self.payments
         stakes, (fixings, starts, ends, paid), _ = self.coupons
-        deposits, (opened, closed), _ = self.accounts
+        deposits, (opened, closed, _), _ = self.accounts
         unfixed = np.minimum(np.nextafter(fixings, np.inf), paid)
         self.maturities = np.concatenate((times, starts, ends, opened, closed))
         self.amounts = np.concatenate((values, stakes, -stakes, deposits, -deposits))
@@ -138,11 +138,9 @@ class LinearFlows:
         self.uses.append(
             use := Tabulation(scale, gate, rows, self._add_running(builder, rows, scale, gate), [])
         )
-        stakes, (opened, closed), _ = self.accounts
+        stakes, (opened, closed, paid), _ = self.accounts
         for since, direction in ((opened, scale), (closed, -scale)) if stakes.size else ():
-            account, row = np.nonzero(
-                rows & (since[:, None] <= times) & (closed[:, None] > cutoffs)
-            )
+            account, row = np.nonzero(rows & (since[:, None] <= times) & (paid[:, None] > cutoffs))
             links = builder.add_accounts(row, since[account], direction * stakes[account], gate)
             use.accounts.append((account, direction, links))
 

@@ -89,7 +89,12 @@ class Protection(NamedTuple):
         # By row and period: what a default in the rest of the period is worth, and its premium.
         since = np.clip(t, np.append(0.0, ends[:-1]), ends)
         middle = 0.5 * (since + ends)
-        on_default = (loss - self.spread * (middle - opened) * 365 / 360) * discount.value(middle)
+        # Two Gauss points, weighted by today's density of default. The standard model counts the
+        # accrued premium from a day and a half before the period.
+        points = middle + np.multiply.outer([-1, 1], ends - since) / 12**0.5
+        payouts = loss - self.spread * ((points - opened) * 365 + 1.5) / 360
+        chances = np.maximum(survival.value(points), 1e-300)
+        on_default = np.average(payouts * discount.value(points), axis=0, weights=chances)
         premium = (
             self.spread
             * contract.accruals

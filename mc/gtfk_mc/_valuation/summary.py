@@ -16,6 +16,7 @@ from gtfk_mc._market.market import Market
 from gtfk_mc._results.adjustments import Adjustments, Change
 from gtfk_mc._results.valuation import NettingSetResult, XvaResult
 from gtfk_mc._simulation.batch import Outcome
+from gtfk_mc._simulation.collateral import Margining
 from gtfk_mc._simulation.exposure import BALANCE, DEBTS, GAINS, POSTED, RECEIVED
 from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._valuation.estimates import NAMES, estimates, group_sizes, standard_errors, with_fva
@@ -113,6 +114,11 @@ class Valued:
         csa, held = resolved.csa, means[BALANCE, 0]
         if csa and csa.opening_balance is not None:
             held = csa.opening_balance + csa._held_apart
+        elif csa and abs(held - csa._held_apart) > 1e-9 * abs(held):
+            # The paths called on the tables' value, which is not quite today's exact one.
+            terms = Margining.of(csa, days)
+            called = max(npv - terms.their_threshold, 0.0) - max(-npv - terms.our_threshold, 0.0)
+            held = means[BALANCE, 0] = called + csa._held_apart
         means[GAINS, 0] = pfe[0] = max(0.0, npv - held - means[RECEIVED, 0])
         means[DEBTS, 0] = max(0.0, held - npv - means[POSTED, 0])
         errors = np.zeros((2, days.size))

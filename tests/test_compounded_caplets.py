@@ -80,16 +80,25 @@ def test_the_price_against_short_steps(build, months, sigma, far):
         pairs = NOTIONAL * own.reshape(2, -1).mean(axis=0)
         book = mc.NettingSet("set", "A", [strip(1, day(45), strike, 1, months)])
         result, error = mc.xva(market(model), book, paths=256), pairs.std() / np.sqrt(paths)
-        assert not result.warnings
         assert error < 0.005 * result.npv
         assert result.npv == pytest.approx(pairs.mean(), abs=3 * error + 0.003 * result.npv)
 
 
-def test_a_long_period_at_a_high_volatility_gets_a_warning():
-    book = mc.NettingSet("set", "A", [strip(1, day(45), 0.03, 1, 12)])
-    assert not mc.xva(market(MODELS["hull_white"]), book, paths=256).warnings
-    (warning,) = mc.xva(market(MODELS["black_karasinski"]), book, paths=256).warnings
-    assert warning.startswith("trade Cap compounds over periods that are long")
+@pytest.mark.parametrize(
+    ("name", "months", "end", "warned"),
+    [
+        ("black_karasinski", 3, "3M", True),
+        ("black_karasinski", 12, "3Y", True),
+        ("black_karasinski", 3, "1Y", False),
+        ("hull_white", 3, "3M", False),
+    ],
+)
+def test_a_few_periods_alone_get_a_warning_under_a_positive_model(name, months, end, warned):
+    trade = dataclasses.replace(strip(1, day(2), 0.03, 1, months), end=end)
+    result = mc.xva(market(MODELS[name]), mc.NettingSet("set", "A", [trade]), paths=256)
+    assert [each[:36] for each in result.warnings] == [
+        "trade Cap has few compounded periods"
+    ] * warned
 
 
 @pytest.mark.parametrize(("name", "months"), [("hull_white", 12), *((name, 3) for name in MODELS)])
@@ -103,6 +112,14 @@ def test_the_epe_of_a_lone_caplet_is_its_price_until_it_pays(name, months, dates
     assert (np.abs(result.epe - result.npv) < 4 * result.epe_error + 0.003 * result.npv)[live].all()
     assert not result.epe[~live].any()
     assert not result.ene.any()
+
+
+@pytest.mark.parametrize(("side", "strike"), [(1, 0.1), (-1, 0.055)])
+def test_so_is_that_of_a_far_caplet_under_hull_white(side, strike):
+    rates = market(gtfk.FittedModel.hull_white(gtfk.Curve.flat(0.077), 0.01, 0.03))
+    result = value(rates, [strip(side, day(0), strike, 1, 12)], dates="1M", paths=2**18)
+    gaps = np.abs(result.epe - result.npv)[:-1]
+    assert (gaps < 4 * result.epe_error[:-1] + 0.003 * result.npv).all()
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -72,6 +72,31 @@ def test_a_swaption_keeps_its_price_where_the_volatility_steps(values, days):
     assert_price(result.npv, model.swaption(times, strike, 1))
 
 
+@pytest.mark.parametrize(
+    ("a", "values", "days"),
+    [
+        (0.1, [2e-4, 0.003, 0.01], 200),
+        (1.0, [2e-4, 0.003, 0.01], 200),
+        (-0.05, [2e-4, 2e-4, 0.01], 700),
+        (0.03, [2e-4, 0.01, 0.03], 380),
+        (0.5, [0.02, 0.02, 5e-4], 3650),
+    ],
+)
+@pytest.mark.parametrize("deviations", [0.0, 1.5])
+def test_an_option_in_a_spell_far_quieter_than_the_rest(a, values, days, deviations):
+    model, start = HullWhite(CURVE, a, gtfk.Piecewise([1, 2, 3], values)), early_in_month(days)
+    times = anniversaries(start, 5)
+    shift = deviations * model.deviation(0, times[0]) * model.duration(5) / 5
+    strike = par_rate(CURVE, times) + shift
+    book = mc.NettingSet("set", "A", [swaption(start, 5, strike)])
+    result = mc.xva(market(model.fitted), book, paths=2**15)
+    assert not result.warnings
+    assert_price(result.npv, model.swaption(times, strike, 1))
+    part = result.netting_sets["set"]
+    live = np.array(part.dates) < start
+    assert (np.abs(part.epe - part.npv) < 4.5 * part.epe_error + 2e-3 * part.npv)[live].all()
+
+
 @pytest.mark.parametrize(("a", "sigma"), [(0.03, 0.01), (0.3, 0.002), (-0.05, 0.006)])
 @pytest.mark.parametrize("gap", [365, 30, 7, 1])
 def test_a_bermudan_has_the_price_of_a_dense_quadrature(a, sigma, gap):

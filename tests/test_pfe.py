@@ -40,3 +40,14 @@ def test_a_pfe_beyond_the_paths_is_flagged():
     assert not mc.xva(RATES, book, paths=4096, pfe_quantile=0.999).warnings
     (warning,) = mc.xva(RATES, book, paths=4096, pfe_quantile=0.9999).warnings
     assert "use 30,000 paths or more" in warning
+
+
+def test_a_foreign_flow_keeps_its_value_and_its_pfe_where_base_rates_explode(tmp_path):
+    base = gtfk.FittedModel.black_karasinski(gtfk.Curve.flat(0.07), 0.02, 0.8)
+    world = market(base, foreign={"USD": CURVE}, fx={"USD": mc.Fx(0.9, 0.1)})
+    flow = mc.Cashflow(id="C", amount=1e6, date=day(11_000), currency="USD")
+    result = value(world, [flow], dates="1Y", pfe_quantile=0.6, cube=tmp_path)
+    assert result.epe[:-1] == pytest.approx(result.npv, rel=0.005)
+    values = np.load(tmp_path / "cube.npy")["exposure"][0]
+    low, high = np.quantile(values, [0.599, 0.601], axis=0, method="nearest")
+    assert ((0.995 * low <= result.pfe) & (result.pfe <= 1.005 * high))[:20].all()

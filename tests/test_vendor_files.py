@@ -117,6 +117,15 @@ def rewrite(path, *changes):
             archive.writestr(name, text)
 
 
+def test_a_second_sheet_of_trades_gets_a_warning(load, tmp_path, caplog):
+    workbook(tmp_path / "t.xlsx", sheet_of(), [["index", "date", "rate"]])
+    load(trades="t.xlsx")
+    assert "same columns" not in caplog.text
+    workbook(tmp_path / "t.xlsx", sheet_of(), sheet_of(id="T"))
+    assert ids(load(trades="t.xlsx")) == ["S"]
+    assert "but 'tab1' has the same columns" in caplog.text
+
+
 def test_workbooks_of_1904_with_notes_or_a_hash(load, tmp_path):
     path, plain = tmp_path / "t.xlsx", load().book
     for start in (45672 + 365 - 1462, datetime.date(2026, 1, 15)):

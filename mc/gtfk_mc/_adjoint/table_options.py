@@ -23,10 +23,12 @@ def pull_caplets(record: CapletRecord, table: TableSlopes, today: int) -> None:
     each, ones = np.arange(strikes.size), np.ones(strikes.size)
 
     to_swept, builder = table.on_nodes(record.rows, 0, 1.0), table.builder
-    model.sweep(record.swept, to_swept, 0, rates.nodes_before(fixings[-1]).start)
+    nodes = [rates.nodes_before(fixing).start for fixing in fixings.tolist()]
+    model.sweep(record.swept, to_swept, 0, max(nodes))
     to_gains = np.zeros((each.size, *to_swept.shape[1:]))
-    for k, (fixing, stake) in enumerate(zip(fixings.tolist(), coupons.stake, strict=True)):
-        node = rates.nodes_before(fixing).start
+    for k, (fixing, node, stake) in enumerate(
+        zip(fixings.tolist(), nodes, coupons.stake, strict=True)
+    ):
         starts_of_steps = [(rates.nodes[node], 1, to_swept[node])] + [
             (time, detail, table.on_option(rows, 0, detail))
             for time, rows, detail in sharp_nodes(builder, fixing, builder.times < fixing)

@@ -6,7 +6,7 @@ from gtfk_mc._basics.warnings import warn
 from gtfk_mc._book.trade import NettingSet, Scheduled, Trade
 from gtfk_mc._market.index import BUILT_IN
 from gtfk_mc._market.index_names import are_related
-from gtfk_mc._market.index_table import LinkedIndex
+from gtfk_mc._market.index_table import IndexTable, LinkedIndex
 from gtfk_mc._market.market import Market
 
 
@@ -78,6 +78,7 @@ def _of_data(index: LinkedIndex, market: Market, spare_curves: list[str]) -> Ite
     if not index.curve:
         spare = table.in_currency(spare_curves, index.currency)
         near += [other for other, each in spare.items() if are_related(index.spelling, each)]
+        near += [other for other in spare if _may_be_a_ticker(index, other, table)]
     if near:
         yield (
             f"{name} has no projection curve, and takes the discount curve: if it is the index of "
@@ -89,3 +90,13 @@ def _of_data(index: LinkedIndex, market: Market, spare_curves: list[str]) -> Ite
         strange = not (index.conventions or index.spelling.generic or index.curve)
         for other in table.near_misses(index, market.fixings if strange else todays)[:1]:
             yield f"{name} has no fixings: if it is the index of those of {other}, spell them alike"
+
+
+def _may_be_a_ticker(index: LinkedIndex, curve: str, table: IndexTable) -> bool:
+    """Whether one of the two names means nothing here, and may be a vendor's for the other."""
+    own, other = index.spelling, table.spelling(curve)
+    if table.is_strange(curve):
+        return index.overnight and not other.tenor
+    if table.is_strange(index.name):
+        return bool(other.currency)
+    return own.family == other.family and own.tenor.endswith("D")

@@ -2,13 +2,14 @@
 
 import contextlib
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from gtfk._errors import InputError
 from gtfk_mc._basics.limits import ROWS
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._files.notation import Notation
-from gtfk_mc._files.table_layout import Header, Parsers, find_header
+from gtfk_mc._files.table_layout import Header, Parsers, column_name, find_header
 from gtfk_mc._files.text_file import read_text
 from gtfk_mc._files.workbook import Sheet, is_workbook, visible_sheets
 
@@ -44,6 +45,7 @@ def _table_sheet(
         for sheet in sheets:
             seen.append((sheet, header := find_header(path, sheet.text, parsers, by_tenor)))
             if len(seen) == 1 and header and header.is_sure:
+                _warn_of_twins(path, sheet, header, sheets, parsers, by_tenor)
                 return sheet, header
     tables = [(sheet, header) for sheet, header in seen if header and header.is_sure]
     tables = [each for each in tables if each[1].is_all_known] or tables
@@ -58,3 +60,24 @@ def _table_sheet(
             else f"nor does {' or '.join(others)}: move the right one to the front, and {remedy}"
         )
     )
+
+
+def _warn_of_twins(
+    path: Path,
+    first: Sheet,
+    header: Header,
+    others: Iterable[Sheet],
+    parsers: Parsers,
+    by_tenor: bool,
+) -> None:
+    """A later sheet with the same columns may hold more rows of the same table."""
+    # A later sheet that cannot be read is no reason to refuse the first.
+    with contextlib.suppress(InputError):
+        for sheet in others:
+            own = find_header(path, sheet.text, parsers, by_tenor)
+            if own and set(map(column_name, own.cells)) == set(map(column_name, header.cells)):
+                warn(
+                    f"{path}: only the sheet {first.name!r} is read, but {sheet.name!r} has the "
+                    "same columns: move its rows over if they belong, or else hide it"
+                )
+                return

@@ -162,6 +162,13 @@ class IndexTable:
             )
         return chosen, rivals
 
+    def is_strange(self, name: str) -> bool:
+        """Whether it is neither a known index's name nor one like EUR-6M."""
+        own = self.spelling(name)
+        return not (
+            own.generic or own.is_real or own.family in BUILT_IN or own.key in self._defined
+        )
+
     def in_currency(self, names: Iterable[str], currency: str) -> dict[str, Spelling]:
         """Those that state this currency, or none, or what may be a typo of it."""
         spellings = {name: self.spelling(name) for name in names}

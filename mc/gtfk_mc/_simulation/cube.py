@@ -42,6 +42,8 @@ class CubeRows(NamedTuple):
     number: int
     closing: Ints
 
+    # A foreign flow has no bound where base rates explode. Single precision then holds infinity.
+    @np.errstate(over="ignore")
     def write(self, first_path: int, values: Floats, at_risk: Floats, discounts: Floats) -> None:
         entries = np.zeros((values.shape[1], self.cube.shape[2]), _ENTRY)
         entries["value"][:, : len(values)] = values.T

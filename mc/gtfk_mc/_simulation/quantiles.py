@@ -34,6 +34,8 @@ _BINS = 2 * _SIDE + 1
 _POSITIVE, _ABOVE = _BINS, _BINS + 1
 COUNTS = _ABOVE + SCRAMBLINGS
 _PILOT_TAIL, _LEAST_PILOT_BLOCKS = 20, 2
+# The bins reach eight times as far as the pilot's spread around the quantile.
+_UNITS_A_SPREAD = 512
 _FARTHEST = 2.0**_OCTAVES - 1.5
 # Taking this from a float's bits counts its bins above 1, rounding up.
 _JUST_UNDER_ONE = (127 << 23) - (1 << (23 - _BITS)) + 1
@@ -51,21 +53,23 @@ class Pilot:
         self.blocks = range(max(math.ceil(wanted / BLOCK), _LEAST_PILOT_BLOCKS))
         size = len(self.blocks) * BLOCK
         rank = min(int(quantile * size), size - 1)
-        self._side, self._count = (1.0, rank + 1) if quantile < 0.5 else (-1.0, size - rank)
-        self._tail, self._farthest = np.empty((rows, 0)), np.full(rows, -np.inf)
+        self._side, count = (1.0, rank) if quantile < 0.5 else (-1.0, size - 1 - rank)
+        # Counted from the tail's end: the quantile, and two values that lie around its true one.
+        reach = math.ceil(4 * math.sqrt(count + 1))
+        self._ranks = [max(count - reach, count // 6), count, count + reach]
+        self._tail = np.empty((rows, 0))
 
     def add(self, values: Floats) -> None:
         """A block's values, by [row, path]."""
-        tail = np.hstack((self._tail, self._side * values))
-        self._farthest = np.maximum(self._farthest, tail.max(axis=1))
-        if tail.shape[1] >= self._count:
-            tail.partition(self._count - 1, axis=1)
-        self._tail = tail[:, : self._count]
+        self._tail = np.sort(np.hstack((self._tail, self._side * values)))[:, : self._ranks[-1] + 1]
 
     def place(self, bins: "Bins") -> None:
-        bins.centres[:] = self._side * self._tail[:, -1]
-        spread = (self._farthest - self._tail.min(axis=1)) / 50
-        bins.units[:] = np.maximum(spread, 1e-12 * np.abs(bins.centres) + 1e-30)
+        """The extremes set no scale, as a lognormal value's may be any number of times larger."""
+        outer, centres, inner = self._tail[:, self._ranks].T
+        bins.centres[:] = self._side * centres
+        bins.units[:] = np.maximum(
+            (inner - outer) / _UNITS_A_SPREAD, 1e-12 * np.abs(centres) + 1e-30
+        )
 
 
 class Bins(NamedTuple):

@@ -52,17 +52,17 @@ class Caplets(NamedTuple):
         gains -= rates.bonds(fixings, ends, self.strikes, each, each.size)
 
         swept = np.zeros((rates.nodes.size, rates.grid.size))
-        for fixing, stake, gain in zip(
-            fixings.tolist(), coupons.stake, self.side * gains, strict=True
+        nodes = [rates.nodes_before(fixing).start for fixing in fixings.tolist()]
+        for fixing, node, stake, gain in zip(
+            fixings.tolist(), nodes, coupons.stake, self.side * gains, strict=True
         ):
-            node = rates.nodes_before(fixing).start
             swept[node] += abs(stake) * rates.carry(rates.nodes[node], fixing).back_positive(gain)
             for time, rows, detail in sharp_nodes(table, fixing, table.times < fixing):
                 table.add_option(
                     rows, rates.carry(time, fixing, detail).back_positive(gain)[None], stake
                 )
-        rates.sweep(swept, 0, node)
-        rows, sign = table.rows.nodes <= node, float(np.sign(coupons.stake.sum()))
+        rates.sweep(swept, 0, max(nodes))
+        rows, sign = table.rows.nodes <= max(nodes), float(np.sign(coupons.stake.sum()))
         table.add_option(rows, swept[table.rows.nodes[rows]], sign)
 
         payoffs = surprises(rates, fixings, starts, ends, np.ones(each.size), each, each.size)

@@ -114,7 +114,7 @@ class CompoundedCaplets(NamedTuple):
         self, builder: "PositionBuilder", laws: list[CompoundedRate], spreads: list[Spread]
     ) -> None:
         """Caplets that are on no row together take turns in one table of gains."""
-        table, ends = builder.table(self.currency), self.periods(builder.today)[1]
+        table, (starts, ends) = builder.table(self.currency), self.periods(builder.today)
         rates, accounts, paid = (
             table.rates,
             self.accounts,
@@ -149,7 +149,9 @@ class CompoundedCaplets(NamedTuple):
             scales = abs(accounts.stake[k]) * bonds / rates.fitted.curve.value(times)
             terms[0, rows] = self._sign
             terms[1, rows] = scales * spread.deviation * shares
-            terms[2, rows] = self.side * spread.skew * shares
+            # The swaplet is the growth's excess times a bond, which falls as the growth rises.
+            left = np.maximum(ends[k] - times, 0.0) / (ends[k] - starts[k])
+            terms[2, rows] = self.side * (spread.skew - 2 * spread.deviation * left) * shares
         for gains, _, terms in tables:
             builder.add_options(self.currency, gains, BlackTerms.of(*terms))
 

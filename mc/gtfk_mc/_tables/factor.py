@@ -30,6 +30,9 @@ SMOOTHING = 0.15
 _NODES_A_DEVIATION, _MOST_DETAIL = 2.0, 64
 # These bound the grid for options where σ steps down to nothing, or the drift dwarfs it.
 _LEAST_NOISE_SHARE, _MOST_NODES = 1 / 8, 1500
+# In nodes: the grid resolves a kink that is this wide, and any kink under a state's law this wide.
+_SMOOTH_KINK, _WIDE_LAW = 1.2, 12.0
+_LONGEST_CARRY = 3.0
 
 
 def as_model(source: Curve | FittedModel) -> FittedModel:
@@ -53,7 +56,7 @@ class Factor:
         fine: int = 0,
         detail: int = 1,
     ) -> None:
-        self._source, self._fine = source, fine
+        self._source, self._fine, self._asked_reach = source, fine, reach
         horizon = float(nodes[-1])
         self.fitted = fitted = source._fitting(horizon)
         self.nodes, self._reach, model = nodes, reach, fitted.model
@@ -67,6 +70,9 @@ class Factor:
         pillars = pillars_within(fitted, horizon)
         times = merged_times(nodes, pillars)
         longest = LONGEST_STEP * 4 * longest_step(model) / detail
+        if fine and fitted.noise and min(fitted.noise.values) < _LEAST_NOISE_SHARE:
+            back = max(time - nodes[self.nodes_before(time).start] for time in nodes[1:].tolist())
+            self._reach += back
         if reach:
             self._degree = 3 if not model._exact and model._potential.sigma > 0.45 else 2
             self._edges = subdivided(merged_times(_thinned(nodes), pillars), longest)
@@ -79,7 +85,7 @@ class Factor:
     def refined(self) -> "Factor":
         """With half the spacing in state and in time. Node k is its node 2k."""
         nodes = np.union1d(self.nodes, 0.5 * (self.nodes[1:] + self.nodes[:-1]))
-        return Factor(self._source, nodes, self._reach, self._fine, detail=2)
+        return Factor(self._source, nodes, self._asked_reach, self._fine, detail=2)
 
     @cached_property
     def surface(self) -> Surface:
@@ -130,11 +136,28 @@ class Factor:
             return np.ones(starts.size)
         return np.array(list(map(self.fitted.noise_share, starts.tolist(), ends.tolist())))
 
+    @cached_property
+    def still_until(self) -> float:
+        """The time up to which σ is 0."""
+        noise = self.fitted.noise or Piecewise([1.0], [1.0])
+        loud = np.flatnonzero(np.array(noise.values) * self.fitted.model._potential.sigma)
+        return [0.0, *noise.times][loud[0]] if loud.size else math.inf
+
     def nodes_before(self, expiry: float) -> range:
         """The nodes before an expiry, from the last one at which its kink has smoothed out."""
         smoothing = SMOOTHING / max(1.0, self.fitted.model._reversion / 3)
         first = max(int(np.searchsorted(self.nodes, expiry - smoothing, side="right")) - 1, 0)
+        if self.fitted.noise and self.deviation(0.0, expiry) < _WIDE_LAW * self.grid.spacing:
+            # The grid is made for a higher σ than that in force, so smoothing takes longer.
+            while first and not self._has_smoothed(float(self.nodes[first]), expiry):
+                first -= 1
         return range(first, int(np.searchsorted(self.nodes, expiry)))
+
+    def _has_smoothed(self, time: float, expiry: float) -> bool:
+        width = self.deviation(time, expiry) * math.exp(
+            self.fitted.model._reversion * (expiry - time)
+        )
+        return width >= _SMOOTH_KINK * self.grid.spacing or expiry - time >= _LONGEST_CARRY
 
     def deviation(self, start: float, end: float) -> float:
         """That of the state at `end`, given the state at `start`."""

@@ -91,7 +91,7 @@ class TableBuilder:
         """
         splines = to_splines(np.maximum(values, 0.0))
         # A state that has not moved is read on its node, where the spline is exact as it stands.
-        moved = (self.times[rows, None] > 0) & (self.rates.fitted.model._potential.sigma > 0)
+        moved = self.times[rows, None] > self.rates.still_until
         splines = np.where(moved, np.maximum(splines, 0.0), splines)
         detail = values.shape[1] // self.rates.grid.size
         if detail > 1:

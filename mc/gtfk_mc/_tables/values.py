@@ -205,7 +205,10 @@ def add_values(
 
 
 class Exchange(NamedTuple):
-    """The exchange rate is spot × its own noise × the foreign discount over the base one."""
+    """The exchange rate is spot × its own noise × the foreign discount over the base one.
+
+    Paths keep a discount above 0. A higher floor here would lose the foreign flows of those paths.
+    """
 
     nodes: Ints
     spot: float
@@ -217,7 +220,7 @@ class Exchange(NamedTuple):
 @inline
 def exchange_rate(fx: Exchange, row: int, i: int) -> Lanes:
     at = fx.nodes[row] * BLOCK + i
-    return fx.spot * load(fx.noise, at) * load(fx.foreign, at) / at_least(load(fx.base, at), 1e-100)
+    return fx.spot * load(fx.noise, at) * load(fx.foreign, at) / load(fx.base, at)
 
 
 @kernel

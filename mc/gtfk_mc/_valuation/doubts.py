@@ -1,5 +1,7 @@
 """Warnings about a run that is valued as defined, but may well not be what the user is after."""
 
+from typing import cast
+
 import numpy as np
 
 from gtfk._fitted import FittedModel
@@ -20,8 +22,8 @@ _SHARE_OF_TAIL = 0.25
 # A handful of paths is plainly rough. A far quantile needs more than a user may think.
 _LEAST_IN_TAIL, _FAR_TAIL = 3, 0.02
 _ROUGH_ERRORS = 1.75
-# Up to this σ times a period's years, a compounded caplet is within 1%.
-_WIDEST_COMPOUNDING = 0.2
+# So many compounded periods are within 1%; or more, where σ times a period's years is over this.
+_FEW_PERIODS, _WIDE_PERIOD = 2.2, 0.2
 
 
 def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
@@ -60,24 +62,29 @@ def warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
             )
 
 
-def warn_of_long_compounding(market: Market, sets: list[ResolvedSet]) -> None:
-    """Under a positive model, a compounded rate's law is matched to its skew and no further."""
+def warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
+    """Under a positive model, a compounded rate's law is matched to its skew and no further.
+
+    That shows in a caplet whose period has all but begun, unless later flows outweigh it.
+    """
+    today = day_of(market._today)
     for each in sets:
-        for number, claim in each.flows.claims:
-            if not isinstance(claim, CompoundedCaplets):
-                continue
+        strips = [x for x in each.flows.claims if isinstance(x[1], CompoundedCaplets)]
+        horizon = (each.flows.last_day - today) / 365 if strips else 0.0
+        for number, claim in strips:
             model = market.rates[market._currencies[claim.currency]]
-            starts, ends = claim.periods(day_of(market._today))
-            if isinstance(model, FittedModel) and model.model._positive and starts[0] < 1:
-                fitted, years = model._fitting(ends[0]), ends[0] - starts[0]
-                sigma = fitted.model._potential.sigma * fitted.noise_share(0.0, ends[0])
-                if sigma * years > _WIDEST_COMPOUNDING:
-                    warn(
-                        f"trade {each.trade_ids[number - each.first_trade]} compounds over periods "
-                        "that are long for this volatility: its first caplet or floorlet can be "
-                        "3% off if it is out of the money. Hull-White values it exactly"
-                    )
-                    return
+            if not (isinstance(model, FittedModel) and model.model._positive):
+                continue
+            starts, ends = cast(CompoundedCaplets, claim).periods(today)
+            fitted, years = model._fitting(ends[0]), (ends - starts).max()
+            sigma = fitted.model._potential.sigma * fitted.noise_share(0.0, ends[0])
+            if sigma and horizon < _FEW_PERIODS * years * max(sigma * years / _WIDE_PERIOD, 1.0):
+                warn(
+                    f"trade {each.trade_ids[number - each.first_trade]} has few compounded periods "
+                    "to come, whose law is approximate under a positive model: out of the money, "
+                    "its value can be 5% off and its exposure 15%. Hull-White values it exactly"
+                )
+                return
 
 
 def warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None:

@@ -30,7 +30,7 @@ def error_factors(
     harmless, factors = _HARMLESS[settings.sampler.kind], []
     # A side that gains from no rare path has a mean square near its squared mean.
     spreads = [
-        2 * np.log(np.sqrt(settings.paths * squares).sum() / sums.sum()) if sums.any() else 0.0
+        2 * np.log(np.sqrt(settings.paths * squares).sum() / sums.sum()) if squares.any() else 0.0
         for sums, squares in (profiles[:, side : side + 2].T for side in (GAINS, DEBTS))
     ]
     deviation = _largest_deviation(market, resolved) if max(spreads) > harmless else 0.0

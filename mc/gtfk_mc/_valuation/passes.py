@@ -13,7 +13,7 @@ from gtfk_mc._simulation.runner import Runner
 from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._valuation.doubts import (
     warn_of_dates,
-    warn_of_long_compounding,
+    warn_of_lone_compounding,
     warn_of_quanto_protection,
     warn_of_unmargined_defaults,
 )
@@ -39,7 +39,7 @@ class Passes:
         self.plan = Plan.of(market, sets, dates)
         warn_of_dates(self.plan.days, sets, isinstance(dates, str))
         warn_of_quanto_protection(market, sets)
-        warn_of_long_compounding(market, sets)
+        warn_of_lone_compounding(market, sets)
         warn_of_unmargined_defaults(market, sets)
         self._dates = [date_of(day) for day in self.plan.days[1:]]
         self.expect(len(sets))

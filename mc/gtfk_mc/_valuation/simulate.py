@@ -133,7 +133,7 @@ def simulate(
             part = slice(block * BLOCK, (block + 1) * BLOCK)
             for name, source in sources.items():
                 _copy_block(source, timeline.rows, filled[name], part, factors[name])
-            base = np.maximum(factors[market._rate_factor].discount[part], 1e-100)
+            base = factors[market._rate_factor].discount[part]
             for currency, fx in market.fx.items():
                 carry = factors[f"IR:{currency}"].discount[part] / base
                 noise = filled[f"FX:{currency}"][1, timeline.rows, : len(carry)]

@@ -60,12 +60,14 @@ def report_simulated_bonds() -> None:
             fitted, dates = build(CURVE, 0.1, sigma), [f"{years}Y" for years in range(1, 20)]
             paths = mc.simulate(market(fitted), dates, paths=4096, maturities=["20Y", "30Y"])
             table, own = gtfk.BondTable.from_fitted(fitted, 30.1, outside="clamp"), paths["IR:EUR"]
-            gaps = [
-                np.abs(own.bonds[:, row, k] - table.bond(t, (due - TODAY).days / 365, states)).max()
-                for row, (t, states) in enumerate(zip(paths.times, own.state.T, strict=True))
-                for k, due in enumerate(paths.maturities)
-            ]
+            inside, gaps = (own.state > table.states[0]) & (own.state < table.states[1]), []
+            for row, t in enumerate(paths.times):
+                states, bonds = own.state[inside[:, row], row], own.bonds[inside[:, row], row]
+                for found, due in zip(bonds.T, paths.maturities, strict=True):
+                    right = table.bond(t, (due - TODAY).days / 365, states)
+                    gaps.append(np.abs(found - right).max())
             print(f"bonds on paths, {build.__name__}, σ = {sigma}: largest error {max(gaps):.1e}")
+            print(f"  on the {inside.mean():.2%} of states that the table covers")
 
 
 def report_options() -> None:

@@ -18,6 +18,10 @@ import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from daily_paths import Setting
+from mc.exposure.test_initial_margin import MARGINED, mirrored, overnight_less_term, straddle
+from mc.measures.test_exposure import STAGGERED
+from mc.pricing.test_compounded_caplets import caplets, strip
+from mc.pricing.test_options import NOTIONAL, random_terms, swaption
 from support import (
     CURVE,
     TESTS,
@@ -30,10 +34,6 @@ from support import (
     swap,
     value,
 )
-from test_compounded_caplets import caplets, strip
-from test_exposure import STAGGERED
-from test_initial_margin import MARGINED, mirrored, overnight_less_term, straddle
-from test_options import NOTIONAL, random_terms, swaption
 
 
 def report_bonds() -> None:
@@ -210,7 +210,7 @@ def report_long_steps() -> None:
     )
     options = {"dates": [day(91 * k) for k in range(1, 13)], "paths": 2**21}
     long = value(world, STAGGERED, **options)
-    with mock.patch("gtfk_mc._tables.timeline.LONGEST_STEP", 0.011):
+    with mock.patch("gtfk_mc._model.timeline.LONGEST_STEP", 0.011):
         short = value(world, STAGGERED, **options)
     profile = np.abs(long.epe / short.epe - 1).max()
     print(f"long steps: CVA {long.cva / short.cva - 1:.2%}; worst EPE {profile:.2%}")

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import books
 import gtfk_mc as mc
-from gtfk_mc._book.resolve import checked_sets, resolve_sets
-from gtfk_mc._simulation.batch import Valuation
-from gtfk_mc._simulation.plan import Plan
-from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._engine.batch import Valuation
+from gtfk_mc._engine.plan import Plan
+from gtfk_mc._engine.settings import Settings
+from gtfk_mc._products.resolve import checked_sets, resolve_sets
 from run_case import peak_rss_mb
 
 PATHS, DATES, MOST_MEGABYTES = 10_000, books.dates(120), 8000

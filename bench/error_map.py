@@ -13,8 +13,9 @@ from functools import partial
 import numpy as np
 
 import gtfk
-from gtfk._grid import Grid, span
-from gtfk._steps import Steps
+from gtfk._models.reach import span
+from gtfk._steps.grid import Grid
+from gtfk._steps.step import Steps
 
 MODELS = {
     "Black-Karasinski": gtfk.BlackKarasinski(0.1, math.log(0.04), 0.85),

@@ -10,10 +10,10 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 import gtfk
-from gtfk._chain import backward_columns
-from gtfk._fit import fit
-from gtfk._grid import Grid
-from gtfk._steps import Steps
+from gtfk._lattice.fit import fit
+from gtfk._steps.chain import backward_columns
+from gtfk._steps.grid import Grid
+from gtfk._steps.step import Steps
 
 Array = np.ndarray
 QUARTERS, _HALF_STENCIL = 120, 6

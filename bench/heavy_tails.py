@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from test_heavy_tails import misses
+from mc.valuation.test_heavy_tails import misses
 
 SEEDS = 400
 MODELS = [

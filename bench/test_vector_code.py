@@ -9,9 +9,10 @@ import books
 import gtfk
 import gtfk_mc as mc
 from gtfk import _chain, _fit, _jit, _lookup, _step_weights
+from gtfk_mc._measures import exposure, quantiles
+from gtfk_mc._model import paths
+from gtfk_mc._pricing import values
 from gtfk_mc._sampling import brownian
-from gtfk_mc._simulation import exposure, quantiles
-from gtfk_mc._tables import paths, values
 
 KERNELS = [
     brownian.draw_bridged,

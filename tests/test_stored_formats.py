@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 
 import pytest
 
@@ -41,3 +42,12 @@ def test_run_file_result_and_risk_format_1():
         assert risk.xva.netting_sets[name].trade_npv == pytest.approx(part["trade_npv"], abs=100)
     stress = stored_risk["scenarios"]["stress"]
     assert risk.scenarios["stress"].npv == pytest.approx(stress["npv"], abs=500)
+
+
+def test_objects_that_the_first_release_pickled():
+    kept = pickle.loads((TESTS / "stored" / "objects_release1.pickle").read_bytes())
+    found = gtfk_mc.risk(kept["market"], kept["book"], kinds=["fx_spot"], paths=256, dates=["1Y"])
+    assert found.xva.cva == pytest.approx(kept["cva"], rel=0.01)
+    assert [row[:3] for row in found.sensitivities] == [row[:3] for row in kept["sensitivities"]]
+    exact = gtfk.bond(gtfk.Garch(0.1, 0.04, 0.3), 0.05, 0.25)
+    assert kept["table"].bond(0, 0.25, 0.05) == pytest.approx(exact, rel=1e-6)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._errors import InputError
-from gtfk._jit import Floats, Ints
+from gtfk_kernels import Floats, Ints
+from gtfk_kernels.errors import InputError
 
 METHODS = ("composed", "single", "pde")
 

@@ -1,13 +1,11 @@
 # The public names. Each loads on first use, so that `gtfk --help` does not wait for Numba.
-from ._book.csa import Csa as Csa
-from ._book.trade import NettingSet as NettingSet, Trade as Trade
 from ._calibration.calibrate import calibrate as calibrate
 from ._calibration.history import calibrate_to_history as calibrate_to_history
 from ._calibration.result import Calibration as Calibration, QuoteFit as QuoteFit
 from ._calibration.vol_quote import VolQuote as VolQuote
 from ._dates.calendars import add_business_days as add_business_days
 from ._dates.day_counts import year_fraction as year_fraction
-from ._files.run_file import Run as Run, load_run as load_run
+from ._io.run_file import Run as Run, load_run as load_run
 from ._market.bootstrap import RateQuote as RateQuote, bootstrap_curve as bootstrap_curve
 from ._market.cds_curve import (
     CdsUpfront as CdsUpfront,
@@ -22,19 +20,24 @@ from ._market.curves import (
 )
 from ._market.index import Index as Index
 from ._market.market import Credit as Credit, Funding as Funding, Fx as Fx, Market as Market
+from ._products.csa import Csa as Csa
+from ._products.trade import NettingSet as NettingSet, Trade as Trade
+from ._products.trades.bond import Bond as Bond
+from ._products.trades.cap import Cap as Cap, Floor as Floor
+from ._products.trades.cashflow import Cashflow as Cashflow, FxForward as FxForward
+from ._products.trades.default_swap import Cds as Cds
+from ._products.trades.fra import Fra as Fra
+from ._products.trades.swap import Swap as Swap
+from ._products.trades.swaption import Swaption as Swaption
+from ._products.trades.two_legs import (
+    BasisSwap as BasisSwap,
+    CrossCurrencySwap as CrossCurrencySwap,
+)
 from ._results.adjustments import Adjustments as Adjustments, Change as Change
 from ._results.checks import Check as Check
 from ._results.explanation import Explanation as Explanation
 from ._results.risk import RiskResult as RiskResult, Sensitivity as Sensitivity
 from ._results.valuation import NettingSetResult as NettingSetResult, XvaResult as XvaResult
 from ._risk.risk import risk as risk
-from ._trades.bond import Bond as Bond
-from ._trades.cap import Cap as Cap, Floor as Floor
-from ._trades.cashflow import Cashflow as Cashflow, FxForward as FxForward
-from ._trades.default_swap import Cds as Cds
-from ._trades.fra import Fra as Fra
-from ._trades.swap import Swap as Swap
-from ._trades.swaption import Swaption as Swaption
-from ._trades.two_legs import BasisSwap as BasisSwap, CrossCurrencySwap as CrossCurrencySwap
 from ._valuation.simulate import FactorPaths as FactorPaths, Paths as Paths, simulate as simulate
 from ._valuation.xva import incremental_xva as incremental_xva, xva as xva

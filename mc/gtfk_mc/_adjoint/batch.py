@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from gtfk._grid import deviation_after
-from gtfk._jit import Floats, Ints
+from gtfk._models.reach import deviation_after
+from gtfk_kernels import BLOCK, Floats, Ints
+from gtfk_kernels.splines import to_splines
 from gtfk_mc._adjoint.path_jumps import EXERCISE_WINDOW, WINDOW_YEARS
 from gtfk_mc._adjoint.path_tape import OURS, THEIRS, AdjointTape, PathTables
 from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes
@@ -20,20 +21,18 @@ from gtfk_mc._adjoint.table_options import (
 from gtfk_mc._adjoint.table_protection import pull_protection_tables
 from gtfk_mc._adjoint.table_slopes import TableSlopes
 from gtfk_mc._adjoint.tallies import MEASURES
+from gtfk_mc._engine.member import Member
+from gtfk_mc._engine.plan import Job
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import OWN, projection_name
-from gtfk_mc._sampling.normals import BLOCK
+from gtfk_mc._model.paths import Driver
+from gtfk_mc._pricing.caplets import CapletRecord
+from gtfk_mc._pricing.compounded_caplets import CompoundedRecord, RunningRecord
+from gtfk_mc._pricing.exercise import ExerciseRecord
+from gtfk_mc._pricing.linear import LinearFlows
+from gtfk_mc._pricing.position import PositionBuilder
+from gtfk_mc._pricing.table_builder import TableBuilder
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
-from gtfk_mc._simulation.member import Member
-from gtfk_mc._simulation.plan import Job
-from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._tables.caplets import CapletRecord
-from gtfk_mc._tables.compounded_caplets import CompoundedRecord, RunningRecord
-from gtfk_mc._tables.exercise import ExerciseRecord
-from gtfk_mc._tables.linear import LinearFlows
-from gtfk_mc._tables.paths import Driver
-from gtfk_mc._tables.position import PositionBuilder
-from gtfk_mc._tables.splines import Axis, to_splines
-from gtfk_mc._tables.table_builder import TableBuilder
 
 # By factor or projection: sums of the slopes to ℓ at each pillar, or to the logarithm of a spot.
 # They are indexed [pillar, measure, scrambling], and come before loss given default.
@@ -60,7 +59,7 @@ class Adjoint:
         finished = builders[0].finished
         self._holdings = [(each, finished[each.name]) for each in member.position.holdings]
         rates = {
-            name: (Axis.of(each.grid), to_splines(each.fitted.model._rate(each.grid.nodes)))
+            name: (each.grid.axis, to_splines(each.fitted.model._rate(each.grid.nodes)))
             for name, each in self._factors.items()
             if each.fitted.scaled
         }

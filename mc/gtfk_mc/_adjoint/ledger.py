@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk_kernels import BLOCK, Floats, Ints
+from gtfk_kernels.splines import Axis
 from gtfk_mc._adjoint.path_values import TableTallies
 from gtfk_mc._adjoint.tallies import MEASURES, Tallies
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._tables.position import Holding
-from gtfk_mc._tables.protection import RANK
-from gtfk_mc._tables.splines import Axis
-from gtfk_mc._tables.values import Reads
+from gtfk_mc._pricing.position import Holding
+from gtfk_mc._pricing.protection import RANK
+from gtfk_mc._pricing.values import Reads
 
 
 def function_places(reads: Reads) -> tuple[Ints, int]:

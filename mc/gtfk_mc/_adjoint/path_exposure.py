@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, splat, store
+from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline, kernel
+from gtfk_kernels.lanes import at_least, if_less, load, splat, store
+from gtfk_kernels.splines import Axis, place, read
 from gtfk_mc._adjoint.tallies import (
     Slopes,
     add_slopes,
@@ -18,9 +19,7 @@ from gtfk_mc._adjoint.tallies import (
     slopes_at,
     times,
 )
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._simulation.exposure import Weights, interval, survival_at
-from gtfk_mc._tables.splines import Axis, place, read
+from gtfk_mc._measures.exposure import Weights, interval, survival_at
 
 
 class Scores(NamedTuple):

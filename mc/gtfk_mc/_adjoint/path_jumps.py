@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._jit import Floats, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, floor, if_less, load, magnitude, splat, store
+from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline, kernel
+from gtfk_kernels.lanes import floor, if_less, load, magnitude, splat, store
+from gtfk_kernels.splines import place, read
 from gtfk_mc._adjoint.tallies import add_slopes, put_slopes, slopes_at, times
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._tables.splines import place, read
-from gtfk_mc._tables.values import ValueTable, event_states, settle_event
+from gtfk_mc._pricing.values import ValueTable, event_states, settle_event
 
 # A choice's rows: the decision, its lot, the number of decisions near, and the signed density.
 CHOICE_ROWS = 4

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, total
+from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline, kernel
+from gtfk_kernels.lanes import at_least, if_less, load, magnitude, total
 from gtfk_mc._adjoint.path_exposure import row_figures, row_terms
 from gtfk_mc._adjoint.tallies import (
     Slopes,
@@ -16,9 +16,8 @@ from gtfk_mc._adjoint.tallies import (
     slopes_at,
     times,
 )
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._simulation.collateral import Margining, carried_balance, is_moved, margin_target
-from gtfk_mc._simulation.exposure import Weights
+from gtfk_mc._exposure.collateral import Margining, carried_balance, is_moved, margin_target
+from gtfk_mc._measures.exposure import Weights
 
 # A gap counts as near the minimum transfer within this share of it.
 _WINDOW = 0.1

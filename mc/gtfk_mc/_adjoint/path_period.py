@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, at_least, if_less, load, magnitude, splat
+from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, inline, kernel
+from gtfk_kernels.lanes import at_least, if_less, load, magnitude, splat
+from gtfk_kernels.splines import place, read
 from gtfk_mc._adjoint.path_values import (
     Room,
     TableTallies,
@@ -27,9 +28,9 @@ from gtfk_mc._adjoint.tallies import (
     slopes_at,
     times,
 )
-from gtfk_mc._margin.inside import ACCOUNTS, ENTRIES, EVENTS, NODES, READS, STEEPNESS
-from gtfk_mc._margin.interest import stretch_count
-from gtfk_mc._margin.readers import (
+from gtfk_mc._exposure.margin.inside import ACCOUNTS, ENTRIES, EVENTS, NODES, READS, STEEPNESS
+from gtfk_mc._exposure.margin.interest import stretch_count
+from gtfk_mc._exposure.margin.readers import (
     InnerExchange,
     InnerProtection,
     InnerTable,
@@ -43,11 +44,9 @@ from gtfk_mc._margin.readers import (
     protection_places,
     settle_inner,
 )
-from gtfk_mc._margin.scenarios import Scenarios, batch_of
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._tables.black import BlackTerms
-from gtfk_mc._tables.splines import place, read
-from gtfk_mc._tables.values import event_states, settle_event, slot_of, spline_of
+from gtfk_mc._exposure.margin.scenarios import Scenarios, batch_of
+from gtfk_mc._pricing.black import BlackTerms
+from gtfk_mc._pricing.values import event_states, settle_event, slot_of, spline_of
 
 
 class RateScores(NamedTuple):

@@ -4,32 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk_kernels import BLOCK, Floats
+from gtfk_kernels.splines import Axis
 from gtfk_mc._adjoint.ledger import Ledger
 from gtfk_mc._adjoint.path_exposure import Scores, path_figures, pull_exposures, weigh_scores
-from gtfk_mc._adjoint.path_jumps import (
-    CHOICE_ROWS,
-    choose_exercises,
-    jump_slopes,
-    score_default,
-)
+from gtfk_mc._adjoint.path_jumps import CHOICE_ROWS, choose_exercises, jump_slopes, score_default
 from gtfk_mc._adjoint.path_margin import Calls, pull_calls
-from gtfk_mc._adjoint.path_values import (
-    pull_converted,
-    pull_options,
-    pull_protection,
-    pull_values,
-)
+from gtfk_mc._adjoint.path_values import pull_converted, pull_options, pull_protection, pull_values
 from gtfk_mc._adjoint.period_tape import PeriodTape
 from gtfk_mc._adjoint.tallies import MEASURES
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._simulation.block import Block, Variant
-from gtfk_mc._simulation.member import Exposure, Member
-from gtfk_mc._simulation.position_values import PositionValues
-from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._tables.lattice import Scene, Survival
-from gtfk_mc._tables.position import Holding
-from gtfk_mc._tables.splines import Axis
+from gtfk_mc._engine.member import Exposure, Member
+from gtfk_mc._engine.position_values import PositionValues
+from gtfk_mc._engine.settings import Settings
+from gtfk_mc._model.block import Block, Variant
+from gtfk_mc._model.cross_asset import Scene, Survival
+from gtfk_mc._pricing.position import Holding
 
 # The names of the two parties' factors here. No currency or reference has these.
 THEIRS, OURS = "counterparty", "own"

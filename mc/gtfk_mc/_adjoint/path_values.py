@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from gtfk._jit import Floats, Ints, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, at_least, if_less, load, magnitude, splat, store
+from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, inline, kernel
+from gtfk_kernels.lanes import at_least, if_less, load, magnitude, splat, store
+from gtfk_kernels.splines import place, read
 from gtfk_mc._adjoint.tallies import (
     Slopes,
     add_slopes,
@@ -17,11 +18,9 @@ from gtfk_mc._adjoint.tallies import (
     slopes_at,
     times,
 )
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._tables.black import BlackTerms, black
-from gtfk_mc._tables.protection import RANK, ProtectionTable
-from gtfk_mc._tables.splines import place, read
-from gtfk_mc._tables.values import (
+from gtfk_mc._pricing.black import BlackTerms, black
+from gtfk_mc._pricing.protection import RANK, ProtectionTable
+from gtfk_mc._pricing.values import (
     Exchange,
     Reads,
     ValueTable,

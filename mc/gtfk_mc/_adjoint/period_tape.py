@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk_kernels import Floats, Ints
 from gtfk_mc._adjoint.ledger import Ledger
 from gtfk_mc._adjoint.path_period import (
     RateScores,
@@ -15,12 +15,12 @@ from gtfk_mc._adjoint.path_period import (
 )
 from gtfk_mc._adjoint.path_values import Room, room_for
 from gtfk_mc._adjoint.tallies import MEASURES
-from gtfk_mc._margin.probes import Margins
-from gtfk_mc._margin.scenarios import Scenarios
-from gtfk_mc._simulation.block import Block
-from gtfk_mc._simulation.initial_margin import weighed_scenarios
-from gtfk_mc._simulation.member import Member
-from gtfk_mc._simulation.period_values import InnerHolding
+from gtfk_mc._engine.initial_margin import weighed_scenarios
+from gtfk_mc._engine.member import Member
+from gtfk_mc._engine.period_values import InnerHolding
+from gtfk_mc._exposure.margin.probes import Margins
+from gtfk_mc._exposure.margin.scenarios import Scenarios
+from gtfk_mc._model.block import Block
 
 
 class PeriodTape:

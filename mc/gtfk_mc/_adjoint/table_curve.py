@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gtfk._band import Band
-from gtfk._curve import Curve
-from gtfk._jit import Floats, Ints
+from gtfk import Curve
+from gtfk._steps.band import Band
+from gtfk_kernels import Floats, Ints
 from gtfk_mc._adjoint.table_kernels import dots, hedge_amounts, push, push_through_chain
-from gtfk_mc._tables.factor import Factor
-from gtfk_mc._tables.linear import surprises
+from gtfk_mc._model.factor import Factor
+from gtfk_mc._pricing.linear import surprises
 
 
 def summed(targets: Ints, sources: Ints, weights: Any, slopes: Floats, count: int) -> Floats:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gtfk._chain import Chain, backward, backward_columns, forward
-from gtfk._jit import Floats, Ints, inline, inline_owning, kernel
-from gtfk._lanes import WIDTH, item, load, splat, store
+from gtfk._steps.chain import Chain, backward, backward_columns, forward
+from gtfk_kernels import WIDTH, Floats, Ints, inline, inline_owning, kernel
+from gtfk_kernels.lanes import item, load, splat, store
 
 
 @inline

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk_kernels import Floats, Ints
 from gtfk_mc._adjoint.table_curve import summed
 from gtfk_mc._adjoint.table_slopes import TableSlopes
-from gtfk_mc._tables.flows import Accounts, Coupons
-from gtfk_mc._tables.linear import LinearFlows, Netted, Tabulation
+from gtfk_mc._pricing.linear import LinearFlows, Netted, Tabulation
+from gtfk_mc._products.flows import Accounts, Coupons
 
 
 class LinearPull:

@@ -5,15 +5,15 @@ A best choice does not change the value when it moves, so slopes pass where the 
 
 import numpy as np
 
-from gtfk._jit import Flags, Floats, Ints
+from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._adjoint.table_curve import summed
 from gtfk_mc._adjoint.table_kernels import dots
 from gtfk_mc._adjoint.table_linear import LinearPull, pull_growth
 from gtfk_mc._adjoint.table_slopes import TableSlopes
-from gtfk_mc._tables.caplets import CapletRecord
-from gtfk_mc._tables.compounded_caplets import CompoundedCaplets, CompoundedRecord, RunningRecord
-from gtfk_mc._tables.exercise import ExerciseRecord
-from gtfk_mc._tables.last_step import sharp_nodes
+from gtfk_mc._pricing.caplets import CapletRecord
+from gtfk_mc._pricing.compounded_caplets import CompoundedCaplets, CompoundedRecord, RunningRecord
+from gtfk_mc._pricing.exercise import ExerciseRecord
+from gtfk_mc._pricing.last_step import sharp_nodes
 
 
 def pull_caplets(record: CapletRecord, table: TableSlopes, today: int) -> None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 from gtfk_mc._adjoint.table_curve import ModelSlopes
 from gtfk_mc._adjoint.table_kernels import dots, to_node_slopes
-from gtfk_mc._tables.protection import RANK, ProtectionRecord
+from gtfk_mc._pricing.protection import RANK, ProtectionRecord
 
 
 def pull_protection_tables(

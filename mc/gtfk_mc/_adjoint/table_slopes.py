@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gtfk._jit import Flags, Floats
+from gtfk_kernels import Flags, Floats
 from gtfk_mc._adjoint.ledger import function_places
 from gtfk_mc._adjoint.table_curve import CurveSlopes, ModelSlopes, summed
 from gtfk_mc._adjoint.table_kernels import dots, to_node_slopes
-from gtfk_mc._tables.position import Holding
-from gtfk_mc._tables.table_builder import TableBuilder
+from gtfk_mc._pricing.position import Holding
+from gtfk_mc._pricing.table_builder import TableBuilder
 
 
 class TableSlopes:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._jit import Floats, inline
-from gtfk._lanes import WIDTH, Lanes, halves, item, load, splat, store, transposed
-from gtfk_mc._simulation.exposure import add_to
-from gtfk_mc._tables.splines import keep_place
+from gtfk_kernels import WIDTH, Floats, Lanes, inline
+from gtfk_kernels.lanes import halves, item, load, splat, store, transposed
+from gtfk_kernels.splines import keep_place
+from gtfk_mc._measures.exposure import add_to
 
 MEASURES = 3
 Slopes = tuple[Lanes, Lanes, Lanes]

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from gtfk._errors import InputError
+from gtfk import InputError
 
 _MOST_SHOWN = 100
 

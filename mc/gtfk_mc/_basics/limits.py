@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gtfk._errors import InputError
+from gtfk import InputError
 
 
 class Limit(NamedTuple):

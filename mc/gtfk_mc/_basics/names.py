@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from gtfk._errors import InputError
+from gtfk import InputError
 
 
 def nearest(name: object, known: Collection[str]) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from gtfk._errors import whole_number
+from gtfk_kernels import whole_number
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")

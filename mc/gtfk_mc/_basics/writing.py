@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from gtfk._atomic import drafts
-from gtfk._errors import InputError
+from gtfk import InputError
+from gtfk_kernels.atomic import drafts
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 
 
 class Strip(NamedTuple):

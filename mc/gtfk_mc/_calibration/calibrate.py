@@ -4,12 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gtfk._errors import AccuracyError, InputError, number
-from gtfk._jit import Floats
-from gtfk._piecewise import Piecewise
+from gtfk import AccuracyError, InputError, Piecewise
+from gtfk_kernels import Floats, number
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._basics.warnings import each_warning_once, warn
-from gtfk_mc._book.terms import flag
 from gtfk_mc._calibration.instruments import resolve_quote
 from gtfk_mc._calibration.model_family import Family
 from gtfk_mc._calibration.result import Calibration, QuoteFit, vol_text
@@ -18,6 +16,7 @@ from gtfk_mc._calibration.vol_quote import VolQuote
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.curves import QuoteError
 from gtfk_mc._market.market import Market
+from gtfk_mc._products.terms import flag
 
 _MOST_QUOTES = 2000
 # The error in a volatility, relative to the quote, that gets a warning.

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._errors import InputError
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats
-from gtfk._times import subdivided
+from gtfk import FittedModel, InputError
+from gtfk_kernels import Floats, subdivided
 from gtfk_mc._calibration.black import Strip
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.cds import standard_contract
 from gtfk_mc._market.market import Market, curve_of
-from gtfk_mc._tables.exercise import induction
-from gtfk_mc._tables.factor import LONGEST_STEP, Factor
+from gtfk_mc._model.factor import LONGEST_STEP, Factor
+from gtfk_mc._pricing.exercise import induction
 
 
 class ForwardCds(NamedTuple):

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gtfk._errors import AccuracyError, InputError, finite_array
-from gtfk._estimate import estimate
-from gtfk._models import BlackKarasinski, Garch, Vasicek
+from gtfk import AccuracyError, BlackKarasinski, Garch, InputError, Vasicek, estimate
+from gtfk_kernels import finite_array
 from gtfk_mc._calibration.forward_cds import ForwardCds, credit_factor
 from gtfk_mc._calibration.model_family import Family
 from gtfk_mc._calibration.result import Calibration, QuoteFit

@@ -9,11 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk._errors import InputError
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats
-from gtfk_mc._book.doubts import warn_of_indices
-from gtfk_mc._book.legs import annuities_and_forwards, variance_times
+from gtfk import FittedModel, InputError
+from gtfk_kernels import Floats
 from gtfk_mc._calibration.black import Strip
 from gtfk_mc._calibration.forward_cds import ForwardCds, option_prices
 from gtfk_mc._calibration.vol_quote import VolQuote
@@ -21,13 +18,15 @@ from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.days import DateLike, date_of, date_or_tenor, day_of, years_after
 from gtfk_mc._market.cds import standard_maturity
 from gtfk_mc._market.market import Market, curve_of
-from gtfk_mc._tables.flows import Flows, joined
-from gtfk_mc._tables.lattice import Lattice
-from gtfk_mc._tables.position import PositionBuilder
-from gtfk_mc._tables.table_builder import Rows
-from gtfk_mc._tables.timeline import Timeline
-from gtfk_mc._trades.cap import Cap, Floor
-from gtfk_mc._trades.swaption import Swaption
+from gtfk_mc._model.cross_asset import Lattice
+from gtfk_mc._model.timeline import Timeline
+from gtfk_mc._pricing.position import PositionBuilder
+from gtfk_mc._pricing.table_builder import Rows
+from gtfk_mc._products.doubts import warn_of_indices
+from gtfk_mc._products.flows import Flows, joined
+from gtfk_mc._products.legs import annuities_and_forwards, variance_times
+from gtfk_mc._products.trades.cap import Cap, Floor
+from gtfk_mc._products.trades.swaption import Swaption
 
 
 class Instrument(NamedTuple):

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError, number
-from gtfk._fitted import FittedModel
-from gtfk._piecewise import Piecewise
+from gtfk import Curve, FittedModel, InputError, Piecewise
+from gtfk_kernels import number
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._market.market import MODELS, Market, curve_of
 

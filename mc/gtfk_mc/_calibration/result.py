@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gtfk._fitted import FittedModel
+from gtfk import FittedModel
 
 
 class QuoteFit(NamedTuple):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
-from gtfk._jit import Floats
-from gtfk._piecewise import Piecewise
+from gtfk import Piecewise
+from gtfk_kernels import Floats
 from gtfk_mc._calibration.instruments import Instrument, model_prices
 from gtfk_mc._calibration.model_family import Family
 from gtfk_mc._market.market import Market

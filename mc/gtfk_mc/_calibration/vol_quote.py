@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from gtfk._errors import InputError, number, positive
+from gtfk import InputError
+from gtfk_kernels import number, positive
 from gtfk_mc._basics.names import Choices
-from gtfk_mc._book.left_out import INDEX_DAY_COUNT
-from gtfk_mc._book.terms import check_of
 from gtfk_mc._dates.days import DateLike
 from gtfk_mc._market.market import decimal_rate
+from gtfk_mc._products.left_out import INDEX_DAY_COUNT
+from gtfk_mc._products.terms import check_of
 
 QUOTE_TYPES = Choices("swaption", "cap", "cds_option")
 MEASURES = ("normal_vol", "lognormal_vol", "price")

@@ -28,7 +28,7 @@ def example(folder: Path, /) -> None:
     folder
         Where to write. A file there that differs from the example's is never overwritten.
     """
-    from gtfk._errors import InputError
+    from gtfk import InputError
     from gtfk_mc._basics.writing import write_all
 
     sources = importlib.resources.files("gtfk_mc").joinpath("_example").iterdir()
@@ -81,10 +81,10 @@ def xva(
     add
         A CSV file of proposed trades: print only what they would change.
     """
-    from gtfk._errors import InputError
+    from gtfk import InputError
     from gtfk_mc._basics.writing import check_writable
     from gtfk_mc._commands.terminal import print_views, progress_bar
-    from gtfk_mc._files.run_file import load_run
+    from gtfk_mc._io.run_file import load_run
     from gtfk_mc._results.views import adjustments_view
 
     run = load_run(run_file)
@@ -148,11 +148,11 @@ def risk(
     method
         bump values the book twice for each bucket, as a check on the adjoint.
     """
-    from gtfk._errors import InputError
+    from gtfk import InputError
     from gtfk_mc._basics.writing import check_writable
     from gtfk_mc._commands.terminal import progress_bar
-    from gtfk_mc._files.run_document import run_path
-    from gtfk_mc._files.run_file import read_run
+    from gtfk_mc._io.run_document import run_path
+    from gtfk_mc._io.run_file import read_run
 
     run = read_run(run_path(run_file), scenarios=True)
     if out is not None:
@@ -201,8 +201,8 @@ def check(run_file: Path, /) -> None:
     run_file
         A TOML run file.
     """
-    from gtfk_mc._files.run_document import run_path
-    from gtfk_mc._files.run_file import read_run
+    from gtfk_mc._io.run_document import run_path
+    from gtfk_mc._io.run_file import read_run
 
     book = read_run(run_path(run_file), schedules=True, scenarios=True).book
     trades = sum(len(each.trades) for each in book)

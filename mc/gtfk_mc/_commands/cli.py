@@ -25,7 +25,7 @@ for command in (example, xva, risk, check, curve, calibrate, bond, estimate, pap
 
 def _explanation(error: Exception) -> str | None:
     """What to tell the user, or None for a fault of ours, which deserves its traceback."""
-    from gtfk._errors import AccuracyError, InputError
+    from gtfk import AccuracyError, InputError
 
     if isinstance(error, InputError | AccuracyError):
         return str(error)

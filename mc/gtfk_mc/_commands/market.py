@@ -33,7 +33,7 @@ def curve(
     """
     from gtfk_mc._commands.terminal import print_curve
     from gtfk_mc._dates.days import date_of, day_of, to_date
-    from gtfk_mc._files.quote_file import read_rate_curve
+    from gtfk_mc._io.quote_file import read_rate_curve
 
     today = to_date("--asof", asof)
     built = read_rate_curve(file, today, notation(encoding, decimal, date_order), compounding)
@@ -98,10 +98,10 @@ def calibrate(
     as_json
         Print JSON instead of a table and the block.
     """
-    from gtfk._errors import InputError
+    from gtfk import InputError
     from gtfk_mc._basics.writing import check_writable, write_all
     from gtfk_mc._commands.terminal import print_calibration
-    from gtfk_mc._files.run_calibration import RunFactor
+    from gtfk_mc._io.run_calibration import RunFactor
 
     if history and (piecewise or grid or shift or weighting):
         raise InputError(

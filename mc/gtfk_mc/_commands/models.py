@@ -120,7 +120,7 @@ def estimate(
     import gtfk
     from gtfk_mc._commands.terminal import print_estimate
     from gtfk_mc._dates.days import to_date
-    from gtfk_mc._files.series_file import read_history
+    from gtfk_mc._io.series_file import read_history
 
     first, last = (
         to_date(*given) if given[1] else None for given in (("--start", start), ("--end", end))

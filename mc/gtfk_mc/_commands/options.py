@@ -42,6 +42,6 @@ Scheduler = Annotated[
 
 
 def notation(encoding: str | None, decimal: str | None, date_order: str | None) -> Any:
-    from gtfk_mc._files.notation import Notation
+    from gtfk_mc._io.notation import Notation
 
     return Notation(encoding, decimal, date_order, on_command_line=True)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gtfk
-from gtfk._single import log_diagonal
+from gtfk._pricing.single import log_diagonal
 from gtfk_mc._commands.paper_data import TABLES, PaperTable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")

@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-from gtfk._curve import Curve
+from gtfk import Curve
 from gtfk_mc._calibration.result import QuoteFit, vol_text
 from gtfk_mc._results.text import printable, show
 from gtfk_mc._results.views import View

@@ -6,8 +6,8 @@ import numbers
 
 import numpy as np
 
-from gtfk._errors import InputError
-from gtfk._jit import Flags, Ints
+from gtfk import InputError
+from gtfk_kernels import Flags, Ints
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._dates.days import DateLike, date_of, day_of, month_end, month_of, to_date
 

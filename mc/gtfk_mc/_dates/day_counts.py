@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtfk._jit import Flags, Floats, Ints
+from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._dates.days import DateLike, day_of, month_of, month_start, to_date
 

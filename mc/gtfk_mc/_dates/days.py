@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gtfk._errors import InputError
-from gtfk._jit import Floats, Ints
+from gtfk import InputError
+from gtfk_kernels import Floats, Ints
 
 DateLike: TypeAlias = datetime.date | np.datetime64 | str
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Ints
+from gtfk_kernels import Ints
 from gtfk_mc._basics.limits import PERIODS
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._dates.calendars import adjust, is_month_end

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError, whole_number
-from gtfk._jit import Floats, Ints
+from gtfk import Curve, InputError
+from gtfk_kernels import Floats, Ints, whole_number
 from gtfk_mc._basics.names import Choices, flag
 from gtfk_mc._dates.calendars import advance, calendar_name
 from gtfk_mc._dates.day_counts import DAY_COUNTS, fractions

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError
-from gtfk._jit import Floats, Ints
+from gtfk import Curve, InputError
+from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.days import (
     DateLike,

@@ -8,17 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError, finite_array, number
-from gtfk._jit import Floats
+from gtfk import Curve, InputError
+from gtfk_kernels import Floats, finite_array, number
 from gtfk_mc._dates.calendars import adjust
-from gtfk_mc._dates.days import (
-    DateLike,
-    date_of,
-    day_of,
-    to_date,
-    years_after,
-)
+from gtfk_mc._dates.days import DateLike, date_of, day_of, to_date, years_after
 from gtfk_mc._market.cds import Contract, standard_contract, standard_legs, standard_maturity
 from gtfk_mc._market.curves import (
     DatedCurve,

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError, number
-from gtfk._jit import Floats
+from gtfk import Curve, InputError
+from gtfk_kernels import Floats, number
 from gtfk_mc._basics.names import unknown
 
 Correlations = Mapping[tuple[str, str], float]

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError, finite_array
-from gtfk._jit import Flags, Floats, Ints
-from gtfk._piecewise import Piecewise
+from gtfk import Curve, InputError, Piecewise
+from gtfk_kernels import Flags, Floats, Ints, finite_array
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._dates.days import DateLike, date_of, date_or_tenor, day_of, to_date, years_after
 from gtfk_mc._market.quoted import Quoted

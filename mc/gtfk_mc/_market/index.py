@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from gtfk._errors import InputError, whole_number
+from gtfk import InputError
+from gtfk_kernels import whole_number
 from gtfk_mc._basics.names import flag, label
 from gtfk_mc._dates.calendars import calendar_name
 from gtfk_mc._dates.day_counts import DAY_COUNTS

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError
+from gtfk import Curve, InputError
 from gtfk_mc._basics.names import label
 from gtfk_mc._market.index import BUILT_IN, Index
 from gtfk_mc._market.index_names import OVERNIGHT, Spelling, is_like, may_be_same, spelling_of

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError, number, positive
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats, Ints
+from gtfk import Curve, FittedModel, InputError
+from gtfk_kernels import Floats, Ints, number, positive
 from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
 from gtfk_mc._basics.names import Choices, folded, label
 from gtfk_mc._basics.read_only import ReadOnly

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._jit import Floats
+from gtfk import Curve
+from gtfk_kernels import Floats
 
 
 class Gradients(NamedTuple):

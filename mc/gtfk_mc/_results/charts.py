@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 from gtfk_mc._results.figures import LINES, TITLES
 
 if TYPE_CHECKING:

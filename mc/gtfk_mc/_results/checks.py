@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 from gtfk_mc._results.views import Cell, Row, View
 
 CHECKS = {

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 from gtfk_mc._results.adjustments import Change, changes_sheet
 from gtfk_mc._results.base import Result, Sheet
 from gtfk_mc._results.checks import CHECKS, Check, checks_view, closeness, verdict

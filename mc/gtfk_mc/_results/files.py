@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gtfk._errors import InputError
+from gtfk import InputError
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._basics.writing import check_writable, csv_text, write_all
 

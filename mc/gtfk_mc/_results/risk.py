@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gtfk._errors import InputError
+from gtfk import InputError
 from gtfk_mc._basics.names import Choices, unknown
 from gtfk_mc._results.adjustments import Change, changes_sheet
 from gtfk_mc._results.base import Result, Sheet

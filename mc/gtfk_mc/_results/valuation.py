@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._results.adjustments import Adjustments
 from gtfk_mc._results.base import Sheet

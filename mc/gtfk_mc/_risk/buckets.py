@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 from gtfk_mc._adjoint.batch import SetSlopes
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._market.quoted import quotes_of

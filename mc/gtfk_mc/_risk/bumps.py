@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._errors import InputError
-from gtfk._jit import Floats
+from gtfk import InputError
+from gtfk_kernels import Floats
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._risk.buckets import Effects
 from gtfk_mc._risk.parameters import Key, Parameters

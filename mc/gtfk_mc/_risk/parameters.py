@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats
-from gtfk._models import Vasicek
+from gtfk import Curve, FittedModel, Vasicek
+from gtfk_kernels import Floats
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._market.quoted import quotes_of

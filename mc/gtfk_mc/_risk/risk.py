@@ -7,26 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._errors import AccuracyError, InputError
-from gtfk._jit import Floats
+from gtfk import AccuracyError, InputError
+from gtfk_kernels import BLOCK, Floats
 from gtfk_mc._adjoint.batch import Adjoint
 from gtfk_mc._basics.limits import MOST_PATHS
 from gtfk_mc._basics.names import Choices, flag
 from gtfk_mc._basics.warnings import kept_warnings
-from gtfk_mc._book.resolve import ResolvedSet, checked_sets, resolve_sets
-from gtfk_mc._book.trade import NettingSet
 from gtfk_mc._dates.days import DateLike
+from gtfk_mc._engine.batch import Outcome
+from gtfk_mc._engine.cluster import connected
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import OWN, Market
+from gtfk_mc._products.resolve import ResolvedSet, checked_sets, resolve_sets
+from gtfk_mc._products.trade import NettingSet
 from gtfk_mc._results.risk import KINDS, RiskResult, Sensitivity
 from gtfk_mc._risk.buckets import Buckets, Effects
 from gtfk_mc._risk.bumps import add_differences, rounds_of
 from gtfk_mc._risk.parameters import POINT, Key, Parameters, pair_name, parameters_of
 from gtfk_mc._risk.scenarios import Scenario, stressed
-from gtfk_mc._sampling.normals import BLOCK
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
-from gtfk_mc._simulation.batch import Outcome
-from gtfk_mc._simulation.cluster import connected
-from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._valuation.doubts import warn_of_result, warn_of_valuation
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.heavy_tails import widened

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._errors import InputError, number
+from gtfk import InputError
+from gtfk_kernels import number
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._dates.days import date_or_tenor
 from gtfk_mc._market.market import Market, projection_name

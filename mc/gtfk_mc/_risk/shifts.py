@@ -6,11 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk._errors import InputError
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats
-from gtfk._piecewise import Piecewise
+from gtfk import Curve, FittedModel, InputError, Piecewise
+from gtfk_kernels import Floats
 from gtfk_mc._market.market import Credit, Fx, Market, curves_of, projection_name
 from gtfk_mc._market.quoted import quotes_of
 from gtfk_mc._risk.parameters import Key, pair_name

@@ -1,1 +1,1 @@
-"""The normal numbers that drive paths, and the tape that replays kernel calls."""
+"""The normal numbers that drive paths."""

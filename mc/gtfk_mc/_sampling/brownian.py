@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints, kernel
-from gtfk._lanes import WIDTH, load, store
+from gtfk_kernels import WIDTH, Floats, Ints, kernel
+from gtfk_kernels.lanes import load, store
 from gtfk_mc._sampling.sobol import run_of, sobol_normals, stratified_normals
 
 # In years, and in the order in which they are drawn.

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints, kernel
+from gtfk_kernels import BLOCK, Floats, Ints, kernel
 from gtfk_mc._basics.names import Choices
+from gtfk_mc._operations.program import Tape
 from gtfk_mc._sampling.brownian import KNOTS, BrownianBridge, draw_bridged
 from gtfk_mc._sampling.pseudo import STEPS_PER_DRAW, draw_normals
 from gtfk_mc._sampling.sobol import (
@@ -16,9 +17,7 @@ from gtfk_mc._sampling.sobol import (
     scrambling_keys,
     stratified_normals,
 )
-from gtfk_mc._sampling.tape import Tape
 
-BLOCK = 256
 SAMPLERS = Choices("sobol", "pseudo")
 # Our own credit and the reference names share the last dimensions, so many each.
 _SPARE_DIMENSIONS, _SPARE_EACH = 64, 8

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from gtfk._elementary import from_whole, log
-from gtfk._jit import Ints, inline, kernel
-from gtfk._lanes import WIDTH, Lanes, count_from, from_bits, sqrt, store, to_bits, to_single
+from gtfk_kernels import WIDTH, Ints, Lanes, inline, kernel
+from gtfk_kernels.elementary import from_whole, log
+from gtfk_kernels.lanes import count_from, from_bits, sqrt, store, to_bits, to_single
 
 STEPS_PER_DRAW = 4
 _LOW = 0xFFFFFFFF

@@ -13,19 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._jit import Ints, inline, kernel
-from gtfk._lanes import (
-    WIDTH,
-    Lanes,
-    from_bits,
-    item,
-    load,
-    reversed_bits,
-    sqrt,
-    store,
-    to_bits,
-    to_single,
-)
+from gtfk_kernels import WIDTH, Ints, Lanes, inline, kernel
+from gtfk_kernels.lanes import from_bits, item, load, reversed_bits, sqrt, store, to_bits, to_single
 
 SCRAMBLINGS, DIMENSIONS, _BITS = 16, 256, 32
 _KEYS = 2

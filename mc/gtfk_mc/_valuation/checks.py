@@ -6,22 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats, Ints
+from gtfk import FittedModel
+from gtfk_kernels import BLOCK, Floats, Ints
+from gtfk_kernels.splines import to_splines
 from gtfk_mc._basics.threads import in_order
-from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._engine.plan import Plan
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import OWN, Market, curves_of
 from gtfk_mc._market.quoted import quotes_of
+from gtfk_mc._model.block import Block
+from gtfk_mc._model.cross_asset import Lattice
+from gtfk_mc._model.factor import Factor
+from gtfk_mc._pricing.values import read_splines
+from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.checks import Check, worst_point
-from gtfk_mc._sampling.normals import BLOCK
-from gtfk_mc._simulation.block import Block
-from gtfk_mc._simulation.plan import Plan
-from gtfk_mc._simulation.settings import Settings
-from gtfk_mc._tables.factor import Factor
-from gtfk_mc._tables.lattice import Lattice
-from gtfk_mc._tables.splines import Axis, to_splines
-from gtfk_mc._tables.values import read_splines
 from gtfk_mc._valuation.estimates import standard_errors
 
 _MOST_NAMES, _DATES = 10, 8
@@ -91,7 +90,7 @@ class _Probe:
 
     def add_block(self) -> None:
         (states, discounts, noise), rows = self._paths, self._rows
-        read_splines(Axis.of(self._factor.grid), rows, self._splines[-1], states, self._bonds)
+        read_splines(self._factor.grid.axis, rows, self._splines[-1], states, self._bonds)
         weights = discounts[rows] if noise is None else discounts[rows] * noise[rows]
         self._sums += weights * self._bonds
         self._states.append(states[rows])
@@ -109,7 +108,7 @@ class _Probe:
             (factor, finer), (self._splines, finer_splines), bonds, strict=True
         ):
             for each, row in zip(splines, out, strict=True):
-                read_splines(Axis.of(own.grid), np.arange(len(states)), each, states, row)
+                read_splines(own.grid.axis, np.arange(len(states)), each, states, row)
         errors = (np.abs(bonds[0] - bonds[1]) / np.maximum(bonds[1], 1.0)).max(axis=2)
         places = [x for maturity in self._maturities for x in self._bond_names(maturity)]
         return worst_point("table", self._name, places, errors, np.array(_TABLE_LIMIT))

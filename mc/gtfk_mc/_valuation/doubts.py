@@ -4,14 +4,14 @@ from typing import cast
 
 import numpy as np
 
-from gtfk._fitted import FittedModel
-from gtfk._jit import Ints
+from gtfk import FittedModel
+from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
-from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.market import Market, curve_of
+from gtfk_mc._pricing.compounded_caplets import CompoundedCaplets
+from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.valuation import XvaResult
-from gtfk_mc._tables.compounded_caplets import CompoundedCaplets
 from gtfk_mc._valuation.routine_checks import warn_of_failures
 from gtfk_mc._valuation.summary import Valued
 

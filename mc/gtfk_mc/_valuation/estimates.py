@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._jit import Floats, Ints
+from gtfk_kernels import Floats, Ints
+from gtfk_mc._engine.settings import Settings
+from gtfk_mc._measures.exposure import SUMMED
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
-from gtfk_mc._simulation.exposure import SUMMED
-from gtfk_mc._simulation.settings import Settings
 
 # The rows of `with_fva`.
 NAMES = (*SUMMED, "fva")

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from gtfk._curve import Curve
-from gtfk_mc._book.resolve import ResolvedSet
+from gtfk import Curve
 from gtfk_mc._market.market import OWN
+from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.explanation import Explanation
 from gtfk_mc._results.figures import ADJUSTMENTS
 from gtfk_mc._results.valuation import XvaResult

@@ -8,13 +8,13 @@ bench/heavy_tails.py measures.
 
 import numpy as np
 
-from gtfk._fitted import FittedModel
-from gtfk._jit import Floats, Ints
-from gtfk_mc._book.resolve import ResolvedSet
+from gtfk import FittedModel
+from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.days import day_of
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import Market
-from gtfk_mc._simulation.exposure import DEBTS, GAINS
-from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._measures.exposure import DEBTS, GAINS
+from gtfk_mc._products.resolve import ResolvedSet
 
 # Errors hold up to this deviation of the logarithm. Sobol's are the smaller, and so fail sooner.
 _HARMLESS = {"sobol": 0.8, "pseudo": 1.7}

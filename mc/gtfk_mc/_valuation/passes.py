@@ -4,13 +4,13 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gtfk_mc._book.resolve import ResolvedSet
 from gtfk_mc._dates.days import DateLike, date_of
+from gtfk_mc._engine.batch import Valuation
+from gtfk_mc._engine.plan import Plan
+from gtfk_mc._engine.runner import Runner
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import Market
-from gtfk_mc._simulation.batch import Valuation
-from gtfk_mc._simulation.plan import Plan
-from gtfk_mc._simulation.runner import Runner
-from gtfk_mc._simulation.settings import Settings
+from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._valuation.doubts import (
     warn_of_dates,
     warn_of_lone_compounding,

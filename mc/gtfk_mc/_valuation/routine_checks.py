@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gtfk._jit import Floats
+from gtfk_kernels import Floats
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._engine.batch import Outcome
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._results.checks import Check, closeness, worst_point
-from gtfk_mc._simulation.batch import Outcome
-from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._valuation.estimates import grouped_errors
 
 # With 16 groups behind each error, a sound mean is this far off once in a million times.

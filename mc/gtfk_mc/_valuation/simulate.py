@@ -7,23 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._errors import InputError
-from gtfk._fitted import Fitting
-from gtfk._jit import Floats, Ints
+from gtfk import InputError
+from gtfk._models.fitted import Fitting
+from gtfk_kernels import BLOCK, Floats, Ints
+from gtfk_kernels.splines import Axis, to_splines
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.threads import in_order
 from gtfk_mc._dates.days import DateLike, date_of, day_of, years_after
+from gtfk_mc._engine.settings import Settings, future_days, listed_days
 from gtfk_mc._market.market import Market
-from gtfk_mc._sampling.normals import BLOCK, FactorNormals
-from gtfk_mc._sampling.tape import Tape
-from gtfk_mc._simulation.settings import Settings, future_days, listed_days
-from gtfk_mc._tables.factor import Factor
-from gtfk_mc._tables.lattice import Lattice
-from gtfk_mc._tables.loadings import step_loadings
-from gtfk_mc._tables.paths import Driver
-from gtfk_mc._tables.splines import Axis, to_splines
-from gtfk_mc._tables.timeline import Timeline
-from gtfk_mc._tables.values import read_splines
+from gtfk_mc._model.cross_asset import Lattice
+from gtfk_mc._model.factor import Factor
+from gtfk_mc._model.loadings import step_loadings
+from gtfk_mc._model.paths import Driver
+from gtfk_mc._model.timeline import Timeline
+from gtfk_mc._operations.program import Tape
+from gtfk_mc._pricing.values import read_splines
+from gtfk_mc._sampling.normals import FactorNormals
 
 _MAX_BYTES = 16e9
 _BLOCKS_PER_TASK = 64
@@ -150,9 +150,7 @@ def simulate(
 def _source(factor: Factor, driver: Driver, timeline: Timeline, due: Floats) -> _Source:
     discounts = factor.fitted.curve.value(timeline.nodes[timeline.rows])[:, None, None]
     bonds = factor.zero_bonds(due, timeline.rows) / discounts
-    return _Source(
-        factor.fitted, driver, Axis.of(factor.grid), list(to_splines(bonds.swapaxes(0, 1)))
-    )
+    return _Source(factor.fitted, driver, factor.grid.axis, list(to_splines(bonds.swapaxes(0, 1))))
 
 
 def _copy_block(source: _Source, rows: Ints, filled: Floats, part: slice, out: FactorPaths) -> None:

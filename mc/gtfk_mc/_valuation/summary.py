@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 import gtfk
-from gtfk._errors import AccuracyError
-from gtfk._jit import Floats, Ints
-from gtfk_mc._book.resolve import ResolvedSet
+from gtfk import AccuracyError
+from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.days import date_of, years_after
+from gtfk_mc._engine.batch import Outcome
+from gtfk_mc._engine.settings import Settings
+from gtfk_mc._exposure.collateral import Margining
 from gtfk_mc._market.market import Market
+from gtfk_mc._measures.exposure import BALANCE, DEBTS, GAINS, POSTED, RECEIVED
+from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.adjustments import Adjustments, Change
 from gtfk_mc._results.valuation import NettingSetResult, XvaResult
-from gtfk_mc._simulation.batch import Outcome
-from gtfk_mc._simulation.collateral import Margining
-from gtfk_mc._simulation.exposure import BALANCE, DEBTS, GAINS, POSTED, RECEIVED
-from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._valuation.estimates import NAMES, estimates, group_sizes, standard_errors, with_fva
 from gtfk_mc._valuation.heavy_tails import error_factors, widened
 from gtfk_mc._valuation.routine_checks import routine_checks

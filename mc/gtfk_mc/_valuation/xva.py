@@ -8,19 +8,20 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gtfk._errors import InputError, number, whole_number
+from gtfk import InputError
+from gtfk_kernels import number, whole_number
 from gtfk_mc._basics.limits import MOST_PATHS
 from gtfk_mc._basics.warnings import kept_warnings, warn
-from gtfk_mc._book.resolve import checked_sets, resolve_sets
-from gtfk_mc._book.terms import flag
-from gtfk_mc._book.trade import NettingSet, Trade
 from gtfk_mc._dates.days import DateLike
+from gtfk_mc._engine.cluster import connected
+from gtfk_mc._engine.cube import open_cube
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import Market
+from gtfk_mc._products.resolve import checked_sets, resolve_sets
+from gtfk_mc._products.terms import flag
+from gtfk_mc._products.trade import NettingSet, Trade
 from gtfk_mc._results.adjustments import Adjustments
 from gtfk_mc._results.valuation import XvaResult
-from gtfk_mc._simulation.cluster import connected
-from gtfk_mc._simulation.cube import open_cube
-from gtfk_mc._simulation.settings import Settings
 from gtfk_mc._valuation.doubts import warn_of_result, warn_of_valuation
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.passes import Passes, Progress

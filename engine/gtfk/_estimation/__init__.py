@@ -1,0 +1,1 @@
+"""Maximum-likelihood estimates of a model from a time series."""

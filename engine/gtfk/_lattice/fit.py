@@ -1,0 +1,187 @@
+"""The fit to a curve, by forward induction on state prices."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfk._models.fitted import Fitting
+from gtfk._models.reach import deviation_after, duration, span
+from gtfk._steps.chain import Chain, ChainBuilder, forward
+from gtfk._steps.step import Steps
+from gtfk._steps.weights import AVERAGES, ENDS
+from gtfk_kernels import WIDTH, Floats, kernel, merged_times
+from gtfk_kernels.elementary import exp
+from gtfk_kernels.errors import AccuracyError
+from gtfk_kernels.lanes import load, splat, store, total
+
+_MAX_TILT = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Step k runs from times[k] to times[k + 1], under the rate levels[k] (1 + tilts[k] s) r(Y).
+
+    Here s runs from −1 to 1. Each link is divided by the curve's own discount over its step, so
+    products of links give bonds relative to today's forward bonds, and are 1 from today's state.
+    `mean_rates` is E[r(Y)] at each time, in that time's forward measure.
+    """
+
+    times: Floats
+    chain: Chain
+    levels: Floats
+    tilts: Floats
+    mean_rates: Floats
+
+
+def pillars_within(fitted: Fitting, horizon: float) -> Floats:
+    """The times at which λ(t) or σ(t) jumps. An added φ(t) leaves no trace in relative bonds."""
+    inner = fitted.curve._times[1:-1] if fitted.scaled else np.empty(0)
+    if fitted.noise:
+        inner = merged_times(np.append(0.0, inner), fitted.noise._jumps)[1:]
+    return inner[inner < horizon]
+
+
+def fitted_span(
+    fitted: Fitting, starts: tuple[float, float], horizon: float, deviations: float
+) -> tuple[float, float]:
+    model = fitted.model
+    if not fitted.scaled:
+        return span(model, starts, horizon, 1.0, deviations)
+    # When few paths survive, those that do are rare ones.
+    decay = fitted.shift * horizon - float(fitted.curve._log_value(np.array(horizon)))
+    low, high = span(model, starts, horizon, 0.0, math.sqrt(deviations**2 + 2 * max(decay, 0.0)))
+    if not model._logarithmic:
+        return low, high
+    forwards = fitted.curve._forwards + fitted.shift
+    p = model._potential
+    level = -p.m0 / p.m1 if p.m1 else math.log(p.m2 / model._reversion) if p.m2 else fitted.x0
+    spread = 0.0 if p.m2 else 0.5 * p.sigma**2 * min(horizon, -0.5 / p.m1 if p.m1 else horizon)
+    if model._reversion < 0:
+        level = fitted.x0 + (p.m0 + p.m1 * fitted.x0) * duration(model._reversion, horizon)
+        spread = 0.5 * deviation_after(model, horizon) ** 2
+    # λ(t) is at least the forward over E[Y].
+    least = forwards[forwards > 1e-14].min(initial=1.0) * math.exp(
+        -min(max(level, fitted.x0) + spread, 200.0)
+    )
+    return low, span(model, starts, horizon, float(least), deviations)[1]
+
+
+def nearby_level(lam: float, ratio: float) -> float:
+    """The power of `ratio` nearest to λ, so that steps of similar λ share an x̄ table."""
+    return ratio ** round(math.log(lam, ratio)) if lam > 0 else 0.0
+
+
+def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fit:
+    """Fit the steps between `times`, which include the curve's pillars."""
+    lengths = np.diff(times)
+    rates, start = fitted.model._rate(steps.grid.nodes), steps.grid.index(fitted.x0)
+    prices, mean_rates = np.zeros(rates.size), np.full(times.size, np.nan)
+    prices[start], mean_rates[0] = 1.0, rates[start]
+    levels, tilts = np.ones(lengths.size), np.zeros(lengths.size)
+    if fitted.scaled:
+        builder = ChainBuilder(lengths.size, rates.size)
+        decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)
+        for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
+            step, mean = steps(length, times[k]), float(mean_rates[k])
+            lam = decay / (length * mean)
+            paths = step.paths(nearby_level(lam, ratio))
+            # Neighbouring steps tilt alike, which saves Newton's method a round.
+            tilt = tilts[k - 1] * length / lengths[k - 1] if k else 0.0
+            weights, levels[k], tilts[k] = _fit_step(
+                paths, step.end_rates, prices, decay, lam, mean, tilt
+            )
+            builder.put(k, step.stencils.band(weights))
+            prices = _normalise(builder.chain, k, k + 1, prices, rates, mean_rates)
+            if not (mean_rates[k + 1] > 0 and levels[k] >= 0):
+                mean_rates[k + 1] = np.nan
+                break
+        chain = builder.finish()
+    else:
+        chain = unfitted_chain(steps, times)
+        _normalise(chain, 0, lengths.size, prices, rates, mean_rates)
+    if np.isnan(mean_rates).any():
+        raise AccuracyError(
+            f"{fitted.model} cannot be fitted to the curve at "
+            f"{fitted.curve._label(times[np.isnan(mean_rates).argmax()])}: "
+            "lower sigma, or raise the mean reversion a"
+        )
+    return Fit(times, chain, levels, tilts, mean_rates)
+
+
+def unfitted_chain(steps: Steps, times: Floats) -> Chain:
+    """The steps between `times`, under the model's own rate."""
+    builder, lengths = ChainBuilder(times.size - 1, steps.grid.size), np.diff(times).tolist()
+    alike = defaultdict(list)
+    for k, (length, start) in enumerate(zip(lengths, times.tolist(), strict=False)):
+        alike[steps.kind(length, start)].append(k)
+    for links in alike.values():
+        builder.put(np.array(links), steps(lengths[links[0]], times[links[0]]).band(1.0))
+    return builder.finish()
+
+
+@kernel
+def _normalise(
+    chain: Chain, start: int, stop: int, prices: Floats, rates: Floats, mean_rates: Floats
+) -> Floats:
+    """Scale the links so that state prices keep a sum of 1, and fill the mean rate after each."""
+    for k in range(start, stop):
+        prices = forward(chain, k, k + 1, prices)
+        mass = mean = 0.0
+        for i in range(prices.size):
+            mass += prices[i]
+            mean += prices[i] * rates[i]
+        if not 0.0 < mass < math.inf:
+            break
+        chain.scales[k], mean_rates[k + 1] = 1.0 / mass, mean / mass
+        for i in range(prices.size):
+            prices[i] *= chain.scales[k]
+    return prices
+
+
+@kernel
+def _fit_step(
+    paths: Floats,
+    end_rates: Floats,
+    prices: Floats,
+    decay: float,
+    lam: float,
+    mean_rate: float,
+    tilt: float,
+) -> tuple[Floats, float, float]:
+    """Newton's method for the λ under which state prices shrink by e^−decay.
+
+    λ(t) E[r(Y)] is the flat forward, so λ tilts against the change in E[r(Y)] over the step.
+    Returns the end nodes' weights, λ (NaN on failure) and the tilt.
+    """
+    count = prices.size
+    layer = ENDS * AVERAGES * count
+    weights = np.empty((ENDS, count))
+    tilt = min(max(tilt, -_MAX_TILT), _MAX_TILT)
+    lam *= 1.0 + tilt
+    for attempt in range(60):
+        masses, slopes, ending = splat(0.0), splat(0.0), splat(0.0)
+        for end in range(ENDS):
+            for i in range(0, count, WIDTH):
+                weight, slope = splat(0.0), splat(0.0)
+                for average in range(AVERAGES):
+                    at = (end * AVERAGES + average) * count + i
+                    integral = load(paths, layer + at) + tilt * load(paths, 2 * layer + at)
+                    term = load(paths, at) * exp(-lam * integral)
+                    weight += term
+                    slope += term * integral
+                store(weights, end * count + i, weight)
+                price = load(prices, i)
+                masses += price * weight
+                slopes += price * slope
+                ending += price * weight * load(end_rates, end * count + i)
+        mass = total(masses)
+        miss = math.log(mass) + decay
+        end_rate, before = total(ending) / mass, tilt
+        if attempt < 3:
+            tilt = min(max((mean_rate - end_rate) / (mean_rate + end_rate), -_MAX_TILT), _MAX_TILT)
+        if decay == 0.0 or (abs(miss) < 1e-12 and abs(tilt - before) < 1e-7):
+            return weights, lam, before
+        lam = max(lam + miss * mass / total(slopes), 0.1 * lam)
+    return weights, math.nan, tilt

@@ -1,0 +1,1 @@
+"""The diffusions, today's curves, and the models that are fitted to those."""

@@ -1,0 +1,127 @@
+"""A model bound to today's curve."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk._models.closed_form import LEAST_REVERSION, BlackKarasinski, Garch, Vasicek
+from gtfk._models.curve import Curve
+from gtfk._models.piecewise import Piecewise
+from gtfk._models.process import Model, Process, checked_model
+from gtfk_kernels import Floats, number
+from gtfk_kernels.errors import InputError
+
+
+class Fitting(NamedTuple):
+    """A fitted model as the engine sees it. A `scaled` rate is λ(t) r − shift; else r + φ(t).
+
+    `model` has the highest volatility of any time, and `noise` is the share of that in force.
+    """
+
+    model: Process
+    x0: float
+    curve: Curve
+    shift: float
+    scaled: bool
+    noise: Piecewise | None
+
+    def noise_share(self, start: float, end: float) -> float:
+        return self.noise._equivalent(start, end, self.model._reversion) if self.noise else 1.0
+
+    @property
+    def typical_level(self) -> float:
+        """About the largest λ(t)."""
+        if not self.scaled:
+            return 1.0
+        rate = float(self.model._rate(np.array(self.x0)))
+        return float(self.curve._forwards.max() + self.shift) / rate
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A model whose bonds from `y0` equal `curve` at every date.
+
+    The rate is r(Y) + φ(t) under Vasicek, Quadratic and a Diffusion whose rate can be negative.
+    Under the others it is λ(t) r(Y) − shift. The curve settles φ or λ. `vol_scale` multiplies the
+    model's volatility, time by time. The three named constructors cover the usual choices, and
+    take a number or a `Piecewise` for `sigma`.
+    """
+
+    model: Model
+    y0: float
+    curve: Curve
+    shift: float = 0.0
+    vol_scale: Piecewise | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        checked_model(self.model)
+        object.__setattr__(self, "y0", number("y0", self.y0))
+        object.__setattr__(self, "shift", number("shift", self.shift))
+        self.model._chart.check("y0", np.array([self.y0]), self.model)
+        if not isinstance(self.curve, Curve):
+            raise InputError(f"curve must be a gtfk.Curve, not {type(self.curve).__name__}")
+        if not isinstance(self.vol_scale, Piecewise | None):
+            raise InputError("vol_scale must be a gtfk.Piecewise(times, values), or None")
+        if self.model._positive:
+            if not self.model._rate_of(np.array([self.y0]))[0] > 0:
+                raise InputError("a fit scales a positive rate, so rate(y0) must be above 0")
+            self._check_forwards()
+        elif self.shift:
+            raise InputError("this model allows negative rates, and so takes no shift: drop it")
+
+    @classmethod
+    def hull_white(cls, curve: Curve, a: float, sigma: float | Piecewise) -> "FittedModel":
+        """r = Y + φ(t), where dY = −aY dt + σ dW from Y = 0."""
+        level, scale = _level_and_scale(sigma)
+        a = number("Hull-White a", a, LEAST_REVERSION)
+        level = number("Hull-White sigma", level, 0.0)
+        return cls(Vasicek(a, 0.0, level), 0.0, curve, vol_scale=scale)
+
+    @classmethod
+    def black_karasinski(
+        cls, curve: Curve, a: float, sigma: float | Piecewise, shift: float = 0.0
+    ) -> "FittedModel":
+        """r = λ(t) Y − shift, where d ln Y = −a ln Y dt + σ dW from Y = 1."""
+        level, scale = _level_and_scale(sigma)
+        return cls(BlackKarasinski(a, 0.0, level), 1.0, curve, shift, vol_scale=scale)
+
+    @classmethod
+    def garch(
+        cls, curve: Curve, a: float, sigma: float | Piecewise, shift: float = 0.0
+    ) -> "FittedModel":
+        """r = λ(t) Y − shift, where dY = a(1 − Y)dt + σY dW from Y = 1."""
+        level, scale = _level_and_scale(sigma)
+        return cls(Garch(a, 1.0, level), 1.0, curve, shift, vol_scale=scale)
+
+    def _fitting(self, horizon: float, states: Floats | None = None) -> Fitting:
+        start, scaled = np.array([self.y0]), self.model._positive
+        covered = start if states is None else np.append(start, states)
+        largest, noise = self.vol_scale._over_largest() if self.vol_scale else (1.0, None)
+        model = self.model if largest in (0, 1) else self.model._scaled(largest)
+        process = model._process(covered, horizon, [0.0 if scaled else 1.0])
+        x0 = float(process._to_x(start)[0])
+        return Fitting(process, x0, self.curve, self.shift, scaled, noise)
+
+    @cached_property
+    def _reversion(self) -> float:
+        return self._fitting(1e-3).model._reversion
+
+    def _check_forwards(self) -> None:
+        forwards, times = self.curve._forwards, self.curve._times
+        worst = int(forwards.argmin())
+        if forwards[worst] + self.shift >= -1e-14:
+            return
+        enough = (math.floor(-forwards[worst] * 1e3 + 1e-9) + 1) / 1e3
+        raise InputError(
+            f"{type(self.model).__name__} keeps the rate above {0.0 - self.shift:g}, but the "
+            f"curve's forward from {self.curve._label(times[worst])} to "
+            f"{self.curve._label(times[worst + 1])} is {forwards[worst]:.4%}: the shift must "
+            f"exceed {-forwards[worst]:.6g}, and shift = {enough:g} would do"
+        )
+
+
+def _level_and_scale(sigma: float | Piecewise) -> tuple[float, Piecewise | None]:
+    return sigma._over_largest() if isinstance(sigma, Piecewise) else (sigma, None)

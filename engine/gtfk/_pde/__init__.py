@@ -1,0 +1,1 @@
+"""The finite-difference reference, which runs only when it is asked for."""

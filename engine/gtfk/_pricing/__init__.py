@@ -1,0 +1,1 @@
+"""Bonds, densities and options of one model."""

@@ -1,0 +1,1 @@
+"""BondTable: built to a tolerance, read at any time and state, and stored."""

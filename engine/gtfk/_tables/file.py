@@ -1,0 +1,157 @@
+"""The saved form of a bond table: an .npz archive of plain arrays and a JSON header."""
+
+import dataclasses
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gtfk._lattice.surface import Surface
+from gtfk._models.chart import Chart
+from gtfk._models.closed_form import BlackKarasinski, Garch, Quadratic, Vasicek
+from gtfk._models.diffusion import CEV, CIR
+from gtfk._models.piecewise import Piecewise
+from gtfk._models.process import Model
+from gtfk._tables.lookup import FLANK, OUTSIDE, Lookup
+from gtfk_kernels import WIDTH, Floats
+from gtfk_kernels.atomic import drafts
+from gtfk_kernels.errors import InputError
+
+_KIND, _FORMAT = "gtfk bond table", 1
+_MODELS = {
+    model.__name__: model for model in (Vasicek, Quadratic, BlackKarasinski, Garch, CIR, CEV)
+}
+_GRID_FIELDS = ("first_node", "spacing", "lowest", "highest")
+
+
+class TableContents(NamedTuple):
+    model: Model | None
+    y0: float
+    shift: float
+    vol_scale: Piecewise | None
+    scaled: bool
+    error: float
+    lookup: Lookup
+    mean_rates: Floats
+    node_rates: Floats
+
+
+def write_table(contents: TableContents, path: str | os.PathLike[str]) -> None:
+    lookup = contents.lookup
+    model: Any = contents.model
+    named = type(model) in _MODELS.values()
+    header = {
+        "kind": _KIND,
+        "format": _FORMAT,
+        "model": type(model).__name__ if named else None,
+        "parameters": dataclasses.asdict(model) if named else None,
+        "domain": [repr(end) for end in lookup.chart],
+        "scaled": contents.scaled,
+        "y0": contents.y0,
+        "shift": contents.shift,
+        "vol_scale": contents.vol_scale and dataclasses.asdict(contents.vol_scale),
+        "error": contents.error,
+        "outside": OUTSIDE[lookup.outside],
+    } | {name: getattr(lookup, name) for name in _GRID_FIELDS}
+    try:
+        with drafts([Path(path)]) as (draft,), draft.open("wb") as file:
+            np.savez(
+                file,
+                header=np.array(json.dumps(header)),
+                curve_times=lookup.curve_times,
+                curve_logs=lookup.curve_logs,
+                mean_rates=contents.mean_rates,
+                node_rates=contents.node_rates,
+                **lookup.surface._asdict(),
+            )
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def read_table(path: str | os.PathLike[str]) -> TableContents:
+    damaged = InputError(
+        f"{os.fspath(path)} is not a bond table, or is damaged: build and save the table again"
+    )
+    with open(path, "rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                header = json.loads(str(archive["header"]))
+                if header["kind"] != _KIND:
+                    raise damaged
+                newer = header["format"] > _FORMAT
+                contents = None if newer else _parse(header, archive)
+        except (
+            *(ValueError, KeyError, TypeError, EOFError, OSError, NotImplementedError),
+            *(zipfile.BadZipFile, zlib.error, RuntimeError),
+        ):
+            raise damaged from None
+    if contents is None:
+        raise InputError(
+            f"{os.fspath(path)} has table format {header['format']}, and this version reads up "
+            f"to {_FORMAT}: upgrade gtfk-xva"
+        )
+    if not _is_sound(contents):
+        raise damaged
+    return contents
+
+
+def _parse(header: dict[str, Any], archive: Any) -> TableContents:
+    def array(name: str, dimensions: int, dtype: type = np.float64) -> Any:
+        stored = np.require(archive[name], dtype, ["C", "A", "W"])
+        if stored.ndim != dimensions or not np.isfinite(stored).all():
+            raise ValueError(name)
+        return stored
+
+    model = _MODELS[header["model"]](**header["parameters"]) if header["model"] else None
+    lookup = Lookup(
+        surface=Surface(array("edges", 1), array("first_block", 1, np.int64), array("blocks", 4)),
+        curve_times=array("curve_times", 1),
+        curve_logs=array("curve_logs", 1),
+        chart=Chart(*map(float, header["domain"])),
+        outside=OUTSIDE.index(header["outside"]),
+        **{name: float(header[name]) for name in _GRID_FIELDS},
+    )
+    y0, shift, error = (float(header[name]) for name in ("y0", "shift", "error"))
+    rates = array("mean_rates", 2), array("node_rates", 1)
+    scale = Piecewise(**header["vol_scale"]) if header.get("vol_scale") else None
+    return TableContents(model, y0, shift, scale, bool(header["scaled"]), error, lookup, *rates)
+
+
+def _is_sound(contents: TableContents) -> bool:
+    """Whether every read stays inside the arrays. The kernels check no bounds."""
+    lookup = contents.lookup
+    edges, first_block, blocks = lookup.surface
+    panels, size = edges.size - 1, blocks.shape[3]
+    if (
+        panels < 1
+        or edges[0] != 0
+        or (np.diff(edges) <= 0).any()
+        or size % WIDTH
+        or not blocks.size
+    ):
+        return False
+    if lookup.curve_times.size:
+        expected = np.append(0, np.cumsum(np.arange(panels, 0, -1)))
+        laid_out = (
+            np.array_equal(first_block, expected)
+            and len(blocks) == expected[-1]
+            and len(contents.mean_rates) == panels
+            and lookup.curve_times.size == lookup.curve_logs.size > 1
+            and (np.diff(lookup.curve_times) > 0).all()
+        )
+    else:
+        laid_out = first_block.size == 0 and len(blocks) == panels
+    with np.errstate(all="ignore"):
+        ends = np.array([lookup.lowest, lookup.highest])
+        x = lookup.chart.to_u(ends)
+        low, high = (x - lookup.first_node) / lookup.spacing
+    return bool(
+        laid_out
+        and contents.node_rates.size == size
+        and lookup.spacing > 0
+        and FLANK - 0.9 < low <= high < size - FLANK - 0.1
+    )

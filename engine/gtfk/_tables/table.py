@@ -1,0 +1,247 @@
+"""The table of conditional bonds that a simulator reads."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gtfk._models.curve import Curve
+from gtfk._models.fitted import FittedModel
+from gtfk._models.piecewise import Piecewise
+from gtfk._models.process import Model, Process, checked_model
+from gtfk._steps.grid import Grid
+from gtfk._tables.file import TableContents, read_table, write_table
+from gtfk._tables.in_numba import expose_to_numba
+from gtfk._tables.lookup import OUTSIDE, TIME_SLACK, Lookup, read_each, read_many, read_one
+from gtfk._tables.tabulate import tabulate_fitted, tabulate_unfitted
+from gtfk_kernels import Floats, finite_array, number, positive
+from gtfk_kernels.errors import InputError, one_of, real_array
+
+
+@expose_to_numba
+class BondTable:
+    """P(t, T | Y_t = y) for all 0 ≤ t ≤ T ≤ `horizon`, to within `tol`.
+
+    With a `curve`, the model is fitted to it as `FittedModel` describes. The tolerance is
+    absolute for prices below 1 and relative above, and is measured against a finer solution.
+
+    `states=(low, high)` is a range of y that the table must cover. Without it the table covers
+    the states that paths from `y0` usually visit. For any other state, `outside` is "raise" (an
+    error), "clamp" (the bond of the nearest covered state) or "nan".
+
+    A table can be passed to a `numba.njit` function, and `table.bond` called there.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        y0: float,
+        horizon: float,
+        curve: Curve | None = None,
+        *,
+        shift: float = 0.0,
+        vol_scale: Piecewise | None = None,
+        states: tuple[float, float] | None = None,
+        outside: str = "raise",
+        tol: float = 1e-8,
+    ) -> None:
+        if isinstance(model, FittedModel):
+            raise InputError("for a FittedModel, call BondTable.from_fitted(fitted, horizon)")
+        model, y0 = checked_model(model), number("y0", y0)
+        horizon, tol = positive("horizon", horizon), number("tol", tol, 1e-11, 0.1)
+        mode = OUTSIDE.index(one_of("outside", outside, OUTSIDE))
+        chart, covered = model._chart, _covered(model, y0, states)
+        if curve is not None:
+            fitted = FittedModel(model, y0, curve, shift, vol_scale=vol_scale)
+            fitting = fitted._fitting(horizon, covered)
+            bounds = None if states is None else _bounds(fitting.model, covered)
+            built = tabulate_fitted(fitting, chart, horizon, bounds, tol)
+        elif shift or vol_scale:
+            name = "shift" if shift else "vol_scale"
+            raise InputError(f"{name} belongs to a fitted table: give a curve, or drop the {name}")
+        else:
+            process = model._process(covered, horizon, [1.0])
+            bounds = None if states is None else _bounds(process, covered)
+            x0 = float(process._to_x(covered)[0])
+            built = tabulate_unfitted(process, chart, x0, horizon, bounds, tol)
+        lookup = built.lookup._replace(outside=mode)
+        self._contents = TableContents(
+            model=model,
+            y0=y0,
+            shift=float(shift),
+            vol_scale=vol_scale,
+            scaled=model._positive,
+            error=built.error,
+            lookup=lookup,
+            mean_rates=built.mean_rates,
+            node_rates=np.array(model._rate_of(chart.to_y(_nodes(lookup).nodes))),
+        )
+
+    @classmethod
+    def from_fitted(
+        cls,
+        fitted: FittedModel,
+        horizon: float,
+        *,
+        states: tuple[float, float] | None = None,
+        outside: str = "raise",
+        tol: float = 1e-8,
+    ) -> "BondTable":
+        if not isinstance(fitted, FittedModel):
+            raise InputError(f"fitted must be a FittedModel, not {type(fitted).__name__}")
+        return cls(
+            fitted.model,
+            fitted.y0,
+            horizon,
+            fitted.curve,
+            shift=fitted.shift,
+            vol_scale=fitted.vol_scale,
+            states=states,
+            outside=outside,
+            tol=tol,
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "BondTable":
+        """Read a table that `save` wrote."""
+        table = object.__new__(cls)
+        table._contents = read_table(path)
+        return table
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to `path`, whole or not at all, as a versioned NumPy .npz archive."""
+        write_table(self._contents, path)
+
+    @property
+    def model(self) -> Model | None:
+        """None for a loaded table of a Diffusion, whose functions a file cannot hold."""
+        return self._contents.model
+
+    @property
+    def vol_scale(self) -> Piecewise | None:
+        """What multiplies the volatility of `model`, if that changes in time."""
+        return self._contents.vol_scale
+
+    @property
+    def y0(self) -> float:
+        return self._contents.y0
+
+    @property
+    def horizon(self) -> float:
+        return float(self._contents.lookup.surface.edges[-1])
+
+    @property
+    def states(self) -> tuple[float, float]:
+        """The lowest and highest y that the table covers."""
+        return self._contents.lookup.lowest, self._contents.lookup.highest
+
+    @property
+    def error(self) -> float:
+        """The largest error that was measured over the covered states."""
+        return self._contents.error
+
+    def bond(self, t: ArrayLike, maturity: ArrayLike, y: ArrayLike) -> Any:
+        """The price at `t`, in state `y`, of 1 paid at `maturity`. The arguments broadcast."""
+        lookup = self._contents.lookup
+        given = real_array("t", t), real_array("maturity", maturity), real_array("y", y)
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in given))
+        except ValueError:
+            shapes = ", ".join(str(array.shape) for array in given)
+            raise InputError(f"t, maturity and y do not broadcast: shapes {shapes}") from None
+        result = np.empty(shape)
+        try:
+            if not shape:
+                return read_one(lookup, *(float(array) for array in given))
+            flat = result.reshape(-1)
+            if given[0].size == given[1].size == 1:
+                read_many(lookup, given[0].item(), given[1].item(), _flat(given[2], shape), flat)
+            else:
+                times, maturities, states = (_flat(array, shape) for array in given)
+                read_each(lookup, times, maturities, states, flat)
+        except InputError:
+            raise self._complaint(*given) from None
+        return result
+
+    def rate(self, t: ArrayLike, y: ArrayLike) -> Any:
+        """The short rate or intensity just after `t`, in state `y`. The arguments broadcast."""
+        contents, times = self._contents, finite_array("t", t, 0.0)
+        self._check_dates(times, times)
+        lookup, states = contents.lookup, finite_array("y", y)
+        lookup.chart.check("y", states, self.model)
+        if self.model is not None:
+            rate = self.model._rate_of(states)
+        elif ((states < lookup.lowest) | (states > lookup.highest)).any():
+            raise self._complaint(times, times, states)
+        else:
+            u = lookup.chart.to_u(states.ravel())
+            rate = _nodes(lookup).read(contents.node_rates, u).reshape(states.shape)
+        if not lookup.curve_times.size:
+            return rate + np.zeros_like(times)
+        edges = lookup.surface.edges
+        panel = np.searchsorted(edges[1:-1], times, side="right")
+        local = 2 * (times - edges[panel]) / np.diff(edges)[panel] - 1
+        powers = local[..., None] ** np.arange(contents.mean_rates.shape[1])
+        mean = (contents.mean_rates[panel] * powers).sum(axis=-1)
+        forward = Curve._of_logs(lookup.curve_times, lookup.curve_logs).forward(times)
+        if contents.scaled:
+            return (forward + contents.shift) * rate / mean - contents.shift
+        return forward + rate - mean
+
+    def _check_dates(self, t: Floats, maturity: Floats) -> None:
+        t, maturity = np.broadcast_arrays(t, maturity)
+        in_order = (t >= -TIME_SLACK) & (t <= maturity + TIME_SLACK)
+        wrong = ~(in_order & (maturity <= self.horizon + TIME_SLACK))
+        if wrong.any():
+            raise InputError(
+                f"the table needs 0 ≤ t ≤ maturity ≤ its horizon of {self.horizon:g}, "
+                f"not t = {t[wrong][0]:g} and maturity = {maturity[wrong][0]:g}"
+            ) from None
+
+    def _complaint(self, t: Floats, maturity: Floats, y: Floats) -> InputError:
+        """The kernels' error, with the figures that they cannot put in it."""
+        self._check_dates(t, maturity)
+        low, high = self.states
+        stray = y[~((y >= low) & (y <= high))][0]
+        return InputError(
+            f"y = {stray:g} is outside the table's states, {low:.6g} to {high:.6g}: "
+            "build it with wider states=(low, high), or with outside='clamp' or 'nan'"
+        )
+
+    def __repr__(self) -> str:
+        fitted = ", fitted" if self._contents.lookup.curve_times.size else ""
+        low, high = self.states
+        return (
+            f"<BondTable of {self.model or 'a Diffusion'}{fitted}: {self.horizon:g} years, "
+            f"y from {low:.4g} to {high:.4g}, error {self.error:.0e}>"
+        )
+
+
+def _flat(array: Floats, shape: tuple[int, ...]) -> Floats:
+    """Contiguous and writable, so that one compiled signature serves every caller."""
+    whole = array if array.shape == shape else np.broadcast_to(array, shape)
+    return np.require(whole, requirements=["C", "A", "W"]).reshape(-1)
+
+
+def _nodes(lookup: Lookup) -> Grid:
+    return Grid(lookup.first_node, lookup.spacing, lookup.surface.blocks.shape[3])
+
+
+def _covered(model: Model, y0: float, states: tuple[float, float] | None) -> Floats:
+    """y0, followed by the ends of the range asked for."""
+    model._chart.check("y0", np.array([y0]), model)
+    if states is None:
+        return np.array([y0])
+    given = finite_array("states", states)
+    if given.shape != (2,) or given[0] >= given[1]:
+        raise InputError(f"states must be (low, high) with low below high, not {states!r}")
+    model._chart.check("states", given, model)
+    return np.append(y0, given)
+
+
+def _bounds(process: Process, covered: Floats) -> tuple[float, float]:
+    # The margin keeps the ends inside after the round trip through x.
+    x = process._to_x(covered)
+    margin = 1e-8 if process._potential.tables.size else 1e-12
+    return float(x.min()) - margin, float(x.max()) + margin

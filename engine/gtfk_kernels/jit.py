@@ -1,0 +1,60 @@
+"""Compiler options, in one place.
+
+Kernels release the GIL and start no threads of their own, so they are safe after a fork and under
+a caller's threads. No fast-math flag is set: NaN and infinity keep their meaning.
+"""
+
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from gtfk_kernels.cache import KernelCache
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, _Uncompiled())
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
+
+
+class _Uncompiled:
+    """A kernel while Numba is turned off. What needs no kernel still works."""
+
+    def compile(self, *_: object, **__: object) -> NoReturn:
+        from gtfk_kernels.errors import InputError
+
+        raise InputError("NUMBA_DISABLE_JIT is set, but gtfk's kernels run only compiled: unset it")
+
+    __call__ = compile
+
+
+def inline(function: _Function) -> _Function:
+    """A helper that is compiled into the kernels that call it. Python cannot call it.
+
+    It counts no references, which would slow the loops around it. So it must not make an array,
+    return one, or call what does; and it raises nothing.
+    """
+    return _inlined(function, _nrt=False)
+
+
+def inline_owning(function: _Function) -> _Function:
+    """A helper with none of those limits."""
+    return _inlined(function, _nrt=True)
+
+
+def _inlined(function: _Function, **options: bool) -> _Function:
+    compile_ = numba.njit(**_OPTIONS, **options, forceinline=True, no_cpython_wrapper=True)
+    return cast(_Function, compile_(function))

@@ -1,1 +1,0 @@
-"""Trades and netting sets, and their resolution into flows."""

@@ -1,0 +1,81 @@
+"""The division of a book into jobs: batches of netting sets that share their paths."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from gtfk_kernels import Ints
+from gtfk_mc._dates.days import DateLike, day_of, years_after
+from gtfk_mc._engine.settings import Settings, future_days
+from gtfk_mc._market.market import Market
+from gtfk_mc._model.cross_asset import Lattice
+from gtfk_mc._model.timeline import Timeline
+from gtfk_mc._products.resolve import ResolvedSet
+
+# Netting sets are taken a few at a time, which bounds the memory that their tables take.
+_MOST_ROWS = 4000
+
+
+class Job(NamedTuple):
+    """`numbers` are the places of its `sets` in the book."""
+
+    lattice: Lattice
+    numbers: list[int]
+    sets: list[ResolvedSet]
+
+
+class Work(Protocol):
+    """What is done with a job: a valuation, or an adjoint. It is made from (job, days, settings).
+
+    Its `tables` can travel, and have a `player` too. A player plays tasks, and keeps `counts` of
+    them all. `rows` is a measure of a block's work.
+    """
+
+    tables: Any
+    rows: int
+
+    @staticmethod
+    def tasks(settings: Settings) -> list[range]: ...
+
+    def player(self) -> Any: ...
+
+    def finish(self, parts: Iterable[Any], counts: Iterable[Any]) -> list[Any]:
+        """An outcome for each netting set."""
+
+
+class Plan(NamedTuple):
+    """`days` are today and the exposure dates."""
+
+    days: Ints
+    jobs: list[Job]
+
+    @classmethod
+    def of(
+        cls,
+        market: Market,
+        sets: list[ResolvedSet],
+        dates: str | Iterable[DateLike],
+        most_sets: int = 16,
+    ) -> "Plan":
+        today = day_of(market._today)
+        last_day = max(today, *(each.flows.last_day for each in sets))
+        days = np.append(today, future_days(dates, market._today, last_day))
+
+        # A margin period adds dates to the paths. Sets without it must not feel that.
+        by_period, jobs = defaultdict(list), []
+        for k in sorted(range(len(sets)), key=lambda k: sets[k].counterparty):
+            csa = sets[k].csa
+            by_period[csa.mpor_days if csa else 0].append(k)
+        for period, group in by_period.items():
+            times = years_after(market._today, np.union1d(days, days + period)[1:])
+            # A period may end after its set's last payment, as a forward rate agreement's does.
+            ends = (int(sets[k].flows.coupons.end.max(initial=today)) for k in group)
+            timeline = Timeline.through(times, (max(last_day, *ends) - today) / 365, market)
+            lattice = Lattice(market, timeline, (sets[k].flows for k in group), period > 0)
+            size = max(1, min(most_sets, _MOST_ROWS // timeline.nodes.size))
+            for first in range(0, len(group), size):
+                numbers = group[first : first + size]
+                jobs.append(Job(lattice, numbers, [sets[k] for k in numbers]))
+        return cls(days, jobs)

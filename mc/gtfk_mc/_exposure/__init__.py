@@ -1,0 +1,1 @@
+"""From values to exposures: variation margin and initial margin."""

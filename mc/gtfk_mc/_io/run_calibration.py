@@ -1,0 +1,90 @@
+"""The calibration of one factor of a run file, from a user's table."""
+
+import functools
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from gtfk import InputError
+from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.names import unknown
+from gtfk_mc._calibration.calibrate import calibrate
+from gtfk_mc._calibration.history import calibrate_to_history
+from gtfk_mc._calibration.instruments import resolve_quote
+from gtfk_mc._calibration.result import Calibration
+from gtfk_mc._io.notation import Notation
+from gtfk_mc._io.run_document import parse_run_file, run_path, run_text
+from gtfk_mc._io.run_market import MarketReader
+from gtfk_mc._io.run_schema import FactorBlock
+from gtfk_mc._io.series_file import read_history
+from gtfk_mc._io.vol_file import read_vol_quotes
+
+_MODEL_KEYS = ("model", "a", "sigma", "shift")
+
+
+class RunFactor:
+    """The run's curves, and the factor's block. Its `model` and `shift` serve unless given."""
+
+    def __init__(
+        self, path: Path, factor: str | None, model: str | None, shift: float | None
+    ) -> None:
+        self.path, faults = run_path(path), Faults()
+        run = parse_run_file(self.path, run_text(self.path), faults, needs_book=False)
+        blocks: dict[str, tuple[str, FactorBlock]] = {
+            f"{kind}:{name}": (f"{table}.{_key(name)}", block)
+            for kind, table in (("IR", "rates"), ("CR", "counterparties"), ("CR", "references"))
+            for name, block in getattr(run, table).items()
+        }
+        blocks |= {"CR:own": ("own", run.own)} if run.own else {}
+        self._options = run.calibration.model_dump(exclude_none=True)
+        self._notation = Notation(**run.files.model_dump())
+        market = MarketReader(run, self.path, self._notation, faults, models=False).market()
+        faults.raise_any()
+        assert market is not None
+        self._market, self._factor = market, factor or market._rate_factor
+        if self._factor not in blocks:
+            raise unknown("--factor", factor, blocks)
+        self._table, self._block = blocks[self._factor]
+        self._model = model or self._block.model
+        if self._model == "deterministic":
+            raise InputError(f"{self.path}: {self._table} has no model: choose one with --model")
+        inherited = 0.0 if self._model == "hull_white" else self._block.shift or 0.0
+        self._shift = inherited if shift is None else shift
+
+    def to_quotes(
+        self, file: Path, grid: str | None, unit: str | None, **options: Any
+    ) -> Calibration:
+        """`options` are those of `calibrate`. Any that is not None overrides the run file's."""
+        options = self._options | {key: each for key, each in options.items() if each is not None}
+        market, factor = self._market, self._factor
+        usual = "cds_option" if factor.startswith("CR:") else "swaption"
+        check = functools.partial(resolve_quote, market=market, factor=factor)
+        quotes = read_vol_quotes(file, self._notation, grid, unit, usual, check)
+        return calibrate(market, quotes, self._model, factor=factor, shift=self._shift, **options)
+
+    def to_history(
+        self, file: Path, unit: str, column: str | None, tenor: str, a: float | None
+    ) -> Calibration:
+        history = read_history(file, column, None, self._market._today, unit, self._notation)
+        if history.rates.min() <= 0:
+            raise history.rows[history.rates.argmin()].error("a spread must be above 0")
+        return calibrate_to_history(
+            self._market,
+            history.rates,
+            history.trading_times,
+            self._model,
+            factor=self._factor,
+            tenor=tenor,
+            a=a,
+        )
+
+    def block(self, found: Calibration) -> str:
+        """The factor's whole table, to take the place of the one in the run file."""
+        kept = self._block.model_dump(exclude=set(_MODEL_KEYS), exclude_unset=True)
+        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in kept.items()]
+        return "\n".join([f"[{self._table}]", *lines, found.to_toml()])
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)

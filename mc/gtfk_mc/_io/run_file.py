@@ -1,0 +1,154 @@
+"""From a run file and its CSV files to a market, a book and settings."""
+
+import copy
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from gtfk import InputError
+from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.names import folded, unknown
+from gtfk_mc._basics.warnings import kept_warnings, warn
+from gtfk_mc._dates.days import day_of
+from gtfk_mc._engine.settings import future_days
+from gtfk_mc._io.notation import Notation
+from gtfk_mc._io.provenance import Provenance, file_hashes
+from gtfk_mc._io.run_document import parse_run_file, run_path, run_text
+from gtfk_mc._io.run_doubts import check_projections, warn_of_high_fixings
+from gtfk_mc._io.run_market import MarketReader
+from gtfk_mc._io.run_schema import RunFile
+from gtfk_mc._io.trade_file import read_book
+from gtfk_mc._market.market import Market
+from gtfk_mc._products.csa import Csa
+from gtfk_mc._products.doubts import warn_of_terms
+from gtfk_mc._products.trade import NettingSet
+from gtfk_mc._results.adjustments import Adjustments
+from gtfk_mc._results.risk import RiskResult
+from gtfk_mc._results.valuation import XvaResult
+from gtfk_mc._risk.risk import risk
+from gtfk_mc._risk.scenarios import Scenario, stressed
+from gtfk_mc._valuation.xva import incremental_xva, xva
+
+_VALUATION_ONLY = "allocate", "target_error", "max_paths"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run file's contents. `settings` are keyword arguments of `xva`."""
+
+    market: Market
+    book: list[NettingSet]
+    settings: dict[str, Any]
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    _notation: Notation = field(default=Notation(), kw_only=True, repr=False)
+    # A copy with other contents does not inherit it.
+    _provenance: Provenance | None = field(default=None, init=False, repr=False)
+
+    def xva(self, **overrides: Any) -> XvaResult:
+        """Value the book. Any keyword of `gtfk_mc.xva` overrides the file's."""
+        options = self.settings | overrides
+        return self._stamped(xva(self.market, self.book, **options), "xva", options)
+
+    def risk(self, **overrides: Any) -> RiskResult:
+        """Sensitivities, and the file's scenarios. Any keyword of `gtfk_mc.risk` may be given."""
+        options = {k: v for k, v in self.settings.items() if k not in _VALUATION_ONLY}
+        if "target_error" in self.settings and "paths" not in overrides:
+            warn("risk takes a fixed number of paths, and so passes over target_error")
+        options |= {"scenarios": self.scenarios} | overrides
+        found = risk(self.market, self.book, **options)
+        return replace(found, xva=self._stamped(found.xva, "risk", options))
+
+    def _stamped(self, result: XvaResult, job: str, options: dict[str, Any]) -> XvaResult:
+        source = self._provenance
+        return (
+            source.stamped(result, job, options) if source and source.book == self.book else result
+        )
+
+    def incremental_xva(
+        self, trades: str | os.PathLike[str], **overrides: Any
+    ) -> dict[str, Adjustments]:
+        """By netting set, what adding the trades of another CSV file would change."""
+        options = {
+            k: v for k, v in self.settings.items() if k not in (*_VALUATION_ONLY, "pfe_quantile")
+        }
+        existing, changes = {each.name: each for each in self.book}, {}
+        sets = read_book(Path(trades), self.market, {}, self._notation, faults := Faults()).sets
+        faults.raise_any()
+        for proposed in sets:
+            if proposed.name not in existing:
+                if folded(proposed.name) in map(folded, existing):
+                    raise InputError(f"{trades}: {unknown('netting set', proposed.name, existing)}")
+                warn(f"{proposed.name} is a new netting set, with no other trades and no CSA")
+            base = existing.get(proposed.name, NettingSet(proposed.name, proposed.counterparty, []))
+            if base.counterparty != proposed.counterparty:
+                raise InputError(
+                    f"{trades}: netting_set {base.name!r} belongs to {base.counterparty}"
+                )
+            changes[base.name] = incremental_xva(
+                self.market, base, proposed.trades, **(options | overrides)
+            )
+        return changes
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Read and check a run file. The files that it names are found relative to it.
+
+    An error lists every fault that can be found, one a line.
+    """
+    return read_run(run_path(path))
+
+
+def read_run(path: Path, schedules: bool = False, scenarios: bool = False) -> Run:
+    """With `schedules`, also find the faults that only those show, such as missing fixings.
+
+    The `scenarios` are checked on request, as a stress that no longer fits must stop no valuation.
+    """
+    text, faults = run_text(path), Faults()
+    with kept_warnings() as warnings:
+        document = parse_run_file(path, text, faults)
+        run = _built(path, document, faults, schedules, scenarios)
+    options = copy.deepcopy(run.settings | {"scenarios": run.scenarios})
+    hashes = file_hashes(path, document)
+    source = Provenance(path.absolute(), text, hashes, list(run.book), options, warnings)
+    object.__setattr__(run, "_provenance", source)
+    return run
+
+
+def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios: bool) -> Run:
+    notation = Notation(**run.files.model_dump())
+    reader = MarketReader(run, path, notation, faults)
+    market = reader.market()
+    # A scenario on a market with stand-ins would show false faults.
+    scenarios = scenarios and not faults
+    settings = run.simulation.model_dump(exclude_none=True)
+    dates = settings.get("dates", "1M")
+    with faults.noted(f"{path}: simulation"):
+        future_days(dates, run.asof, day_of(run.asof))
+    csas = {}
+    for name, block in run.csa.items():
+        with faults.noted(f"{path}: csa.{name}"):
+            csas[name] = Csa(**block.model_dump(exclude_none=True))
+    book: list[NettingSet] = []
+    if market is not None:
+        for name, scenario in run.scenarios.items() if scenarios else ():
+            with faults.noted(path):
+                stressed(market, name, scenario)
+        with faults.noted():
+            known, schedules = len(faults), schedules and reader.has_fixings
+            book, names, last_days = read_book(
+                path.parent / run.trades, market, csas, notation, faults, schedules
+            )
+            whole = len(faults) == known
+            for name in sorted(csas.keys() - names):
+                faults.add(f"{path}: csa.{name}: {unknown('netting set', name, names)}")
+            with faults.noted(f"{path}: simulation"):
+                future_days(dates, run.asof, max([day_of(run.asof), *last_days]))
+            if whole:
+                check_projections(market, book, run, path)
+            if whole and schedules:
+                warn_of_terms(book, market)
+    faults.raise_any()
+    assert market is not None
+    warn_of_high_fixings(market)
+    return Run(market, book, settings, run.scenarios, _notation=notation)

@@ -1,0 +1,162 @@
+"""The keys of a run file."""
+
+import datetime
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from gtfk import InputError
+from gtfk_kernels import number
+from gtfk_mc._basics.limits import MOST_PATHS
+from gtfk_mc._basics.names import Choices
+from gtfk_mc._dates.days import to_date
+from gtfk_mc._market.market import MODELS
+
+RUN_FORMAT = 1
+_MODELS = Choices("deterministic", *MODELS.names)
+
+
+def _file_or_level(value: object) -> object:
+    if isinstance(value, str) and re.fullmatch(r"[\d. -]+(%|bps?)?", value):
+        raise InputError(
+            f"write a flat rate as a decimal with no quotes, such as 0.012; not {value!r}"
+        )
+    return value if isinstance(value, str) else number("a curve that is not a file's name", value)
+
+
+def _level_or_steps(value: object) -> object:
+    if not isinstance(value, dict):
+        return number("sigma", value, 0.0)
+    if not value:
+        raise InputError("has no steps: write { 1Y = 0.3, 2030-01-15 = 0.25 }, or one number")
+    if any(isinstance(level, dict) for level in value.values()):
+        raise InputError("a step's end has a point in it: write 1.5Y as 18M")
+    return {end: number(f"sigma up to {end}", level, 0.0) for end, level in value.items()}
+
+
+def _step_or_list(value: object) -> object:
+    if not isinstance(value, str | list):
+        raise InputError('must be a step such as "3M", or a list of dates')
+    return value
+
+
+class _Block(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class FactorBlock(_Block):
+    curve: Annotated[str | float, BeforeValidator(_file_or_level)]
+    model: Annotated[str, BeforeValidator(lambda name: _MODELS("model", name))] = "deterministic"
+    a: float | None = None
+    sigma: Annotated[Any, BeforeValidator(_level_or_steps)] = None
+    shift: float | None = None
+
+
+class RatesBlock(FactorBlock):
+    compounding: str = "continuous"
+
+
+class CreditBlock(FactorBlock):
+    """`name` is the one to look for in a file of many names, if it is not the block's own."""
+
+    recovery: float | None = Field(default=None, ge=0, lt=1)
+    name: str | None = None
+
+
+class CurveBlock(_Block):
+    curve: Annotated[str | float, BeforeValidator(_file_or_level)]
+    compounding: str = "continuous"
+    currency: str | None = None
+
+
+class _FilesBlock(_Block):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    spread_unit: Literal["bp", "percent", "decimal"] | None = None
+
+
+class _FxBlock(_Block):
+    spot: float = Field(gt=0)
+    vol: float = Field(ge=0, le=2)
+
+
+class _CsaBlock(_Block):
+    """Keys left out take the defaults of `Csa`."""
+
+    threshold: float | None = Field(default=None, allow_inf_nan=True)
+    own_threshold: float | None = Field(default=None, allow_inf_nan=True)
+    mta: float | None = None
+    own_mta: float | None = None
+    independent_amount: float | None = None
+    independent_amount_rule: str | None = None
+    opening_balance: float | None = None
+    call_every: str | None = None
+    mpor_days: int | None = None
+    mpor_flows: str | None = None
+    collateral_spread: float | None = None
+    initial_margin_quantile: float | None = None
+
+
+class _IndexBlock(_Block):
+    """`Index` checks the values, and has the defaults."""
+
+    currency: Any = None
+    calendar: Any = None
+    day_count: Any = None
+    fixing_lag: Any = None
+    overnight: Any = None
+
+
+class _CorrelationBlock(_Block):
+    between: list[str] = Field(min_length=2, max_length=2)
+    value: float = Field(ge=-1, le=1)
+
+
+class _FundingBlock(_Block):
+    borrow_spread: float = 0.0
+    lend_spread: float = 0.0
+    margin_spread: float | None = None
+
+
+class _SimulationBlock(_Block):
+    """Keys left out take the defaults of `xva`."""
+
+    paths: int | None = Field(default=None, ge=2, le=MOST_PATHS, strict=False)
+    seed: int | None = Field(default=None, ge=0)
+    sampler: Literal["sobol", "pseudo"] | None = None
+    dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
+    pfe_quantile: float | None = Field(default=None, gt=0, lt=1)
+    first_to_default: bool | None = None
+    allocate: bool | None = None
+    target_error: float | None = Field(default=None, ge=1e-9, le=0.5)
+    max_paths: int | None = Field(default=None, ge=2, le=MOST_PATHS, strict=False)
+
+
+class _CalibrationBlock(_Block):
+    """Keys left out take the defaults of `calibrate`."""
+
+    weighting: Literal["absolute", "relative"] | None = None
+
+
+class RunFile(_Block):
+    format: Literal[1] = 1
+    asof: Annotated[datetime.date, BeforeValidator(lambda value: to_date("asof", value))]
+    currency: str
+    trades: str
+    fixings: str | None = None
+    rates: dict[str, RatesBlock]
+    counterparties: dict[str, CreditBlock]
+    own: CreditBlock | None = None
+    references: dict[str, CreditBlock] = Field(default_factory=dict)
+    fx: dict[str, _FxBlock] = Field(default_factory=dict)
+    projections: dict[str, CurveBlock] = Field(default_factory=dict)
+    indices: dict[str, _IndexBlock] = Field(default_factory=dict)
+    csa: dict[str, _CsaBlock] = Field(default_factory=dict)
+    correlations: list[_CorrelationBlock] = Field(default_factory=list)
+    scenarios: dict[str, Any] = Field(default_factory=dict)
+    calibration: _CalibrationBlock = Field(default_factory=_CalibrationBlock)
+    files: _FilesBlock = Field(default_factory=_FilesBlock)
+    funding: _FundingBlock = Field(default_factory=_FundingBlock)
+    simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)

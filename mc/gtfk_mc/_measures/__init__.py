@@ -1,0 +1,1 @@
+"""What is summed over paths: the adjustments, exposure profiles and quantiles."""

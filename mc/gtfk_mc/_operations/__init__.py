@@ -1,0 +1,1 @@
+"""Operations beside their adjoints, and the programs that record and reverse them."""

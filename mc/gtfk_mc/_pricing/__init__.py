@@ -1,0 +1,1 @@
+"""From products to value tables, and the one evaluator that reads those at given states."""

@@ -1,0 +1,1 @@
+"""Trades, and the flows and options that they resolve into: data that knows no model."""

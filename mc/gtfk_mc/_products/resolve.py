@@ -1,0 +1,95 @@
+"""From netting sets of trades to their flows."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk import InputError
+from gtfk_mc._basics.limits import TRADES
+from gtfk_mc._basics.names import unknown
+from gtfk_mc._basics.warnings import each_warning_once
+from gtfk_mc._market.market import OWN, Market, projection_name
+from gtfk_mc._products.csa import Csa
+from gtfk_mc._products.doubts import warn_of_terms
+from gtfk_mc._products.flows import Flows, joined
+from gtfk_mc._products.trade import NettingSet, Trade
+
+
+class ResolvedSet(NamedTuple):
+    """The flows number their trades from `first_trade`. `references` are the names to simulate."""
+
+    name: str
+    counterparty: str
+    csa: Csa | None
+    trade_ids: list[str]
+    first_trade: int
+    flows: Flows
+    references: tuple[str, ...]
+
+    def factors(self, market: Market) -> set[str]:
+        """Those that its adjustments can depend on."""
+        held = {claim.currency for _, claim in self.flows.claims}
+        held.update(np.unique(self.flows.payments.currency).tolist())
+        currencies = [market._currencies[k] for k in held - {0}]
+        return {
+            market._rate_factor,
+            OWN,
+            *(f"{kind}:{currency}" for currency in currencies for kind in ("IR", "FX")),
+            *(f"CR:{name}" for name in (self.counterparty, *self.references)),
+            *map(projection_name, market.projections),
+        }
+
+
+def checked_sets(book: NettingSet | Iterable[NettingSet], market: Market) -> list[NettingSet]:
+    sets = list(book) if isinstance(book, Iterable) else [book]
+    if not sets or not all(isinstance(each, NettingSet) for each in sets):
+        raise InputError("book must be a NettingSet(name, counterparty, trades), or a list of them")
+    TRADES.check(sum(len(each.trades) for each in sets), "the book")
+    _refuse_repeats("netting set name", (each.name for each in sets))
+    _refuse_repeats("trade id", (trade.id for each in sets for trade in each.trades))
+    for each in sets:
+        if each.counterparty not in market.counterparties:
+            error = unknown("counterparty", each.counterparty, market.counterparties)
+            raise InputError(f"netting set {each.name}: {error}")
+        for trade in each.trades:
+            trade._check_against(market)
+    warn_of_terms(sets, market)
+    return sets
+
+
+@each_warning_once()
+def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
+    trades = [trade for netting_set in sets for trade in netting_set.trades]
+    kinds: dict[type[Trade], list[int]] = defaultdict(list)
+    for position, trade in enumerate(trades):
+        kinds[type(trade)].append(position)
+    flows = joined(
+        [
+            (group, kind._resolve([trades[k] for k in group], market))
+            for kind, group in kinds.items()
+        ]
+    )
+    bounds = np.cumsum([0] + [len(netting_set.trades) for netting_set in sets])
+    resolved = []
+    for each, first, own in zip(sets, bounds.tolist(), flows.split(bounds), strict=False):
+        references = sorted({claim.reference for _, claim in own.claims if claim.reference})
+        if each.counterparty in references:
+            raise InputError(
+                f"netting set {each.name} holds a CDS on its own counterparty, "
+                "whose defaults this model does not link: remove that trade"
+            )
+        if references:
+            market._check_together([each.counterparty, *references], f"netting set {each.name}")
+        ids = [trade.id for trade in each.trades]
+        resolved.append(
+            ResolvedSet(each.name, each.counterparty, each.csa, ids, first, own, tuple(references))
+        )
+    return resolved
+
+
+def _refuse_repeats(kind: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            raise InputError(f"duplicate {kind} {name!r}: give each its own")

@@ -1,0 +1,75 @@
+"""The checks on a trade's terms. A term's name settles its check, in every kind of trade."""
+
+import datetime
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from gtfk import InputError
+from gtfk_kernels import number, whole_number
+from gtfk_mc._basics.names import Choices, flag as flag, label
+from gtfk_mc._dates.calendars import ROLLS, calendar_name
+from gtfk_mc._dates.day_counts import DAY_COUNTS
+from gtfk_mc._dates.days import to_date
+from gtfk_mc._dates.schedule import STUBS
+from gtfk_mc._market.market import decimal_rate
+
+MAX_AMOUNT = 1e18
+
+
+def _notional(name: str, value: object) -> float:
+    size = number(name, value)
+    if not 0 < size <= MAX_AMOUNT:
+        raise InputError(
+            f"{name} must be above 0 and at most {MAX_AMOUNT:g}, not {size:g}: "
+            "the side gives the direction"
+        )
+    return size
+
+
+def _dates(name: str, value: Any) -> tuple[datetime.date, ...]:
+    listed = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return tuple(sorted({to_date(f"an entry of {name}", date) for date in listed}))
+
+
+def _steps(name: str, value: Any) -> tuple[tuple[datetime.date, float], ...]:
+    try:
+        steps = dict(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must map dates to notionals, not {value!r}") from None
+    checked = (
+        (to_date(f"a date of {name}", d), number(name, n, 0, MAX_AMOUNT)) for d, n in steps.items()
+    )
+    return tuple(sorted(checked))
+
+
+# By the last words of the name, so that `pay_months` is checked as `months` is.
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    **dict.fromkeys(("currency", "index", "reference"), label),
+    **dict.fromkeys(("notional", "buy_amount", "sell_amount"), _notional),
+    "amount": partial(number, low=-MAX_AMOUNT, high=MAX_AMOUNT),
+    **dict.fromkeys(("rate", "spread", "strike"), decimal_rate),
+    **dict.fromkeys(("start", "date"), to_date),
+    "exercise_dates": _dates,
+    "notional_steps": _steps,
+    "months": partial(whole_number, low=1, high=1200),
+    "lag": partial(whole_number, low=0, high=30),
+    **dict.fromkeys(("end_of_month", "overnight"), flag),
+    "day_count": DAY_COUNTS,
+    "calendar": calendar_name,
+    "roll": ROLLS,
+    "stub": STUBS,
+    "side": Choices("payer", "receiver"),
+    "position": Choices("long", "short"),
+    "protection": Choices("bought", "sold"),
+    "settlement": Choices("physical", "cash"),
+}
+
+
+def lookup(table: dict[str, Any], name: str) -> Any:
+    """The entry for a term's name, or for that name without its first word."""
+    return table.get(name) or table.get(name.partition("_")[2])
+
+
+def check_of(name: str) -> Callable[[str, Any], Any] | None:
+    return lookup(_CHECKS, name)

@@ -1,0 +1,189 @@
+"""What every trade is, and the netting sets that hold trades."""
+
+import dataclasses
+import functools
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from gtfk import InputError
+from gtfk_mc._basics.names import label
+from gtfk_mc._dates.days import DateLike
+from gtfk_mc._dates.schedule import Rules
+from gtfk_mc._dates.tenor_end import TenorEnd, schedule_end
+from gtfk_mc._market.index_table import LinkedIndex
+from gtfk_mc._market.market import Market
+from gtfk_mc._products.csa import Csa
+from gtfk_mc._products.fixings import Observation
+from gtfk_mc._products.flows import Flows
+from gtfk_mc._products.left_out import INDEX_DAY_COUNT, INDEX_LAG
+from gtfk_mc._products.legs import Kind, Leg, Style, leg_flows
+from gtfk_mc._products.terms import check_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trade:
+    """Immutable terms that know no market.
+
+    A `currency` left out is that of the trade's index, or else the market's base currency.
+    """
+
+    id: str
+
+    def __post_init__(self) -> None:
+        if isinstance(self.id, numbers.Integral):
+            object.__setattr__(self, "id", str(self.id))
+        label("a trade's id", self.id)
+        try:
+            for name, default, check in self._checked_fields():
+                if (value := getattr(self, name)) is not default:
+                    object.__setattr__(self, name, check(name, value))
+            self._validate()
+        except InputError as error:
+            raise InputError(f"trade {self.id}: {error}") from None
+
+    @classmethod
+    @functools.cache
+    def _checked_fields(cls) -> list[tuple[str, Any, Any]]:
+        fields = (
+            (each.name, each.default, check_of(each.name)) for each in dataclasses.fields(cls)
+        )
+        return [field for field in fields if field[2]]
+
+    @classmethod
+    @functools.cache
+    def _currency_fields(cls) -> list[str]:
+        return [each.name for each in dataclasses.fields(cls) if each.name.endswith("currency")]
+
+    def _validate(self) -> None:
+        """Check how the terms fit together. Each has passed its own check."""
+
+    def _check_against(self, market: Market) -> None:
+        for name in self._currency_fields():
+            if getattr(self, name) not in (None, *market.rates):
+                raise InputError(
+                    f"trade {self.id} is in {getattr(self, name)}, but the market has rates for "
+                    f"{', '.join(market.rates)} only"
+                )
+
+    def _legs(self, market: Market) -> list[Leg]:
+        raise InputError(f"trade {self.id} is of no particular kind: use Swap or another")
+
+    @classmethod
+    def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
+        """The future flows of many trades of this kind."""
+        return leg_flows([trade._legs(market) for trade in trades], market)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheduled(Trade):
+    """A trade made of legs on one calendar. `end` is a date, or a tenor from `start`.
+
+    A floating leg takes the day count and `fixing_lag` that are left out from its index. They read
+    as ACT/365F and 0, which hold if the index is not a known one.
+    """
+
+    start: DateLike
+    end: DateLike
+    calendar: str = "none"
+    roll: str = "modified_following"
+    stub: str = "short_front"
+    end_of_month: bool = False
+    fixing_lag: int = INDEX_LAG
+
+    def _validate(self) -> None:
+        start: Any = self.start
+        end = schedule_end("end", self.end, start, self.calendar, self.end_of_month)
+        if end <= start:
+            raise InputError(f"end must be after the start, {start}, not {end}")
+        object.__setattr__(self, "end", end)
+
+    def _refuse_lag_if(self, overnight: bool) -> None:
+        if overnight and self.fixing_lag:
+            raise InputError("an overnight leg has no fixing_lag: drop it, or use payment_lag")
+
+    def _check_against(self, market: Market) -> None:
+        super()._check_against(market)
+        try:
+            self._indices(market)
+        except InputError as error:
+            raise InputError(f"trade {self.id}: {error}") from None
+
+    def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
+        """Those of its floating legs."""
+        return ()
+
+    def _doubts(self, indices: tuple[LinkedIndex, ...]) -> list[str]:
+        """Warnings that hold for every trade of this kind with these indices and a like lag."""
+        if self.fixing_lag and indices and all(index.overnight for index in indices):
+            return [f"legs on {indices[0].name} compound it daily, and have no fixing_lag: drop it"]
+        return []
+
+    def _leg(
+        self,
+        kind: Kind,
+        currency: str,
+        notional: float,
+        months: int,
+        rate: float,
+        day_count: str,
+        index: LinkedIndex | None = None,
+        principal: bool = False,
+    ) -> Leg:
+        terms: Any = self
+        if day_count is INDEX_DAY_COUNT and index and index.conventions:
+            day_count = index.conventions.day_count
+        style = _style(
+            kind,
+            currency,
+            day_count,
+            (self.calendar, self.roll, self.stub, self.end_of_month, type(self.end) is TenorEnd),
+            index,
+            None if self.fixing_lag is INDEX_LAG else self.fixing_lag,
+            getattr(self, "payment_lag", 0),
+            principal,
+        )
+        if steps := getattr(self, "notional_steps", ()):
+            steps = tuple((date, size / abs(notional)) for date, size in steps)
+        return Leg(style, self.id, notional, terms.start, terms.end, months, rate, steps)
+
+
+@functools.lru_cache(maxsize=256)
+def _style(
+    kind: Kind,
+    currency: str,
+    day_count: str,
+    rules: tuple[str, str, str, bool, bool],
+    index: LinkedIndex | None,
+    fixing_lag: int | None,
+    payment_lag: int,
+    principal: bool,
+) -> Style:
+    """A large book has few styles, and finding one is quicker than making it."""
+    observed = Observation(index, rules[0], day_count, fixing_lag) if index else None
+    return Style(kind, currency, day_count, Rules(*rules), observed, payment_lag, principal)
+
+
+def sign(word: str) -> float:
+    return 1.0 if word in ("payer", "long", "bought") else -1.0
+
+
+@dataclass(frozen=True)
+class NettingSet:
+    """Trades with one counterparty, whose values offset each other on default."""
+
+    name: str
+    counterparty: str
+    trades: Sequence[Trade]
+    csa: Csa | None = None
+
+    def __post_init__(self) -> None:
+        label("a netting set's name", self.name)
+        label(f"the counterparty of {self.name}", self.counterparty)
+        trades = tuple(self.trades) if isinstance(self.trades, Iterable) else (None,)
+        if not all(isinstance(trade, Trade) for trade in trades):
+            raise InputError(f"the trades of {self.name} must be a list of trades, such as Swap")
+        if not isinstance(self.csa, Csa | None):
+            raise InputError(f"the csa of {self.name} must be a Csa, or None")
+        object.__setattr__(self, "trades", trades)

@@ -1,0 +1,53 @@
+"""Caps and floors on a term rate or a compounded overnight rate."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from gtfk_mc._market.index_table import LinkedIndex
+from gtfk_mc._market.market import Market
+from gtfk_mc._products.left_out import INDEX_DAY_COUNT
+from gtfk_mc._products.legs import Kind, Leg
+from gtfk_mc._products.trade import Scheduled, sign
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Strip(Scheduled):
+    _kind: ClassVar[Kind]
+
+    notional: float
+    strike: float
+    position: str = "long"
+    currency: str | None = None
+    float_months: int = 3
+    float_day_count: str = INDEX_DAY_COUNT
+    index: str | None = None
+    overnight: bool = False
+    notional_steps: Any = ()
+
+    def _validate(self) -> None:
+        super()._validate()
+        self._refuse_lag_if(self.overnight)
+
+    def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
+        return (
+            market._index_table.link(self.index, self.currency, self.float_months, self.overnight),
+        )
+
+    def _legs(self, market: Market) -> list[Leg]:
+        (index,), size = self._indices(market), sign(self.position) * self.notional
+        terms = self.float_months, self.strike, self.float_day_count
+        return [self._leg(self._kind, index.currency, size, *terms, index)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cap(_Strip):
+    """Every period, the first too, pays the floating rate's excess over `strike` at its end."""
+
+    _kind = "cap"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Floor(_Strip):
+    """Every period, the first too, pays the floating rate's shortfall from `strike` at its end."""
+
+    _kind = "floor"

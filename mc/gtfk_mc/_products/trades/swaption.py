@@ -1,0 +1,84 @@
+"""European and Bermudan swaptions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from gtfk import InputError
+from gtfk_kernels import Ints
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._dates.calendars import adjust, advance
+from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._market.market import Market
+from gtfk_mc._pricing.exercise import Exercise
+from gtfk_mc._products.fixings import Observation
+from gtfk_mc._products.flows import Flows
+from gtfk_mc._products.legs import leg_flows, shared_starts
+from gtfk_mc._products.trade import sign
+from gtfk_mc._products.trades.swap import Swap
+
+
+@dataclass(frozen=True, kw_only=True)
+class Swaption(Swap):
+    """The right, on any one of `exercise_dates`, to the swap from both legs' next start on.
+
+    `side` is the holder's in that swap, and we are the holder if `position` is "long". Without
+    dates, it is a European on the first fixing date. "cash" settlement pays the swap's value on
+    the day of exercise. Dates before today are taken to have passed without exercise.
+    """
+
+    position: str = "long"
+    settlement: str = "physical"
+    exercise_dates: Any = ()
+
+    def _validate(self) -> None:
+        super()._validate()
+        if self.exercise_dates and self.exercise_dates[-1] >= self.end:
+            raise InputError(f"exercise_dates must be before the end, {self.end}")
+
+    def _exercise_days(self, observed: Observation, today: int) -> Ints:
+        dates: Any = self.exercise_dates or (self.start,)
+        given = np.array([day_of(date) for date in dates])
+        days = adjust(given, self.calendar, self.roll)
+        if not self.exercise_dates and observed.lag:
+            by_trade = advance(days, -self.fixing_lag, self.calendar) if self.fixing_lag else days
+            days = advance(days, -observed.lag, observed.index_calendar)
+            if days[0] < today <= by_trade[0]:
+                warn(
+                    f"a swaption on {observed.of.name} has passed its first fixing date, and is "
+                    "taken to expire today: give its exercise_dates"
+                )
+                days = np.array([today])
+        if days[-1] < today:
+            raise InputError(
+                f"trade {self.id} expired on {date_of(days[-1])}: remove it, or book its swap"
+            )
+        return np.unique(days[days >= today])
+
+    @classmethod
+    def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
+        days, entries, legs = [], [], []
+        for trade in trades:
+            starts = shared_starts(both := trade._legs(market))
+            observed = both[-1].style.observed
+            assert observed is not None
+            days.append(own := trade._exercise_days(observed, day_of(market._today)))
+            if own[-1] > starts[-1]:
+                raise InputError(
+                    f"trade {trade.id}: the last period of both legs starts on "
+                    f"{date_of(starts[-1])}, so drop the exercise on {date_of(own[-1])}"
+                )
+            entries.append(starts[np.searchsorted(starts, own)])
+            legs.append([leg._replace(first_day=int(entries[-1][0])) for leg in both])
+        swaps = leg_flows(legs, market).split(np.arange(len(trades) + 1))
+        claims = []
+        for k, (trade, swap) in enumerate(zip(trades, swaps, strict=True)):
+            currency = market._currencies.index(legs[k][0].style.currency)
+            physical = trade.settlement == "physical"
+            # Of several dates that bring the same swap, the holder waits for the last.
+            useful = np.append(np.diff(entries[k]) > 0, True)
+            dates = days[k][useful], entries[k][useful]
+            claims.append((k, Exercise(currency, *dates, swap, sign(trade.position), physical)))
+        return Flows(claims=tuple(claims))

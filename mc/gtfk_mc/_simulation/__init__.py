@@ -1,1 +1,0 @@
-"""Blocks of paths, the sums that they make, and who runs them."""

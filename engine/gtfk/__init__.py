@@ -2,6 +2,11 @@
 
 from gtfk._estimation.estimate import Estimate, estimate
 from gtfk._estimation.likelihood import log_likelihood
+from gtfk._lattice.adjoint import LatticeAdjoint
+from gtfk._lattice.lattice import Lattice
+from gtfk._lattice.path_steps import PathSteps
+from gtfk._lattice.rollback import Rollback
+from gtfk._lattice.state_process import StateProcess
 from gtfk._models.closed_form import BlackKarasinski, Garch, Quadratic, Vasicek
 from gtfk._models.curve import Curve
 from gtfk._models.diffusion import CEV, CIR, Diffusion
@@ -13,6 +18,7 @@ from gtfk._pricing.bond import BondEstimate, bond, bond_estimate, mgf
 from gtfk._pricing.density import density
 from gtfk._pricing.european import bond_option, european
 from gtfk._steps.effective import EffectivePotential, effective_potential
+from gtfk._steps.grid import Grid
 from gtfk._tables.table import BondTable
 from gtfk_kernels.errors import AccuracyError, InputError
 
@@ -32,10 +38,16 @@ __all__ = [
     "Estimate",
     "FittedModel",
     "Garch",
+    "Grid",
     "InputError",
+    "Lattice",
+    "LatticeAdjoint",
     "Model",
+    "PathSteps",
     "Piecewise",
     "Quadratic",
+    "Rollback",
+    "StateProcess",
     "Vasicek",
     "bond",
     "bond_estimate",

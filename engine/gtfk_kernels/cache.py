@@ -22,6 +22,7 @@ import numpy as np
 from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.compiler import CompileResult
+from numba.core.types.containers import BaseTuple
 
 from gtfk_kernels.loaded_code import code_stamp, digest
 
@@ -34,6 +35,13 @@ def _announce(kept: bool) -> None:
         if kept
         else "No cache folder is writable: set NUMBA_CACHE_DIR to one, to compile only once.",
     )
+
+
+def _modules_of(kinds: Any) -> set[str]:
+    """Those of the named tuples among these types, whose methods a kernel may call."""
+    tuples = [kind for kind in getattr(kinds, "args", kinds) if isinstance(kind, BaseTuple)]
+    named = {kind.instance_class.__module__ for kind in tuples if hasattr(kind, "instance_class")}
+    return named.union(*map(_modules_of, tuples))
 
 
 class KernelCache(NullCache):
@@ -60,7 +68,7 @@ class KernelCache(NullCache):
         return f"{self._name}-{digest(str(signature), codegen.magic_tuple(), versions)}"
 
     def _file(self, signature: Any, codegen: Any) -> Path | None:
-        stamp = code_stamp(self._function.__module__)
+        stamp = code_stamp(self._function.__module__, *_modules_of(signature))
         if self._folder is None or stamp is None:
             return None
         return self._folder / f"{self._prefix(signature, codegen)}-{stamp}.nbk"

@@ -4,11 +4,13 @@ Kernels release the GIL and start no threads of their own, so they are safe afte
 a caller's threads. No fast-math flag is set: NaN and infinity keep their meaning.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from gtfk_kernels.cache import KernelCache
@@ -53,6 +55,22 @@ def inline(function: _Function) -> _Function:
 def inline_owning(function: _Function) -> _Function:
     """A helper with none of those limits."""
     return _inlined(function, _nrt=True)
+
+
+def generic(declaration: _Function) -> _Function:
+    """An `inline` helper that calls its first argument's method of the same name.
+
+    That argument is a named tuple. A kernel that calls the helper is compiled once for each class.
+    """
+
+    @functools.wraps(declaration)
+    def method_of(first: Any, *_: Any, **__: Any) -> Any:
+        return getattr(first.instance_class, declaration.__name__)
+
+    options = _OPTIONS | {"_nrt": False, "forceinline": True}
+    helper = functools.wraps(declaration)(lambda *arguments: declaration(*arguments))
+    overload(helper, jit_options=options, strict=False)(method_of)
+    return cast(_Function, helper)
 
 
 def _inlined(function: _Function, **options: bool) -> _Function:

@@ -24,12 +24,17 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def code_stamp(module: str) -> str | None:
-    """A hash of the module's code and of every project module that it imports, at any depth.
+@functools.cache
+def _imports(code: CodeType) -> set[str]:
+    return set(filter(_OURS.fullmatch, code.co_names))
+
+
+def code_stamp(*modules: str) -> str | None:
+    """A hash of the modules' code and of every project module that they import, at any depth.
 
     None if that code is not known, or if a reload may have mixed two versions of it.
     """
-    stamps, waiting = dict[str, str](), {module}
+    stamps, waiting = dict[str, str](), set(modules)
     while waiting:
         name = waiting.pop()
         # One that is imported for type checking only may not have loaded yet.
@@ -38,7 +43,7 @@ def code_stamp(module: str) -> str | None:
             return None
         (code,) = versions
         stamps[name] = _code_digest(code)
-        waiting |= set(filter(_OURS.fullmatch, code.co_names)) - stamps.keys()
+        waiting |= _imports(code) - stamps.keys()
     return digest(sorted(stamps.items()))
 
 

@@ -1,10 +1,10 @@
-"""Cubic splines on a factor's grid: the form in which paths read every table."""
+"""Cubic splines on a uniform grid: the form in which paths read every table."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk_kernels.jit import Floats, inline, kernel
+from gtfk_kernels.jit import Floats, inline, inline_owning, kernel
 from gtfk_kernels.lanes import (
     WIDTH,
     Lanes,
@@ -13,6 +13,7 @@ from gtfk_kernels.lanes import (
     floor,
     item,
     load,
+    splat,
     store,
     to_index,
     window,
@@ -20,6 +21,8 @@ from gtfk_kernels.lanes import (
 
 
 class Axis(NamedTuple):
+    """A uniform grid: node k is at x = low + k/nodes_per_unit."""
+
     low: float
     nodes_per_unit: float
     size: int
@@ -28,9 +31,6 @@ class Axis(NamedTuple):
         """That of every so many of its nodes."""
         low = self.low + nodes.start / self.nodes_per_unit
         return Axis(low, self.nodes_per_unit / nodes.step, len(range(self.size)[nodes]))
-
-
-EVERY_NODE = slice(0, None, 1)
 
 
 def to_splines(values: Floats) -> Floats:
@@ -42,11 +42,12 @@ def to_splines(values: Floats) -> Floats:
 
 @kernel
 def _solve(rows: Floats) -> None:
-    """Solve c[i−1] + 4c[i] + c[i+1] = 6v[i] in place, with c = v at both ends."""
+    """Solve c[i−1] + 4c[i] + c[i+1] = 6v[i] in place, with c = v at both ends.
+
+    `rows` is (spline, node).
+    """
     size, flat = rows.shape[1], rows.reshape(-1)
-    pivots = np.zeros(size)
-    for i in range(1, size - 1):
-        pivots[i] = 1.0 / (4.0 - pivots[i - 1])
+    pivots = _pivots(size)
     # Neighbouring rows go together, as each node waits for the one before it.
     for first in range(0, len(rows), 8):
         group = range(first * size, min(first + 8, len(rows)) * size, size)
@@ -56,6 +57,36 @@ def _solve(rows: Floats) -> None:
         for i in range(size - 2, 0, -1):
             for at in group:
                 flat[at + i] = item(flat, at + i) - pivots[i] * item(flat, at + i + 1)
+
+
+@kernel
+def transposed_solve(bars: Floats) -> None:
+    """The transpose of `to_splines`, in place: v̄ = Mᵀ c̄ where c = M v.
+
+    `bars` is (spline, node, column), with columns in a multiple of the lane width.
+    """
+    count, size, columns = bars.shape
+    pivots = _pivots(size)
+    for number in range(count):
+        bar = bars[number]
+        for i in range(1, size - 1):
+            for at in range(i * columns, (i + 1) * columns, WIDTH):
+                earlier = load(bar, at - columns) if i > 1 else splat(0.0)
+                store(bar, at, (6.0 * load(bar, at) - earlier) * pivots[i])
+        for i in range(size - 3, 0, -1):
+            for at in range(i * columns, (i + 1) * columns, WIDTH):
+                store(bar, at, load(bar, at) - pivots[i] * load(bar, at + columns))
+        for column in range(columns):
+            bar[0, column] -= bar[1, column] / 6
+            bar[size - 1, column] -= bar[size - 2, column] / 6
+
+
+@inline_owning
+def _pivots(size: int) -> Floats:
+    pivots = np.zeros(size)
+    for i in range(1, size - 1):
+        pivots[i] = 1.0 / (4.0 - pivots[i - 1])
+    return pivots
 
 
 @inline
@@ -104,5 +135,6 @@ def kept_place(cells: Any, shares: Floats, i: int) -> Lanes:
 
 @inline
 def read(splines: Floats, offset: int, where: Lanes) -> Lanes:
+    """Σₖ weightₖ · splines[offset + cell + k], at a `place`."""
     a, b, c, d = window(splines, offset, where[0])
     return a * where[1] + b * where[2] + c * where[3] + d * where[4]

@@ -39,7 +39,7 @@ def pillars_within(fitted: Fitting, horizon: float) -> Floats:
     """The times at which λ(t) or σ(t) jumps. An added φ(t) leaves no trace in relative bonds."""
     inner = fitted.curve._times[1:-1] if fitted.scaled else np.empty(0)
     if fitted.noise:
-        inner = merged_times(np.append(0.0, inner), fitted.noise._jumps)[1:]
+        inner = merged_times(np.append(0.0, inner), fitted.noise.jumps)[1:]
     return inner[inner < horizon]
 
 
@@ -50,7 +50,7 @@ def fitted_span(
     if not fitted.scaled:
         return span(model, starts, horizon, 1.0, deviations)
     # When few paths survive, those that do are rare ones.
-    decay = fitted.shift * horizon - float(fitted.curve._log_value(np.array(horizon)))
+    decay = fitted.shift * horizon - float(fitted.curve.log_value(np.array(horizon)))
     low, high = span(model, starts, horizon, 0.0, math.sqrt(deviations**2 + 2 * max(decay, 0.0)))
     if not model._logarithmic:
         return low, high
@@ -82,7 +82,7 @@ def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fi
     levels, tilts = np.ones(lengths.size), np.zeros(lengths.size)
     if fitted.scaled:
         builder = ChainBuilder(lengths.size, rates.size)
-        decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve._log_value(times)), 0.0)
+        decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve.log_value(times)), 0.0)
         for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
             step, mean = steps(length, times[k]), float(mean_rates[k])
             lam = decay / (length * mean)
@@ -104,7 +104,7 @@ def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fi
     if np.isnan(mean_rates).any():
         raise AccuracyError(
             f"{fitted.model} cannot be fitted to the curve at "
-            f"{fitted.curve._label(times[np.isnan(mean_rates).argmax()])}: "
+            f"{fitted.curve.label(times[np.isnan(mean_rates).argmax()])}: "
             "lower sigma, or raise the mean reversion a"
         )
     return Fit(times, chain, levels, tilts, mean_rates)

@@ -48,6 +48,16 @@ class FittedModel:
     Under the others it is λ(t) r(Y) − shift. The curve settles φ or λ. `vol_scale` multiplies the
     model's volatility, time by time. The three named constructors cover the usual choices, and
     take a number or a `Piecewise` for `sigma`.
+
+    Parameters
+    ----------
+    model : Model
+    y0 : float
+        Today's state.
+    curve : Curve
+    shift : float
+        For a positive rate: how far below 0 it may go.
+    vol_scale : Piecewise, optional
     """
 
     model: Model
@@ -74,7 +84,21 @@ class FittedModel:
 
     @classmethod
     def hull_white(cls, curve: Curve, a: float, sigma: float | Piecewise) -> "FittedModel":
-        """r = Y + φ(t), where dY = −aY dt + σ dW from Y = 0."""
+        """r = Y + φ(t), where dY = −aY dt + σ dW from Y = 0.
+
+        Parameters
+        ----------
+        curve : Curve
+            Today's discount factors or survival probabilities.
+        a : float
+            The mean reversion, a year.
+        sigma : float or Piecewise
+            The absolute volatility: 0.01 is 100 bp a year.
+
+        Returns
+        -------
+        FittedModel
+        """
         level, scale = _level_and_scale(sigma)
         a = number("Hull-White a", a, LEAST_REVERSION)
         level = number("Hull-White sigma", level, 0.0)
@@ -84,7 +108,23 @@ class FittedModel:
     def black_karasinski(
         cls, curve: Curve, a: float, sigma: float | Piecewise, shift: float = 0.0
     ) -> "FittedModel":
-        """r = λ(t) Y − shift, where d ln Y = −a ln Y dt + σ dW from Y = 1."""
+        """r = λ(t) Y − shift, where d ln Y = −a ln Y dt + σ dW from Y = 1.
+
+        Parameters
+        ----------
+        curve : Curve
+            Today's discount factors or survival probabilities.
+        a : float
+            The mean reversion, a year.
+        sigma : float or Piecewise
+            The relative volatility: 0.2 is 20% a year.
+        shift : float
+            How far below 0 the rate may go.
+
+        Returns
+        -------
+        FittedModel
+        """
         level, scale = _level_and_scale(sigma)
         return cls(BlackKarasinski(a, 0.0, level), 1.0, curve, shift, vol_scale=scale)
 
@@ -92,7 +132,23 @@ class FittedModel:
     def garch(
         cls, curve: Curve, a: float, sigma: float | Piecewise, shift: float = 0.0
     ) -> "FittedModel":
-        """r = λ(t) Y − shift, where dY = a(1 − Y)dt + σY dW from Y = 1."""
+        """r = λ(t) Y − shift, where dY = a(1 − Y)dt + σY dW from Y = 1.
+
+        Parameters
+        ----------
+        curve : Curve
+            Today's discount factors or survival probabilities.
+        a : float
+            The mean reversion, a year.
+        sigma : float or Piecewise
+            The relative volatility: 0.2 is 20% a year.
+        shift : float
+            How far below 0 the rate may go.
+
+        Returns
+        -------
+        FittedModel
+        """
         level, scale = _level_and_scale(sigma)
         return cls(Garch(a, 1.0, level), 1.0, curve, shift, vol_scale=scale)
 
@@ -105,8 +161,14 @@ class FittedModel:
         x0 = float(process._to_x(start)[0])
         return Fitting(process, x0, self.curve, self.shift, scaled, noise)
 
+    @property
+    def is_scaled(self) -> bool:
+        """Whether the fit scales a positive rate by λ(t). Otherwise it adds φ(t)."""
+        return self.model._positive
+
     @cached_property
-    def _reversion(self) -> float:
+    def reversion(self) -> float:
+        """The speed at which the state forgets where it was: a, in the built-in models."""
         return self._fitting(1e-3).model._reversion
 
     def _check_forwards(self) -> None:
@@ -117,8 +179,8 @@ class FittedModel:
         enough = (math.floor(-forwards[worst] * 1e3 + 1e-9) + 1) / 1e3
         raise InputError(
             f"{type(self.model).__name__} keeps the rate above {0.0 - self.shift:g}, but the "
-            f"curve's forward from {self.curve._label(times[worst])} to "
-            f"{self.curve._label(times[worst + 1])} is {forwards[worst]:.4%}: the shift must "
+            f"curve's forward from {self.curve.label(times[worst])} to "
+            f"{self.curve.label(times[worst + 1])} is {forwards[worst]:.4%}: the shift must "
             f"exceed {-forwards[worst]:.6g}, and shift = {enough:g} would do"
         )
 

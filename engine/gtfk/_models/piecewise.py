@@ -16,6 +16,10 @@ class Piecewise:
     """Each of `values` holds from the time before up to its own, in years. The last goes on.
 
     Times may come in any order. Call it for the value just after a time.
+
+    Parameters
+    ----------
+    times, values : array_like, shape (piece,)
     """
 
     times: tuple[float, ...]
@@ -33,7 +37,8 @@ class Piecewise:
         return np.array(self.values)[piece]
 
     @property
-    def _jumps(self) -> Floats:
+    def jumps(self) -> Floats:
+        """The times at which the value changes."""
         return np.array(self.times[:-1])[np.diff(self.values) != 0]
 
     def _over_largest(self) -> tuple[float, "Piecewise"]:

@@ -47,7 +47,7 @@ def fitted_probes(fitted: Fitting, grid: Grid, edges: Floats, longest: float) ->
     times, probes = _reference_times(edges)
     times = subdivided(times, longest)
     chain = fit(fitted, Steps(fitted.model, grid, fitted.noise), times).chain
-    steps, logs = np.searchsorted(times, probes), fitted.curve._log_value(probes)
+    steps, logs = np.searchsorted(times, probes), fitted.curve.log_value(probes)
     near, stride = 8, -(-probes.size // _FAR_PROBES)
     bonds, maturity_of = np.zeros((grid.size, near + _FAR_PROBES)), {}
     for probe in reversed(range(probes.size - 1)):

@@ -184,7 +184,7 @@ class BondTable:
         local = 2 * (times - edges[panel]) / np.diff(edges)[panel] - 1
         powers = local[..., None] ** np.arange(contents.mean_rates.shape[1])
         mean = (contents.mean_rates[panel] * powers).sum(axis=-1)
-        forward = Curve._of_logs(lookup.curve_times, lookup.curve_logs).forward(times)
+        forward = Curve.from_logs(lookup.curve_times, lookup.curve_logs).forward(times)
         if contents.scaled:
             return (forward + contents.shift) * rate / mean - contents.shift
         return forward + rate - mean

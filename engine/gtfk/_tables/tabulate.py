@@ -83,7 +83,7 @@ def tabulate_fitted(
     top_rates = scales * float(np.abs(model._rate(np.array(needed))).max())
     panel_lengths = 2.0 * (tol / 1e-8) ** (1 / 9) / np.maximum(top_rates + model._reversion, 2.0)
     curve_times = np.append(fitted.curve._times[fitted.curve._times < horizon], horizon)
-    curve = curve_times, fitted.curve._log_value(curve_times)
+    curve = curve_times, fitted.curve.log_value(curve_times)
 
     for level in range(_LEVELS):
         bounds = fitted_span(fitted, wanted, horizon, 7.0 + 0.5 * level)

@@ -86,7 +86,7 @@ def calibrate(
     if a is None and not 0 < speed < FASTEST:
         warn(f"the best mean reversion is at the end of its range, {speed:g}: consider giving a")
     return Calibration(
-        factor=family.factor,
+        factor=str(family.factor),
         model=family.model,
         a=speed,
         sigma=steps or sigma,  # type: ignore[arg-type]

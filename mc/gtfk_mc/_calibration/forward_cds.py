@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import FittedModel, InputError
-from gtfk_kernels import Floats, subdivided
+from gtfk import FittedModel, InputError, Lattice
+from gtfk_kernels import Floats
 from gtfk_mc._calibration.black import Strip
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.cds import standard_contract
+from gtfk_mc._market.factors import Factor
 from gtfk_mc._market.market import Market, curve_of
-from gtfk_mc._model.factor import LONGEST_STEP, Factor
+from gtfk_mc._model.timeline import LONGEST_STEP
+from gtfk_mc._operations.lattice import TracedLattice
+from gtfk_mc._operations.traced import Traced
 from gtfk_mc._pricing.exercise import induction
 
 
@@ -27,7 +30,7 @@ class ForwardCds(NamedTuple):
     annuity: Floats
 
     @classmethod
-    def of(cls, market: Market, name: str, start: datetime.date, maturity: int) -> "ForwardCds":
+    def of(cls, market: Market, name: Factor, start: datetime.date, maturity: int) -> "ForwardCds":
         if maturity <= day_of(start) + 1:
             raise InputError(f"the CDS ends on {date_of(maturity)}, not after its start, {start}")
         credit, lead = market._credit(name), (start - market._today).days / 365
@@ -49,23 +52,22 @@ class ForwardCds(NamedTuple):
     def legs(self, survival: Floats) -> tuple[Floats, Floats]:
         return np.asarray(self.protection @ survival), np.asarray(self.annuity @ survival)
 
-    def legs_by_state(self, credit: Factor) -> tuple[Floats, Floats]:
-        """At the start, which is one of the factor's nodes."""
-        node = np.searchsorted(credit.nodes, self.times[:1])
-        survival = credit.zero_bonds(self.times, node)[0]
-        survival[0] = credit.fitted.curve.value(self.times[0])
-        return self.legs(survival)
+    def legs_by_state(self, credit: Lattice) -> tuple[Floats, Floats]:
+        """At the start, which is one of the lattice's times."""
+        bonds = credit.bonds_on_nodes(self.times, np.searchsorted(credit.times, self.times[:1]))[0]
+        return self.legs(bonds * credit.model.curve.value(self.times)[:, None])
 
 
-def credit_factor(fitted: FittedModel, swaps: Sequence[ForwardCds]) -> Factor:
-    stops = [0.0, *(cds.times[0] for cds in swaps), max(cds.times[-1] for cds in swaps)]
-    return Factor(fitted, subdivided(np.unique(stops), LONGEST_STEP), 2 * LONGEST_STEP, fine=1)
+def credit_lattice(fitted: FittedModel, swaps: Sequence[ForwardCds]) -> Lattice:
+    stops = [*(cds.times[0] for cds in swaps), max(cds.times[-1] for cds in swaps)]
+    return Lattice(fitted, stops, reach=2 * LONGEST_STEP, option_detail=1)
 
 
 def option_prices(fitted: FittedModel, options: Sequence[tuple[ForwardCds, Strip]]) -> Floats:
-    credit, prices = credit_factor(fitted, [cds for cds, _ in options]), []
+    credit, prices = credit_lattice(fitted, [cds for cds, _ in options]), []
     for cds, strip in options:
         protection, annuity = cds.legs_by_state(credit)
-        prize = strip.side * (protection - strip.strike * annuity)
-        prices.append(induction(credit, [float(cds.times[0])], [prize])[2][credit.start])
+        prize = Traced(strip.side * (protection - strip.strike * annuity))
+        _, today = induction(TracedLattice(credit), [float(cds.times[0])], [prize])
+        prices.append(today.value[credit.origin])
     return np.array(prices)

@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 
 from gtfk import AccuracyError, BlackKarasinski, Garch, InputError, Vasicek, estimate
 from gtfk_kernels import finite_array
-from gtfk_mc._calibration.forward_cds import ForwardCds, credit_factor
+from gtfk_mc._calibration.forward_cds import ForwardCds, credit_lattice
 from gtfk_mc._calibration.model_family import Family
 from gtfk_mc._calibration.result import Calibration, QuoteFit
 from gtfk_mc._dates.days import DateLike
 from gtfk_mc._market.cds import standard_maturity
+from gtfk_mc._market.factors import Intensity
 from gtfk_mc._market.market import Market
 
 _DYNAMICS = {"hull_white": Vasicek, "black_karasinski": BlackKarasinski, "garch": Garch}
@@ -33,9 +34,10 @@ def calibrate_to_history(
     is the one under which the model's spread has that volatility today. No price of risk is added.
     """
     family, spreads = Family.checked(market, factor, model, 0.0), finite_array("spreads", spreads)
-    if not factor.startswith("CR:"):
+    if not isinstance(family.factor, Intensity):
         raise InputError(f"a spread's history says nothing of {factor}: choose a CR: factor")
-    cds = ForwardCds.of(market, factor[3:], market._today, standard_maturity(market._today, tenor))
+    maturity = standard_maturity(market._today, tenor)
+    cds = ForwardCds.of(market, family.factor, market._today, maturity)
     today = float(np.divide(*cds.legs(family.curve.value(cds.times))))
     if spreads.size and not 0.1 * spreads.min() < today < 10 * spreads.max():
         raise InputError(
@@ -48,8 +50,8 @@ def calibrate_to_history(
     sigma = seen
     for _ in range(_ROUNDS):
         fitted = family.fitted(speed, sigma)
-        credit = credit_factor(fitted, [cds])
-        near = slice(credit.start - 2, credit.start + 3)
+        credit = credit_lattice(fitted, [cds])
+        near = slice(credit.origin - 2, credit.origin + 3)
         par = np.divide(*(leg[near] for leg in cds.legs_by_state(credit)))
         slope = par @ np.array([1, -8, 0, 8, -1]) / (12 * credit.grid.spacing)
         vol = float(sigma * slope / (1.0 if family.is_gaussian else today))

@@ -17,11 +17,13 @@ from gtfk_mc._calibration.vol_quote import VolQuote
 from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.days import DateLike, date_of, date_or_tenor, day_of, years_after
 from gtfk_mc._market.cds import standard_maturity
+from gtfk_mc._market.factors import Factor, Intensity
 from gtfk_mc._market.market import Market, curve_of
-from gtfk_mc._model.cross_asset import Lattice
+from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._model.timeline import Timeline
-from gtfk_mc._pricing.position import PositionBuilder
+from gtfk_mc._pricing.position import build_position
 from gtfk_mc._pricing.table_builder import Rows
+from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.doubts import warn_of_indices
 from gtfk_mc._products.flows import Flows, joined
 from gtfk_mc._products.legs import annuities_and_forwards, variance_times
@@ -38,13 +40,13 @@ class Instrument(NamedTuple):
     last_day: int
 
 
-def resolve_quote(quote: VolQuote, market: Market, factor: str) -> Instrument:
-    if (quote.type == "cds_option") != factor.startswith("CR:"):
+def resolve_quote(quote: VolQuote, market: Market, factor: Factor) -> Instrument:
+    if (quote.type == "cds_option") != isinstance(factor, Intensity):
         other = "a CR: factor" if quote.type == "cds_option" else "an IR: factor"
         raise InputError(f"a {quote.type} says nothing of {factor}: choose {other}")
     build = {"swaption": _swaption, "cap": _cap, "cds_option": _cds_option}[quote.type]
     underlying: Any
-    strip, underlying = build(quote, market, factor[3:])
+    strip, underlying = build(quote, market, factor.name)
     vol = quote.normal_vol or quote.lognormal_vol
     if vol is None:
         vol = strip._replace(side=1.0).implied_vol(quote.price or 0.0)
@@ -62,17 +64,18 @@ def resolve_quote(quote: VolQuote, market: Market, factor: str) -> Instrument:
 
 
 def model_prices(
-    instruments: Sequence[Instrument], market: Market, factor: str, fitted: FittedModel
+    instruments: Sequence[Instrument], market: Market, factor: Factor, fitted: FittedModel
 ) -> Floats:
-    if factor.startswith("CR:"):
+    if isinstance(factor, Intensity):
         return option_prices(fitted, [(each.underlying, each.strip) for each in instruments])
     flows = joined([([k], each.underlying) for k, each in enumerate(instruments)])
-    trial = Market(asof=market.asof, currency=factor[3:], rates={factor[3:]: fitted})
+    trial = Market(asof=market.asof, currency=factor.name, rates={factor.name: fitted})
     expiries = np.unique([each.strip.times[-1] for each in instruments])
     horizon = (flows.last_day - day_of(market._today)) / 365
-    lattice = Lattice(trial, Timeline.through(expiries, horizon, trial), [flows])
+    timeline = Timeline.through(expiries, horizon, trial)
+    model = CrossAssetModel(trial, timeline, flows.observables(trial._rates))
     today = np.zeros(1, np.int64)
-    values = PositionBuilder(lattice, Rows(today, today)).build(flows).trade_values
+    values = build_position(flows, TracedModel(model), Rows(today, today))[0].trade_values
     return np.array([values.get(k, 0.0) for k in range(len(instruments))])
 
 
@@ -157,6 +160,6 @@ def _cap(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Flows]:
 
 def _cds_option(quote: VolQuote, market: Market, name: str) -> tuple[Strip, ForwardCds]:
     expiry = date_of(_expiry(quote.expiry, market, "none"))
-    cds = ForwardCds.of(market, name, expiry, standard_maturity(expiry, quote.tenor))
-    protection, annuity = cds.legs(curve_of(market._sources[f"CR:{name}"]).value(cds.times))
+    cds = ForwardCds.of(market, Intensity(name), expiry, standard_maturity(expiry, quote.tenor))
+    protection, annuity = cds.legs(curve_of(market._sources[Intensity(name)]).value(cds.times))
     return _strip(quote, cds.times[:1], annuity[None], protection[None] / annuity), cds

@@ -5,11 +5,12 @@ from typing import NamedTuple
 from gtfk import Curve, FittedModel, InputError, Piecewise
 from gtfk_kernels import number
 from gtfk_mc._basics.names import unknown
+from gtfk_mc._market.factors import Factor
 from gtfk_mc._market.market import MODELS, Market, curve_of
 
 
 class Family(NamedTuple):
-    factor: str
+    factor: Factor
     model: str
     curve: Curve
     shift: float
@@ -18,12 +19,13 @@ class Family(NamedTuple):
     def checked(cls, market: Market, factor: str | None, model: str, shift: float) -> "Family":
         if not isinstance(market, Market):
             raise InputError(f"market must be a Market, not {type(market).__name__}")
-        factor, model = market._rate_factor if factor is None else factor, MODELS("model", model)
-        if factor not in market._sources:
-            raise unknown("factor", factor, market._sources)
+        known, model = {str(each): each for each in market._sources}, MODELS("model", model)
+        if factor is not None and factor not in known:
+            raise unknown("factor", factor, known)
+        chosen = market._base_rate if factor is None else known[factor]
         if number("shift", shift) and model == "hull_white":
             raise InputError("hull_white allows negative rates already: drop the shift")
-        family = cls(factor, model, curve_of(market._sources[factor]), float(shift))
+        family = cls(chosen, model, curve_of(market._sources[chosen]), float(shift))
         family.fitted(0.0, 0.0)
         return family
 

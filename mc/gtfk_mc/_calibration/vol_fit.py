@@ -9,6 +9,7 @@ from gtfk import Piecewise
 from gtfk_kernels import Floats
 from gtfk_mc._calibration.instruments import Instrument, model_prices
 from gtfk_mc._calibration.model_family import Family
+from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
 
 FASTEST, _ROUNDS = 3.0, 40
@@ -23,7 +24,7 @@ class VolFit:
         self._market, self._family, self._instruments = market, family, instruments
         self._quoted = np.array([each.vol for each in instruments])
         self._weights = 1 / self._quoted if relative else _absolute_weights(instruments)
-        self._highest = 0.1 if family.is_gaussian and family.factor.startswith("IR:") else 2.5
+        self._highest = 0.1 if family.is_gaussian and isinstance(family.factor, Rate) else 2.5
 
     @property
     def first_guess(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gtfk
-from gtfk._pricing.single import log_diagonal
+from gtfk_kernels import Floats
 from gtfk_mc._commands.paper_data import TABLES, PaperTable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
@@ -49,7 +49,7 @@ def _parameters(table: PaperTable) -> Figure:
         for colour, (label, sigma, maturity) in zip(_COLOURS, cases, strict=True):
             model = dataclasses.replace(table.model, sigma=sigma)
             found = gtfk.effective_potential(model, xbar, maturity)
-            diagonal = np.exp(log_diagonal(model, xbar, maturity, 1.0))
+            diagonal = _reduced_density(found, sigma)
             for axes, values in zip(row, (found.omega2, found.alpha, diagonal), strict=True):
                 axes.plot(xbar, values, color=colour, label=label)
         names = r"$\omega^2$", r"$\alpha$", r"$\bar\rho(\bar x, \bar x)$"
@@ -111,3 +111,10 @@ def _bonds(table: PaperTable) -> Figure:
         ]
         _draw(top, bottom, maturities, values, values[2], color=colour, label=f"σ = {sigma}")
     return figure
+
+
+def _reduced_density(found: gtfk.EffectivePotential, sigma: float) -> Floats:
+    """ρ̄(x̄, x̄) = e^(−Tw) f/(2π σ √(Tα) sinh f), where f = ωT/2 may be imaginary."""
+    f, years = np.emath.sqrt(found.omega2) * found.maturity / 2, found.maturity
+    free = 2 * np.pi * sigma * np.sqrt(years * found.alpha)
+    return np.exp(-years * found.w) / np.sinc(1j * f / np.pi).real / free

@@ -20,7 +20,7 @@ from gtfk_mc._basics.warnings import warn
 from gtfk_mc._engine.local import Advance
 from gtfk_mc._engine.plan import Job, Plan
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._model.cross_asset import Lattice
+from gtfk_mc._model.cross_asset import CrossAssetModel
 
 _CONNECT_SECONDS, _PIECES_A_THREAD = 3, 4
 _VERSION = "gtfk:__version__"
@@ -50,14 +50,14 @@ def connected(client: Any) -> Iterator[Any]:
     if not isinstance(client, str) or not client.strip():
         raise InputError(f"client must be a distributed.Client or an address, not {client!r}")
     try:
-        own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+        fresh = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise ConnectionError(
             f"no Dask scheduler answers at {client}: start one with `dask scheduler`, and give "
             "its address as tcp://HOST:PORT"
         ) from None
-    with own:
-        yield own
+    with fresh:
+        yield fresh
 
 
 def run_on_cluster(
@@ -68,7 +68,7 @@ def run_on_cluster(
     if not _checked_threads(client, checked):
         warn("the cluster has no workers yet: waiting for one")
         client.wait_for_workers(1)
-    tasks, lattices, waiting = kind.tasks(settings), {}, deque[Any]()
+    tasks, models, waiting = kind.tasks(settings), {}, deque[Any]()
 
     def submit(function: Any, *arguments: Any, **options: Any) -> Any:
         return client.submit(function, *arguments, pure=False, **options)
@@ -81,14 +81,14 @@ def run_on_cluster(
     try:
         for job in plan.jobs:
             threads = max(_checked_threads(client, checked), 1)
-            if job.lattice not in lattices:
-                lattices[job.lattice] = submit(_unpack, _pack(job.lattice))
+            if job.model not in models:
+                models[job.model] = submit(_unpack, _pack(job.model))
             terms = submit(bytes, _pack((job.numbers, job.sets, plan.days, settings)))
-            tables = submit(_build_tables, kind, lattices[job.lattice], terms)
+            tables = submit(_build_tables, kind, models[job.model], terms)
             count = min(-(-_PIECES_A_THREAD * threads // len(plan.jobs)), len(tasks))
             cuts = itertools.pairwise(len(tasks) * k // count for k in range(count + 1))
             pieces = [submit(_play_paths, tables, _pack(tasks[first:stop])) for first, stop in cuts]
-            waiting.append(submit(_merge_sums, kind, lattices[job.lattice], terms, tables, *pieces))
+            waiting.append(submit(_merge_sums, kind, models[job.model], terms, tables, *pieces))
             # This bounds what the scheduler and the workers hold.
             if len(waiting) > 3 * threads:
                 yield oldest()
@@ -160,13 +160,13 @@ def _unpack(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _start(kind: Any, lattice: Lattice, terms: bytes) -> Any:
+def _start(kind: Any, model: CrossAssetModel, terms: bytes) -> Any:
     numbers, sets, days, settings = _unpack(terms)
-    return kind(Job(lattice, numbers, sets), days, settings)
+    return kind(Job(model, numbers, sets), days, settings)
 
 
-def _build_tables(kind: Any, lattice: Lattice, terms: bytes) -> bytes:
-    return _pack(_start(kind, lattice, terms).tables)
+def _build_tables(kind: Any, model: CrossAssetModel, terms: bytes) -> bytes:
+    return _pack(_start(kind, model, terms).tables)
 
 
 def _play_paths(tables: bytes, tasks: bytes) -> _Piece:
@@ -174,7 +174,9 @@ def _play_paths(tables: bytes, tasks: bytes) -> _Piece:
     return [player.play(blocks) for blocks in _unpack(tasks)], player.counts
 
 
-def _merge_sums(kind: Any, lattice: Lattice, terms: bytes, tables: bytes, *pieces: _Piece) -> Any:
-    work = kind.restored(lambda: _unpack(tables), lambda: _start(kind, lattice, terms))
+def _merge_sums(
+    kind: Any, model: CrossAssetModel, terms: bytes, tables: bytes, *pieces: _Piece
+) -> Any:
+    work = kind.restored(lambda: _unpack(tables), lambda: _start(kind, model, terms))
     parts, counts = zip(*pieces, strict=True)
     return work.finish(itertools.chain(*parts), counts)

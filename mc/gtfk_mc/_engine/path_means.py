@@ -4,57 +4,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import FittedModel
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import load, splat
-from gtfk_mc._engine.member import Member
-from gtfk_mc._market.market import OWN, Market
-from gtfk_mc._measures.exposure import MEAN_DATES, add_to
-from gtfk_mc._model.block import Block
-from gtfk_mc._products.resolve import ResolvedSet
+from gtfk_mc._engine.netting_set import NettingSetSimulation
+from gtfk_mc._market.factors import OWN, Factor, FxRate, Rate
+from gtfk_mc._market.market import Market
+from gtfk_mc._measures.sums import MEAN_DATES
+from gtfk_mc._model.block import NO_PATHS, Block
+from gtfk_mc._model.cross_asset import Party
+from gtfk_mc._operations.bars import add_to
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 
 _MOST_REFERENCES = 10
-_NO_NOISE = np.empty((0, BLOCK))
 
 
 class Watched(NamedTuple):
-    """The factors that one member's paths are summed for, and the nodes on which."""
+    """The factors that one netting set's paths are summed for, and the nodes on which."""
 
-    factors: list[str]
+    factors: list[Factor]
     nodes: Ints
-    counterparty: str
 
-    def record(self, block: Block, member: Member, ours: Floats, sums: Floats) -> None:
-        """`sums` are by [factor, date, scrambling]."""
-        for name, own in zip(self.factors, sums, strict=True):
-            noise, label = _NO_NOISE, name[3:]
-            if name == OWN:
-                weights = ours
-            elif name.startswith("IR:"):
-                weights = block.common(name)[1]
-                # A foreign discount has its curve's mean once the exchange rate's noise weighs it.
-                noise = noise if name == block.base_rate else block.common(f"FX:{label}")[1]
-            elif label == self.counterparty:
-                weights = block.survival("counterparty", member.party.survival)
-            else:
-                weights = block.reference(member.party, label)[1]
-            block.record(_add_weights, self.nodes, weights, noise, block.counted, own)
+    def record(self, block: Block, party: Party, sums: Floats) -> None:
+        for factor, its_sums in zip(self.factors, sums, strict=True):
+            paths = block.paths(factor, party).discounts, measure_change(block, factor)
+            block.program.record(_add_weights, self.nodes, *paths, block.counted, its_sums)
 
 
-def watched(market: Market, sets: list[ResolvedSet], members: list[Member]) -> list[Watched]:
-    """Each random factor goes to the longest of the members that have it."""
-    found, seen = {}, set[str]()
-    for k in sorted(range(len(sets)), key=lambda k: -members[k].nodes.size):
-        resolved, nodes = sets[k], members[k].nodes
-        names = [resolved.counterparty, *resolved.references[:_MOST_REFERENCES]]
-        foreign = [f"IR:{each.currency}" for each in members[k].position.holdings if each.spot]
-        others = [market._rate_factor, OWN, *(f"CR:{name}" for name in names)]
-        random = [x for x in others if isinstance(market._sources.get(x), FittedModel)]
-        factors = [name for name in dict.fromkeys(random + foreign) if name not in seen]
+def measure_change(block: Block, factor: Factor) -> Floats:
+    """A foreign discount has its curve's mean once the exchange rate's noise weighs it."""
+    is_foreign = isinstance(factor, Rate) and factor != block.base_rate
+    return block.paths(FxRate(factor.name)).discounts if is_foreign else NO_PATHS
+
+
+def watched(market: Market, sets: list[NettingSetSimulation]) -> list[Watched]:
+    """Each random factor goes to the longest of the sets that have it."""
+    found, seen = {}, set[Factor]()
+    for k, each in sorted(enumerate(sets), key=lambda pair: -pair[1].nodes.size):
+        names = [OWN, each.party.name, *list(each.party.references)[:_MOST_REFERENCES]]
+        foreign = [holding.rate for holding in each.position.holdings if holding.fx]
+        random = filter(market._is_random, (market._base_rate, *names))
+        factors = [factor for factor in (*random, *foreign) if factor not in seen]
         seen.update(factors)
-        rows = np.ceil(np.linspace(0, nodes.size - 1, MEAN_DATES + 1)[1:]).astype(np.int64)
-        found[k] = Watched(factors, nodes[rows], resolved.counterparty)
+        rows = np.ceil(np.linspace(0, each.nodes.size - 1, MEAN_DATES + 1)[1:]).astype(np.int64)
+        found[k] = Watched(factors, each.nodes[rows])
     return [found[k] for k in range(len(sets))]
 
 
@@ -62,10 +54,11 @@ def watched(market: Market, sets: list[ResolvedSet], members: list[Member]) -> l
 def _add_weights(
     nodes: Ints, weights: Floats, noise: Floats, counted: Floats, sums: Floats
 ) -> None:
+    """sums[date, scrambling] += Σ counted · weights · noise, from arrays of (node, path)."""
     for date, node in enumerate(nodes):
         for first in range(0, SCRAMBLINGS, WIDTH):
-            own = splat(0.0)
+            part = splat(0.0)
             for i in range(first, BLOCK, SCRAMBLINGS):
                 weight = load(weights, node * BLOCK + i) * load(counted, i)
-                own += weight * load(noise, node * BLOCK + i) if noise.size else weight
-            add_to(sums, date * SCRAMBLINGS + first, own)
+                part += weight * load(noise, node * BLOCK + i) if noise.size else weight
+            add_to(sums, date * SCRAMBLINGS + first, part)

@@ -8,9 +8,10 @@ import numpy as np
 
 from gtfk_kernels import Ints
 from gtfk_mc._dates.days import DateLike, day_of, years_after
-from gtfk_mc._engine.settings import Settings, future_days
+from gtfk_mc._dates.listed import future_days
+from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import Market
-from gtfk_mc._model.cross_asset import Lattice
+from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._model.timeline import Timeline
 from gtfk_mc._products.resolve import ResolvedSet
 
@@ -21,7 +22,7 @@ _MOST_ROWS = 4000
 class Job(NamedTuple):
     """`numbers` are the places of its `sets` in the book."""
 
-    lattice: Lattice
+    model: CrossAssetModel
     numbers: list[int]
     sets: list[ResolvedSet]
 
@@ -60,22 +61,25 @@ class Plan(NamedTuple):
         most_sets: int = 16,
     ) -> "Plan":
         today = day_of(market._today)
-        last_day = max(today, *(each.flows.last_day for each in sets))
+        last_day = max(today, *(each.last_day for each in sets))
         days = np.append(today, future_days(dates, market._today, last_day))
 
         # A margin period adds dates to the paths. Sets without it must not feel that.
         by_period, jobs = defaultdict(list), []
-        for k in sorted(range(len(sets)), key=lambda k: sets[k].counterparty):
+        for k in sorted(range(len(sets)), key=lambda k: sets[k].counterparty.name):
             csa = sets[k].csa
             by_period[csa.mpor_days if csa else 0].append(k)
         for period, group in by_period.items():
             times = years_after(market._today, np.union1d(days, days + period)[1:])
-            # A period may end after its set's last payment, as a forward rate agreement's does.
-            ends = (int(sets[k].flows.coupons.end.max(initial=today)) for k in group)
-            timeline = Timeline.through(times, (max(last_day, *ends) - today) / 365, market)
-            lattice = Lattice(market, timeline, (sets[k].flows for k in group), period > 0)
+            bonds = [each for k in group for each in sets[k].bonds]
+            horizon = (max([last_day, *(each.last_maturity for each in bonds)]) - today) / 365
+            timeline, names = (
+                Timeline.through(times, horizon, market),
+                max(len(sets[k].references) for k in group),
+            )
+            model = CrossAssetModel(market, timeline, bonds, names, margined=period > 0)
             size = max(1, min(most_sets, _MOST_ROWS // timeline.nodes.size))
             for first in range(0, len(group), size):
                 numbers = group[first : first + size]
-                jobs.append(Job(lattice, numbers, [sets[k] for k in numbers]))
+                jobs.append(Job(model, numbers, [sets[k] for k in numbers]))
         return cls(days, jobs)

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import BLOCK, WIDTH, Flags, Floats, Ints, Lanes, inline, kernel
-from gtfk_kernels.lanes import at_least, if_less, load, splat, store
+from gtfk_kernels import BLOCK, WIDTH, Flags, Floats, Ints, Lanes, inline
+from gtfk_kernels.lanes import at_least, if_less, load, splat, store, total
 from gtfk_mc._dates.days import date_of
-from gtfk_mc._engine.settings import future_days
+from gtfk_mc._dates.listed import future_days
+from gtfk_mc._operations.bars import pass_back
+from gtfk_mc._operations.operation import filling_operation
+from gtfk_mc._operations.states import path_growth
 from gtfk_mc._products.csa import Csa
 
 
@@ -18,7 +21,8 @@ class Margining(NamedTuple):
     `independent_amount` is only what is held apart from the balance.
     """
 
-    calls: Flags
+    nodes: Ints  # (row,)
+    calls: Flags  # (row,)
     their_threshold: float
     our_threshold: float
     their_mta: float
@@ -27,69 +31,117 @@ class Margining(NamedTuple):
     independent_amount: float
 
     @classmethod
-    def of(cls, csa: Csa, days: Ints) -> "Margining":
-        """`days` are today and the exposure dates."""
+    def of(cls, csa: Csa, days: Ints, nodes: Ints) -> "Margining":
+        """`days` are today and the exposure dates, which stand on the `nodes`."""
         calls = np.ones(days.size, bool)
         if csa.call_every:
             due = future_days(csa.call_every, date_of(days[0]), int(days[-1]))
             calls[1:] = np.diff(np.searchsorted(due, days, side="right")) > 0
         ours = csa.threshold if csa.own_threshold is None else csa.own_threshold
-        our_mta = csa.mta if csa.own_mta is None else csa.own_mta
-        shift = csa.independent_amount - csa._held_apart
-        return cls(
-            calls,
-            csa.threshold - shift,
-            ours + shift,
-            csa.mta,
-            our_mta,
-            csa.opening_balance or 0.0,
-            csa._held_apart,
-        )
+        transfers = csa.mta, csa.mta if csa.own_mta is None else csa.own_mta
+        shift, held = csa.independent_amount - csa._held_apart, csa.opening_balance or 0.0
+        thresholds = csa.threshold - shift, ours + shift
+        return cls(nodes, calls, *thresholds, *transfers, held, csa._held_apart)
 
 
 @inline
-def carried_balance(
-    terms: Margining, nodes: Ints, discounts: Floats, balances: Floats, row: int, i: int
-) -> Lanes:
-    """Just before the row's call."""
+def interest(terms: Margining, discounts: Floats, row: int, i: int) -> Lanes:
+    """The growth of a balance from the row before."""
+    return path_growth(discounts, terms.nodes[row - 1], terms.nodes[row], i, -1)
+
+
+@inline
+def carried(terms: Margining, discounts: Floats, balances: Floats, row: int, i: int) -> Lanes:
+    """The balance just before the row's call."""
     if not row:
         return splat(terms.opening)
-    now = at_least(load(discounts, nodes[row] * BLOCK + i), 1e-100)
-    return load(balances, (row - 1) * BLOCK + i) * load(discounts, nodes[row - 1] * BLOCK + i) / now
+    return load(balances, (row - 1) * BLOCK + i) * interest(terms, discounts, row, i)
 
 
 @inline
-def margin_target(terms: Margining, value: Lanes) -> Lanes:
-    theirs = at_least(value - terms.their_threshold, 0.0)
-    return theirs - at_least(0.0 - value - terms.our_threshold, 0.0)
+def target_of(terms: Margining, value: Lanes) -> tuple[Lanes, Lanes]:
+    """The target, and its derivative to the value."""
+    theirs, ours = value - terms.their_threshold, 0.0 - value - terms.our_threshold
+    slope = if_less(theirs, 0.0, 0.0, 1.0) + if_less(0.0, ours, 1.0, 0.0)
+    return at_least(theirs, 0.0) - at_least(ours, 0.0), slope
 
 
 @inline
-def is_moved(terms: Margining, gap: Lanes) -> Lanes:
-    """1 or 0. A gap of exactly the minimum transfer moves, whatever the rounding."""
-    receive, post = terms.their_mta * (1 - 1e-9), -terms.our_mta * (1 - 1e-9)
-    return if_less(gap, receive, if_less(post, gap, 0.0, 1.0), 1.0)
+def called(terms: Margining, row: int, balance: Lanes, target: Lanes) -> tuple[Lanes, Lanes]:
+    """The balance after the row's call, and 1 where it moved.
+
+    A gap of exactly the minimum transfer moves, whatever the rounding.
+    """
+    gap, receive, post = target - balance, terms.their_mta * (1 - 1e-9), -terms.our_mta * (1 - 1e-9)
+    moved = if_less(gap, receive, if_less(post, gap, 0.0, 1.0), 1.0) if terms.calls[row] else splat(0.0)
+    return if_less(0.5, moved, target, balance), moved
 
 
-@kernel
-def call_margin(
+@inline
+def carried_adjoint(
     terms: Margining,
-    nodes: Ints,
-    values: Floats,
-    closing: Floats,
-    discounts: Floats,
-    balances: Floats,
-    exposed: Floats,
+    paths: tuple[Floats, Floats],
+    source: tuple[Floats, int],
+    row: int,
+    i: int,
+    share: Lanes,
+    to: tuple[Floats, Floats],
 ) -> None:
-    """Fill the balance after each row's call, and the close-out value net of all that we hold."""
-    for row in range(nodes.size):
+    """From `share` of an adjoint's row, through `carried`, to the discounts and the balances."""
+    (discounts, balances), (bar, its_row), (discounts_bar, balances_bar) = paths, source, to
+    amount = share * carried(terms, discounts, balances, row, i)
+    pass_back(bar, its_row, i, share * interest(terms, discounts, row, i), balances_bar, row - 1)
+    pass_back(bar, its_row, i, amount, discounts_bar, terms.nodes[row - 1])
+    pass_back(bar, its_row, i, 0.0 - amount, discounts_bar, terms.nodes[row])
+
+
+@filling_operation
+def call_margin(terms: Margining, values: Floats, discounts: Floats, out: Floats) -> None:
+    """The balance: the target if the gap to it is a minimum transfer, else the last with interest.
+
+    `out` is (row, path), and `values` start with its rows.
+    """
+    for row in range(terms.nodes.size):
         for i in range(0, BLOCK, WIDTH):
-            at, balance = (
-                row * BLOCK + i,
-                carried_balance(terms, nodes, discounts, balances, row, i),
-            )
-            if terms.calls[row]:
-                target = margin_target(terms, load(values, at))
-                balance = if_less(0.5, is_moved(terms, target - balance), target, balance)
-            store(balances, at, balance)
-            store(exposed, at, load(closing, at) - balance - terms.independent_amount)
+            target, _ = target_of(terms, load(values, row * BLOCK + i))
+            before = carried(terms, discounts, out, row, i)
+            store(out, row * BLOCK + i, called(terms, row, before, target)[0])
+
+
+@call_margin.adjoint
+def _(
+    terms: Margining,
+    values: Floats,
+    discounts: Floats,
+    out: Floats,
+    out_bar: Floats,
+    values_bar: Floats,
+    discounts_bar: Floats,
+) -> None:
+    """A balance that moved passes to the value, and any other to the balance before it."""
+    for row in range(terms.nodes.size - 1, -1, -1):
+        for i in range(0, BLOCK, WIDTH):
+            target, slope = target_of(terms, load(values, row * BLOCK + i))
+            _, moved = called(terms, row, carried(terms, discounts, out, row, i), target)
+            pass_back(out_bar, row, i, moved * slope, values_bar, row)
+            if row and total(moved) < WIDTH:
+                to = discounts_bar, out_bar
+                carried_adjoint(terms, (discounts, out), (out_bar, row), row, i, 1.0 - moved, to)
+
+
+@filling_operation
+def net_of_collateral(terms: Margining, values: Floats, balances: Floats, out: Floats) -> None:
+    """out = V − balance − independent amount, by (row, path). V is the last rows of `values`."""
+    closing = values.size - out.size
+    for at in range(0, out.size, WIDTH):
+        store(out, at, load(values, closing + at) - load(balances, at) - terms.independent_amount)
+
+
+@net_of_collateral.adjoint
+def _(out_bar: Floats, values_bar: Floats, balances_bar: Floats) -> None:
+    """V̄ += ō, and the balance's adjoint −= ō."""
+    rows = out_bar.shape[1]
+    for row in range(rows):
+        for i in range(0, BLOCK, WIDTH):
+            pass_back(out_bar, row, i, splat(1.0), values_bar, values_bar.shape[1] - rows + row)
+            pass_back(out_bar, row, i, splat(-1.0), balances_bar, row)

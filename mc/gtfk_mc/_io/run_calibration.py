@@ -19,8 +19,11 @@ from gtfk_mc._io.run_market import MarketReader
 from gtfk_mc._io.run_schema import FactorBlock
 from gtfk_mc._io.series_file import read_history
 from gtfk_mc._io.vol_file import read_vol_quotes
+from gtfk_mc._market.factors import OWN, Intensity, Rate
 
 _MODEL_KEYS = ("model", "a", "sigma", "shift")
+
+_FACTOR_TABLES = (Rate, "rates"), (Intensity, "counterparties"), (Intensity, "references")
 
 
 class RunFactor:
@@ -32,17 +35,17 @@ class RunFactor:
         self.path, faults = run_path(path), Faults()
         run = parse_run_file(self.path, run_text(self.path), faults, needs_book=False)
         blocks: dict[str, tuple[str, FactorBlock]] = {
-            f"{kind}:{name}": (f"{table}.{_key(name)}", block)
-            for kind, table in (("IR", "rates"), ("CR", "counterparties"), ("CR", "references"))
+            str(kind(name)): (f"{table}.{_key(name)}", block)
+            for kind, table in _FACTOR_TABLES
             for name, block in getattr(run, table).items()
         }
-        blocks |= {"CR:own": ("own", run.own)} if run.own else {}
+        blocks |= {str(OWN): ("own", run.own)} if run.own else {}
         self._options = run.calibration.model_dump(exclude_none=True)
         self._notation = Notation(**run.files.model_dump())
         market = MarketReader(run, self.path, self._notation, faults, models=False).market()
         faults.raise_any()
         assert market is not None
-        self._market, self._factor = market, factor or market._rate_factor
+        self._market, self._factor = market, factor or str(market._base_rate)
         if self._factor not in blocks:
             raise unknown("--factor", factor, blocks)
         self._table, self._block = blocks[self._factor]
@@ -57,11 +60,13 @@ class RunFactor:
     ) -> Calibration:
         """`options` are those of `calibrate`. Any that is not None overrides the run file's."""
         options = self._options | {key: each for key, each in options.items() if each is not None}
-        market, factor = self._market, self._factor
-        usual = "cds_option" if factor.startswith("CR:") else "swaption"
+        market, factor = self._market, self._market._factors[self._factor]
+        usual = "cds_option" if isinstance(factor, Intensity) else "swaption"
         check = functools.partial(resolve_quote, market=market, factor=factor)
         quotes = read_vol_quotes(file, self._notation, grid, unit, usual, check)
-        return calibrate(market, quotes, self._model, factor=factor, shift=self._shift, **options)
+        return calibrate(
+            market, quotes, self._model, factor=str(factor), shift=self._shift, **options
+        )
 
     def to_history(
         self, file: Path, unit: str, column: str | None, tenor: str, a: float | None

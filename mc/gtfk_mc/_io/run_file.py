@@ -11,7 +11,7 @@ from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import folded, unknown
 from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._dates.days import day_of
-from gtfk_mc._engine.settings import future_days
+from gtfk_mc._dates.listed import future_days
 from gtfk_mc._io.notation import Notation
 from gtfk_mc._io.provenance import Provenance, file_hashes
 from gtfk_mc._io.run_document import parse_run_file, run_path, run_text

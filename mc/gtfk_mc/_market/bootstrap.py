@@ -89,9 +89,9 @@ class _Instrument(NamedTuple):
 
     def legs(self, curve: Curve, discount: Curve) -> tuple[Floats, Floats]:
         """Each floating coupon's value, and each fixed period's annuity."""
-        rates = np.expm1(curve._log_value(self.opened) - curve._log_value(self.closed))
-        annuities = self.accruals * np.exp(discount._log_value(self.paid))
-        return rates * np.exp(discount._log_value(self.closed)), annuities
+        rates = np.expm1(curve.log_value(self.opened) - curve.log_value(self.closed))
+        annuities = self.accruals * np.exp(discount.log_value(self.paid))
+        return rates * np.exp(discount.log_value(self.closed)), annuities
 
     def value(self, curve: Curve, discount: Curve | None) -> float:
         floating, annuities = self.legs(curve, discount or curve)
@@ -209,7 +209,7 @@ def bootstrap_curve(
         def miss(forward: float, known: int = known, number: int = number) -> float:
             logs[known] = logs[known - 1] - forward * (times[known] - times[known - 1])
             return instruments[number].value(
-                Curve._of_logs(times[: known + 1], logs[: known + 1]), discount
+                Curve.from_logs(times[: known + 1], logs[: known + 1]), discount
             )
 
         if not miss(_FORWARDS[0]) < 0 < miss(_FORWARDS[1]):

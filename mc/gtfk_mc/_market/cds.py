@@ -75,10 +75,10 @@ def standard_legs(contract: Contract, discount: Curve, survival: Curve) -> tuple
     """The values of protection for a loss of 1, and of a spread of 1 net of the accrued rebate."""
     day = 1 / 365
     observed = contract.payments - day
-    knots = np.concatenate((discount._times, survival._times, observed, [contract.maturity]))
+    knots = np.concatenate((discount.times, survival.times, observed, [contract.maturity]))
     knots = np.unique(knots[knots <= max(contract.maturity, observed[-1])])
-    log_survival = survival._log_value(knots)
-    log_risky = log_survival + discount._log_value(knots)
+    log_survival = survival.log_value(knots)
+    log_risky = log_survival + discount.log_value(knots)
     decay, lengths = -np.diff(log_risky), np.diff(knots)
     small = np.abs(decay) < 1e-4
     safe = np.where(small, 1.0, decay)
@@ -92,6 +92,6 @@ def standard_legs(contract: Contract, discount: Curve, survival: Curve) -> tuple
     # The standard model counts the accrued premium from a day and a half before the period.
     accrued = knots[:-1] - contract.accrual_starts[period] + 1.5 * day
     on_default = (defaults * (accrued * level + lengths * ramp))[middles < observed[-1]].sum()
-    alive = np.exp(discount._log_value(contract.payments) + survival._log_value(observed))
+    alive = np.exp(discount.log_value(contract.payments) + survival.log_value(observed))
     rebate = contract.rebate * discount.value(contract.settlement)
     return protection, (contract.accruals * alive).sum() + on_default * 365 / 360 - rebate

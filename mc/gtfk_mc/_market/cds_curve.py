@@ -150,7 +150,7 @@ def _value(
     contract: Contract, upfront: float, spread: float, loss: float, discount: Curve, survival: Curve
 ) -> float:
     protection, premium = standard_legs(contract, discount, survival)
-    settlement = np.exp(discount._log_value(np.array(contract.settlement)))
+    settlement = np.exp(discount.log_value(np.array(contract.settlement)))
     return float(loss * protection - spread * premium - upfront * settlement)
 
 
@@ -212,7 +212,7 @@ def _hazard(
 
     def value(hazard: float) -> float:
         trial = np.append(logs[:-1], logs[-2] - hazard * (times[-1] - times[-2]))
-        return _value(contract, upfront, spread, loss, discount, Curve._of_logs(times, trial))
+        return _value(contract, upfront, spread, loss, discount, Curve.from_logs(times, trial))
 
     if value(0.0) >= 0:
         return 0.0 if value(0.0) < 1e-14 else -np.inf

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gtfk import Curve, InputError
+from gtfk import InputError
 from gtfk_kernels import Floats, number
 from gtfk_mc._basics.names import unknown
 
@@ -20,7 +20,7 @@ def matrix_of(correlations: Correlations, names: list[str]) -> Floats:
     return matrix
 
 
-def check_pairs(correlations: Correlations, sources: Mapping[str, object]) -> None:
+def check_pairs(correlations: Correlations, is_random: Mapping[str, bool]) -> None:
     for pair, value in correlations.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
             raise InputError(f"a correlation is between two different factors, not {pair!r}")
@@ -28,9 +28,9 @@ def check_pairs(correlations: Correlations, sources: Mapping[str, object]) -> No
         if number(name, value, -1.0, 1.0) != correlations.get(pair[::-1], value):
             raise InputError(f"{name} is given twice, with different values: keep one")
         for factor in pair:
-            if factor not in sources:
-                raise unknown("factor in a correlation,", factor, sources)
-            if value and isinstance(sources[factor], Curve):
+            if factor not in is_random:
+                raise unknown("factor in a correlation,", factor, is_random)
+            if value and not is_random[factor]:
                 raise InputError(
                     f"{name} would have no effect, as {factor} is deterministic: "
                     "give that factor a model, or drop the correlation"

@@ -32,10 +32,9 @@ class DatedCurve(Curve):
         self, asof: datetime.date, days: Ints, logs: Floats, quoted: Quoted | None = None
     ) -> None:
         self.asof, self._quoted = asof, quoted
-        order = np.argsort(days)
-        self._set(years_after(asof, days[order]), logs[order])
+        vars(self).update(vars(Curve.from_logs(years_after(asof, days), logs)))
 
-    def _label(self, t: float) -> str:
+    def label(self, t: float) -> str:
         return str(date_of(day_of(self.asof) + round(t * 365)))
 
 

@@ -194,4 +194,4 @@ def _built_in(spelling: Spelling) -> Index | None:
 
 
 def _same_curve(one: Curve, other: Curve) -> bool:
-    return np.array_equal(one._times, other._times) and np.array_equal(one._logs, other._logs)
+    return np.array_equal(one.times, other.times) and np.array_equal(one.logs, other.logs)

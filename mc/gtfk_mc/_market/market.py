@@ -16,20 +16,16 @@ from gtfk_mc._basics.read_only import ReadOnly
 from gtfk_mc._dates.days import DateLike, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
+from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Projection, Rate
 from gtfk_mc._market.index import Index
 from gtfk_mc._market.index_table import IndexTable
 
-OWN = "CR:own"
 # The constructors of FittedModel that run files and calibrations may name.
 MODELS = Choices("hull_white", "black_karasinski", "garch")
 
 
 def curve_of(source: Curve | FittedModel) -> Curve:
     return source.curve if isinstance(source, FittedModel) else source
-
-
-def projection_name(index: str) -> str:
-    return f"INDEX:{index}"
 
 
 def _check_source(name: str, source: object) -> None:
@@ -51,10 +47,10 @@ class Credit:
         _check_source("survival", self.survival)
         object.__setattr__(self, "recovery", number("recovery", self.recovery, 0.0, 1.0))
         curve = curve_of(self.survival)
-        worst = int(curve._forwards.argmin())
-        if curve._forwards[worst] < -1e-14:
+        worst = int(curve.forwards.argmin())
+        if curve.forwards[worst] < -1e-14:
             raise InputError(
-                f"the survival curve rises after {curve._label(curve._times[worst])}, "
+                f"the survival curve rises after {curve.label(curve.times[worst])}, "
                 "which takes a negative hazard: correct the curve"
             )
 
@@ -142,8 +138,8 @@ class Market:
         self._check_parties()
         if not isinstance(self.funding, Funding):
             raise InputError(f"funding must be a Funding, not {type(self.funding).__name__}")
-        for name, source in self._sources.items():
-            check_curve_date(f"the curve of {name}", curve_of(source), self._today)
+        for factor, source in self._sources.items():
+            check_curve_date(f"the curve of {factor}", curve_of(source), self._today)
         self._check_correlations()
         fixings = {name: ReadOnly(_dated_rates(name, x)) for name, x in self.fixings.items()}
         object.__setattr__(self, "fixings", ReadOnly(fixings))
@@ -151,8 +147,11 @@ class Market:
         _ = self._index_table
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A stored market may be older than its `indices`.
-        vars(self).update({"indices": ReadOnly()} | state)
+        # A stored market may be older than its `indices`, and than the form of what it cached.
+        kept = {
+            name: each for name, each in state.items() if name[0] != "_" or name == "_index_table"
+        }
+        vars(self).update({"indices": ReadOnly()} | kept)
 
     @cached_property
     def _index_table(self) -> IndexTable:
@@ -164,8 +163,8 @@ class Market:
         return self.asof
 
     @property
-    def _rate_factor(self) -> str:
-        return f"IR:{self.currency}"
+    def _base_rate(self) -> Rate:
+        return Rate(self.currency)
 
     @cached_property
     def _currencies(self) -> list[str]:
@@ -176,26 +175,42 @@ class Market:
         return {**self.counterparties, **self.references}
 
     @cached_property
-    def _common_factors(self) -> list[str]:
-        """Those that all netting sets share. Our own credit keeps its place even when absent."""
-        rates = [f"IR:{currency}" for currency in self._currencies]
-        return [*rates, *(f"FX:{currency}" for currency in self._currencies[1:]), OWN]
+    def _rates(self) -> list[Rate]:
+        return list(map(Rate, self._currencies))
 
     @cached_property
-    def _sources(self) -> dict[str, Curve | FittedModel]:
-        """Every rate and intensity by its factor's name."""
-        rates = {f"IR:{currency}": self.rates[currency] for currency in self._currencies}
-        own = {OWN: self.own.survival} if self.own else {}
-        return rates | own | {f"CR:{name}": credit.survival for name, credit in self._names.items()}
+    def _common_factors(self) -> list[Factor]:
+        """Those that all netting sets share. Our own credit keeps its place even when absent."""
+        return [*self._rates, *map(FxRate, self._currencies[1:]), OWN]
 
-    def _credit(self, name: str) -> Credit:
-        return self.own if name == "own" and self.own else self._names[name]
+    @cached_property
+    def _sources(self) -> dict[Factor, Curve | FittedModel]:
+        """The model or the fixed curve of every rate and intensity."""
+        credits = ({"own": self.own} if self.own else {}) | self._names
+        rates: dict[Factor, Curve | FittedModel] = {x: self.rates[x.name] for x in self._rates}
+        return rates | {Intensity(name): credit.survival for name, credit in credits.items()}
+
+    @cached_property
+    def _factors(self) -> dict[str, Factor]:
+        """All that may be correlated, by the user's names."""
+        return {str(each): each for each in (*self._sources, *map(FxRate, self.fx))}
+
+    @cached_property
+    def _correlations(self) -> dict[tuple[Factor, Factor], float]:
+        named = self._factors
+        return {(named[a], named[b]): value for (a, b), value in self.correlations.items()}
+
+    def _is_random(self, factor: Factor) -> bool:
+        return isinstance(factor, FxRate) or isinstance(self._sources.get(factor), FittedModel)
+
+    def _credit(self, name: Factor) -> Credit:
+        return self.own if name == OWN and self.own else self._names[name.name]
 
     def _values(self, curve: Curve, days: Ints) -> Floats:
         """A curve on day numbers. Days that have passed count as today."""
         first = int(days.min()) if days.size else 0
         span = np.arange(first, days.max(initial=first) + 1)
-        return np.exp(curve._log_value(np.maximum(years_after(self._today, span), 0.0)))[
+        return np.exp(curve.log_value(np.maximum(years_after(self._today, span), 0.0)))[
             days - first
         ]
 
@@ -221,12 +236,15 @@ class Market:
                 raise InputError(f"the projection of {index} must be a gtfk.Curve")
             check_curve_date(f"the projection of {index}", curve, self._today)
 
-    def _correlation_matrix(self, names: list[str]) -> Floats:
-        return matrix_of(self.correlations, names)
+    def _correlation_matrix(self, factors: Iterable[Factor]) -> Floats:
+        return matrix_of(self.correlations, list(map(str, factors)))
 
-    def _check_together(self, names: Iterable[str], place: str) -> None:
+    def _correlation(self, first: Factor, second: Factor) -> float:
+        return float(self._correlation_matrix((first, second))[0, 1])
+
+    def _check_together(self, names: Iterable[Intensity], place: str) -> None:
         """Check credit names that are simulated on the same paths."""
-        factors = [*self._common_factors, *(f"CR:{name}" for name in names)]
+        factors = list(map(str, (*self._common_factors, *names)))
         FACTORS.check(len(factors), place)
         check_definite(self.correlations, factors, f" in {place}")
 
@@ -246,22 +264,18 @@ class Market:
             raise InputError("own must be a Credit(survival, recovery), or None")
 
     def _check_correlations(self) -> None:
-        sources = {**self._sources, **{f"FX:{name}": fx for name, fx in self.fx.items()}}
-        check_pairs(self.correlations, sources)
+        check_pairs(self.correlations, {x: self._is_random(y) for x, y in self._factors.items()})
         # Names that no correlation links need no joint law, until they share their paths.
-        for names in linked_groups(self.correlations, self._common_factors):
-            check_definite(self.correlations, [*self._common_factors, *names])
+        common = list(map(str, self._common_factors))
+        for names in linked_groups(self.correlations, common):
+            check_definite(self.correlations, [*common, *names])
 
 
-def curves_of(market: Market) -> dict[str, Curve]:
-    """By factor, the rates first."""
-    projections = {projection_name(index): curve for index, curve in market.projections.items()}
-    sources = {name: curve_of(source) for name, source in market._sources.items()}
-    return (
-        {name: curve for name, curve in sources.items() if name[:3] == "IR:"}
-        | projections
-        | sources
-    )
+def curves_of(market: Market) -> dict[Factor, Curve]:
+    """The rates' first, then the projections, and then the survival curves."""
+    curves = {factor: curve_of(source) for factor, source in market._sources.items()}
+    rates: dict[Factor, Curve] = {rate: curves[rate] for rate in market._rates}
+    return rates | {Projection(x): curve for x, curve in market.projections.items()} | curves
 
 
 def _copied(name: str, mapping: Any) -> dict[Any, Any]:

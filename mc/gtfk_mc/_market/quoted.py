@@ -7,6 +7,7 @@ import numpy as np
 
 from gtfk import Curve
 from gtfk_kernels import Floats
+from gtfk_kernels.sums import onto_knots
 
 
 class Gradients(NamedTuple):
@@ -46,20 +47,17 @@ def quotes_of(curve: Curve) -> Quoted | None:
 
 def moved(curve: Curve, logs: Floats) -> Curve:
     """With these changes in the logarithms of its pillars after today."""
-    return Curve._of_logs(curve._times[1:], curve._logs[1:] + logs)
+    return Curve.from_logs(curve.times[1:], curve.logs[1:] + logs)
 
 
 def by_pillar(value: Callable[[Curve], float], curve: Curve, horizon: float) -> Floats:
     """The gradient of a value that depends on the curve up to `horizon`."""
-    base, step, slopes = value(curve), 1e-7, np.zeros(curve._times.size - 1)
-    for k in range(min(int(np.searchsorted(curve._times, horizon)), slopes.size)):
+    base, step, slopes = value(curve), 1e-7, np.zeros(curve.times.size - 1)
+    for k in range(min(int(np.searchsorted(curve.times, horizon)), slopes.size)):
         slopes[k] = (value(moved(curve, step * (np.arange(slopes.size) == k))) - base) / step
     return slopes
 
 
 def pillar_weights(curve: Curve, times: Floats, amounts: Floats) -> Floats:
     """The gradient of the sum of amounts × the curve's logarithm at `times`."""
-    before, size = curve._interval(times), curve._times.size
-    late = (times - curve._times[before]) / np.diff(curve._times)[before]
-    both = np.append(before, before + 1), np.append(amounts * (1 - late), amounts * late)
-    return np.bincount(*both, size).astype(float)[1:]
+    return onto_knots(curve.times, times, amounts[:, None])[1:, 0]

@@ -107,7 +107,10 @@ class Bins(NamedTuple):
 
 @kernel
 def _ranked(counts: Any, rank: float) -> tuple[Ints, Floats]:
-    """Each row's bin that holds the quantile, and the share of its count that lies beyond that."""
+    """Each row's bin that holds the quantile, and the share of its count that lies beyond that.
+
+    `counts` are (row, COUNTS), and both results (row,).
+    """
     chosen, beyond = np.zeros(len(counts), np.int64), np.zeros(len(counts))
     for row in range(len(counts)):
         reached = 0
@@ -121,11 +124,15 @@ def _ranked(counts: Any, rank: float) -> tuple[Ints, Floats]:
 
 @kernel
 def count_values(bins: Bins, values: Floats, counted: Floats, counts: Any) -> None:
-    """Add each row of values to that row's counts, but for the last paths if they do not count."""
+    """Add each row of values to that row's counts, but for the last paths if they do not count.
+
+    The bin of d = (value − centre)/unit is ±⌈64 log₂(1 + |d|)⌉, with a logarithm that is linear
+    inside each octave. `values` are (row, path), and `counts` (row, COUNTS).
+    """
     paths, places = np.count_nonzero(counted), np.empty(BLOCK, np.uint32)
     above = np.empty(SCRAMBLINGS)
     for row in range(len(counts)):
-        centre, scale, own = bins.centres[row], 1.0 / bins.units[row], counts[row]
+        centre, scale, of_row = bins.centres[row], 1.0 / bins.units[row], counts[row]
         positive = splat(0.0)
         for i in range(0, BLOCK, WIDTH):
             value = load(values, row * BLOCK + i)
@@ -135,13 +142,13 @@ def count_values(bins: Bins, values: Floats, counted: Floats, counts: Any) -> No
             bits = to_bits(1.0 + at_most(magnitude(distance), _FARTHEST))
             level, below = (bits - _JUST_UNDER_ONE) >> (23 - _BITS), to_bits(distance) >> 31
             store(places, i, (level ^ (0 - below)) + below + _SIDE)
-        own[_POSITIVE] += np.uint32(total(positive))
+        of_row[_POSITIVE] += np.uint32(total(positive))
         for first in range(0, SCRAMBLINGS, WIDTH):
             count = splat(0.0)
             for i in range(first, BLOCK, SCRAMBLINGS):
                 count += if_less(centre, load(values, row * BLOCK + i), load(counted, i), 0.0)
             store(above, first, count)
         for scrambling in range(SCRAMBLINGS):
-            own[_ABOVE + scrambling] += np.uint32(item(above, scrambling))
+            of_row[_ABOVE + scrambling] += np.uint32(item(above, scrambling))
         for i in range(paths):
-            own[item(places, i)] += np.uint32(1)
+            of_row[item(places, i)] += np.uint32(1)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gtfk import Lattice, StateProcess
 from gtfk_kernels import Floats, Ints, kernel
-from gtfk_mc._model.factor import Factor
 
 _SHARED_MODES = 2
 # A step has no more days than this, so no more independent states.
@@ -33,50 +33,59 @@ class Samples(NamedTuple):
 
 
 class Bridge(NamedTuple):
-    """Event e's state is mixes[e] · (1, x before its step, x after it, normals).
+    """An event's state is level + early · x(t[step]) + late · x(t[step + 1]) + loadings · normals.
 
     A mean of several states varies less than they do, by `lost_variances`.
     """
 
-    steps: Ints
-    mixes: Floats
+    steps: Ints  # (event,)
+    levels: Floats
+    early: Floats
+    late: Floats
+    loadings: Floats  # (event, normal)
     lost_variances: Floats
 
 
-def bridge(rates: Factor, samples: Samples, count: int) -> Bridge:
+def bridge(lattice: Lattice, samples: Samples, count: int) -> Bridge:
     order = np.argsort(samples.times, kind="stable")
     events, times, shares = samples.events[order], samples.times[order], samples.shares[order]
-    nodes, p = rates.nodes, rates.fitted.model._potential
+    nodes, process = lattice.times, lattice.process
+    m0, m1 = process.linear_drift
 
     def mean(values: Floats) -> Floats:
         return np.bincount(events, shares * values, count).astype(float)
 
     step = np.maximum(np.searchsorted(nodes, times) - 1, 0)
     spans = times - nodes[step], nodes[step + 1] - times, nodes[step + 1] - nodes[step]
-    before, after, whole = (np.sinh(p.m1 * span) / p.m1 if p.m1 else span for span in spans)
+    before, after, whole = (np.sinh(m1 * span) / m1 if m1 else span for span in spans)
     steps = np.zeros(count, np.int64)
     steps[events] = step
     early, late, inside = mean(after / whole), mean(before / whole), before * after > 0
 
     waves = np.pi * np.arange(1, _SHARED_MODES + 1)[:, None] / spans[2]
-    modes = inside * np.sin(waves * spans[0]) * np.sqrt(2 / spans[2] / (p.m1**2 + waves**2))
+    modes = inside * np.sin(waves * spans[0]) * np.sqrt(2 / spans[2] / (m1**2 + waves**2))
     # Numbering events by their times makes the normals independent of the trades' order and sides.
     rank = np.lexsort((mean(times**2), mean(times), steps))
     number = np.argsort(rank)[events[inside]]
     sizes, clock = (shares * after / np.sqrt(whole))[inside], before[inside] / after[inside]
     shared = np.column_stack([mean(mode) for mode in modes])[rank]
-    loadings = _loadings(step[inside], number, sizes, clock, whole[inside], shared)[
-        np.argsort(rank)
-    ]
+    loadings = _loadings(step[inside], number, sizes, clock, whole[inside], shared)
+    loadings = loadings[np.argsort(rank)]
     loadings = loadings[:, : np.flatnonzero(loadings.any(axis=0)).max(initial=-1) + 1]
 
-    level = -p.m0 / p.m1 if p.m1 else 0.0
-    lost = (
-        mean(before * (before + after) / whole) - late**2 * mean(whole) - (loadings**2).sum(axis=1)
-    )
-    sigmas = p.sigma * rates.noise_shares(nodes[steps], nodes[steps + 1])
-    mixes = np.column_stack((level * (1 - early - late), early, late, sigmas[:, None] * loadings))
-    return Bridge(steps, mixes, sigmas**2 * lost * (np.bincount(events, minlength=count) > 1))
+    level = -m0 / m1 if m1 else 0.0
+    lost = mean(before * (before + after) / whole) - late**2 * mean(whole)
+    lost = (lost - (loadings**2).sum(axis=1)) * (np.bincount(events, minlength=count) > 1)
+    sigmas = process.sigma * mean_scales(process, nodes[steps], nodes[steps + 1])
+    levels = level * (1 - early - late)
+    return Bridge(steps, levels, early, late, sigmas[:, None] * loadings, sigmas**2 * lost)
+
+
+def mean_scales(process: StateProcess, starts: Floats, ends: Floats) -> Floats:
+    """The share of the model's σ that is in force from each start to its end."""
+    if process.vol_scale is None:
+        return np.ones(starts.size)
+    return np.array(list(map(process.mean_scale, starts.tolist(), ends.tolist())))
 
 
 @kernel
@@ -86,7 +95,8 @@ def _loadings(
     """The `shared` loadings, followed by a Cholesky factor of the covariance that they leave.
 
     Sample s adds sizes[s] × B(clock[s]) to its event, for one Brownian motion B a step. Samples
-    come in order of time, and a step's events have consecutive numbers.
+    come in order of time, and a step's events have consecutive numbers. `shared` is (event, 2),
+    the result (event, normal), and the others (sample,).
     """
     loadings = np.zeros((len(shared), _SHARED_MODES + _MOST_NORMALS))
     first = 0

@@ -1,30 +1,31 @@
-"""A market's factors on one timeline, each built when it is first needed."""
+"""The cross-asset model: a market's factors on one timeline, in the base money-market measure.
+
+Each rate and intensity is a fitted one-factor model. An exchange rate is lognormal,
+
+    dX/X = (r_base − r_foreign) dt + v dW,
+
+so a foreign rate's Brownian motion has the drift −ρ v. Each factor takes long GTFK steps by one
+normal number, and those numbers are correlated as the Brownian motions are.
+"""
 
 import math
 import threading
 import weakref
 from collections.abc import Callable, Container, Hashable, Iterable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk import Curve, FittedModel
-from gtfk_kernels import WIDTH, Floats, Recent
-from gtfk_kernels.splines import EVERY_NODE
+from gtfk import FittedModel, Lattice, PathSteps
+from gtfk_kernels import Floats, Recent
+from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Rate
 from gtfk_mc._market.market import Market
-from gtfk_mc._model.dynamics import Dynamics, dynamics, lognormal_noise
-from gtfk_mc._model.factor import LONGEST_STEP, Factor, as_model
 from gtfk_mc._model.loadings import Loadings, step_loadings
 from gtfk_mc._model.paths import Driver
-from gtfk_mc._model.timeline import Timeline
-from gtfk_mc._pricing.option_probe import option_errors
-from gtfk_mc._products.flows import Flows
+from gtfk_mc._model.timeline import LONGEST_STEP, Timeline
+from gtfk_mc._products.observables import Bonds, Observable
 
-# A party's survival: simulated, or a fixed array indexed [node, lane].
-Survival = Driver | Floats
-_KEPT_FACTORS = 24
-_DEFINITION = "market", "timeline", "_common", "_loadings", "_longest_coupon", "_fine", "_names"
+_KEPT_LATTICES = 24
 # A netting set with more reference names than this spends time to save memory.
 MANY_NAMES = 32
 # Their tables take so many bytes for each name, date and state, and should fit in so many in all.
@@ -33,90 +34,75 @@ _WIDEST_STRIDE = 3
 
 
 class Party(NamedTuple):
-    """A counterparty, and the reference names that are simulated along with it."""
+    """A counterparty, and the reference names that are simulated along with it.
 
-    survival: Survival
-    references: dict[str, Driver]
+    A fixed survival curve needs no paths, and so has no `driver`.
+    """
+
+    name: Intensity
+    driver: Driver | None
+    references: dict[Factor, Driver]
 
 
-class Scene(NamedTuple):
-    """What paths need of a lattice. The first of `currencies` is the base one."""
+class PathModel(NamedTuple):
+    """What paths need of the model: arrays, which can travel. The first of `rates` is the base."""
 
     times: Floats
-    currencies: list[str]
-    drivers: dict[str, Driver]
+    rates: list[Rate]
+    drivers: dict[Factor, Driver]
 
 
-class _Built:
-    """A factor, and its steps for paths once those are asked for."""
-
-    def __init__(self, source: Curve | FittedModel, factor: Factor, steps: int) -> None:
-        # Its identity is in the key, so the source must stay alive.
-        self._source, self.factor, self._steps = source, factor, steps
-
-    @cached_property
-    def dynamics(self) -> Dynamics:
-        return dynamics(self.factor, self._steps)
-
-    @cached_property
-    def option_errors(self) -> dict[str, float]:
-        return option_errors(self.factor)
-
-
-class Lattice:
+class CrossAssetModel:
     """All netting sets share the common factors: rates, exchange rates and our own credit.
 
-    Threads hold its `lock` to build on it. A copy starts with no factor built. Under a margin
+    Each lattice is built when first needed, as finely as the `observables` ask. Under a margin
     period, an exposure is a short move in value, so options get grids that are twice as fine.
+    `most_names` counts one netting set's references. Threads hold the `lock` to build. A copy
+    starts with nothing built.
     """
 
     def __init__(
         self,
         market: Market,
         timeline: Timeline,
-        flows: Iterable[Flows] = (),
+        observables: Iterable[Observable] = (),
+        most_names: int = 0,
         margined: bool = False,
     ) -> None:
-        self.market, self.timeline = market, timeline
-        self._common = market._common_factors
-        self._loadings = step_loadings(market, self._common, timeline.simulated)
-        self._longest_coupon, self._fine, self._names = 0, dict[int, int](), 0
-        for each in flows:
-            self._names = max(self._names, len({x.reference for _, x in each.claims} - {None}))
-            lengths = [claim.longest_coupon for _, claim in each.claims]
-            lengths.append(int((each.coupons.end - each.coupons.fixing).max(initial=0)))
-            self._longest_coupon = max(self._longest_coupon, *lengths)
-            self._fine |= {
-                claim.currency: 1 + margined for _, claim in each.claims if not claim.reference
-            }
-        self._forget()
+        self.market, self.timeline, self._names = market, timeline, most_names
+        common, bonds = market._common_factors, [x for x in observables if isinstance(x, Bonds)]
+        self._loadings = dict(
+            zip(common, step_loadings(market, common, timeline.simulated), strict=True)
+        )
+        tenor = max((each.tenor for each in bonds), default=0)
+        self._reach = max(tenor / 365, LONGEST_STEP) + LONGEST_STEP
+        self._option_details: dict[Factor, int] = {x.rate: 1 + margined for x in bonds if x.kinked}
+        self._definition = dict(vars(self))
+        self.__setstate__(self._definition)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _DEFINITION}
+        return self._definition
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._forget()
-
-    def _forget(self) -> None:
+        vars(self).update(state, _definition=state)
         self.lock = threading.Lock()
-        self._recent: Recent[tuple[object, ...], _Built] = Recent(_KEPT_FACTORS)
-        self._factors: dict[str, _Built] = {}
-        self._drivers: dict[str, Driver] = {}
-        # Of many reference names, only the path tables and the last factor are kept.
-        self._last_reference: Recent[str, Factor] = Recent(1)
-        self._reference_dynamics: dict[str, Dynamics] = {}
+        # A source's identity is in the key, so it is kept alive beside its lattice.
+        self._recent: Recent[Hashable, tuple[object, Lattice]] = Recent(_KEPT_LATTICES)
+        self._lattices: dict[Factor, Lattice] = {}
+        # Of many reference names, only the path steps and the last lattice are kept.
+        self._last_reference: Recent[Factor, Lattice] = Recent(1)
+        self._reference_steps: dict[Factor, PathSteps] = {}
         self._shared = weakref.WeakValueDictionary[Hashable, Floats]()
 
-    def share(self, earlier: "Lattice") -> None:
-        """Take its recent factors, wherever the model and the timeline are the same."""
+    def share(self, earlier: "CrossAssetModel") -> None:
+        """Take its recent lattices, wherever the factor's model and the timeline are the same."""
         mine, theirs = self.timeline, earlier.timeline
         if mine.steps == theirs.steps and np.array_equal(mine.nodes, theirs.nodes):
             self.lock, self._recent = earlier.lock, earlier._recent
-            self._reference_dynamics |= {
-                name: tables
-                for name, tables in earlier._reference_dynamics.items()
-                if self.market._names[name].survival is earlier.market._names[name].survival
+            self._reference_steps |= {
+                name: steps
+                for name, steps in earlier._reference_steps.items()
+                if self.market._sources[name] is earlier.market._sources[name]
             }
 
     def shared(self, key: Hashable, build: Callable[[], Floats]) -> Floats:
@@ -125,97 +111,85 @@ class Lattice:
             found = self._shared[key] = build()
         return found
 
-    def rates(self, currency: int) -> Factor:
-        return self._rates(currency).factor
+    def lattice(self, factor: Factor) -> Lattice:
+        """That of a rate or a reference name, on which values are tabulated."""
+        if isinstance(factor, Intensity) and self._names > MANY_NAMES:
+            found = self._last_reference.get(factor, lambda: self._new(factor, LONGEST_STEP))
+            steps = found.path_steps(self.timeline.steps, self.stride(found))
+            self._reference_steps.setdefault(factor, steps)
+            return found
+        if factor not in self._lattices:
+            reach = self._reach if isinstance(factor, Rate) else LONGEST_STEP
+            self._lattices[factor] = self._recent_lattice(factor, reach)
+        return self._lattices[factor]
 
-    def option_errors(self, factors: Container[str]) -> dict[str, dict[str, float]]:
-        """For the rates among `factors` that value options."""
-        rates = {self._common[k]: self._rates(k) for k in self._fine if self._common[k] in factors}
-        return {name: each.option_errors for name, each in rates.items() if each.option_errors}
+    def party_lattice(self, party: Factor) -> Lattice:
+        """That of a counterparty or of our own credit, which serves paths only."""
+        return self._recent_lattice(party, 0.0)
 
-    def reference(self, name: str) -> Factor:
-        if self._names <= MANY_NAMES:
-            return self._kept(f"CR:{name}", LONGEST_STEP).factor
-        model, timeline = as_model(self.market._names[name].survival), self.timeline
-        factor = self._last_reference.get(name, lambda: Factor(model, timeline.nodes, LONGEST_STEP))
-        if name not in self._reference_dynamics:
-            states = self.tabulated_states(factor)
-            self._reference_dynamics[name] = dynamics(factor, timeline.steps, states)
-        return factor
-
-    def tabulated_states(self, reference: Factor) -> slice:
-        """The nodes of a reference name's grid that its tables keep. Today's state is one."""
-        if self._names <= MANY_NAMES:
-            return EVERY_NODE
+    def stride(self, reference: Lattice) -> int:
+        """A reference name's tables keep every so many nodes of its grid."""
         entries = self._names * self.timeline.steps * reference.grid.size
-        stride = min(math.ceil(entries * _BYTES_AN_ENTRY / _BYTES_FOR_NAMES), _WIDEST_STRIDE)
-        return slice(reference.start % stride, None, stride)
+        wanted = math.ceil(entries * _BYTES_AN_ENTRY / _BYTES_FOR_NAMES)
+        return min(wanted, _WIDEST_STRIDE) if self._names > MANY_NAMES else 1
 
-    def _rates(self, currency: int) -> _Built:
-        reach = max(self._longest_coupon / 365, LONGEST_STEP) + LONGEST_STEP
-        return self._kept(self._common[currency], reach, self._fine.get(currency, 0))
+    def option_errors(self, factors: Container[Factor]) -> dict[Factor, tuple[float, float]]:
+        """For the random rates among `factors` that value options."""
+        lattices = {rate: self.lattice(rate) for rate in self._option_details if rate in factors}
+        return {rate: each.option_errors for rate, each in lattices.items() if each.process.sigma}
 
-    def _kept(self, name: str, reach: float, fine: int = 0) -> _Built:
-        if name not in self._factors:
-            self._factors[name] = self._built(self.market._sources[name], reach, fine)
-        return self._factors[name]
+    def for_paths(self, factors: Iterable[Factor]) -> PathModel:
+        """With the base rate, our own credit if it is random, and the common ones of `factors`."""
+        market = self.market
+        chosen = {market._base_rate, *factors}.intersection(self._loadings) - {OWN}
+        drivers = {factor: self.driver(factor, self._loadings[factor]) for factor in chosen}
+        if ours := self._party_driver(OWN, self._loadings[OWN]):
+            drivers[OWN] = ours
+        return PathModel(self.timeline.simulated, market._rates, drivers)
 
-    def _built(self, source: Curve | FittedModel, reach: float = 0.0, fine: int = 0) -> _Built:
-        def build() -> _Built:
-            nodes = self.timeline.nodes if reach else self.timeline.simulated
-            return _Built(source, Factor(as_model(source), nodes, reach, fine), self.timeline.steps)
+    def party(self, counterparty: Intensity, references: tuple[Intensity, ...]) -> Party:
+        # No figure depends on two netting sets' names, so all sets can take the same streams.
+        factors = [*self._loadings, counterparty, *references]
+        loadings = step_loadings(self.market, factors, self.timeline.simulated)[
+            len(self._loadings) :
+        ]
+        readers = np.bincount(np.concatenate([each.streams for each in loadings]))
+        many, drivers = len(references) > MANY_NAMES, dict[Factor, Driver]()
+        for name, each in zip(references, loadings[1:], strict=True):
+            alone = many and bool(readers[each.streams[-1]] == 1)
+            drivers[name] = self.driver(name, each)._replace(alone=alone)
+        return Party(counterparty, self._party_driver(counterparty, loadings[0]), drivers)
 
-        return self._recent.get((id(source), reach, fine), build)
+    def driver(self, factor: Factor, loadings: Loadings) -> Driver:
+        """That of a rate, an exchange rate or a reference name."""
+        fx, drifts = self.market.fx.get(factor.name), np.zeros(self.timeline.steps)
+        deviations = (fx.vol if fx else 0.0) * np.sqrt(np.diff(self.timeline.simulated))
+        if isinstance(factor, FxRate):
+            return Driver(PathSteps.lognormal(deviations), loadings, drifts)
+        if isinstance(factor, Rate) and fx:
+            # A foreign rate's tables are in its own measure. In the base one its noise drifts.
+            drifts = -deviations * loadings.correlation(self._loadings[FxRate(factor.name)])
+        if factor in self._reference_steps:
+            return Driver(self._reference_steps[factor], loadings, drifts)
+        lattice = self.lattice(factor)
+        steps = self._reference_steps.get(factor) or lattice.path_steps(self.timeline.steps)
+        return Driver(steps, loadings, drifts)
 
-    def driver(self, name: str) -> Driver:
-        """That of a rate or an exchange rate."""
-        if name not in self._drivers:
-            position, currency = self._common.index(name), name[3:]
-            loadings, fx = self._loadings[position], self.market.fx.get(currency)
-            deviations = (fx.vol if fx else 0.0) * np.sqrt(np.diff(self.timeline.simulated))
-            if name.startswith("FX:"):
-                self._drivers[name] = Driver(lognormal_noise(deviations), loadings)
-            else:
-                # A foreign rate's tables are in its own measure. In the base one its noise drifts.
-                against = self._loadings[self._common.index(f"FX:{currency}")] if fx else loadings
-                drifts = -deviations * loadings.correlation(against)
-                self._drivers[name] = Driver(self._rates(position).dynamics, loadings, drifts)
-        return self._drivers[name]
-
-    def scene(self, factors: Iterable[str]) -> Scene:
-        """With the drivers of the base rate, and of the common ones among `factors`."""
-        names = {self._common[0], *factors}.intersection(self._common)
-        drivers = {name: self.driver(name) for name in names}
-        return Scene(self.timeline.simulated, self.market._currencies, drivers)
-
-    @cached_property
-    def own_survival(self) -> Survival:
-        return self._survival(
-            self.market.own.survival if self.market.own else Curve.flat(0.0), self._loadings[-1]
+    def _party_driver(self, party: Factor, loadings: Loadings) -> Driver | None:
+        if not self.market._is_random(party):
+            return None
+        return Driver(
+            self.party_lattice(party).path_steps(), loadings, np.zeros(self.timeline.steps)
         )
 
-    def party(self, counterparty: str, references: tuple[str, ...]) -> Party:
-        # No figure depends on two netting sets' names, so all sets can take the same streams.
-        names = [*self._common, f"CR:{counterparty}", *(f"CR:{name}" for name in references)]
-        loadings = step_loadings(self.market, names, self.timeline.simulated)[len(self._common) :]
-        survival = self._survival(self.market.counterparties[counterparty].survival, loadings[0])
-        readers = np.bincount(np.concatenate([each.streams for each in loadings]))
-        many = len(references) > MANY_NAMES
-        drivers = {
-            name: self.credit_driver(name, own, many and bool(readers[own.streams[-1]] == 1))
-            for name, own in zip(references, loadings[1:], strict=True)
-        }
-        return Party(survival, drivers)
+    def _recent_lattice(self, factor: Factor, reach: float) -> Lattice:
+        source = self.market._sources[factor]
+        key = id(source), reach, self._option_details.get(factor, 0)
+        return self._recent.get(key, lambda: (source, self._new(factor, reach)))[1]
 
-    def credit_driver(self, name: str, loadings: Loadings, alone: bool = False) -> Driver:
-        if self._names <= MANY_NAMES:
-            return Driver(self._kept(f"CR:{name}", LONGEST_STEP).dynamics, loadings)
-        if name not in self._reference_dynamics:
-            self.reference(name)
-        return Driver(self._reference_dynamics[name], loadings, alone=alone)
-
-    def _survival(self, source: Curve | FittedModel, loadings: Loadings) -> Survival:
-        if isinstance(source, FittedModel):
-            built = self._built(source)
-            return Driver(built.dynamics, loadings, factor=built.factor)
-        return np.repeat(source.value(self.timeline.simulated)[:, None], WIDTH, axis=1)
+    def _new(self, factor: Factor, reach: float) -> Lattice:
+        source, detail = self.market._sources[factor], self._option_details.get(factor, 0)
+        # A fixed curve is a model without volatility.
+        model = source if isinstance(source, FittedModel) else FittedModel.hull_white(source, 0, 0)
+        times = self.timeline.nodes if reach else self.timeline.simulated
+        return Lattice(model, times, reach=reach, option_detail=detail)

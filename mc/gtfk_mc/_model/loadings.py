@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
+from gtfk_mc._market.factors import Factor
 from gtfk_mc._market.market import Market
-from gtfk_mc._model.timeline import reversion_of
 
 
 class Loadings(NamedTuple):
@@ -21,26 +21,25 @@ class Loadings(NamedTuple):
 
     def correlation(self, other: "Loadings") -> Floats:
         """That of the two factors' normals, by step."""
-        _, own, others = np.intersect1d(self.streams, other.streams, return_indices=True)
-        return np.sum(self.weights[:, own] * other.weights[:, others], axis=1)[self.kinds]
+        _, mine, others = np.intersect1d(self.streams, other.streams, return_indices=True)
+        return np.sum(self.weights[:, mine] * other.weights[:, others], axis=1)[self.kinds]
 
 
-def step_loadings(market: Market, names: list[str], times: Floats) -> list[Loadings]:
+def step_loadings(market: Market, factors: list[Factor], times: Floats) -> list[Loadings]:
     """Each factor's row of the steps' Cholesky factors. Factor k adds stream k.
 
     A step's normal weighs its Brownian motion by the factor's own mean reversion, which makes
     the normals a little less correlated than the motions.
     """
-    sources = market._sources
-    speeds = np.array([reversion_of(sources.get(name)) for name in names])
+    speeds = np.array([getattr(market._sources.get(each), "reversion", 0.0) for each in factors])
     lengths, kinds = np.unique(np.diff(times).round(12), return_inverse=True)
     decay = lengths[:, None, None] * np.add.outer(speeds, speeds)
     decay[np.abs(decay) < 1e-12] = 1e-12
     overlap = -np.expm1(-decay) / decay
     scale = np.sqrt(np.diagonal(overlap, axis1=1, axis2=2))
-    left = market._correlation_matrix(names) * overlap / (scale[:, :, None] * scale[:, None, :])
+    left = market._correlation_matrix(factors) * overlap / (scale[:, :, None] * scale[:, None, :])
     weights = np.zeros_like(left)
-    for k in range(len(names)):
+    for k in range(len(factors)):
         pivot = left[:, k, k, None]
         column = np.where(pivot > 1e-12, left[:, k:, k] / np.sqrt(np.maximum(pivot, 1e-12)), 0.0)
         weights[:, k:, k] = column

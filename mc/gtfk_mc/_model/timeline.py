@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import Curve, FittedModel
+from gtfk import FittedModel, Lattice
 from gtfk_kernels import Floats, Ints, merged_times, subdivided
 from gtfk_mc._market.market import Market
-from gtfk_mc._model.factor import LONGEST_STEP
+
+# Any calendar quarter is one step.
+LONGEST_STEP = 0.26
 
 
 class Timeline(NamedTuple):
@@ -22,10 +24,11 @@ class Timeline(NamedTuple):
 
     @classmethod
     def through(cls, times: Floats, horizon: float, market: Market) -> "Timeline":
-        fastest = max(reversion_of(source) for source in market._sources.values())
-        longest = LONGEST_STEP / max(1.0, fastest / 4)
+        models = (each for each in market._sources.values() if isinstance(each, FittedModel))
+        longest = min([LONGEST_STEP, *map(Lattice.longest_step, models)])
         asked = np.append(0.0, times)
-        jumps = np.concatenate([_jumps(source) for source in market.rates.values()])
+        scales = (getattr(source, "vol_scale", None) for source in market.rates.values())
+        jumps = np.concatenate([np.empty(0), *(scale.jumps for scale in scales if scale)])
         beyond = np.arange(1, np.ceil((horizon - asked[-1]) / longest + 1e-6) + 1)
         stops = np.append(asked, asked[-1] + longest * beyond)
         nodes = subdivided(merged_times(stops, jumps[jumps < stops[-1]]), longest)
@@ -38,12 +41,3 @@ class Timeline(NamedTuple):
     @property
     def simulated(self) -> Floats:
         return self.nodes[: self.steps + 1]
-
-
-def reversion_of(source: Curve | FittedModel | None) -> float:
-    return source._reversion if isinstance(source, FittedModel) else 0.0
-
-
-def _jumps(source: Curve | FittedModel) -> Floats:
-    scale = source.vol_scale if isinstance(source, FittedModel) else None
-    return scale._jumps if scale else np.empty(0)

@@ -1,31 +1,32 @@
 """Kernel calls that are recorded once, and then repeated for many blocks without Python.
 
 What a block of paths needs varies with the book, so Python decides it. But threads that return to
-Python between short kernels queue for its lock. A tape is played by one kernel, which holds none.
+Python between short kernels queue for its lock. A program is played by one kernel, which has none.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any
+import math
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from gtfk_kernels import Ints, kernel
-
-_WORD = ir.IntType(64)
-# A caller of kernels: it takes the addresses of a kernel and its arguments, and returns a status.
-_CALLER = ir.FunctionType(ir.IntType(32), [_WORD, _WORD])
-# In a caller's place, this ends a loop. Its turns and its length follow.
-_LOOP = 0
-_kernel_addresses: dict[tuple[object, int], int] = {}
+from gtfk_kernels import BLOCK, Floats, Ints, kernel
+from gtfk_mc._operations.calls import Instruction, execute, prepared
+from gtfk_mc._operations.operation import Kernel, Operation
 
 
-class Tape:
+class Call(NamedTuple):
+    """`out` is an operation's. Without a function, it ends a loop of `turns`, or does nothing."""
+
+    function: Kernel | None = None
+    arguments: tuple[Any, ...] = ()
+    out: Floats | None = None
+    turns: int = 0
+    length: int = 0
+
+
+class Program:
     """Recorded kernels return nothing. They read the block in hand from `block[0]`.
 
     Inside a loop, they read the number of its turns so far from `turn[0]`.
@@ -33,113 +34,71 @@ class Tape:
 
     def __init__(self) -> None:
         self.block, self.turn = np.zeros((2, 1), np.int64)
-        self._calls: list[tuple[int, int, int]] = []
-        self._table = np.empty((0, 3), np.int64)
-        # The calls hold bare addresses, so this keeps what they point to.
-        self._kept: list[object] = []
+        self._calls: list[Call] = []
+        self._scratch: dict[Hashable, Floats] = {}
+        self._instructions = np.empty(0)
+        # Instructions hold bare addresses, so this keeps what they point to.
+        self._packed: list[Ints] = []
 
     def __len__(self) -> int:
         return len(self._calls)
 
-    def record(self, function: Callable[..., None], *arguments: Any) -> None:
-        caller, packed = _pack(arguments)
-        # Each set of argument types has a caller of its own.
-        if (function, caller) not in _kernel_addresses:
-            _kernel_addresses[function, caller] = _address_of(function, arguments)
-        self._calls.append((caller, _kernel_addresses[function, caller], packed.ctypes.data))
-        self._kept.append((arguments, packed))
+    def record(self, function: Operation | Kernel, *arguments: Any) -> None:
+        if isinstance(function, Operation):
+            out = dict(zip(function.parameters, arguments, strict=True)).get("out")
+            self._calls.append(Call(function.forward, arguments, out))
+        else:
+            self._calls.append(Call(function, arguments))
+
+    def array(self, purpose: Hashable, *shape: int) -> Floats:
+        """Rows of paths, which are used again whenever the same purpose comes up."""
+        rows = math.prod(shape)
+        if purpose not in self._scratch or len(self._scratch[purpose]) < rows:
+            self._scratch[purpose] = np.empty((2 * rows, BLOCK))
+        return self._scratch[purpose][:rows].reshape(*shape, BLOCK)
+
+    def clear(self, array: Floats) -> Floats:
+        self._calls.append(Call(_clear, (array.reshape(-1),)))
+        return array
 
     @contextlib.contextmanager
     def loop(self, turns: int) -> Iterator[None]:
         """The calls recorded inside are played so many times. Loops do not nest."""
         first = len(self._calls)
         yield
-        self._calls.append((_LOOP, turns, len(self._calls) - first))
+        self._calls.append(Call(turns=turns, length=len(self._calls) - first))
+
+    @contextlib.contextmanager
+    def aside(self) -> Iterator[None]:
+        """Calls recorded inside are not reversed. That concerns a `ReversibleProgram` alone."""
+        yield
+
+    def defer(self, adjoint: Callable[[Any], None], out: Floats) -> None:
+        """Calls aside have filled `out`. A reversal would let `adjoint` record their adjoint."""
 
     def play(self, blocks: range, calls: slice = slice(None)) -> None:
-        if len(self._table) != len(self._calls):
-            self._table = np.array(self._calls, np.int64)
-        if not _play(self._table[calls], self.block, self.turn, blocks.start, blocks.stop):
+        if len(self._instructions) != len(self._calls):
+            self._assemble()
+        if not execute(self._instructions[calls], self.block, self.turn, blocks.start, blocks.stop):
             # Path kernels raise nothing themselves, so an allocation failed.
             raise MemoryError
 
-
-def _address_of(function: Any, arguments: tuple[Any, ...]) -> int:
-    signature = tuple(map(numba.typeof, arguments))
-    function.compile(signature)
-    compiled = function.overloads[signature]
-    assert compiled.signature.return_type == types.none
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
-def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """The value with no owner in its arrays, so that kernels count no references to them."""
-    if isinstance(kind, types.Array):
-        array = context.make_array(kind)(context, builder, value)
-        array.meminfo, array.parent = array.meminfo.type(None), array.parent.type(None)
-        return array._getvalue()
-    if isinstance(kind, types.BaseTuple):
-        parts = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
-        return context.make_tuple(builder, kind, [_borrowed(context, builder, *p) for p in parts])
-    return value
-
-
-@intrinsic
-def _size_of(_: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _WORD(context.get_abi_sizeof(args[0].type))
-
-    return types.int64(value), lower
-
-
-@intrinsic
-def _store_for_caller(_: Any, arguments: Any, packed: Any) -> Any:
-    """Copy the arguments into `packed`, and return the address of a caller that reads them."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, kinds = args[0].type.as_pointer(), tuple(arguments)
-        data = context.make_array(packed)(context, builder, args[1]).data
-        builder.store(
-            _borrowed(context, builder, arguments, args[0]), builder.bitcast(data, pointer)
-        )
-
-        caller = ir.Function(builder.module, _CALLER, builder.module.get_unique_name("caller"))
-        caller.linkage = "private"
-        body = ir.IRBuilder(caller.append_basic_block())
-        shape = context.call_conv.get_function_type(types.none, kinds)
-        values = cgutils.unpack_tuple(body, body.load(body.inttoptr(caller.args[1], pointer)))
-        target = body.inttoptr(caller.args[0], shape.as_pointer())
-        status, _ = context.call_conv.call_function(body, target, types.none, kinds, values)
-        body.ret(body.zext(status.is_error, _CALLER.return_type))
-        return builder.ptrtoint(caller, _WORD)
-
-    return types.int64(arguments, packed), lower
-
-
-@intrinsic
-def _call(_: Any, caller: Any, function: Any, packed: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.call(builder.inttoptr(args[0], _CALLER.as_pointer()), args[1:])
-
-    return types.int32(types.int64, types.int64, types.int64), lower
+    def _assemble(self) -> None:
+        nothing = 0, 0, np.empty(0, np.int64)
+        found = [prepared(x.function, x.arguments) if x.function else nothing for x in self._calls]
+        callers, functions, packed = zip(*found, strict=True)
+        self._packed = list(packed)
+        self._instructions = Instruction.array(
+            caller=callers,
+            function=functions,
+            arguments=[each.ctypes.data for each in packed],
+            turns=[call.turns for call in self._calls],
+            length=[call.length for call in self._calls],
+        ).view(np.ndarray)
 
 
 @kernel
-def _pack(arguments: Any) -> tuple[int, Ints]:
-    packed = np.empty(_size_of(arguments) // 8 + 1, np.int64)
-    return _store_for_caller(arguments, packed), packed
-
-
-@kernel
-def _play(calls: Ints, block: Ints, turn: Ints, first: int, stop: int) -> bool:
-    for number in range(first, stop):
-        block[0], turn[0], k = number, 0, 0
-        while k < len(calls):
-            if calls[k, 0] == _LOOP:
-                turn[0] = (turn[0] + 1) % calls[k, 1]
-                k += -calls[k, 2] if turn[0] else 1
-            elif _call(calls[k, 0], calls[k, 1], calls[k, 2]):
-                return False
-            else:
-                k += 1
-    return True
+def _clear(values: Floats) -> None:
+    """values[:] = 0, for a flat array."""
+    for i in range(values.size):
+        values[i] = 0.0

@@ -1,76 +1,56 @@
-"""The caplets or floorlets of one trade that have yet to fix."""
-
-from typing import TYPE_CHECKING, NamedTuple
+"""Caplets and floorlets on a term rate."""
 
 import numpy as np
 
-from gtfk_kernels import Flags, Floats, Ints
+from gtfk_kernels import Floats
 from gtfk_mc._model.bridge import Samples
+from gtfk_mc._operations.traced import Traced, moving_as
+from gtfk_mc._pricing.holding import HoldingBuilder
 from gtfk_mc._pricing.last_step import sharp_nodes
-from gtfk_mc._pricing.linear import surprises
-from gtfk_mc._products.flows import Coupons
-
-if TYPE_CHECKING:
-    from gtfk_mc._pricing.position import PositionBuilder
+from gtfk_mc._pricing.table_builder import TableBuilder
+from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._products.claims import Caplets, CompoundedCaplets
 
 
-class CapletRecord(NamedTuple):
-    caplets: "Caplets"
-    gains: Floats
-    swept: Floats
-    rows: Flags
-    events: Ints
+def sizes_and_strikes(
+    caplets: Caplets | CompoundedCaplets, model: TracedModel, starts: Floats, ends: Floats
+) -> tuple[Traced, Traced, Traced]:
+    """|N|, which is in proportion to P(due) G; the strike, to 1/G; and ln G of the forwards."""
+    coupons, sizes = caplets.coupons, np.abs(caplets.coupons.discounted_notional)
+    growths = model.log_growths(caplets.rate, coupons.curve, starts, ends)
+    logs = model.curve(caplets.rate).logs(model.years(coupons.due)) + growths
+    strikes = moving_as(caplets.strikes, growths * -caplets.strikes)
+    return moving_as(sizes, logs * sizes), strikes, growths
 
 
-class Caplets(NamedTuple):
-    """At its fixing, each is worth stake × max(side × (R(start) − strike × R(end)), 0)."""
+def add_swept_option(table: TableBuilder, entering: Traced, sign: float) -> float:
+    """Sweep options that enter on the first nodes into the table. Returns their value today."""
+    swept = table.rates.sweep(entering, 0)
+    rows = table.rows.nodes < len(swept.value)
+    table.add_option(rows, swept[table.rows.nodes[rows]], sign)
+    return sign * max(float(swept.value[0, table.lattice.origin]), 0.0)
 
-    coupons: Coupons
-    strikes: Floats
-    side: float
-    reference: None = None
 
-    @property
-    def currency(self) -> int:
-        return int(self.coupons.currency[0])
+def tabulate_caplets(claim: Caplets, holding: HoldingBuilder) -> float:
+    table, coupons, rates = holding.table, claim.coupons, holding.table.rates
+    fixings, starts, ends = map(holding.model.years, (coupons.fixing, coupons.start, coupons.end))
+    sizes, strikes, _ = sizes_and_strikes(claim, holding.model, starts, ends)
+    sign, amounts = float(np.sign(coupons.discounted_notional.sum())), claim.side * sizes
+    each = np.arange(ends.size), ends.size
+    gains = rates.bonds(fixings, starts, amounts, *each)
+    gains -= rates.bonds(fixings, ends, amounts * strikes, *each)
 
-    @property
-    def last_day(self) -> int:
-        return int(self.coupons.end[-1])
+    nodes = [table.lattice.nodes_before(fixing).start for fixing in fixings.tolist()]
+    entering = Traced(np.zeros((max(nodes) + 1, rates.size)))
+    for k, (fixing, node) in enumerate(zip(fixings.tolist(), nodes, strict=True)):
+        gain = gains[k]
+        entering.add_at(node, rates.roll_back(gain, rates.times[node], fixing, positive_part=True))
+        for time, rows, detail in sharp_nodes(table, fixing, table.times < fixing):
+            table.add_option(rows, rates.roll_back(gain, time, fixing, detail, True), sign)
 
-    @property
-    def longest_coupon(self) -> int:
-        return int((self.coupons.end - self.coupons.fixing).max())
-
-    def tabulate(self, builder: "PositionBuilder") -> float:
-        table, coupons = builder.table(self.currency), self.coupons
-        rates, each = table.rates, np.arange(self.strikes.size)
-        fixings, starts, ends = (
-            (days - builder.today) / 365 for days in (coupons.fixing, coupons.start, coupons.end)
-        )
-        gains = rates.bonds(fixings, starts, np.ones(each.size), each, each.size)
-        gains -= rates.bonds(fixings, ends, self.strikes, each, each.size)
-
-        swept = np.zeros((rates.nodes.size, rates.grid.size))
-        nodes = [rates.nodes_before(fixing).start for fixing in fixings.tolist()]
-        for fixing, node, stake, gain in zip(
-            fixings.tolist(), nodes, coupons.stake, self.side * gains, strict=True
-        ):
-            swept[node] += abs(stake) * rates.carry(rates.nodes[node], fixing).back_positive(gain)
-            for time, rows, detail in sharp_nodes(table, fixing, table.times < fixing):
-                table.add_option(
-                    rows, rates.carry(time, fixing, detail).back_positive(gain)[None], stake
-                )
-        rates.sweep(swept, 0, max(nodes))
-        rows, sign = table.rows.nodes <= max(nodes), float(np.sign(coupons.stake.sum()))
-        table.add_option(rows, swept[table.rows.nodes[rows]], sign)
-
-        payoffs = surprises(rates, fixings, starts, ends, np.ones(each.size), each, each.size)
-        payoffs = self.side * (payoffs + 1 - self.strikes[:, None])
-        held = (table.times >= fixings[:, None]) & (table.cutoffs < ends[:, None])
-        events = table.add_fixed(
-            Samples.alone(fixings), payoffs, held, ends, scales=coupons.stake, floor=0.0
-        )
-        table.kinks += fixings.tolist()
-        table.records.append(CapletRecord(self, self.side * gains, sign * swept, rows, events))
-        return sign * max(float(swept[0, rates.start]), 0.0)
+    payoffs = rates.coupons((fixings, starts, ends), amounts, *each)
+    payoffs += (amounts * (1 - strikes)).reshape(-1, 1)
+    held = (table.times >= fixings[:, None]) & (table.cutoffs < ends[:, None])
+    table.add_fixings(Samples.alone(fixings), payoffs, held, ends, sign=sign, floor=0.0)
+    table.kinks += fixings.tolist()
+    return add_swept_option(table, entering, sign)

@@ -1,162 +1,110 @@
-"""The caplets or floorlets of one trade on a compounded overnight rate.
+"""Caplets and floorlets on a compounded overnight rate.
 
 Such a rate goes on moving until its period ends, and depends on the path inside it. So from a node
 shortly before the period, a caplet is Black's formula on its own swaplet, which paths value like
 any overnight coupon. Before that node it is a function of the state, and joins the sweep.
 """
 
-import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import Flags, Floats, Ints
-from gtfk_mc._model.factor import SMOOTHING, Factor
-from gtfk_mc._pricing.black import BlackTerms, options_on_grid
+from gtfk import Lattice
+from gtfk_kernels import Flags, Floats
+from gtfk_mc._operations.black import options_on_grid
+from gtfk_mc._operations.traced import Traced, moving_as, summed
+from gtfk_mc._pricing.caplets import add_swept_option, sizes_and_strikes
 from gtfk_mc._pricing.compounded_rate import CompoundedRate, Spread
-from gtfk_mc._pricing.linear import LinearFlows, surprises
+from gtfk_mc._pricing.holding import HoldingBuilder
+from gtfk_mc._pricing.linear import LinearValue
 from gtfk_mc._pricing.table_builder import TableBuilder
-from gtfk_mc._products.flows import Accounts, Flows, Payments, selected
+from gtfk_mc._products.claims import CompoundedCaplets
+from gtfk_mc._products.flows import Flows, Payments, selected
 
-if TYPE_CHECKING:
-    from gtfk_mc._pricing.position import PositionBuilder
+_LEAST_DEVIATION = 1e-100
 
 
-class Handover(NamedTuple):
-    """Each caplet on its last node in the sweep. Functions of the state are by [caplet, state].
+class _Running(NamedTuple):
+    """A table of gains, the rows that its caplets have taken, and Black's terms by row."""
 
-    `growths` are R(start)/R(end), and `bonds` R(end). `values` are per unit of stake and of that
-    bond, and `deltas` their slopes to the growth. `rises` are those of the spreads.
+    gains: TableBuilder
+    taken: Flags
+    signs: Floats
+    log_deviations: Traced
+    skews: Floats
+
+
+def tabulate_compounded_caplets(claim: CompoundedCaplets, holding: HoldingBuilder) -> float:
+    table, model, rates = holding.table, holding.model, holding.table.rates
+    starts, ends = claim.periods(model.today)
+    sizes, strikes, forwards = sizes_and_strikes(claim, model, starts, ends)
+    nodes = np.array([_last_swept_node(table.lattice, *x) for x in zip(starts, ends, strict=True)])
+    times, each = rates.times[nodes], (np.ones(ends.size), np.arange(ends.size), ends.size)
+    gains = rates.coupons((times, starts, ends), *each) + (1 - strikes).reshape(-1, 1)
+    bonds = rates.bonds(times, ends, *each)
+    laws = [CompoundedRate(table.lattice, *x) for x in zip(times, starts, ends, strict=True)]
+    spreads = [law.at_strike(gains.value[k], bonds.value[k]) for k, law in enumerate(laws)]
+    deviations, skews, _, rises = np.array(spreads).T.copy()
+
+    # The deviation is the model's at the strike, less the index's basis to the discount curve.
+    changes = (rates.curve.log_growths(starts, ends) - forwards) * (rises * claim.strikes)
+    logs = moving_as(np.log(np.maximum(deviations, _LEAST_DEVIATION)), changes - forwards)
+    values = options_on_grid(claim.side * gains, logs, claim.side * skews)
+    sign = float(np.sign(claim.coupons.discounted_notional.sum()))
+    _add_running(claim, holding, sign, list(zip(laws, spreads, strict=True)), changes)
+    table.kinks += [*starts.tolist(), *ends.tolist()]
+    entering = summed(nodes, sizes.reshape(-1, 1) * bonds * values, nodes.max() + 1)
+    return add_swept_option(table, entering, sign)
+
+
+def _add_running(
+    claim: CompoundedCaplets,
+    holding: HoldingBuilder,
+    sign: float,
+    laws: list[tuple[CompoundedRate, Spread]],
+    changes: Traced,
+) -> None:
+    """Caplets that are on no row together take turns in one table of gains.
+
+    `changes` are those of the deviations' logarithms.
     """
-
-    nodes: Ints
-    growths: Floats
-    bonds: Floats
-    values: Floats
-    deltas: Floats
-    rises: Floats
-
-
-class CompoundedRecord(NamedTuple):
-    caplets: "CompoundedCaplets"
-    handover: Handover
-    swept: Floats
-    rows: Flags
-
-
-class RunningRecord(NamedTuple):
-    """The rows of a table of gains that hold the caplet with this number."""
-
-    caplets: "CompoundedCaplets"
-    number: int
-    rows: Flags
-    rise: float
-
-
-class CompoundedCaplets(NamedTuple):
-    """At its end, each is worth stake × max(side × (G − strike), 0).
-
-    G is the growth of money over the account's period, relative to today's forward.
-    """
-
-    accounts: Accounts
-    strikes: Floats
-    side: float
-    reference: None = None
-
-    @property
-    def currency(self) -> int:
-        return int(self.accounts.currency[0])
-
-    @property
-    def last_day(self) -> int:
-        return int(self.accounts.due[-1])
-
-    @property
-    def longest_coupon(self) -> int:
-        return int((self.accounts.end - self.accounts.start).max()) + math.ceil(365 * SMOOTHING)
-
-    def periods(self, today: int) -> tuple[Floats, Floats]:
-        return np.maximum(self.accounts.start - today, 0) / 365, (self.accounts.end - today) / 365
-
-    def tabulate(self, builder: "PositionBuilder") -> float:
-        table, (starts, ends) = builder.table(self.currency), self.periods(builder.today)
-        rates, each, ones = table.rates, np.arange(ends.size), np.ones(ends.size)
-        nodes = np.array(
-            [_last_swept_node(rates, *both) for both in zip(starts, ends, strict=True)]
-        )
-        times = rates.nodes[nodes]
-        growths = 1 + surprises(rates, times, starts, ends, ones, each, each.size)
-        bonds = rates.bonds(times, ends, ones, each, each.size)
-        laws = [CompoundedRate(rates, *own) for own in zip(times, starts, ends, strict=True)]
-        spreads = [laws[k].at_strike(growths[k] - self.strikes[k], bonds[k]) for k in each]
-        deviations, skews, _, rises = np.array(spreads).T.copy()
-        gains = self.side * (growths - self.strikes[:, None])
-        values, deltas = options_on_grid(BlackTerms.of(ones, deviations, self.side * skews), gains)
-
-        swept, sign = np.zeros((rates.nodes.size, rates.grid.size)), self._sign
-        np.add.at(swept, nodes, np.abs(self.accounts.stake)[:, None] * bonds * values)
-        rates.sweep(swept, 0, nodes.max())
-        rows = table.rows.nodes <= nodes.max()
-        table.add_option(rows, swept[table.rows.nodes[rows]], sign)
-        table.kinks += [*starts.tolist(), *ends.tolist()]
-        if builder.for_adjoint:
-            handover = Handover(nodes, growths, bonds, values, self.side * deltas, rises)
-            table.records.append(CompoundedRecord(self, handover, sign * swept, rows))
-        self._add_running(builder, laws, spreads)
-        return sign * max(float(swept[0, rates.start]), 0.0)
-
-    @property
-    def _sign(self) -> float:
-        return float(np.sign(self.accounts.stake.sum()))
-
-    def _add_running(
-        self, builder: "PositionBuilder", laws: list[CompoundedRate], spreads: list[Spread]
-    ) -> None:
-        """Caplets that are on no row together take turns in one table of gains."""
-        table, (starts, ends) = builder.table(self.currency), self.periods(builder.today)
-        rates, accounts, paid = (
-            table.rates,
-            self.accounts,
-            (self.accounts.due - builder.today) / 365,
-        )
-        values = accounts.stake * (1 - self.strikes)
-        payments = Payments(accounts.trade, accounts.currency, accounts.start, accounts.due, values)
-        tables: list[tuple[TableBuilder, Flags, Floats]] = []
-        for k, (law, spread) in enumerate(zip(laws, spreads, strict=True)):
-            handover = law.time
-            held = (table.times > handover) & (table.cutoffs < paid[k])
-            if not (rows := held & (table.cutoffs < ends[k])).any():
-                continue
-            if not (free := [each for each in tables if not each[1][held].any()]):
-                free = [(TableBuilder(rates, table.rows), held & False, np.zeros((3, held.size)))]
-                tables += free
-            gains, taken, terms = free[0]
-            taken |= held
-            own = Flows(
-                selected(payments, np.array([k])), accounts=selected(accounts, np.array([k]))
+    table, model, coupons = holding.table, holding.model, claim.coupons
+    (starts, ends), paid = claim.periods(model.today), model.years(coupons.due)
+    amounts = coupons.discounted_notional * (1 - claim.strikes)
+    payments = Payments(coupons.trade, coupons.currency, coupons.start, coupons.due, amounts)
+    tables: list[_Running] = []
+    for k, (law, spread) in enumerate(laws):
+        held = (table.times > law.time) & (table.cutoffs < paid[k])
+        if not (rows := held & (table.cutoffs < ends[k])).any():
+            continue
+        running = next((each for each in tables if not each.taken[held].any()), None)
+        if running is None:
+            gains, (signs, logs, skews) = (
+                TableBuilder(model, claim.rate, table.rows),
+                np.zeros((3, held.size)),
             )
-            swaplet = LinearFlows(own, rates, builder.today)
-            swaplet.tabulate(
-                gains, self.side * self._sign, 0, (np.nextafter(handover, 1e9), np.inf)
-            )
-            if builder.for_adjoint:
-                gains.records += [swaplet, RunningRecord(self, k, rows, spread.rise)]
+            tables.append(running := _Running(gains, held & False, signs, Traced(logs), skews))
+        running.taken[held] = True
+        one = np.array([k])
+        swaplet = Flows(selected(payments, one), overnight=selected(coupons, one))
+        since = np.nextafter(law.time, np.inf)
+        LinearValue(swaplet, model, claim.rate, since).tabulate(running.gains, claim.side * sign)
 
-            times = table.times[rows]
-            shares = np.sqrt(law.variance_left(times))
-            bonds = spread.bond ** np.maximum((ends[k] - times) / (ends[k] - handover), 0.0)
-            scales = abs(accounts.stake[k]) * bonds / rates.fitted.curve.value(times)
-            terms[0, rows] = self._sign
-            terms[1, rows] = scales * spread.deviation * shares
-            # The swaplet is the growth's excess times a bond, which falls as the growth rises.
-            left = np.maximum(ends[k] - times, 0.0) / (ends[k] - starts[k])
-            terms[2, rows] = self.side * (spread.skew - 2 * spread.deviation * left) * shares
-        for gains, _, terms in tables:
-            builder.add_options(self.currency, gains, BlackTerms.of(*terms))
+        times = table.times[rows]
+        shares = np.sqrt(law.variance_left(times))
+        bonds = spread.bond ** np.maximum((ends[k] - times) / (ends[k] - law.time), 0.0)
+        scales = abs(coupons.discounted_notional[k]) * bonds / table.rates.curve.curve.value(times)
+        logs = np.log(np.maximum(scales * spread.deviation * shares, _LEAST_DEVIATION))
+        running.signs[rows] = sign
+        running.log_deviations.add_at(rows, moving_as(logs, changes[k : k + 1]))
+        # The swaplet is the growth's excess times a bond, which falls as the growth rises.
+        left = np.maximum(ends[k] - times, 0.0) / (ends[k] - starts[k])
+        running.skews[rows] = claim.side * (spread.skew - 2 * spread.deviation * left) * shares
+    for each in tables:
+        holding.add_options(each.gains, each.signs, each.log_deviations, each.skews)
 
 
-def _last_swept_node(rates: Factor, start: float, end: float) -> int:
+def _last_swept_node(lattice: Lattice, start: float, end: float) -> int:
     """The last one up to the start, where the noise to come is enough to round the kink."""
-    smooth = rates.nodes_before(start + (end - start) / 3).start
-    return min(smooth, int(np.searchsorted(rates.nodes, start, side="right")) - 1)
+    smooth = lattice.nodes_before(start + (end - start) / 3).start
+    return min(smooth, int(np.searchsorted(lattice.times, start, side="right")) - 1)

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gtfk import Lattice
 from gtfk_kernels import Floats, merged_times
-from gtfk_mc._model.carry import sign_changes
-from gtfk_mc._model.factor import Factor
 
 _CELLS = 64
 
@@ -31,36 +30,36 @@ class Spread(NamedTuple):
 class CompoundedRate:
     """The period from `start` to `end`, as seen from a node at `time`. Integrals run on a mesh."""
 
-    def __init__(self, rates: Factor, time: float, start: float, end: float) -> None:
-        self._rates, self.time, self._start, self._end = rates, time, start, end
-        fitted, nodes = rates.fitted, rates.nodes
+    def __init__(self, lattice: Lattice, time: float, start: float, end: float) -> None:
+        self._lattice, self.time, self._start, self._end = lattice, time, start, end
+        fitted, process, nodes = lattice.model, lattice.process, lattice.times
         self._stops = np.append(nodes[(nodes >= time) & (nodes < end)], end)
         cells = np.linspace(time, start, _CELLS // 2 + 1), np.linspace(start, end, _CELLS + 1)
         self._mesh = mesh = merged_times(np.union1d(self._stops, start), np.concatenate(cells))
         self._lengths, self._middles = np.diff(mesh), 0.5 * (mesh[1:] + mesh[:-1])
         # By cell: σ, the share of a move at `time` that is left, and ρ, the rate's slope to a move.
-        shares = fitted.noise(self._middles) if fitted.noise else np.ones(mesh.size - 1)
-        self._sigmas = shares * fitted.model._potential.sigma
-        self._decays = np.exp(-fitted.model._reversion * (self._middles - time))
+        shares = process.vol_scale(self._middles) if process.vol_scale else np.ones(mesh.size - 1)
+        self._sigmas = shares * process.sigma
+        self._decays = np.exp(-process.reversion * (self._middles - time))
         self._slopes = np.ones(mesh.size - 1)
-        if fitted.scaled:
-            forwards = -np.diff(fitted.curve._log_value(mesh)) / np.maximum(self._lengths, 1e-12)
+        if fitted.is_scaled:
+            forwards = -np.diff(fitted.curve.log_value(mesh)) / np.maximum(self._lengths, 1e-12)
             self._slopes = np.maximum(forwards + fitted.shift, 1e-12)
         self._earning = (self._middles > start).astype(float)
 
     def at_strike(self, gains: Floats, bonds: Floats) -> Spread:
         """`gains` are the forward growth less the strike, by state."""
-        rates, grid = self._rates, self._rates.grid
-        if not (roots := sign_changes(grid, rates.start, gains)[1]).size:
+        lattice, grid = self._lattice, self._lattice.grid
+        if not (roots := lattice.roots(gains)).size:
             return Spread(0.0, 0.0, 1.0, 0.0)
-        root = roots[np.abs(roots - rates.fitted.x0).argmin()]
+        root = roots[np.abs(roots - lattice.process.x0).argmin()]
         states = root + grid.spacing * np.array([-0.5, 0.0, 0.5])
         low, middle, high = grid.read(gains, states)
         slope = max(abs(high - low) / grid.spacing, 1e-50)
         bend = 4 * (low - 2 * middle + high) / grid.spacing**2
         # The move of the state at `time` that shifts the interest by one deviation.
         move = math.sqrt(self._variance()) / self._responses(self._earning)[0]
-        skew = move * bend / slope * (2 - self._averaging() if rates.fitted.scaled else 1)
+        skew = move * bend / slope * (2 - self._averaging() if lattice.model.is_scaled else 1)
         bond = max(float(grid.read(bonds, states)[1]), 0.0)
         return Spread(move * slope, min(max(skew, -1.0), 1.0), bond, bend / slope**2)
 
@@ -89,7 +88,7 @@ class CompoundedRate:
         `shares` say how much of each cell earns.
         """
         decayed = shares * self._lengths * self._slopes * self._decays
-        ages, reversion = self._mesh - self.time, self._rates.fitted.model._reversion
+        ages, reversion = self._mesh - self.time, self._lattice.process.reversion
         return np.append(np.cumsum(decayed[::-1])[::-1], 0.0) * np.exp(reversion * ages)
 
     def _variance(self) -> float:

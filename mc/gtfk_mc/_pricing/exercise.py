@@ -1,147 +1,99 @@
-"""The right to enter a swap on one of several dates, by backward induction on the grid."""
+"""The right to enter flows on one of several dates, by backward induction on the lattice."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._model.bridge import Samples
-from gtfk_mc._model.carry import Carry
-from gtfk_mc._model.factor import Factor
+from gtfk_mc._operations.lattice import TracedLattice
+from gtfk_mc._operations.traced import Traced
+from gtfk_mc._pricing.holding import HoldingBuilder
 from gtfk_mc._pricing.last_step import sharp_nodes
-from gtfk_mc._pricing.linear import LinearFlows
-from gtfk_mc._pricing.table_builder import TableBuilder
-from gtfk_mc._products.flows import Flows, selected
-
-if TYPE_CHECKING:
-    from gtfk_mc._pricing.position import PositionBuilder
-
-_NEVER = 10**6
+from gtfk_mc._pricing.linear import LinearValue
+from gtfk_mc._pricing.table_builder import ALWAYS
+from gtfk_mc._products.claims import Exercise
 
 
-@dataclass
-class ExerciseRecord:
-    """By date: the rows and gate of the option until then; and its decision's and cash's events."""
+class Decision(NamedTuple):
+    """On its date an option is worth continuation + max(gain, 0).
 
-    sign: float
-    times: list[float]
-    swaps: list[LinearFlows]
-    prizes: list[Floats]
-    gains: list[Floats]
-    on_nodes: Floats
-    holdings: list[tuple[Flags, int]] = field(default_factory=list)
-    events: list[list[int]] = field(default_factory=list)
+    `on_nodes` is that value from the node `first` on, as far as its kink has smoothed out.
+    """
 
+    time: float
+    continuation: Traced  # (state,)
+    gain: Traced  # (state,)
+    first: int = 0
+    on_nodes: Traced = Traced(np.empty((0, 0)))  # (node, state)
 
-class Exercise(NamedTuple):
-    """Exercise on days[k] brings the holder's `swap` from entries[k] on. `sign` is 1 if long."""
-
-    currency: int
-    days: Ints
-    entries: Ints
-    swap: Flows
-    sign: float
-    physical: bool
-    reference: None = None
-
-    @property
-    def last_day(self) -> int:
-        return max(self.swap.last_day, int(self.days[-1]))
-
-    @property
-    def longest_coupon(self) -> int:
-        return int((self.swap.coupons.end - self.swap.coupons.fixing).max(initial=0))
-
-    def _periods(self, first: int, before: int = _NEVER) -> Flows:
-        """The periods that start in a range of days. None fixes before the exercise it follows."""
-        payments, coupons, accounts, _ = self.swap
-        decided = self.days[np.searchsorted(self.days, coupons.start, side="right") - 1]
-        coupons = coupons._replace(fixing=np.maximum(coupons.fixing, decided))
-        return Flows(
-            selected(payments, (payments.start >= first) & (payments.start < before)),
-            selected(coupons, (coupons.start >= first) & (coupons.start < before)),
-            selected(accounts, (accounts.start >= first) & (accounts.start < before)),
-        )
-
-    def tabulate(self, builder: "PositionBuilder") -> float:
-        table, entries = builder.table(self.currency), self.entries.tolist()
-        rates, times = table.rates, [(day - builder.today) / 365 for day in self.days.tolist()]
-        swaps = [LinearFlows(self._periods(day), rates, builder.today) for day in entries]
-        prizes = [swap.value_at(time) for swap, time in zip(swaps, times, strict=True)]
-        on_nodes, gains, today = induction(rates, times, prizes)
-
-        holding, record = 0, ExerciseRecord(self.sign, times, swaps, prizes, gains, on_nodes)
-        table.records.append(record)
-        table.kinks += times
-        for k, (time, following) in enumerate(zip(times, [*times[1:], np.inf], strict=True)):
-            rows = (table.times >= (times[k - 1] if k else 0.0)) & (table.times < time)
-            swept = rows & (table.rows.nodes <= rates.nodes_before(time).start)
-            table.add_option(swept, on_nodes[table.rows.nodes[swept]], self.sign, holding)
-            for start, own, detail in sharp_nodes(table, time, rows):
-                value = _last_step(rates.carry(start, time, detail), prizes[k] - gains[k], gains[k])
-                table.add_option(own, value[None], self.sign, holding)
-            record.holdings.append((rows, holding))
-            if time > table.times.max():
-                break
-            before, holding = holding, table.add_decision(time, gains[k], holding)
-            record.events.append([max(table.decisions)])
-            if not self.physical:
-                record.events[k] += self._add_unpaid_cash(table, time, prizes[k], before, holding)
-                continue
-            swaps[k].tabulate(table, self.sign, holding + 1, (time, following))
-            if k + 1 < len(entries):
-                # What only an exercise by now brings may run on past the next date.
-                extra = self._periods(entries[k], entries[k + 1])
-                if (
-                    table.cutoffs[table.times >= following] < (extra.last_day - builder.today) / 365
-                ).any():
-                    table.records.append(running := LinearFlows(extra, rates, builder.today))
-                    running.tabulate(table, self.sign, holding + 1, (following, np.inf))
-        settled_today = times[0] == 0 and not self.physical and gains[0][rates.start] > 0
-        return 0.0 if settled_today else self.sign * max(float(today[rates.start]), 0.0)
-
-    def _add_unpaid_cash(
-        self, table: TableBuilder, time: float, prize: Floats, before: int, after: int
-    ) -> list[int]:
-        held, when = ((table.cutoffs < time) & (table.times >= time))[None], np.array([time])
-        return [
-            int(table.add_fixed(Samples.alone(when), prize[None], held, when, gate, scale)[0])
-            for gate, scale in ((before, self.sign), (after, -self.sign))
-        ]
-
-
-def _last_step(carry: Carry, holding: Floats, gain: Floats) -> Floats:
-    """The value of holding + max(gain, 0) on an exercise date, at the carry's start."""
-    value = carry.back_positive(gain)
-    return value + carry.back(holding) if holding.any() else value
+    def value_at(self, rates: TracedLattice, time: float, detail: int = 1) -> Traced:
+        """In one step."""
+        value = rates.roll_back(self.gain, time, self.time, detail, positive_part=True)
+        if self.continuation.value.any():
+            value += rates.roll_back(self.continuation, time, self.time, detail)
+        return value
 
 
 def induction(
-    rates: Factor, times: list[float], prizes: list[Floats]
-) -> tuple[Floats, list[Floats], Floats]:
-    """The unexercised option on the nodes, each date's gain from exercise, and the value today.
-
-    Nodes that are too close to a date for the sweep are left at 0.
-    """
-    nodes = rates.nodes
-    on_nodes, gains, holding = (
-        np.zeros((nodes.size, rates.grid.size)),
-        [],
-        np.zeros(rates.grid.size),
-    )
+    rates: TracedLattice, times: list[float], prizes: list[Traced]
+) -> tuple[list[Decision], Traced]:
+    """The decision on each date, on which exercise brings its prize; and the value today."""
+    nodes, decisions, value = rates.times, list[Decision](), Traced(np.zeros(rates.size))
     for earlier, time, prize in reversed(list(zip([0.0, *times], times, prizes, strict=False))):
-        gains.append(gain := prize - holding)
+        decision = Decision(time, value, prize - value)
+        last, first = rates.lattice.nodes_before(time).start, int(np.searchsorted(nodes, earlier))
         if time == 0:
-            return on_nodes, gains[::-1], np.maximum(prize, holding)
-        last, first = rates.nodes_before(time).start, int(np.searchsorted(nodes, earlier))
-        if first > last:
-            holding = _last_step(rates.carry(earlier, time), holding, gain)
-            continue
-        on_nodes[last] = _last_step(rates.carry(nodes[last], time), holding, gain)
-        rates.sweep(on_nodes, first, last)
-        if nodes[first] == earlier:
-            holding = on_nodes[first].copy()
+            value += decision.gain * (decision.gain.value > 0)
+        elif first > last:
+            value = decision.value_at(rates, earlier)
         else:
-            holding = rates.carry(earlier, nodes[first]).back(on_nodes[first])
-    return on_nodes, gains[::-1], holding
+            entering = Traced(np.zeros((last + 1 - first, rates.size)))
+            entering.add_at(-1, decision.value_at(rates, nodes[last]))
+            decision = decision._replace(first=first, on_nodes=rates.sweep(entering, first))
+            value = decision.on_nodes[0]
+            if nodes[first] != earlier:
+                value = rates.roll_back(value, earlier, nodes[first])
+        decisions.append(decision)
+    return decisions[::-1], value
+
+
+def tabulate_exercise(claim: Exercise, holding: HoldingBuilder) -> float:
+    table, model, sign, entries = holding.table, holding.model, claim.sign, claim.entries.tolist()
+    rates, times = table.rates, model.years(claim.days).tolist()
+    pairs = zip(entries, times, strict=True)
+    underlyings = [LinearValue(claim.periods(day), model, claim.rate, t) for day, t in pairs]
+    prizes = [each.at_start() for each in underlyings]
+    decisions, today = induction(rates, times, prizes)
+
+    held = ALWAYS
+    table.kinks += times
+    for k, decision in enumerate(decisions):
+        earlier, time, following = [0.0, *times, math.inf][k : k + 3]
+        rows = (table.times >= earlier) & (table.times < time)
+        places = table.rows.nodes - decision.first
+        if (swept := rows & (places < len(decision.on_nodes.value))).any():
+            table.add_option(swept, decision.on_nodes[places[swept]], sign, held)
+        for start, on_node, detail in sharp_nodes(table, time, rows):
+            table.add_option(on_node, decision.value_at(rates, start, detail), sign, held)
+        if time > table.times.max():
+            break
+        before, (held, exercised) = held, table.add_exercise(time, decision.gain, held)
+        if not claim.physical:
+            # Paths that held it before and no longer do are owed the prize, until it is paid.
+            unpaid, when = ((table.cutoffs < time) & (table.times >= time))[None], np.array([time])
+            cash = Samples.alone(when), prizes[k].reshape(1, -1), unpaid, when
+            table.add_fixings(*cash, before, sign)
+            table.add_fixings(*cash, held, -sign)
+            continue
+        underlyings[k].tabulate(table, sign, exercised, following)
+        if k + 1 < len(entries):
+            # What only an exercise by now brings may run on past the next date.
+            extra = claim.periods(entries[k], entries[k + 1])
+            if (
+                table.cutoffs[table.times >= following] < (extra.last_day - model.today) / 365
+            ).any():
+                LinearValue(extra, model, claim.rate, following).tabulate(table, sign, exercised)
+    origin = table.lattice.origin
+    settled_today = times[0] == 0 and not claim.physical and decisions[0].gain.value[origin] > 0
+    return 0.0 if settled_today else sign * max(float(today.value[origin]), 0.0)

@@ -24,10 +24,7 @@ class SharpNode(NamedTuple):
 
 def sharp_nodes(table: TableBuilder, expiry: float, rows: Flags) -> Iterator[SharpNode]:
     """Those that any of the `rows` stand on."""
-    rates = table.rates
-    near = rates.nodes_before(expiry)
-    nodes = table.rows.nodes[rows]
+    near, nodes = table.lattice.nodes_before(expiry), table.rows.nodes[rows]
     for node in np.unique(nodes[(nodes > near.start) & (nodes < near.stop)]).tolist():
-        time = float(rates.nodes[node])
-        detail = rates.detail_for(rates.deviation(time, expiry))
-        yield SharpNode(time, rows & (table.rows.nodes == node), detail)
+        time, on_it = float(table.lattice.times[node]), rows & (table.rows.nodes == node)
+        yield SharpNode(time, on_it, table.lattice.detail_for(time, expiry))

@@ -5,212 +5,191 @@ function at their weighted mean state. So a path's work does not grow with the n
 and a group of one date is exact.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._lattice.surface import Surface, evaluate, locate
-from gtfk_kernels import WIDTH, Flags, Floats, Ints, kernel
-from gtfk_kernels.lanes import at_least, load, store
+from gtfk_kernels import Flags, Floats, Ints
+from gtfk_mc._market.factors import Rate
 from gtfk_mc._model.bridge import Samples
-from gtfk_mc._model.factor import Factor
-from gtfk_mc._pricing.table_builder import AccountLinks, TableBuilder
-from gtfk_mc._products.flows import Flows
-
-# A coupon is capped at this multiple of its notional, past which its bond is lost in noise.
-_MAX_GROWTH = 200.0
+from gtfk_mc._operations.traced import Traced, concatenate, moving_as, summed, sums_before
+from gtfk_mc._pricing.table_builder import ALWAYS, Indicator, TableBuilder
+from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons
 
 
 class Netted(NamedTuple):
-    """The summed values of each distinct set of times, and where each flow went, or −1."""
+    """The summed amounts of each distinct set of times, and where each flow went, or −1."""
 
-    values: Floats
+    amounts: Traced
     times: list[Floats]
     places: Ints
 
 
-def _netted(today: int, values: Floats, *days: Ints, keep: Flags | bool = True) -> Netted:
-    """Payments, which have one day each, all stay. Other flows go if they cancel."""
-    if not values.size:
-        return Netted(values, [values] * len(days), days[0])
-    first, *others = days
-    keys = first - first.min()
-    for later in others:
-        keys = keys * (int((later - first).max()) + 1) + (later - first)
-    _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
-    net = np.bincount(group, values * keep, leaders.size).astype(float)
-    left = np.abs(net) > 1e-14 * np.bincount(group, np.abs(values), leaders.size)
-    net, left = net * left, left | (not others)
-    times = [(each[leaders[left]] - today) / 365.0 for each in days]
-    return Netted(net[left], times, np.where(left, np.cumsum(left) - 1, -1)[group])
+class LinearValue:
+    """The value of flows at any time from `since` on."""
 
+    def __init__(self, flows: Flows, model: TracedModel, rate: Rate, since: float = 0.0) -> None:
+        self._rates, self._since = model.lattice(rate), since
+        self._payments, self._coupons, self._overnight = _netted_flows(flows, model, rate)
+        amounts, (times,), _ = self._payments
+        notionals, (fixings, starts, ends, paid), _ = self._coupons
+        deposits, (opened, closed, _), _ = self._overnight
 
-class Running(NamedTuple):
-    """The netted coupons that run on some row, and the event that each belongs to."""
-
-    coupons: Ints
-    events: Ints
-
-
-_NONE_RUNNING = Running(np.empty(0, np.int64), np.empty(0, np.int64))
-
-
-class Tabulation(NamedTuple):
-    """One use of the flows in a table. Each of `accounts` is (netted accounts, sign, links)."""
-
-    scale: float
-    gate: int
-    rows: Flags
-    running: Running
-    accounts: list[tuple[Ints, float, AccountLinks]]
-
-
-class LinearFlows:
-    def __init__(self, flows: Flows, rates: Factor, today: int) -> None:
-        self.flows, self.rates, self.today, nodes = flows, rates, today, rates.nodes
-        payments, coupons, accounts, _ = flows
-        self.payments = _netted(today, payments.value, payments.day)
-        days = coupons.fixing, coupons.start, coupons.end, coupons.paid
-        self.coupons = _netted(today, coupons.stake, *days, keep=coupons.fixing > today)
-        self.accounts = _netted(today, accounts.stake, accounts.start, accounts.end, accounts.due)
-        self.uses: list[Tabulation] = []
-
-        # A bond is part of the value until its `expiry`, and enters the sweep at the node before.
-        values, (times,), _ = self.payments
-        stakes, (fixings, starts, ends, paid), _ = self.coupons
-        deposits, (opened, closed, _), _ = self.accounts
-        unfixed = np.minimum(np.nextafter(fixings, np.inf), paid)
-        self.maturities = np.concatenate((times, starts, ends, opened, closed))
-        self.amounts = np.concatenate((values, stakes, -stakes, deposits, -deposits))
+        # Until it fixes, a coupon less its forward is one bond less another. A bond is part of the
+        # value until its expiry, and enters the sweep at the node before.
+        nodes, unfixed = self._rates.times, np.minimum(np.nextafter(fixings, np.inf), paid)
+        self._maturities = np.concatenate((times, starts, ends, opened, closed))
+        self._amounts = concatenate([amounts, notionals, -notionals, deposits, -deposits])
         expiries = np.concatenate((times, unfixed, unfixed, opened, closed))
-        self.entries = np.searchsorted(nodes, expiries) - 1
-        future = self.entries >= 0
-        node, due, amounts = self.entries[future], self.maturities[future], self.amounts[future]
-        self._swept = rates.bonds(nodes[node], due, amounts, node, nodes.size)
-        self.lowest = int(node.max(initial=0))
+        self._entries = np.searchsorted(nodes, expiries) - 1
+        self._first = first = int(np.searchsorted(nodes, since, side="right")) - 1
+        later = self._entries >= first
+        entries = self._entries[later]
+        # The last row stays 0, and stands for all later nodes.
+        count = int(entries.max(initial=first - 1)) + 2 - first
+        bonds = nodes[entries], self._maturities[later], self._amounts[later]
+        self._swept = self._rates.sweep(self._rates.bonds(*bonds, entries - first, count), first)
 
-    def on_nodes(self, first: int) -> Floats:
-        """The values on the nodes, swept back as far as `first`."""
-        self.rates.sweep(self._swept, first, self.lowest)
-        self.lowest = min(self.lowest, first)
-        return self._swept
-
-    def value_at(self, t: float) -> Floats:
-        """At a time when no coupon is running yet."""
-        nodes = self.rates.nodes
-        node = int(np.searchsorted(nodes, t, side="right")) - 1
-        near = (self.entries <= node) & (self.maturities >= t)
-        count = int(near.sum())
-        soon = self.rates.bonds(
-            np.full(count, t),
-            self.maturities[near],
-            self.amounts[near],
-            np.zeros(count, np.int64),
-            1,
-        )
-        later = self.on_nodes(node + 1)[node + 1]
-        if t == nodes[node]:
-            return soon[0] + self.rates.step_back(node, later)
-        return soon[0] + self.rates.carry(t, nodes[node + 1]).back(later)
+    def at_start(self) -> Traced:
+        """At the time `since`, when no coupon is running yet."""
+        rates, t, node = self._rates, self._since, self._first
+        near = (self._entries <= node) & (self._maturities >= t)
+        bonds = np.full(near.sum(), t), self._maturities[near], self._amounts[near]
+        soon = rates.bonds(*bonds, np.zeros(near.sum(), np.int64), 1)[0]
+        later = self._on_nodes(np.array([node + 1]))
+        if t > rates.times[node]:
+            return soon + rates.roll_back(later[0], t, rates.times[node + 1])
+        return soon + rates.sweep(concatenate([Traced(0 * later.value), later]), node)[0]
 
     def tabulate(
         self,
-        builder: TableBuilder,
-        scale: float = 1.0,
-        gate: int = 0,
-        window: tuple[float, float] = (0.0, np.inf),
+        table: TableBuilder,
+        sign: float = 1.0,
+        indicator: Indicator = ALWAYS,
+        until: float = math.inf,
     ) -> None:
-        """Add the flows' value on the rows whose time is in the window."""
-        times, cutoffs = builder.times, builder.cutoffs
-        last = self.maturities.max(initial=0.0)
-        rows = (times >= window[0]) & (times < window[1]) & (cutoffs < last)
+        """Add the value on the rows from the time `since`, and before `until`."""
+        times, cutoffs = table.times, table.cutoffs
+        last = self._maturities.max(initial=0.0)
+        rows = (times >= self._since) & (times < until) & (cutoffs < last)
         if not rows.any():
             return
-        nodes = builder.rows.nodes[rows]
-        paid_by = np.append(0.0, np.cumsum(self.payments.values))
-        due, settled = (
-            paid_by[np.searchsorted(self.payments.times[0], t[rows], side="right")]
-            for t in (times, cutoffs)
-        )
-        builder.add_rows(
-            rows, scale * (self.on_nodes(int(nodes.min()))[nodes] + (due - settled)[:, None]), gate
-        )
-        self.uses.append(
-            use := Tabulation(scale, gate, rows, self._add_running(builder, rows, scale, gate), [])
-        )
-        stakes, (opened, closed, paid), _ = self.accounts
-        for since, direction in ((opened, scale), (closed, -scale)) if stakes.size else ():
-            account, row = np.nonzero(rows & (since[:, None] <= times) & (paid[:, None] > cutoffs))
-            links = builder.add_accounts(row, since[account], direction * stakes[account], gate)
-            use.accounts.append((account, direction, links))
+        values = self._on_nodes(table.rows.nodes[rows])
+        if (cutoffs < times).any():
+            # Payments that fell due since the cutoff are still owed.
+            amounts, (due,), _ = self._payments
+            paid_by = sums_before(amounts)
+            owed, settled = (
+                paid_by[np.searchsorted(due, t[rows], "right")] for t in (times, cutoffs)
+            )
+            values += (owed - settled).reshape(-1, 1)
+        table.add_functions(rows, values if sign == 1 else values * sign, indicator)
+        self._add_running(table, rows, sign, indicator)
+        deposits, (opened, closed, paid), _ = self._overnight
+        for since, direction in ((opened, sign), (closed, -sign)) if paid.size else ():
+            coupon, row = np.nonzero(rows & (since[:, None] <= times) & (paid[:, None] > cutoffs))
+            table.add_accounts(row, since[coupon], direction * deposits[coupon], indicator)
 
-    def _add_running(self, builder: TableBuilder, rows: Flags, scale: float, gate: int) -> Running:
-        rates, nodes = self.rates, self.rates.nodes
-        stakes, (fixings, starts, ends, paid), _ = self.coupons
-        if not stakes.size:
-            return _NONE_RUNNING
-        # The first node on which each coupon's surprise is no longer in the sweep.
-        fixed_node = np.minimum(
-            np.searchsorted(nodes, fixings, side="right"), np.searchsorted(nodes, paid)
+    def _on_nodes(self, nodes: Ints) -> Traced:
+        return self._swept[np.minimum(nodes - self._first, len(self._swept.value) - 1)]
+
+    def _add_running(
+        self, table: TableBuilder, rows: Flags, sign: float, indicator: Indicator
+    ) -> None:
+        nodes, (notionals, (fixings, starts, ends, paid), _) = self._rates.times, self._coupons
+        if not paid.size:
+            return
+        # The first node on which each coupon is no longer in the sweep.
+        paid_node = np.searchsorted(nodes, paid)
+        fixed_node = np.minimum(np.searchsorted(nodes, fixings, side="right"), paid_node)
+        leaders, group = _distinct(
+            np.searchsorted(nodes, fixings), fixed_node, paid_node, 1 * (notionals.value > 0)
         )
-        keys = np.searchsorted(nodes, fixings), fixed_node, np.searchsorted(nodes, paid), stakes > 0
-        shape = (nodes.size + 1,) * 3 + (2,)
-        _, leaders, group = np.unique(
-            np.ravel_multi_index(keys, shape), return_index=True, return_inverse=True
-        )
-        held = (
-            rows
-            & (builder.rows.nodes >= fixed_node[leaders, None])
-            & (builder.cutoffs < paid[leaders, None])
-        )
-        needed = held.sum(axis=1) > 0
-        if not needed.any():
-            return _NONE_RUNNING
-        live = np.flatnonzero(needed[group])
-        stakes, fixings, starts, ends = stakes[live], fixings[live], starts[live], ends[live]
+        held = rows & (table.rows.nodes >= fixed_node[leaders, None])
+        held &= table.cutoffs < paid[leaders, None]
+        if not (needed := held.sum(axis=1) > 0).any():
+            return
+        live = needed[group]
+        notionals, fixings, starts, ends = notionals[live], fixings[live], starts[live], ends[live]
         group, count = (np.cumsum(needed) - 1)[group[live]], int(needed.sum())
-        shares = stakes * (ends - starts)
+        shares = notionals.value * (ends - starts)
         shares /= np.bincount(group, shares)[group]
-
-        amounts = surprises(rates, fixings, starts, ends, scale * stakes, group, count)
+        payoffs = self._rates.coupons((fixings, starts, ends), sign * notionals, group, count)
         maturities = np.bincount(group, shares * ends).astype(float)
-        samples = Samples(group, fixings, shares)
-        events = builder.add_fixed(samples, amounts, held[needed], maturities, gate)
-        return Running(live, events[group])
+        table.add_fixings(
+            Samples(group, fixings, shares), payoffs, held[needed], maturities, indicator
+        )
 
 
-def surprises(
-    rates: Factor,
-    fixings: Floats,
-    starts: Floats,
-    ends: Floats,
-    stakes: Floats,
-    group: Ints,
-    count: int,
-) -> Floats:
-    """Each group's sum of stake × (R(fixing, start)/R(fixing, end) − 1), on the grid."""
-    sums = np.zeros((count, rates.grid.size))
-    _add_surprises(rates.surface, fixings, starts, ends, stakes, group, sums)
-    return sums
+def _netted_flows(flows: Flows, model: TracedModel, rate: Rate) -> list[Netted]:
+    """Payments, term coupons and overnight coupons. A coupon that fixes today is its forward."""
+    (payments, coupons, overnight, _), today = flows, model.today
+    days = coupons.fixing, coupons.start, coupons.end, coupons.paid
+    found = [
+        _netted(today, payments.value, payments.day),
+        _netted(today, coupons.discounted_notional, *days, keep=coupons.fixing > today),
+        _netted(
+            today, overnight.discounted_notional, overnight.start, overnight.end, overnight.due
+        ),
+    ]
+    if model.tape is None:
+        return found
+    # Amounts come resolved on today's curves, so what is left is to say how they move with those.
+    amounts, (times,), _ = found[0]
+    changes = [model.curve(rate).logs(times) * amounts.value]
+    for rows, netted in ((coupons, found[1]), (overnight, found[2])):
+        forwards, notionals = _coupon_changes(rows, netted, times, model, rate)
+        changes[0] += forwards
+        changes.append(notionals)
+    pairs = zip(found, changes, strict=True)
+    return [each._replace(amounts=moving_as(each.amounts.value, change)) for each, change in pairs]
 
 
-@kernel
-def _add_surprises(
-    surface: Surface,
-    fixings: Floats,
-    starts: Floats,
-    ends: Floats,
-    stakes: Floats,
-    group: Ints,
-    sums: Floats,
-) -> None:
-    size = sums.shape[1]
-    for coupon in range(fixings.size):
-        near, u, near_time = locate(surface, fixings[coupon], starts[coupon])
-        far, _, far_time = locate(surface, fixings[coupon], ends[coupon])
-        for i in range(0, size, WIDTH):
-            opening = at_least(evaluate(surface.blocks, near, u, near_time, i), 1e-30)
-            closing = evaluate(surface.blocks, far, u, far_time, i)
-            growth = opening / at_least(closing, opening * (1 / _MAX_GROWTH))
-            at = group[coupon] * size + i
-            store(sums, at, load(sums, at) + stakes[coupon] * (growth - 1.0))
+def _coupon_changes(
+    rows: Coupons | OvernightCoupons,
+    netted: Netted,
+    paydays: Floats,
+    model: TracedModel,
+    rate: Rate,
+) -> tuple[Traced, Traced]:
+    """With the forward growth G, a payment moves by N δ ln G, and N by N δ ln(P(due) G).
+
+    What is paid in advance is divided by G instead.
+    """
+    leaders, group = _distinct(rows.start, rows.end, rows.due, rows.curve, netted.places)
+    notionals = np.bincount(group, rows.discounted_notional).astype(float)
+    starts, ends, due = (model.years(days[leaders]) for days in (rows.start, rows.end, rows.due))
+    growths = model.log_growths(rate, rows.curve[leaders], starts, ends)
+    logs = model.curve(rate).logs(due) + np.where(due < ends, -1.0, 1.0) * growths
+    return (
+        summed(np.searchsorted(paydays, due), notionals * growths, paydays.size),
+        summed(netted.places[leaders], notionals * logs, netted.amounts.value.size),
+    )
+
+
+def _netted(today: int, amounts: Floats, *days: Ints, keep: Flags | bool = True) -> Netted:
+    """Payments, which have one day each, all stay. Other flows go if they cancel."""
+    first, *others = days
+    leaders, group = _distinct(first, *(later - first for later in others))
+    net = np.bincount(group, amounts * keep, leaders.size).astype(float)
+    left = np.abs(net) > 1e-14 * np.bincount(group, np.abs(amounts), leaders.size)
+    net, left = net * left, left | (not others)
+    times = [(each[leaders[left]] - today) / 365 for each in days]
+    return Netted(Traced(net[left]), times, np.where(left, np.cumsum(left) - 1, -1)[group])
+
+
+def _distinct(*columns: Ints) -> tuple[Ints, Ints]:
+    """The first row of each distinct set of values, in rising order, and each row's set."""
+    keys, room = np.zeros(columns[0].size, np.int64), 1
+    if not keys.size:
+        return keys, keys
+    for column in columns:
+        least = column.min()
+        size = int(column.max() - least) + 1
+        if room * size >= 2**62:
+            keys, room = np.unique(keys, return_inverse=True)[1], keys.size
+        keys, room = keys * size + (column - least), room * size
+    _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
+    return leaders, group

@@ -30,7 +30,8 @@ class Pools(NamedTuple):
 def pooled(held: Holdings, kinks: Floats) -> Pools:
     """Of a row's many bonds between two `kinks`, three are kept, and interpolate the rest.
 
-    What is held is a coupon's surprise, and the bond's own is smaller still, so little is lost.
+    What is held is a coupon less its forward, and the bond's own move is smaller still, so
+    little is lost.
     """
     # A year's end counts as a kink, so that no interpolation spans more.
     kinks = np.union1d(kinks, np.arange(held.due.max(initial=0.0)))
@@ -43,9 +44,9 @@ def pooled(held: Holdings, kinks: Floats) -> Pools:
         starts[sizes > _POOLS],
         sizes[sizes > _POOLS],
     )
-    first, own = due[starts], np.repeat(np.arange(sizes.size), sizes)
+    first, pool = due[starts], np.repeat(np.arange(sizes.size), sizes)
     spans = due[starts + sizes - 1] - first
-    s = (due[many] - first[own]) / np.maximum(spans[own], 1e-9)
+    s = (due[many] - first[pool]) / np.maximum(spans[pool], 1e-9)
     shares = (1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1)
     ones = np.ones(np.count_nonzero(~many), np.int64)
     return Pools(

@@ -1,104 +1,73 @@
 """The tables of a group of trades, in all its currencies."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from gtfk_kernels import Ints
-from gtfk_mc._dates.days import day_of
-from gtfk_mc._model.cross_asset import Lattice
-from gtfk_mc._pricing.black import BlackTerms
-from gtfk_mc._pricing.linear import LinearFlows
-from gtfk_mc._pricing.protection import ProtectionTable
-from gtfk_mc._pricing.table_builder import Rows, TableBuilder
-from gtfk_mc._pricing.values import ValueTable
-from gtfk_mc._products.flows import Flows, selected
-
-
-class Holding(NamedTuple):
-    """A table in a currency. With `options`, it holds their gains, and is worth Black's formula.
-
-    Each currency's first holding is its plain one. `name` is unique in a position.
-    """
-
-    name: str
-    currency: str
-    spot: float | None
-    table: ValueTable
-    protections: list[tuple[str, ProtectionTable]]
-    options: BlackTerms | None = None
+from gtfk_mc._market.factors import Factor, FxRate, Rate
+from gtfk_mc._pricing.caplets import tabulate_caplets
+from gtfk_mc._pricing.compounded_caplets import tabulate_compounded_caplets
+from gtfk_mc._pricing.exercise import tabulate_exercise
+from gtfk_mc._pricing.holding import Holding, HoldingBuilder
+from gtfk_mc._pricing.linear import LinearValue
+from gtfk_mc._pricing.protection import tabulate_protection
+from gtfk_mc._pricing.table_builder import Rows
+from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._products.flows import Claim, Flows
+from gtfk_mc._products.observables import Survival
 
 
 class Position(NamedTuple):
     """`trade_values` are today's, in the base currency, by the flows' trade numbers."""
 
-    nodes: Ints
+    nodes: Ints  # (row that paths read,)
     holdings: list[Holding]
     trade_values: dict[int, float]
 
     @property
-    def factors(self) -> list[str]:
-        """Those that the value depends on."""
-        plain = [each for each in self.holdings if each.options is None]
-        names = [f"IR:{each.currency}" for each in plain]
-        names += [f"FX:{each.currency}" for each in plain if each.spot]
-        return names + sorted(
-            {f"CR:{name}" for each in self.holdings for name, _ in each.protections}
-        )
+    def factors(self) -> list[Factor]:
+        """Those that the value depends on: the rates, the exchange rates, and then the names."""
+        found = dict.fromkeys(factor for each in self.holdings for factor in each.factors)
+        common = [each for kind in (Rate, FxRate) for each in found if isinstance(each, kind)]
+        return common + sorted(found.keys() - common, key=str)
 
 
-class PositionBuilder:
-    """What a claim builds its tables with. `for_adjoint`, it keeps all that a sweep back needs."""
+@functools.singledispatch
+def tabulate(claim: Claim, holding: HoldingBuilder) -> float:
+    """Add a claim to the holding of its currency, and return its value today in that currency."""
+    raise NotImplementedError(f"nothing tabulates a {type(claim).__name__}: register a function")
 
-    def __init__(self, lattice: Lattice, rows: Rows, for_adjoint: bool = False) -> None:
-        self.market, self.today = lattice.market, day_of(lattice.market._today)
-        self.lattice, self.rows, self.for_adjoint = lattice, rows, for_adjoint
-        self.tables: dict[int, TableBuilder] = {}
-        self._protections: dict[int, list[tuple[str, ProtectionTable]]] = {}
-        self._options: dict[int, list[tuple[TableBuilder, BlackTerms]]] = {}
-        # The builder of each holding, by its name.
-        self.finished: dict[str, TableBuilder] = {}
 
-    def table(self, currency: int) -> TableBuilder:
-        if currency not in self.tables:
-            self.tables[currency] = TableBuilder(self.lattice.rates(currency), self.rows)
-        return self.tables[currency]
+for _each in tabulate_caplets, tabulate_compounded_caplets, tabulate_exercise, tabulate_protection:
+    tabulate.register(_each)
 
-    def add_protection(self, currency: int, name: str, table: ProtectionTable) -> None:
-        self._protections.setdefault(currency, []).append((name, table))
 
-    def add_options(self, currency: int, gains: TableBuilder, terms: BlackTerms) -> None:
-        self._options.setdefault(currency, []).append((gains, terms))
+def build_position(
+    flows: Flows, model: TracedModel, rows: Rows
+) -> tuple[Position, list[HoldingBuilder]]:
+    """With the builder of each holding, which knows more than paths need."""
+    market, payments = model.market, flows.payments
+    spots = {x: market.fx[x.name].spot if x.name in market.fx else 1.0 for x in market._rates}
+    builders: dict[Rate, HoldingBuilder] = {}
+    for currency, linear in flows.by_currency().items():
+        rate = market._rates[currency]
+        builders[rate] = HoldingBuilder(model, rate, rows)
+        LinearValue(linear, model, rate).tabulate(builders[rate].table)
+    trades, which = np.unique(payments.trade, return_inverse=True)
+    converted = payments.value * np.array([*spots.values()])[payments.currency]
+    sums = np.bincount(which, converted, trades.size).astype(float)
+    values = dict(zip(trades.tolist(), sums.tolist(), strict=True))
+    # A name's claims go together, as its lattice and its paths may not be kept for long.
+    for trade, claim in sorted(flows.claims, key=lambda each: _names(each[1])):
+        if claim.rate not in builders:
+            builders[claim.rate] = HoldingBuilder(model, claim.rate, rows)
+        value = spots[claim.rate] * tabulate(claim, builders[claim.rate])
+        values[trade] = values.get(trade, 0.0) + value
+    ordered = [builders[rate] for rate in market._rates if rate in builders]
+    return Position(rows.shown, [each.finish() for each in ordered], values), ordered
 
-    def build(self, flows: Flows) -> Position:
-        payments, coupons, accounts, claims = flows
-        names, fx = self.market._currencies, self.market.fx
-        spots = np.array([fx[name].spot if name in fx else 1.0 for name in names])
-        held = sum(np.bincount(each.currency, minlength=len(names)) for each in flows[:3])
-        for currency in np.flatnonzero(held).tolist():
-            own = Flows(
-                selected(payments, payments.currency == currency),
-                selected(coupons, coupons.currency == currency),
-                selected(accounts, accounts.currency == currency),
-            )
-            table = self.table(currency)
-            table.records.append(linear := LinearFlows(own, table.rates, self.today))
-            linear.tabulate(table)
-        trades, which = np.unique(payments.trade, return_inverse=True)
-        sums = np.bincount(which, payments.value * spots[payments.currency], trades.size)
-        values = dict(zip(trades.tolist(), sums.astype(float).tolist(), strict=True))
-        # A name's claims go together, as its model and its paths may not be kept for long.
-        for trade, claim in sorted(claims, key=lambda each: each[1].reference or ""):
-            values[trade] = values.get(trade, 0.0) + float(spots[claim.currency]) * claim.tabulate(
-                self
-            )
 
-        holdings = []
-        for currency, builder in sorted(self.tables.items()):
-            own_name, spot = names[currency], float(spots[currency]) if currency else None
-            protections, self.finished[own_name] = self._protections.get(currency, []), builder
-            holdings.append(Holding(own_name, own_name, spot, builder.finish(), protections))
-            for k, (gains, terms) in enumerate(self._options.get(currency, [])):
-                self.finished[name := f"{own_name} options {k}"] = gains
-                holdings.append(Holding(name, own_name, spot, gains.finish(), [], terms))
-        return Position(self.rows.shown, holdings, values)
+def _names(claim: Claim) -> list[str]:
+    return [each.name.name for each in claim.observables() if isinstance(each, Survival)]

@@ -1,17 +1,18 @@
-"""Assembling a value table from its parts. Parts come in present values, relative to the curve."""
+"""Assembling a value table from its parts, which come in today's money."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._lattice.fit import pillars_within
 from gtfk_kernels import Flags, Floats, Ints
 from gtfk_kernels.splines import to_splines
+from gtfk_mc._market.factors import Rate
 from gtfk_mc._model.bridge import Samples, bridge
-from gtfk_mc._model.factor import Factor
+from gtfk_mc._operations.traced import Traced, concatenate, exp, moving_as, splines, summed
+from gtfk_mc._operations.value_table import Account, Event, Read, Row, Term, ValueTable
 from gtfk_mc._pricing.pooling import Holdings, pooled
-from gtfk_mc._pricing.values import Events, Reads, ValueTable
+from gtfk_mc._pricing.traced_model import TracedModel
 
 
 class Rows(NamedTuple):
@@ -29,226 +30,255 @@ class Rows(NamedTuple):
         return self.nodes[: self.nodes.size - self.hidden]
 
 
-class AccountLinks(NamedTuple):
-    """The accounts that each stake went to, or −1, and its shares. Earlier nodes first."""
+class Indicator(NamedTuple):
+    """1 on the paths where an option is still held, or has been exercised. `event` decides that."""
 
-    numbers: Ints
-    shares: Floats
+    slot: int
+    event: int
 
 
-class _Unordered(NamedTuple):
-    """Reads as they were added. Each takes `details` rows of the splines, and `counts` terms."""
+ALWAYS = Indicator(0, -1)
 
-    rows: Ints  # (read,)
-    details: Ints  # (read,)
-    splines: Floats  # (Σ details, state)
-    counts: Ints  # (read,)
-    registers: Ints  # (Σ counts,)
-    weights: Floats  # (Σ counts,)
+
+class _Events(NamedTuple):
+    """In the order added. An exercise has its `slots` from the start, and a fixing has 0."""
+
+    slots: Ints
+    condition_slots: Ints
+    condition_events: Ints
+    signs: Floats
+    floors: Floats
 
 
 class TableBuilder:
-    """`records` say how each part was made, in order, for a reverse sweep to follow.
+    """A function of the state is a `Traced` array on the lattice's grid.
 
-    A claim adds to `kinks` the times at which its payoff has one. `finish` leaves each read's row
-    in `read_rows`, and the `samples` and `boundary_slopes` of the events in the table's order.
+    A claim adds to `kinks` the times at which its payoff has one, so that initial margin looks
+    closer there. `finish` leaves the `table`, and the `samples` of its events in the table's order.
     """
 
-    def __init__(self, rates: Factor, rows: Rows) -> None:
-        self.rates, self.rows = rates, rows
-        self.times, self.cutoffs = rates.nodes[rows.nodes], rates.nodes[rows.cutoffs]
-        self.records: list[Any] = []
+    def __init__(self, model: TracedModel, rate: Rate, rows: Rows) -> None:
+        self.model, self.rate, self.rows, self.rates = model, rate, rows, model.lattice(rate)
+        self.lattice, self.size = self.rates.lattice, self.rates.size
+        self.times, self.cutoffs = self.rates.times[rows.nodes], self.rates.times[rows.cutoffs]
         self.kinks: list[float] = []
-        self.decisions: dict[int, float] = {}
-        self._undiscount = 1 / rates.fitted.curve.value(self.times)
-        self._gates = 1
-        self._plain: dict[int, tuple[Flags, Floats]] = {}
-        # Options' spline coefficients: on the plain grid by gate, and by (row, gate, detail).
-        self._options: dict[int, Floats] = {}
-        self._sharp: dict[tuple[int, int, int], Floats] = {}
-        self._events: list[tuple[Any, ...]] = []
-        self._holdings = [Holdings(rows.nodes[:0], rows.nodes[:0], np.empty(0))]
-        self._samples: list[Samples] = []
-        self._event_count = 0
-        self._accounts: list[tuple[Ints, Floats]] = []
+        self._indicators, self._event_count, none = 1, 0, rows.nodes[:0]
+        # By indicator: the rows that have a function, and its values. Options come as splines.
+        self._used: dict[Indicator, Flags] = {}
+        self._values: dict[Indicator, Traced] = {}
+        self._options: dict[Indicator, Traced] = {}
+        self._sharp: dict[tuple[int, Indicator, int], Traced] = {}
+        self._events = [_Events(none, none, none, np.empty(0), np.empty(0))]
+        self._samples, self._payoffs = [Samples.alone(np.empty(0))], [self._zeros(0)]
+        self._holdings = [Holdings(none, none, np.empty(0))]
+        # Each account's row, node, slot and event; and its weight.
+        self._accounts, self._account_weights = [np.empty((4, 0), np.int64)], [Traced(np.empty(0))]
 
-    def add_rows(self, rows: Flags, values: Floats, gate: int = 0) -> None:
+    def add_functions(self, rows: Flags, values: Traced, indicator: Indicator = ALWAYS) -> None:
         """Functions of the state now, one for each of the rows flagged."""
-        if gate not in self._plain:
-            self._plain[gate] = (
-                np.zeros(rows.size, bool),
-                np.zeros((rows.size, self.rates.grid.size)),
-            )
-        used, sums = self._plain[gate]
-        used |= rows
-        sums[rows] += values
+        self._use(rows, indicator)
+        self._values[indicator].add_at(rows, values)
 
-    def add_option(self, rows: Flags, values: Floats, scale: float, gate: int = 0) -> None:
-        """As `add_rows`, for scale × values that are never negative, on a grid of any detail.
+    def add_option(
+        self, rows: Flags, values: Traced, sign: float, indicator: Indicator = ALWAYS
+    ) -> None:
+        """The same, for sign × values that are never negative, on a grid of any detail.
 
         A spline is a mean of its coefficients. With none below 0, it cannot dip below 0 between
         nodes, and so a sold option is never an asset.
         """
-        splines = to_splines(np.maximum(values, 0.0))
+        plain = splines(moving_as(np.maximum(values.value, 0.0), values))
         # A state that has not moved is read on its node, where the spline is exact as it stands.
-        moved = self.times[rows, None] > self.rates.still_until
-        splines = np.where(moved, np.maximum(splines, 0.0), splines)
-        detail = values.shape[1] // self.rates.grid.size
-        if detail > 1:
-            for row, spline in zip(np.flatnonzero(rows).tolist(), scale * splines, strict=True):
-                self._sharp[row, gate, detail] = self._sharp.get((row, gate, detail), 0.0) + spline
+        moved = self.times[rows, None] > self._still_until()
+        signed = moving_as(np.where(moved, np.maximum(plain.value, 0.0), plain.value), plain) * sign
+        if (detail := values.value.shape[-1] // self.size) > 1:
+            for k, row in enumerate(np.flatnonzero(rows).tolist()):
+                total = self._sharp.setdefault((row, indicator, detail), self._zeros(detail))
+                total.add_at(slice(None), signed[k].reshape(detail, self.size))
             return
-        self.add_rows(rows, np.zeros(1), gate)
-        if gate not in self._options:
-            self._options[gate] = np.zeros((rows.size, values.shape[1]))
-        self._options[gate][rows] += scale * splines
+        self._use(rows, indicator)
+        if indicator not in self._options:
+            self._options[indicator] = self._zeros(rows.size)
+        self._options[indicator].add_at(rows, signed)
 
-    def add_fixed(
+    def add_fixings(
         self,
         samples: Samples,
-        amounts: Floats,
+        payoffs: Traced,
         held: Flags,
         maturities: Floats,
-        gate: int = 0,
-        scales: Floats | float = 1.0,
+        indicator: Indicator = ALWAYS,
+        sign: float = 1.0,
         floor: float = -math.inf,
-    ) -> Ints:
-        """Bonds in amounts that each event's state fixes, on the rows flagged in held[event].
+    ) -> None:
+        """Bonds to the `maturities`, in the amounts sign × max(payoff, floor) that events fix.
 
-        Returns each event's number, or −1 for one that no row holds.
+        held[event] flags the rows that hold an event's bond.
         """
         needed = held.sum(axis=1) > 0
         event, row = np.nonzero(held[needed])
         due = np.maximum(maturities[needed][event], self.times[row])
         self._holdings.append(Holdings(event + self._event_count, row, due))
-        links = np.tile([gate, 0], (needed.size, 1))
-        terms = np.column_stack([each * np.ones(needed.size) for each in (scales, floor)])
-        kept = needed[samples.events]
-        samples = Samples(
-            (np.cumsum(needed) - 1)[samples.events[kept]], samples.times[kept], samples.shares[kept]
-        )
-        numbers = np.where(needed, self._event_count + np.cumsum(needed) - 1, -1)
-        self._add_events(samples, links[needed], terms[needed], amounts[needed])
-        return numbers
+        kept, numbers = needed[samples.events], np.cumsum(needed) - 1
+        samples = Samples(numbers[samples.events[kept]], samples.times[kept], samples.shares[kept])
+        self._add_events(samples, payoffs[needed], 0, indicator, sign, floor)
 
-    def _add_events(self, samples: Samples, links: Ints, *others: Any) -> None:
-        self._samples.append(samples._replace(events=samples.events + self._event_count))
-        self._events.append((links, *others))
-        self._event_count += len(links)
+    def add_exercise(
+        self, time: float, gain: Traced, held: Indicator
+    ) -> tuple[Indicator, Indicator]:
+        """Exercise where the option is `held` and `gain` is positive.
 
-    def add_decision(self, time: float, gain: Floats, gate: int) -> int:
-        """Exercise where `gain` is positive and `gate` is open.
-
-        Returns the gate of the paths that still hold the option. The next is that of the others.
+        Returns the indicator of the paths that still hold it, and that of all others.
         """
-        decided, self._gates = self._gates, self._gates + 2
-        links, self.decisions[self._event_count] = np.array([[gate, decided]]), time
-        self._add_events(Samples.alone(np.array([time])), links, np.zeros((1, 2)), gain[None])
-        return decided
+        slot, event, self._indicators = self._indicators, self._event_count, self._indicators + 2
+        self._add_events(Samples.alone(np.array([time])), gain.reshape(1, -1), slot, held, 1.0, 0.0)
+        return Indicator(slot, event), Indicator(slot + 1, event)
 
-    def add_accounts(self, rows: Ints, times: Floats, stakes: Floats, gate: int) -> AccountLinks:
-        """Stakes that have earned the short rate since `times`, each up to its row."""
-        nodes = self.rates.nodes
+    def add_accounts(
+        self, rows: Ints, times: Floats, amounts: Traced, indicator: Indicator
+    ) -> None:
+        """Amounts that have earned the short rate since `times`, each up to its row."""
+        nodes = self.rates.times
         after = np.maximum(np.searchsorted(nodes, times), 1)
         late = (times - nodes[after - 1]) / (nodes[after] - nodes[after - 1])
         # The relative discount is interpolated linearly, which keeps its mean at 1.
         keys = np.tile(rows, 2) * nodes.size + np.append(after - 1, after)
         keys, which = np.unique(keys, return_inverse=True)
-        weights = np.bincount(which, np.append(stakes * (1 - late), stakes * late), keys.size)
-        row, node = np.divmod(keys[weights != 0], nodes.size)
-        links = np.column_stack((row, np.full(row.size, gate), node))
-        numbers = sum(len(each) for each, _ in self._accounts) + np.cumsum(weights != 0) - 1
-        self._accounts.append(
-            (links, weights[weights != 0] / self.rates.fitted.curve.value(nodes[node]))
-        )
-        return AccountLinks(np.where(weights != 0, numbers, -1)[which], np.append(1 - late, late))
+        weights = summed(which, concatenate([amounts * (1 - late), amounts * late]), keys.size)
+        row, node = np.divmod(keys[kept := weights.value != 0], nodes.size)
+        self._accounts.append(np.vstack((row, node, np.tile(indicator, (row.size, 1)).T)))
+        self._account_weights.append(weights[kept] * exp(-self.rates.curve.logs(nodes[node])))
 
     def finish(self) -> ValueTable:
-        rates, whole = self.rates, np.int64
-        empty = np.empty((0, 2), whole), np.empty((0, 2)), np.empty((0, rates.grid.size))
-        links, terms, amounts = map(np.concatenate, zip(empty, *self._events, strict=True))
-        columns = zip(Samples.alone(np.empty(0)), *self._samples, strict=True)
-        samples = Samples(*map(np.concatenate, columns))
-        steps, mixes, lost = bridge(rates, samples, self._event_count)
-        # Smoothing restores the convexity that reading at a mean state loses.
-        amounts[:, 1:-1] += 0.5 * lost[:, None] * np.diff(amounts, 2) / rates.grid.spacing**2
-        self.event_order = order = np.argsort(steps, kind="stable")
-        links = np.column_stack((steps, links))[order]
-        events = Events(links, mixes[order], terms[order], to_splines(amounts[order]))
-        self.samples = samples._replace(events=np.argsort(order)[samples.events])
-        self.boundary_slopes = self._boundary_slopes(events)
+        parameter, undiscount = self.model.parameter, exp(-self.rates.curve.logs(self.times))
+        samples = Samples(*map(np.concatenate, zip(*self._samples, strict=True)))
+        bridged = bridge(self.lattice, samples, self._event_count)
+        order = np.argsort(bridged.steps, kind="stable")
+        # Each event's number in the table. The last entry keeps −1 as it is.
+        numbers = np.append(np.argsort(order), -1)
+        self.samples = samples._replace(events=numbers[samples.events])
+        events_before = np.searchsorted(bridged.steps[order], np.arange(self.rates.times.size))
 
         held = Holdings(*map(np.concatenate, zip(*self._holdings, strict=True)))
-        kinks = pillars_within(rates.fitted, rates.nodes[-1])
-        bonds = pooled(held._replace(events=np.argsort(order)[held.events]), kinks)
-        times, scales = self.times[bonds.rows], self._undiscount[bonds.rows]
-        splines = to_splines(
-            rates.bonds(times, bonds.due, scales, np.arange(times.size), times.size)
+        pools = pooled(held._replace(events=numbers[held.events]), self.lattice.breaks)
+        nodes = np.maximum(np.repeat(self.rows.nodes[pools.rows], pools.counts), 1)
+        ring = 1 << (int((events_before[nodes] - pools.events).max(initial=1)) - 1).bit_length()
+        ring_slots = self._indicators + np.arange(order.size) % ring
+        each = np.arange(pools.rows.size)
+        bonds = self.lattice.relative_bonds(
+            self.times[pools.rows], pools.due, np.ones(each.size), each, each.size
         )
-        terms_of_bonds = bonds.counts, self._gates + bonds.events, bonds.weights
-        parts = [(bonds.rows, np.ones_like(bonds.rows), splines, *terms_of_bonds)]
-        for gate, (used, sums) in self._plain.items():
-            splines = to_splines(sums[used])
-            if gate in self._options:
-                splines += self._options[gate][used]
-            parts.append(self._gated(np.flatnonzero(used), gate, splines))
-        for (row, gate, _), spline in self._sharp.items():
-            parts.append(self._gated(np.array([row]), gate, spline[None]))
-        reads = _Unordered(*map(np.concatenate, zip(*parts, strict=True)))
-        accounts, account_weights = map(
-            np.concatenate,
-            zip((np.empty((0, 3), whole), np.empty(0)), *self._accounts, strict=True),
+        by_event = np.lexsort((pools.events, np.repeat(each, pools.counts)))
+
+        (rows, indicators, deciders, details), functions = self._functions(undiscount)
+        terms = Term.array(
+            slot=np.append(ring_slots[pools.events[by_event]], indicators),
+            event=np.append(pools.events[by_event], numbers[deciders]),
+            weight=np.append(pools.weights[by_event], np.ones(rows.size)),
         )
-        return ValueTable(
-            axis=rates.grid.axis,
-            nodes=self.rows.nodes,
-            reads=self._ordered(reads, links),
+        stops = np.cumsum(np.append(pools.counts, np.ones_like(rows)))
+        read_rows = np.append(pools.rows, rows)
+        reads = Read.array(
+            is_bond=np.arange(read_rows.size) < each.size,
+            spline=np.append(each, np.cumsum(details) - details),
+            detail=np.append(np.ones_like(each), details),
+            first_term=np.append(0, stops)[:-1],
+            stop_term=stops,
+        )
+
+        added = _Events(*(np.concatenate(x)[order] for x in zip(*self._events, strict=True)))
+        events = Event.array(
+            step=bridged.steps[order],
+            is_exercise=added.slots > 0,
+            slot=np.where(added.slots, added.slots, ring_slots),
+            condition_slot=added.condition_slots,
+            condition_event=numbers[added.condition_events],
+            sign=added.signs,
+            floor=added.floors,
+            level=bridged.levels[order],
+            early=bridged.early[order],
+            late=bridged.late[order],
+        )
+        payoffs, lost = concatenate(self._payoffs)[order], bridged.lost_variances[order, None]
+        # Smoothing restores the convexity that reading at a mean state loses.
+        bends = np.pad(np.diff(payoffs.value, 2), ((0, 0), (1, 1))) / self.lattice.grid.spacing**2
+
+        account_rows, since, slots, setters = np.hstack(self._accounts)
+        by_row = np.argsort(account_rows, kind="stable")
+        read_bounds, account_bounds = (
+            np.append(0, np.cumsum(np.bincount(x, minlength=self.times.size)))
+            for x in (read_rows, account_rows)
+        )
+        self.table = ValueTable(
+            axis=self.lattice.grid.axis,
+            rows=Row.array(
+                first_read=read_bounds[:-1],
+                stop_read=read_bounds[1:],
+                first_account=account_bounds[:-1],
+                stop_account=account_bounds[1:],
+            ),
+            reads=reads[np.lexsort((reads.detail, read_rows))],
+            terms=terms,
+            functions=parameter(functions, is_splines=True),
+            bonds=to_splines(bonds),
+            bond_scales=parameter(undiscount[pools.rows]),
             events=events,
-            accounts=accounts,
-            account_weights=account_weights,
+            events_before=events_before,
+            loadings=np.ascontiguousarray(bridged.loadings[order]),
+            payoffs=parameter(splines(payoffs + 0.5 * lost * bends), is_splines=True),
+            accounts=Account.array(since=since, slot=slots, event=numbers[setters])[by_row],
+            account_weights=parameter(concatenate(self._account_weights)[by_row]),
+            slots=self._indicators + ring,
+            ring=ring,
         )
+        return self.table
 
-    def _gated(self, rows: Ints, gate: int, splines: Floats) -> _Unordered:
-        """Reads whose only term is a gate."""
-        ones, size = np.ones_like(rows), self.rates.grid.size
-        splines = splines * self._undiscount[rows, None]
-        details = splines.shape[1] // size * ones
-        weights = np.ones(rows.size)
-        return _Unordered(rows, details, splines.reshape(-1, size), ones, gate * ones, weights)
-
-    def _boundary_slopes(self, events: Events) -> Floats:
-        """Each decision's gain per unit of state, at its boundary nearest today's state; else 0."""
-        slopes = np.zeros(len(events.links))
-        for event in np.flatnonzero(events.links[:, 2]):
-            gain = events.splines[event]
+    def boundary_slopes(self) -> Floats:
+        """Each exercise's gain per unit of state, at its boundary nearest today's state; else 0."""
+        slopes, lattice = np.zeros(len(self.table.events)), self.lattice
+        for event in np.flatnonzero(self.table.events.is_exercise):
+            gain = self.table.payoffs[event]
             if (roots := np.flatnonzero(np.diff(gain > 0))).size:
-                root = roots[np.abs(roots - self.rates.start).argmin()]
-                slopes[event] = abs(gain[root + 1] - gain[root]) / self.rates.grid.spacing
+                root = roots[np.abs(roots - lattice.origin).argmin()]
+                slopes[event] = abs(gain[root + 1] - gain[root]) / lattice.grid.spacing
         return slopes
 
-    def _ordered(self, reads: _Unordered, links: Ints) -> Reads:
-        """In order of time, so that an event's amount is read soon after it is fixed."""
-        rows, details, splines, counts, registers, weights = reads
-        nodes, hidden = self.rows.nodes[rows], rows >= self.rows.shown.size
-        order, shown = np.lexsort((details, rows, nodes, hidden)), np.count_nonzero(~hidden)
-        self.read_rows = rows[order]
-        terms, pieces = (
-            np.argsort(np.repeat(np.argsort(order), each), kind="stable")
-            for each in (counts, details)
-        )
-        firsts = np.flatnonzero(np.diff(self.read_rows[:shown], prepend=-1))
-        # An event today is in the first step.
-        before = np.searchsorted(links[:, 0], np.maximum(nodes, 1))
-        stops = np.column_stack((self.read_rows[firsts], firsts, before[order][firsts]))
-        ages = (np.repeat(before, counts) - registers + self._gates)[registers >= self._gates]
-        last = int(np.searchsorted(links[:, 0], max(self.rows.nodes.max(), 1)))
-        return Reads(
-            stops=np.vstack((stops, [-1, shown, last])),
-            splines=splines[pieces],
-            first_splines=np.append(0, np.cumsum(details[order])),
-            first_terms=np.append(0, np.cumsum(counts[order])),
-            registers=registers[terms],
-            weights=weights[terms],
-            gates=self._gates,
-            ring=1 << (int(ages.max(initial=1)) - 1).bit_length(),
-        )
+    def _zeros(self, count: int) -> Traced:
+        return Traced(np.zeros((count, self.size)))
+
+    def _use(self, rows: Flags, indicator: Indicator) -> None:
+        if indicator not in self._used:
+            self._used[indicator], self._values[indicator] = rows.copy(), self._zeros(rows.size)
+        self._used[indicator] |= rows
+
+    def _still_until(self) -> float:
+        """The time up to which σ is 0."""
+        process = self.lattice.process
+        if not (scale := process.vol_scale):
+            return 0.0 if process.sigma else math.inf
+        moving = np.flatnonzero(np.array(scale.values) * process.sigma)
+        return [0.0, *scale.times][moving[0]] if moving.size else math.inf
+
+    def _add_events(
+        self, samples: Samples, payoffs: Traced, slot: int, condition: Indicator, *terms: float
+    ) -> None:
+        """`terms` are the sign and the floor."""
+        count = len(payoffs.value)
+        self._samples.append(samples._replace(events=samples.events + self._event_count))
+        self._events.append(_Events(*(np.full(count, x) for x in (slot, *condition, *terms))))
+        self._payoffs.append(payoffs)
+        self._event_count += count
+
+    def _functions(self, undiscount: Traced) -> tuple[Ints, Traced]:
+        """Each function's row, indicator's slot and event, and detail; and all their splines."""
+        keys, parts = list[tuple[int, ...]](), [self._zeros(0)]
+        for indicator, used in self._used.items():
+            part = splines(self._values[indicator][used])
+            if indicator in self._options:
+                part += self._options[indicator][used]
+            parts.append(part * undiscount[used].reshape(-1, 1))
+            keys += [(row, *indicator, 1) for row in np.flatnonzero(used).tolist()]
+        for (row, indicator, detail), part in self._sharp.items():
+            parts.append(part * undiscount[row : row + 1].reshape(1, 1))
+            keys.append((row, *indicator, detail))
+        return np.array(keys, np.int64).reshape(-1, 4).T, concatenate(parts)

@@ -1,18 +1,18 @@
-"""What trades resolve into: flat arrays of flows, and claims that build their own tables.
+"""What trades resolve into: flat arrays of flows, and claims that are not linear in bonds.
 
-Values and stakes are present values in the flow's own currency, which is a position among the
-market's. `trade` is a position in the list of trades resolved.
+Amounts are in today's money of the flow's own currency, which is a position among the market's.
+`trade` is a position in the list of trades resolved, and dates are day numbers. R(t, T) is a bond
+relative to today's forward bond.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from gtfk_kernels import Flags, Floats, Ints
-
-if TYPE_CHECKING:
-    from gtfk_mc._pricing.position import PositionBuilder
+from gtfk_mc._market.factors import Rate
+from gtfk_mc._products.observables import Bonds, Observable
 
 
 class Payments(NamedTuple):
@@ -26,12 +26,11 @@ class Payments(NamedTuple):
 
 
 class Coupons(NamedTuple):
-    """The surprise in a floating coupon, beyond its forward amount, up to the day it is `paid`.
+    """A floating coupon less its forward amount, which is among the payments on the day `due`.
 
-    It is worth stake × (R(fixing, start)/R(fixing, end) − 1) bonds R(t, end), where R is a bond
-    relative to today's forward bond. The forward amount, which is `due` on a day of its own, moves
-    by the stake times the change in the log of its growth on `curve`: a position among the market's
-    projections, or −1 for the discount curve. One that fixes today has no surprise.
+    Up to the day it is `paid`, that is worth N (R(fixing, start)/R(fixing, end) − 1) R(t, end).
+    The discounted notional N includes the forward growth on `curve`: a position among the market's
+    projections, or −1 for the discount curve.
     """
 
     trade: Ints
@@ -40,60 +39,76 @@ class Coupons(NamedTuple):
     start: Ints
     end: Ints
     paid: Ints
-    stake: Floats
+    discounted_notional: Floats
     due: Ints
     curve: Ints
 
+    @property
+    def tenor(self) -> int:
+        """The most days from a fixing to the end of its period."""
+        return int((self.end - self.fixing).max(initial=0))
 
-class Accounts(NamedTuple):
-    """The surprise in a compounded coupon: the stake earns the short rate, and not the forward."""
+
+class OvernightCoupons(NamedTuple):
+    """A compounded coupon less its forward: N earns the short rate, and not the forward rate."""
 
     trade: Ints
     currency: Ints
     start: Ints
     end: Ints
-    stake: Floats
+    discounted_notional: Floats
     due: Ints
     curve: Ints
 
 
 class Claim(Protocol):
-    """A part of a trade that is not linear in bonds."""
+    """A part of a trade that is not linear in bonds. `_pricing` tabulates each kind."""
 
     @property
-    def currency(self) -> int: ...
+    def rate(self) -> Rate:
+        """That of the currency in which it pays."""
 
-    @property
-    def last_day(self) -> int: ...
-
-    @property
-    def longest_coupon(self) -> int:
-        """In days, from a fixing to its period's end."""
-
-    @property
-    def reference(self) -> str | None:
-        """The name whose default it depends on."""
-
-    def tabulate(self, builder: "PositionBuilder") -> float:
-        """Add to the tables, and return today's value in the claim's currency."""
+    def observables(self) -> Sequence[Observable]: ...
 
 
-_Rows = TypeVar("_Rows", Payments, Coupons, Accounts)
-_NONE = np.empty(0, np.int64)
+_Rows = TypeVar("_Rows", Payments, Coupons, OvernightCoupons)
+
+
+def _no_rows(kind: type[_Rows]) -> _Rows:
+    columns = kind.__annotations__.values()
+    return kind(*(np.empty(0, float if each == Floats else np.int64) for each in columns))
 
 
 class Flows(NamedTuple):
-    payments: Payments = Payments(_NONE, _NONE, _NONE, _NONE, np.empty(0))
-    coupons: Coupons = Coupons(_NONE, _NONE, _NONE, _NONE, _NONE, _NONE, np.empty(0), _NONE, _NONE)
-    accounts: Accounts = Accounts(_NONE, _NONE, _NONE, _NONE, np.empty(0), _NONE, _NONE)
+    payments: Payments = _no_rows(Payments)
+    coupons: Coupons = _no_rows(Coupons)
+    overnight: OvernightCoupons = _no_rows(OvernightCoupons)
     claims: tuple[tuple[int, Claim], ...] = ()
 
     @property
     def last_day(self) -> int:
         """The day of the last flow, or a day long past."""
-        days = self.payments.day, self.coupons.paid, self.accounts.end
+        days = self.payments.day, self.coupons.paid, self.overnight.end
         ends = [int(each.max(initial=-(10**6))) for each in days]
-        return max(ends + [claim.last_day for _, claim in self.claims])
+        return max(ends + [x.last_day for _, claim in self.claims for x in claim.observables()])
+
+    def observables(self, rates: Sequence[Rate]) -> list[Observable]:
+        """All that its value depends on. `rates` are the market's."""
+        found = [each for _, claim in self.claims for each in claim.observables()]
+        for currency, linear in self.by_currency().items():
+            last_maturity = int(linear.coupons.end.max(initial=0))
+            found.append(
+                Bonds(rates[currency], linear.last_day, last_maturity, linear.coupons.tenor)
+            )
+        return found
+
+    def by_currency(self) -> dict[int, "Flows"]:
+        """Without the claims."""
+        kinds: Any = self[:3]
+        held = np.flatnonzero(np.bincount(np.concatenate([rows.currency for rows in kinds])))
+        if held.size == 1:
+            return {int(held[0]): Flows(*kinds)}
+        return {k: Flows(*(selected(x, x.currency == k) for x in kinds)) for k in held.tolist()}
 
     def split(self, bounds: Ints) -> list["Flows"]:
         """The flows of the trades from each bound up to the next."""
@@ -106,7 +121,7 @@ class Flows(NamedTuple):
         claims: list[list[tuple[int, Claim]]] = [[] for _ in bounds[1:]]
         for each in self.claims:
             claims[int(np.searchsorted(bounds, each[0], side="right")) - 1].append(each)
-        linear = parts(self.payments), parts(self.coupons), parts(self.accounts)
+        linear = parts(self.payments), parts(self.coupons), parts(self.overnight)
         return [Flows(*part) for part in zip(*linear, map(tuple, claims), strict=True)]
 
 

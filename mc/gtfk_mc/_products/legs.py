@@ -14,11 +14,19 @@ from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.day_counts import fractions
 from gtfk_mc._dates.days import day_of, years_after
 from gtfk_mc._dates.schedule import Rules, periods
+from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market, curve_of
-from gtfk_mc._pricing.caplets import Caplets
-from gtfk_mc._pricing.compounded_caplets import CompoundedCaplets
+from gtfk_mc._products.claims import Caplets, CompoundedCaplets
 from gtfk_mc._products.fixings import Observation, TradeOf, compounded_fixings, term_fixings
-from gtfk_mc._products.flows import Accounts, Coupons, Flows, Payments, joined, selected, stacked
+from gtfk_mc._products.flows import (
+    Coupons,
+    Flows,
+    OvernightCoupons,
+    Payments,
+    joined,
+    selected,
+    stacked,
+)
 
 Kind = Literal["fixed", "floating", "fra", "cap", "floor"]
 _LINEAR_IN_INDEX = "floating", "fra"
@@ -216,18 +224,21 @@ def _overnight_flows(
     opening, accrued = compounded_fixings(observed, p.start, p.end, market, trade_of)
     forward = _forward_growth(style, opening, p.end, market)
     growth, struck, unknown = accrued * forward, 1 + p.rate * p.accrual, opening < p.end
-    stakes = p.notional * growth * market._discounts(style.currency, p.paid)
+    notionals = p.notional * growth * market._discounts(style.currency, p.paid)
     currency, curve = _currency(p, style, market), _curve(p, observed, market)
-    accounts = Accounts(p.leg, currency, opening, p.end, stakes, p.paid, curve)
+    coupons = OvernightCoupons(p.leg, currency, opening, p.end, notionals, p.paid, curve)
     if style.kind in _LINEAR_IN_INDEX:
         payments = _payments(p, p.notional * (growth + struck - 2), style, market)
-        return Flows(payments, accounts=selected(accounts, unknown))
+        return Flows(payments, overnight=selected(coupons, unknown))
 
     side = _SIDES[style.kind]
     fixed = np.where(unknown, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
     strikes = struck / growth
     claims = tuple(
-        (int(p.leg[rows[0]]), CompoundedCaplets(selected(accounts, rows), strikes[rows], side))
+        (
+            int(p.leg[rows[0]]),
+            CompoundedCaplets(Rate(style.currency), selected(coupons, rows), strikes[rows], side),
+        )
         for rows in _strips(p.leg, np.flatnonzero(unknown))
     )
     return Flows(_payments(p, fixed, style, market), claims=claims)
@@ -245,10 +256,10 @@ def _term_flows(
         # Its settlement is discounted in the trade's day count too.
         own = 1 + (growth - 1) * fractions(p.start, p.end, style.day_count) / p.accrual
         p = p._replace(notional=p.notional * growth / own)
-    stakes = p.notional * market._discounts(style.currency, p.paid)
-    stakes *= struck / growth if style.kind == "fra" else growth
+    notionals = p.notional * market._discounts(style.currency, p.paid)
+    notionals *= struck / growth if style.kind == "fra" else growth
     currency, curve = _currency(p, style, market), _curve(p, observed, market)
-    coupons = Coupons(p.leg, currency, fixing, p.start, p.end, p.paid, stakes, p.paid, curve)
+    coupons = Coupons(p.leg, currency, fixing, p.start, p.end, p.paid, notionals, p.paid, curve)
     if style.kind in _LINEAR_IN_INDEX:
         amounts = growth + struck - 2 if style.kind == "floating" else 1 - struck / growth
         payments = _payments(p, p.notional * amounts, style, market)
@@ -257,11 +268,14 @@ def _term_flows(
     side = _SIDES[style.kind]
     fixed = np.where(uncertain, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
     claims = [
-        (int(p.leg[strip[0]]), Caplets(selected(coupons, strip), (struck / growth)[strip], side))
+        (
+            int(p.leg[strip[0]]),
+            Caplets(Rate(style.currency), selected(coupons, strip), (struck / growth)[strip], side),
+        )
         for strip in _strips(p.leg, np.flatnonzero(uncertain))
     ]
     paying_now = np.isnan(known) & ~uncertain & (side * (growth - struck) > 0)
-    fixed_today = selected(coupons._replace(stake=side * stakes), paying_now)
+    fixed_today = selected(coupons._replace(discounted_notional=side * notionals), paying_now)
     return Flows(_payments(p, fixed, style, market), fixed_today, claims=tuple(claims))
 
 

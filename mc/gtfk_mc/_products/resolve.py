@@ -10,10 +10,12 @@ from gtfk import InputError
 from gtfk_mc._basics.limits import TRADES
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import each_warning_once
-from gtfk_mc._market.market import OWN, Market, projection_name
+from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Projection
+from gtfk_mc._market.market import Market
 from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.doubts import warn_of_terms
 from gtfk_mc._products.flows import Flows, joined
+from gtfk_mc._products.observables import Bonds, Survival
 from gtfk_mc._products.trade import NettingSet, Trade
 
 
@@ -21,24 +23,30 @@ class ResolvedSet(NamedTuple):
     """The flows number their trades from `first_trade`. `references` are the names to simulate."""
 
     name: str
-    counterparty: str
+    counterparty: Intensity
     csa: Csa | None
     trade_ids: list[str]
     first_trade: int
     flows: Flows
-    references: tuple[str, ...]
+    bonds: list[Bonds]
+    references: tuple[Intensity, ...]
 
-    def factors(self, market: Market) -> set[str]:
+    @property
+    def last_day(self) -> int:
+        """That of the last flow, or a day long past."""
+        return max((each.last_day for each in self.bonds), default=-(10**6))
+
+    def factors(self, market: Market) -> set[Factor]:
         """Those that its adjustments can depend on."""
-        held = {claim.currency for _, claim in self.flows.claims}
-        held.update(np.unique(self.flows.payments.currency).tolist())
-        currencies = [market._currencies[k] for k in held - {0}]
+        foreign = {each.rate for each in self.bonds} - {market._base_rate}
+        names = OWN, self.counterparty, *self.references
+        fx_rates = (FxRate(rate.name) for rate in foreign)
         return {
-            market._rate_factor,
-            OWN,
-            *(f"{kind}:{currency}" for currency in currencies for kind in ("IR", "FX")),
-            *(f"CR:{name}" for name in (self.counterparty, *self.references)),
-            *map(projection_name, market.projections),
+            market._base_rate,
+            *foreign,
+            *fx_rates,
+            *names,
+            *map(Projection, market.projections),
         }
 
 
@@ -73,18 +81,22 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
     )
     bounds = np.cumsum([0] + [len(netting_set.trades) for netting_set in sets])
     resolved = []
-    for each, first, own in zip(sets, bounds.tolist(), flows.split(bounds), strict=False):
-        references = sorted({claim.reference for _, claim in own.claims if claim.reference})
-        if each.counterparty in references:
+    for each, first, held in zip(sets, bounds.tolist(), flows.split(bounds), strict=False):
+        observables, party = held.observables(market._rates), Intensity(each.counterparty)
+        bonds = [x for x in observables if isinstance(x, Bonds)]
+        references = tuple(
+            sorted({x.name for x in observables if isinstance(x, Survival)}, key=str)
+        )
+        if party in references:
             raise InputError(
                 f"netting set {each.name} holds a CDS on its own counterparty, "
                 "whose defaults this model does not link: remove that trade"
             )
         if references:
-            market._check_together([each.counterparty, *references], f"netting set {each.name}")
+            market._check_together([party, *references], f"netting set {each.name}")
         ids = [trade.id for trade in each.trades]
         resolved.append(
-            ResolvedSet(each.name, each.counterparty, each.csa, ids, first, own, tuple(references))
+            ResolvedSet(each.name, party, each.csa, ids, first, held, bonds, references)
         )
     return resolved
 

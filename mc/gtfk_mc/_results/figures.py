@@ -4,8 +4,9 @@ TITLES = {"npv": "NPV", "cva": "CVA", "dva": "DVA", "fca": "FCA", "fba": "FBA", 
 TITLES |= {"mva": "MVA", "colva": "ColVA"}
 ADJUSTMENTS = tuple(TITLES)[1:]
 FIGURES = (*TITLES, *(f"{name}_error" for name in ADJUSTMENTS))
-# The adjustments that have sensitivities.
-HEDGED = ("cva", "dva", "fva")
+# The adjustments that have sensitivities. Tables always show the first three.
+TOTALS = ("cva", "dva", "fva", "mva", "colva")
+HEDGED = TOTALS[:3]
 PROFILES = (
     "epe",
     "ene",

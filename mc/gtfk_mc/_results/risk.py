@@ -2,14 +2,14 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from gtfk import InputError
 from gtfk_mc._basics.names import Choices, unknown
 from gtfk_mc._results.adjustments import Change, changes_sheet
 from gtfk_mc._results.base import Result, Sheet
 from gtfk_mc._results.charts import plot_buckets
-from gtfk_mc._results.figures import HEDGED
+from gtfk_mc._results.figures import TOTALS
 from gtfk_mc._results.files import save_result
 from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._results.views import View, adjustments_view, sensitivities_view
@@ -18,18 +18,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RISK_FORMAT = 1
+# Programs unpack a sensitivity into ten values, so later figures are attributes beside those.
+_LATER = "mva", "colva", "mva_error", "colva_error"
 KINDS = Choices(
     *("zero_rate", "hazard", "quote", "fx_spot", "recovery", "recovery_at_quotes"),
     *("volatility", "mean_reversion", "correlation"),
 )
 
 
-class Sensitivity(NamedTuple):
-    """The change in CVA, DVA and FVA when one parameter rises by `rise`, with standard errors.
-
-    `bucket` is a pillar's date or a quote's name, and empty for a factor's only parameter.
-    """
-
+class _FirstTen(NamedTuple):
     kind: str
     factor: str
     bucket: str
@@ -40,6 +37,38 @@ class Sensitivity(NamedTuple):
     cva_error: float
     dva_error: float
     fva_error: float
+
+
+class Sensitivity(_FirstTen):
+    """The change in each adjustment when one parameter rises by `rise`, with standard errors.
+
+    As a tuple it has the first ten of these. Those of MVA and ColVA go by their names alone.
+
+    Attributes
+    ----------
+    kind, factor : str
+    bucket : str
+        A pillar's date or a quote's name, and empty for a factor's only parameter.
+    rise : float
+    cva, dva, fva, cva_error, dva_error, fva_error : float
+    mva, colva, mva_error, colva_error : float
+    """
+
+    mva = colva = mva_error = colva_error = 0.0
+
+    def __new__(cls, *fields: Any, **named: Any) -> Self:
+        later = {name: named.pop(name) for name in _LATER if name in named}
+        vars(row := super().__new__(cls, *fields, **named)).update(later)
+        return row
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {name: getattr(self, name) for name in _LATER}
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
+
+    def __repr__(self) -> str:
+        return f"Sensitivity({', '.join(f'{k}={x!r}' for k, x in self._asdict().items())})"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,7 +110,7 @@ class RiskResult(Result):
         kind = kind or (self.sensitivities[0].kind if self.sensitivities else KINDS.names[0])
         if not (rows := self.select(kind, factor, netting_set=netting_set)):
             raise InputError(f"there is no {kind} risk to {factor or 'any factor'} to plot")
-        return plot_buckets(rows, Choices(*HEDGED)("adjustment", adjustment), self.xva.currency, ax)
+        return plot_buckets(rows, Choices(*TOTALS)("adjustment", adjustment), self.xva.currency, ax)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the valuation's files, with risk.json, sensitivities.csv and scenarios.csv."""
@@ -103,9 +132,11 @@ class RiskResult(Result):
     def _sheets(self) -> dict[str, Sheet]:
         parts = [("netting_set", name, rows) for name, rows in self.netting_sets.items()]
         parts.append(("total", "", self.sensitivities))
-        rows = ((level, name, *row) for level, name, own in parts for row in own)
+        rows = (
+            (level, name, *row._asdict().values()) for level, name, part in parts for row in part
+        )
         return {
-            "sensitivities": Sheet(("level", "netting_set", *Sensitivity._fields), rows),
+            "sensitivities": Sheet(("level", "netting_set", *Sensitivity._fields, *_LATER), rows),
             "scenarios": changes_sheet("scenario", self.scenarios),
         }
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from gtfk_mc._results.figures import ADJUSTMENTS, HEDGED, TITLES
+from gtfk_mc._results.figures import ADJUSTMENTS, HEDGED, TITLES, TOTALS
 
 ERROR_NOTE = "± is one standard error."
 
@@ -81,13 +81,14 @@ def adjustments_view(
 
 
 def sensitivities_view(heading: str, sensitivities: Iterable[Any]) -> View:
-    shown = [row for row in sensitivities if any(row[4:])]
-    amounts = Amounts(10 * getattr(row, name) for row in shown for name in HEDGED)
+    shown = [row for row in sensitivities if any(getattr(row, name) for name in TOTALS)]
+    names = [x for x in TOTALS if x in HEDGED or any(getattr(row, x) for row in shown)]
+    amounts = Amounts(10 * getattr(row, name) for row in shown for name in names)
     rows = []
     for row in shown:
         rise = "1bp" if row.rise < 0.01 else "1%" if row.kind == "fx_spot" else "0.01"
-        cells = [Cell(row.rise, rise), *(amounts.figure(row, name) for name in HEDGED)]
+        cells = [Cell(row.rise, rise), *(amounts.figure(row, name) for name in names)]
         rows.append(Row((row.kind, row.factor, row.bucket), cells))
-    titles = ["rise", *(TITLES[name] for name in HEDGED)]
+    titles = ["rise", *(TITLES[name] for name in names)]
     note = f"{ERROR_NOTE} Buckets with no risk are left out."
     return View(heading, ["kind", "factor", "bucket"], titles, rows, note, grouped=True)

@@ -1,4 +1,4 @@
-"""From the adjoint's slopes to pillars, to zero rates, hazards and quotes."""
+"""From the derivatives to pillars, to those to zero rates, hazards and quotes."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gtfk_kernels import Floats
-from gtfk_mc._adjoint.batch import SetSlopes
+from gtfk_mc._engine.adjoint import PillarAdjoints
+from gtfk_mc._market.factors import Factor, FxRate, Intensity, Rate
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._market.quoted import quotes_of
 from gtfk_mc._risk.parameters import Key, Parameters
@@ -18,33 +19,33 @@ Effects = dict[Key, Floats]
 class Buckets:
     def __init__(self, market: Market, wanted: Mapping[Key, Parameters]) -> None:
         # By factor: how the logarithms of its pillars move with a key's parameters.
-        self._tangents: dict[str, Effects] = defaultdict(dict)
+        self._tangents: dict[Factor, Effects] = defaultdict(dict)
         self._wanted, self._curves = wanted, curves_of(market)
         self._discounts = {
-            id(curve): name for name, curve in self._curves.items() if name[:3] == "IR:"
+            id(curve): name for name, curve in self._curves.items() if isinstance(name, Rate)
         }
         self._quotes_wanted = any(kind in ("quote", "recovery_at_quotes") for kind, _ in wanted)
 
-    def effects(self, slopes: SetSlopes) -> Effects:
+    def effects(self, adjoints: PillarAdjoints) -> Effects:
         found: Effects = {}
-        for factor, own in slopes.items():
+        for factor, bar in adjoints.items():
             for key, tangent in self._tangent(factor).items():
                 if key in self._wanted:
-                    effect = np.einsum("pk,pms->kms", tangent, own) * self._wanted[key].rise
+                    effect = np.einsum("pk,pms->kms", tangent, bar) * self._wanted[key].rise
                     found[key] = found.get(key, 0.0) + effect
         return found
 
-    def _tangent(self, factor: str) -> Effects:
-        if factor.startswith("FX:"):
+    def _tangent(self, factor: Factor) -> Effects:
+        if isinstance(factor, FxRate):
             return {("fx_spot", factor): np.ones((1, 1))}
         if factor in self._tangents:
             return self._tangents[factor]
         curve, tangents = self._curves[factor], self._tangents[factor]
-        if factor.startswith("CR:"):
-            lengths = np.diff(curve._times)
+        if isinstance(factor, Intensity):
+            lengths = np.diff(curve.times)
             tangents["hazard", factor] = -np.tril(np.tile(lengths, (lengths.size, 1)))
         else:
-            tangents["zero_rate", factor] = -np.diag(curve._times[1:])
+            tangents["zero_rate", factor] = -np.diag(curve.times[1:])
         if self._quotes_wanted and (quoted := quotes_of(curve)):
             # The instruments keep a value of 0, so the implicit function theorem applies.
             gradients = quoted.gradients(curve)

@@ -35,7 +35,7 @@ def rounds_of(
     for key, sets in users.items():
         shares = np.ones(len(wanted[key].labels))
         if key[0] == "zero_rate":
-            times = curves[key[1]]._times
+            times = curves[key[1]].times
             gaps = np.minimum(np.diff(times), np.append(np.diff(times)[1:], np.inf))
             shares = np.minimum(_MOST_LEVERAGE * gaps / times[1:], 1.0)
         for index, share in enumerate(shares.tolist() if sets else ()):
@@ -69,8 +69,8 @@ def add_differences(
     up, down = (dict(zip(numbers, revalue(side or market, numbers), strict=True)) for side in sides)
     for key, index, share, sets in bumps:
         for k in sets:
-            own = effects[k].setdefault(key, np.zeros((len(wanted[key].labels), *up[k].shape)))
-            own[index] += (up[k] - down[k]) / (share * (2 - sides.count(None)))
+            effect = effects[k].setdefault(key, np.zeros((len(wanted[key].labels), *up[k].shape)))
+            effect[index] += (up[k] - down[k]) / (share * (2 - sides.count(None)))
 
 
 def _bumped(

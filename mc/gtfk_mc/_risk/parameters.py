@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import Curve, FittedModel, Vasicek
+from gtfk import FittedModel, Vasicek
 from gtfk_kernels import Floats
 from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._market.factors import Correlation, Factor, FxRate, Intensity
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._market.quoted import quotes_of
 from gtfk_mc._results.risk import KINDS
 
 BASIS_POINT, POINT = 1e-4, 0.01
-# A kind and a factor.
-Key = tuple[str, str]
+# A kind of parameter, and whose it is.
+Key = tuple[str, Factor]
 
 
 class Parameters(NamedTuple):
@@ -22,10 +23,6 @@ class Parameters(NamedTuple):
 
     labels: list[str]
     rise: float
-
-
-def pair_name(pair: tuple[str, str]) -> str:
-    return " & ".join(sorted(pair))
 
 
 def parameters_of(market: Market) -> dict[Key, Parameters]:
@@ -38,10 +35,10 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
 
     point = Parameters([""], POINT)
     for name, curve in curves_of(market).items():
-        credit = name.startswith("CR:")
+        credit = isinstance(name, Intensity)
         yield (
             ("hazard" if credit else "zero_rate", name),
-            Parameters(dates(curve._times[1:]) if curve._times.size > 2 else ["flat"], BASIS_POINT),
+            Parameters(dates(curve.times[1:]) if curve.times.size > 2 else ["flat"], BASIS_POINT),
         )
         if credit:
             yield ("recovery", name), point
@@ -57,8 +54,8 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
             if hasattr(source.model, "a"):
                 yield ("mean_reversion", name), point
     for currency in market.fx:
-        yield ("fx_spot", f"FX:{currency}"), point
-        yield ("volatility", f"FX:{currency}"), point
-    for pair in market.correlations:
-        if not any(isinstance(market._sources.get(name), Curve) for name in pair):
-            yield ("correlation", pair_name(pair)), point
+        yield ("fx_spot", FxRate(currency)), point
+        yield ("volatility", FxRate(currency)), point
+    for pair in market._correlations:
+        if all(map(market._is_random, pair)):
+            yield ("correlation", Correlation.of(*pair)), point

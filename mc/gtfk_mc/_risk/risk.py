@@ -1,4 +1,4 @@
-"""The sensitivities of a book's CVA, DVA and FVA, and its stress scenarios."""
+"""The sensitivities of a book's adjustments, and its stress scenarios."""
 
 import dataclasses
 from collections import defaultdict
@@ -9,33 +9,36 @@ import numpy as np
 
 from gtfk import AccuracyError, InputError
 from gtfk_kernels import BLOCK, Floats
-from gtfk_mc._adjoint.batch import Adjoint
 from gtfk_mc._basics.limits import MOST_PATHS
 from gtfk_mc._basics.names import Choices, flag
 from gtfk_mc._basics.warnings import kept_warnings
 from gtfk_mc._dates.days import DateLike
+from gtfk_mc._engine.adjoint import Adjoint
 from gtfk_mc._engine.batch import Outcome
 from gtfk_mc._engine.cluster import connected
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._market.market import OWN, Market
+from gtfk_mc._market.factors import OWN, Correlation, Rate
+from gtfk_mc._market.market import Market
+from gtfk_mc._measures.adjustments import DEFAULTS, MEASURES, TO_TOTALS, TOTALS, losses
 from gtfk_mc._products.resolve import ResolvedSet, checked_sets, resolve_sets
 from gtfk_mc._products.trade import NettingSet
 from gtfk_mc._results.risk import KINDS, RiskResult, Sensitivity
 from gtfk_mc._risk.buckets import Buckets, Effects
 from gtfk_mc._risk.bumps import add_differences, rounds_of
-from gtfk_mc._risk.parameters import POINT, Key, Parameters, pair_name, parameters_of
+from gtfk_mc._risk.parameters import POINT, Key, Parameters, parameters_of
 from gtfk_mc._risk.scenarios import Scenario, stressed
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 from gtfk_mc._valuation.doubts import warn_of_result, warn_of_valuation
 from gtfk_mc._valuation.explain import Explainer
-from gtfk_mc._valuation.heavy_tails import widened
+from gtfk_mc._valuation.heavy_tails import measure_factors, widened
 from gtfk_mc._valuation.passes import Passes, Progress
-from gtfk_mc._valuation.summary import Valued, losses
+from gtfk_mc._valuation.summary import Valued
 
 _METHODS = Choices("adjoint", "bump")
 _ADJOINT_KINDS = ("zero_rate", "hazard", "quote", "fx_spot", "recovery_at_quotes")
 # Each scrambling takes whole blocks. An adjoint costs about so many valuations.
 _PATH_UNIT, _ADJOINT_COST = BLOCK * SCRAMBLINGS, 3
+_FIGURES = (*TOTALS, *(f"{name}_error" for name in TOTALS))
 
 
 def risk(
@@ -94,10 +97,10 @@ class _RiskRun:
         needed = kinds | ({"recovery"} if adjoint and "recovery_at_quotes" in kinds else set())
         wanted = {key: each for key, each in every.items() if key[0] in needed}
         rounds = rounds_of(market, wanted, self._users(wanted, adjoint))
-        pulled = adjoint and not kinds.isdisjoint(_ADJOINT_KINDS)
+        reverses = adjoint and not kinds.isdisjoint(_ADJOINT_KINDS)
         explainer = Explainer(self._passes) if explain else None
         self._passes.expect(
-            len(self._sets) * (1 + _ADJOINT_COST * pulled + len(markets))
+            len(self._sets) * (1 + _ADJOINT_COST * reverses + len(markets))
             + 2 * sum(len(bump.sets) for bumps in rounds for bump in bumps)
             + (explainer.work if explainer else 0)
         )
@@ -105,67 +108,68 @@ class _RiskRun:
         valuation = (base := self._passes.first()).result()
         warn_of_valuation(base)
         warn_of_result(valuation)
-        effects = self._pulled(wanted) if pulled else [{} for _ in self._sets]
+        effects = self._by_adjoint(wanted) if reverses else [{} for _ in self._sets]
         for bumps in rounds:
             add_differences(market, wanted, bumps, self._revalued, effects)
-        for resolved, outcome, own in (
-            zip(self._sets, base.outcomes.values(), effects, strict=True) if adjoint else ()
-        ):
-            _add_recoveries(resolved, outcome, wanted, own)
         total: Effects = {}
-        for own, (gains, debts) in zip(effects, base.error_factors.values(), strict=True):
-            widths, sizes = np.array([gains, debts, max(gains, debts)]), np.ones(SCRAMBLINGS, int)
-            for key, each in own.items():
-                own[key] = widened(each, widths, sizes)
-                total[key] = total.get(key, 0.0) + own[key]
+        for resolved, of_set in zip(self._sets, effects, strict=True):
+            if adjoint:
+                _add_recoveries(resolved, base.outcomes[resolved.name], wanted, of_set)
+            widths = _by_total(measure_factors(*base.error_factors[resolved.name]))
+            for key, each in of_set.items():
+                of_set[key] = widened(each, widths, np.ones(SCRAMBLINGS, int))
+                total[key] = total.get(key, 0.0) + of_set[key]
         shown = {key: (k, each) for k, (key, each) in enumerate(wanted.items()) if key[0] in kinds}
-        factors = *(factor for _, factor in every), *map(pair_name, market.correlations)
+        factors = (
+            *(factor for _, factor in every),
+            *(Correlation.of(*pair) for pair in market._correlations),
+        )
         return RiskResult(
             method=method,
             xva=explainer.explained(base, valuation) if explainer else valuation,
             sensitivities=self._rows(total, shown),
             netting_sets={
-                each.name: self._rows(own, shown)
-                for each, own in zip(self._sets, effects, strict=True)
+                each.name: self._rows(of_set, shown)
+                for each, of_set in zip(self._sets, effects, strict=True)
             },
             scenarios={
                 name: self._valued(each, range(len(self._sets))).less(base)
                 for name, each in markets.items()
             },
-            _factors=tuple(dict.fromkeys(factors)),
+            _factors=tuple(dict.fromkeys(map(str, factors))),
         )
 
     def _users(self, wanted: dict[Key, Parameters], adjoint: bool) -> dict[Key, frozenset[int]]:
         """The netting sets to value again, for each key that is bumped."""
         users = defaultdict(set)
-        references = {f"CR:{name}" for each in self._sets for name in each.references}
+        references = {name for each in self._sets for name in each.references}
         for k, each in enumerate(self._sets):
             for factor in each.factors(self._market):
                 users[factor].add(k)
-        for pair in self._market.correlations:
-            users[pair_name(pair)] = users[pair[0]] & users[pair[1]]
+        for pair in self._market._correlations:
+            users[Correlation.of(*pair)] = users[pair[0]] & users[pair[1]]
         found = {}
         for kind, factor in wanted:
             # A recovery that no CDS refers to only scales an adjustment.
             exact = kind in _ADJOINT_KINDS or (kind == "recovery" and factor not in references)
             if not (adjoint and exact):
                 # Other curves may be built on a rate's quotes.
-                everyone = range(len(self._sets)) if (kind, factor[:3]) == ("quote", "IR:") else ()
-                found[kind, factor] = frozenset(everyone or users[factor])
+                is_shared = kind == "quote" and isinstance(factor, Rate)
+                found[kind, factor] = frozenset(
+                    range(len(self._sets)) if is_shared else users[factor]
+                )
         return found
 
-    def _pulled(self, wanted: dict[Key, Parameters]) -> list[Effects]:
+    def _by_adjoint(self, wanted: dict[Key, Parameters]) -> list[Effects]:
         sampler = self._settings.sampler._replace(blocks_each=self._settings.paths // _PATH_UNIT)
         plan = self._passes.plan_for(self._market, self._sets, most_sets=1)
         settings = self._settings._replace(sampler=sampler)
-        slopes = self._passes.run(Adjoint, plan, settings, _ADJOINT_COST)
-        buckets = Buckets(self._market, wanted)
-        return [
-            buckets.effects(
-                {name: each * losses(self._market, resolved)[:3] for name, each in own.items()}
-            )
-            for resolved, own in zip(self._sets, slopes, strict=True)
-        ]
+        adjoints = self._passes.run(Adjoint, plan, settings, _ADJOINT_COST)
+        buckets, effects = Buckets(self._market, wanted), []
+        for resolved, bars in zip(self._sets, adjoints, strict=True):
+            loss = _by_total(losses(self._market, resolved.counterparty.name)[:, 0])[:, None]
+            effects.append(buckets.effects({factor: bar * loss for factor, bar in bars.items()}))
+        return effects
 
     def _valued(self, market: Market, numbers: Iterable[int]) -> Valued:
         return self._passes.again(market, resolve_sets([self._book[k] for k in numbers], market))
@@ -178,35 +182,36 @@ class _RiskRun:
     ) -> tuple[Sensitivity, ...]:
         rows = []
         for key in sorted(effects.keys() & shown.keys(), key=lambda key: shown[key][0]):
-            samples, (labels, rise) = (
-                effects[key] * SCRAMBLINGS / self._settings.paths,
-                shown[key][1],
-            )
+            (kind, factor), (labels, rise) = key, shown[key][1]
+            samples = effects[key] * SCRAMBLINGS / self._settings.paths
             if not np.isfinite(samples).all():
-                raise AccuracyError(f"the slopes to {key[1]} overflow: lower the volatilities")
+                raise AccuracyError(f"the slopes to {factor} overflow: lower the volatilities")
             errors = samples.std(axis=2, ddof=1) / np.sqrt(SCRAMBLINGS)
             figures = np.hstack((samples.mean(axis=2) + 0.0, errors)).tolist()
-            if samples.any():
-                rows += [
-                    Sensitivity(*key, label, rise, *own)
-                    for label, own in zip(labels, figures, strict=True)
-                ]
+            for label, row in zip(labels, figures, strict=True) if samples.any() else ():
+                named = dict(zip(_FIGURES, row, strict=True))
+                rows.append(Sensitivity(kind, str(factor), label, rise, **named))
         return tuple(rows)
 
 
+def _by_total(values: Floats) -> Floats:
+    """The largest among each total's measures."""
+    return (np.abs(TO_TOTALS) * values).max(axis=1)
+
+
 def _by_scrambling(slots: Floats) -> Floats:
-    cva, dva, fca, fba, *_ = slots.reshape(len(slots), -1, SCRAMBLINGS).sum(axis=1)
-    return np.array([cva, dva, fca - fba])
+    """The totals, as (total, scrambling)."""
+    return TO_TOTALS @ slots.reshape(len(slots), -1, SCRAMBLINGS).sum(axis=1)
 
 
 def _add_recoveries(
     resolved: ResolvedSet, outcome: Outcome, wanted: dict[Key, Parameters], effects: Effects
 ) -> None:
-    """The two parties' recoveries only scale CVA and DVA."""
-    sums = _by_scrambling(outcome.sums.slots)
-    for measure, factor in enumerate((f"CR:{resolved.counterparty}", OWN)):
-        if ("recovery", factor) in wanted:
-            effects["recovery", factor] = -POINT * (sums * (np.arange(3) == measure)[:, None])[None]
-    for (kind, factor), own in effects.items():
+    """A party's recovery only scales the measures that weigh its default."""
+    for side, party in (("theirs", resolved.counterparty), ("ours", OWN)):
+        if ("recovery", party) in wanted:
+            scaled = np.array([[getattr(each, side) == DEFAULTS] for each in MEASURES])
+            effects["recovery", party] = -POINT * _by_scrambling(outcome.sums.slots * scaled)[None]
+    for (kind, factor), effect in effects.items():
         if kind == "recovery_at_quotes":
-            own += effects["recovery", factor]
+            effect += effects["recovery", factor]

@@ -12,7 +12,8 @@ from gtfk import InputError
 from gtfk_kernels import number
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._dates.days import date_or_tenor
-from gtfk_mc._market.market import Market, projection_name
+from gtfk_mc._market.factors import Factor, Projection
+from gtfk_mc._market.market import Market
 from gtfk_mc._results.risk import KINDS
 from gtfk_mc._risk.parameters import Key, Parameters, parameters_of
 from gtfk_mc._risk.shifts import Move, shifted
@@ -39,12 +40,12 @@ def stressed(market: Market, name: str, scenario: Scenario) -> Market:
 
 def _respelt(amounts: Mapping[str, Any], market: Market) -> dict[str, Any]:
     """With each index under the name that its projection curve has."""
-    found, prefix, spelling = dict[str, Any](), projection_name(""), market._index_table.spelling
+    found, prefix, spelling = dict[str, Any](), Projection.prefix, market._index_table.spelling
     for factor, amount in amounts.items():
         factors, index = [factor], str(factor).removeprefix(prefix)
         if index != str(factor) and index[-1:] != "*" and index not in market.projections:
             same = (x for x in market.projections if spelling(x).key == spelling(index).key)
-            factors = list(map(projection_name, same)) or factors
+            factors = [prefix + name for name in same] or factors
         if twice := found.keys() & factors:
             raise InputError(f"{min(twice)} is moved under two spellings: keep one")
         found |= dict.fromkeys(factors, amount)
@@ -53,7 +54,7 @@ def _respelt(amounts: Mapping[str, Any], market: Market) -> dict[str, Any]:
 
 def _amounts(
     kind: str, amounts: Mapping[str, Any], parameters: dict[Key, Parameters]
-) -> dict[str, Any]:
+) -> dict[Factor, Any]:
     """By factor. A narrower entry takes the place of a wider one."""
     ranked = sorted(amounts, key=lambda each: (str(each)[-1:] != "*", len(str(each))))
     sources = {
@@ -62,7 +63,7 @@ def _amounts(
         for factor in _matching(str(pattern), kind, parameters)
     }
     for pattern in ranked:
-        rises = {parameters[kind, k].rise: k for k, own in sources.items() if own == pattern}
+        rises = {parameters[kind, k].rise: k for k, source in sources.items() if source == pattern}
         if len(rises) > 1:
             raise InputError(
                 f"{kind}.{pattern!r} covers {rises[min(rises)]}, whose volatility is absolute, and "
@@ -71,8 +72,8 @@ def _amounts(
     return {factor: amounts[pattern] for factor, pattern in sources.items()}
 
 
-def _matching(pattern: str, kind: str, parameters: dict[Key, Parameters]) -> list[str]:
-    known = [factor for own, factor in parameters if own == kind]
+def _matching(pattern: str, kind: str, parameters: dict[Key, Parameters]) -> list[Factor]:
+    known = {str(factor): factor for its_kind, factor in parameters if its_kind == kind}
 
     def matches(factor: str) -> bool:
         if kind != "correlation":
@@ -81,9 +82,9 @@ def _matching(pattern: str, kind: str, parameters: dict[Key, Parameters]) -> lis
         wanted, ends = _ends(pattern), _ends(factor)
         return any(all(map(_fits, wanted, order)) for order in (ends, ends[::-1]))
 
-    if found := list(filter(matches, known)):
+    if found := [known[name] for name in filter(matches, known)]:
         return found
-    if any(pattern == factor for _, factor in parameters):
+    if any(pattern == str(factor) for _, factor in parameters):
         raise InputError(f"{pattern} has no {kind}: drop that move, or give the factor one")
     if kind == "correlation" and not known:
         raise InputError(f"the market has no correlation {pattern}: list it there, even as 0")
@@ -116,7 +117,7 @@ def _fails(market: Market, moves: dict[Key, Move], count: int) -> bool:
     return False
 
 
-def _move(market: Market, kind: str, factor: str, parameters: Parameters, amount: Any) -> Move:
+def _move(market: Market, kind: str, factor: Factor, parameters: Parameters, amount: Any) -> Move:
     name, limit = f"the move in the {kind} of {factor}", 0.25 if kind == "zero_rate" else 2.0
 
     def size(value: object) -> float:

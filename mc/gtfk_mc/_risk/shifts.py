@@ -8,9 +8,10 @@ import numpy as np
 
 from gtfk import Curve, FittedModel, InputError, Piecewise
 from gtfk_kernels import Floats
-from gtfk_mc._market.market import Credit, Fx, Market, curves_of, projection_name
+from gtfk_mc._market.factors import Correlation, Factor, FxRate, Intensity, Projection, Rate
+from gtfk_mc._market.market import Credit, Fx, Market, curves_of
 from gtfk_mc._market.quoted import quotes_of
-from gtfk_mc._risk.parameters import Key, pair_name
+from gtfk_mc._risk.parameters import Key
 
 
 class Move(NamedTuple):
@@ -21,7 +22,7 @@ class Move(NamedTuple):
 
 
 def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
-    def amount(kind: str, factor: str) -> float:
+    def amount(kind: str, factor: Factor) -> float:
         return float(moves[kind, factor].amounts[0]) if (kind, factor) in moves else 0.0
 
     curves = _requoted(market, moves)
@@ -36,27 +37,27 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
     }
 
     def credit(name: str) -> Credit:
-        factor = f"CR:{name}"
+        factor = Intensity(name)
         rise = amount("recovery", factor) + amount("recovery_at_quotes", factor)
-        return Credit(sources[factor], market._credit(name).recovery + rise)
+        return Credit(sources[factor], market._credit(factor).recovery + rise)
 
     moved = replace(
         market,
-        rates={currency: sources[f"IR:{currency}"] for currency in market.rates},
-        projections={index: curves[projection_name(index)] for index in market.projections},
+        rates={currency: sources[Rate(currency)] for currency in market.rates},
+        projections={index: curves[Projection(index)] for index in market.projections},
         counterparties={name: credit(name) for name in market.counterparties},
         references={name: credit(name) for name in market.references},
         own=market.own and credit("own"),
         fx={
             name: Fx(
-                fx.spot * (1 + amount("fx_spot", f"FX:{name}")),
-                fx.vol + amount("volatility", f"FX:{name}"),
+                fx.spot * (1 + amount("fx_spot", FxRate(name))),
+                fx.vol + amount("volatility", FxRate(name)),
             )
             for name, fx in market.fx.items()
         },
         correlations={
-            pair: value + amount("correlation", pair_name(pair))
-            for pair, value in market.correlations.items()
+            (str(first), str(second)): value + amount("correlation", Correlation.of(first, second))
+            for (first, second), value in market._correlations.items()
         },
     )
     # Each leg stays on the curve that it found, even if two spellings of it now differ.
@@ -64,7 +65,7 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
     return moved
 
 
-def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[str, Curve]:
+def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[Factor, Curve]:
     """Curves whose quotes move are built again, and so are those that were built on them."""
     curves, rebuilt = curves_of(market), dict[int, Curve]()
     for name, curve in curves.items():
@@ -76,19 +77,19 @@ def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[str, Curve]:
                     rebuilt.get(id(quoted.discount), quoted.discount),
                     float(recovery.amounts[0]) if recovery else 0.0,
                 )
-                if name.startswith("IR:"):
+                if isinstance(name, Rate):
                     rebuilt[id(curve)] = curves[name]
     return curves
 
 
 def _moved_curve(curve: Curve, move: Move, hazards: bool) -> Curve:
-    times = curve._times[1:] if move.times is None else move.times
-    knots = np.union1d(curve._times[1:], times)
+    times = curve.times[1:] if move.times is None else move.times
+    knots = np.union1d(curve.times[1:], times)
     if hazards:
-        changes = Curve.from_forwards(times, move.amounts)._log_value(knots)
+        changes = Curve.from_forwards(times, move.amounts).log_value(knots)
     else:
         changes = -knots * np.interp(knots, times, move.amounts)
-    return Curve._of_logs(knots, curve._log_value(knots) + changes)
+    return Curve.from_logs(knots, curve.log_value(knots) + changes)
 
 
 def _moved_model(
@@ -108,6 +109,9 @@ def _moved_model(
         levels = getattr(model, "sigma", 1.0) * np.array(steps.values) + volatility.amounts
         if levels.min() < 0:
             raise InputError("a volatility cannot be negative")
-        largest, scale = Piecewise(steps.times, levels)._over_largest()
-        model = replace(model, sigma=largest) if hasattr(model, "sigma") else model._scaled(largest)
-    return replace(source, model=model, curve=curve, vol_scale=source.vol_scale and scale)
+        if hasattr(model, "sigma"):
+            model = replace(model, sigma=float(levels.max()))
+            scale = scale and Piecewise(steps.times, levels / (levels.max() or 1.0))
+        else:
+            scale = Piecewise(steps.times, levels)
+    return replace(source, model=model, curve=curve, vol_scale=scale)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gtfk_kernels import BLOCK, Floats, Ints, kernel
 from gtfk_mc._basics.names import Choices
-from gtfk_mc._operations.program import Tape
+from gtfk_mc._operations.program import Program
 from gtfk_mc._sampling.brownian import KNOTS, BrownianBridge, draw_bridged
 from gtfk_mc._sampling.pseudo import STEPS_PER_DRAW, draw_normals
 from gtfk_mc._sampling.sobol import (
@@ -32,12 +32,12 @@ class Sampler(NamedTuple):
 
 
 class Normals:
-    """Normals indexed [stream, step, path]. A stream is drawn where the tape first needs it."""
+    """Normals indexed [stream, step, path]. A stream is drawn where the program first needs it."""
 
     def __init__(
-        self, tape: Tape, sampler: Sampler, streams: int, steps: int, first_stream: int
+        self, program: Program, sampler: Sampler, streams: int, steps: int, first_stream: int
     ) -> None:
-        self._tape, self._sampler, self._first_stream = tape, sampler, first_stream
+        self._program, self._sampler, self._first_stream = program, sampler, first_stream
         rows = -(-steps // STEPS_PER_DRAW) * STEPS_PER_DRAW
         self.values: Any = np.empty((streams + 1, rows, BLOCK), np.float32)
         self._steps, self._drawn = steps, set[int]()
@@ -56,47 +56,44 @@ class Normals:
     def _draw(self, stream: int, out: Any) -> None:
         number = self._first_stream + stream
         if self._sampler.kind == "pseudo":
-            self._tape.record(draw_normals, self._sampler.seed, number, self._tape.block, out)
+            self._program.record(draw_normals, self._sampler.seed, number, self._program.block, out)
         else:
             self._draw_sobol(number, out[: self._steps])
 
     def _draw_sobol(self, stream: int, out: Any) -> None:
         keys = scrambling_keys(self._sampler.seed, stream, len(out))
-        self._tape.record(_draw_stratified, keys, self._tape.block, self._sampler.blocks_each, out)
+        self._program.record(
+            _draw_stratified, keys, self._program.block, self._sampler.blocks_each, out
+        )
 
 
 class FactorNormals(Normals):
-    """The factors' streams, which are the steps of Brownian motions. `own` is our credit's."""
+    """The factors' streams, which are the steps of Brownian motions. `ours` is our credit's."""
 
-    def __init__(self, tape: Tape, sampler: Sampler, streams: int, times: Floats, own: int) -> None:
-        super().__init__(tape, sampler, streams, times.size - 1, 0)
-        self._own, self._bridge = own, BrownianBridge.through(times)
+    def __init__(
+        self, program: Program, sampler: Sampler, streams: int, times: Floats, ours: int
+    ) -> None:
+        super().__init__(program, sampler, streams, times.size - 1, 0)
+        self._ours, self._bridge = ours, BrownianBridge.through(times)
         self._path = np.zeros((len(KNOTS) + 2, BLOCK), np.float32)
 
     def _dimensions(self, stream: int) -> Ints:
         """Rates, exchange rates and the counterparty take the first dimensions in turn."""
-        own, spare = self._own, DIMENSIONS - _SPARE_DIMENSIONS
-        if stream < own or stream == own + 1:
-            return np.arange(min(stream, own), spare, own + 1)
-        first = spare + _SPARE_EACH * max(stream - own - 1, 0)
+        ours, spare = self._ours, DIMENSIONS - _SPARE_DIMENSIONS
+        if stream < ours or stream == ours + 1:
+            return np.arange(min(stream, ours), spare, ours + 1)
+        first = spare + _SPARE_EACH * max(stream - ours - 1, 0)
         return np.arange(first, min(first + _SPARE_EACH, DIMENSIONS))
 
     def _draw_sobol(self, stream: int, out: Any) -> None:
         keys = scrambling_keys(self._sampler.seed, stream, len(KNOTS) + len(out))
-        own = directions()[self._dimensions(stream)]
-        self._tape.record(
-            draw_bridged,
-            self._bridge,
-            own,
-            keys,
-            self._tape.block,
-            self._sampler.blocks_each,
-            self._path,
-            out,
-        )
+        points = directions()[self._dimensions(stream)], keys
+        run = self._program.block, self._sampler.blocks_each
+        self._program.record(draw_bridged, self._bridge, *points, *run, self._path, out)
 
 
 @kernel
 def _draw_stratified(keys: Any, block: Ints, each: int, out: Any) -> None:
+    """Fill out[step, path] with normals that are stratified in each step, by keys[step]."""
     for row in range(len(out)):
         stratified_normals(keys[row], run_of(block[0], BLOCK, each), out[row])

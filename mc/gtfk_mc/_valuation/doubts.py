@@ -1,15 +1,14 @@
 """Warnings about a run that is valued as defined, but may well not be what the user is after."""
 
-from typing import cast
-
 import numpy as np
 
-from gtfk import FittedModel
+from gtfk import FittedModel, StateProcess
 from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._market.factors import FxRate
 from gtfk_mc._market.market import Market, curve_of
-from gtfk_mc._pricing.compounded_caplets import CompoundedCaplets
+from gtfk_mc._products.claims import CompoundedCaplets, Protection
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._valuation.routine_checks import warn_of_failures
@@ -28,7 +27,7 @@ _FEW_PERIODS, _WIDE_PERIOD = 2.2, 0.2
 
 def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
     """`days` are today and the exposure dates."""
-    last_days = {each.name: each.flows.last_day for each in sets}
+    last_days = {each.name: each.last_day for each in sets}
     if (last := max(last_days.values())) <= days[0]:
         warn("nothing in the book is left to pay, so every figure is 0: check asof")
     elif not from_a_step:
@@ -52,12 +51,11 @@ def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> Non
 
 
 def warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
-    claims = (claim for each in sets for _, claim in each.flows.claims if claim.reference)
-    linked = {frozenset(pair) for pair, value in market.correlations.items() if value}
-    for currency, name in sorted({(market._currencies[x.currency], x.reference) for x in claims}):
-        if frozenset((f"FX:{currency}", f"CR:{name}")) in linked:
+    claims = (x for each in sets for _, x in each.flows.claims if isinstance(x, Protection))
+    for fx, name in sorted({(FxRate(x.rate.name), x.reference) for x in claims}, key=str):
+        if market._correlation(fx, name):
             warn(
-                f"a {currency} CDS on {name} is valued as if CR:{name} and FX:{currency} were not "
+                f"a {fx.name} CDS on {name.name} is valued as if {name} and {fx} were not "
                 "correlated, which can misstate it by over 1% of its notional"
             )
 
@@ -69,15 +67,15 @@ def warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
     """
     today = day_of(market._today)
     for each in sets:
-        strips = [x for x in each.flows.claims if isinstance(x[1], CompoundedCaplets)]
-        horizon = (each.flows.last_day - today) / 365 if strips else 0.0
+        strips = [(k, x) for k, x in each.flows.claims if isinstance(x, CompoundedCaplets)]
+        horizon = (each.last_day - today) / 365 if strips else 0.0
         for number, claim in strips:
-            model = market.rates[market._currencies[claim.currency]]
-            if not (isinstance(model, FittedModel) and model.model._positive):
+            model = market._sources[claim.rate]
+            if not (isinstance(model, FittedModel) and model.is_scaled):
                 continue
-            starts, ends = cast(CompoundedCaplets, claim).periods(today)
-            fitted, years = model._fitting(ends[0]), (ends - starts).max()
-            sigma = fitted.model._potential.sigma * fitted.noise_share(0.0, ends[0])
+            starts, ends = claim.periods(today)
+            process, years = StateProcess(model, ends[0]), (ends - starts).max()
+            sigma = process.sigma * process.mean_scale(0.0, ends[0])
             if sigma and horizon < _FEW_PERIODS * years * max(sigma * years / _WIDE_PERIOD, 1.0):
                 warn(
                     f"trade {each.trade_ids[number - each.first_trade]} has few compounded periods "
@@ -92,15 +90,16 @@ def warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None
     for each in sets:
         if each.csa and (quantile := each.csa.initial_margin_quantile):
             for name in each.references:
-                curve = curve_of(market._names[name].survival)
+                curve = curve_of(market._sources[name])
                 chance = 1 - float(curve.value(each.csa.mpor_days / 365))
                 if chance > _SHARE_OF_TAIL * (1 - quantile):
-                    likely.setdefault(name, chance)
+                    likely.setdefault(name.name, chance)
     if likely:
-        name = max(likely, key=likely.__getitem__)
+        worst = max(likely, key=likely.__getitem__)
         warn(
             f"initial margin leaves out a reference name's default, whose chance in one margin "
-            f"period is {likely[name]:.2%} for {name}: expect more breaches than its quantile says"
+            f"period is {likely[worst]:.2%} for {worst}: expect more breaches than its "
+            "quantile says"
         )
 
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from gtfk_kernels import Floats, Ints
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._measures.exposure import SUMMED
+from gtfk_mc._measures.adjustments import MEASURES, TO_TOTALS, TOTALS
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 
-# The rows of `with_fva`.
-NAMES = (*SUMMED, "fva")
+# The rows of `with_totals`: each measure, and then each total of several, as FVA is.
+_SUMMED = [each.name for each in MEASURES]
+_COMBINED = [k for k, name in enumerate(TOTALS) if name not in _SUMMED]
+NAMES = (*_SUMMED, *(TOTALS[k] for k in _COMBINED))
 
 
-def with_fva(figures: Floats) -> Floats:
-    fca, fba = (figures[SUMMED.index(name)] for name in ("fca", "fba"))
-    return np.concatenate((figures, [fca - fba]))
+def with_totals(figures: Floats) -> Floats:
+    return np.concatenate((figures, TO_TOTALS[_COMBINED] @ figures))
 
 
 def standard_errors(slots: Floats, settings: Settings) -> Floats:
@@ -40,7 +41,7 @@ def grouped_errors(sums: Floats, paths: int) -> Floats:
 
 def estimates(npv: float, slots: Floats, settings: Settings) -> dict[str, Any]:
     """The fields of Adjustments, from the adjustments summed in slots."""
-    sums = with_fva(slots)
+    sums = with_totals(slots)
     means = sums.sum(axis=1) / settings.paths
     errors = zip(NAMES, standard_errors(sums, settings).tolist(), strict=True)
     return (

@@ -4,8 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from gtfk import Curve
-from gtfk_mc._market.market import OWN
+from gtfk_mc._market.factors import OWN, Factor, Intensity
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.explanation import Explanation
 from gtfk_mc._results.figures import ADJUSTMENTS
@@ -24,22 +23,21 @@ _MOST_IN_ONE_SET = 1_000_000
 class Explainer:
     def __init__(self, passes: Passes) -> None:
         self._passes, market = passes, passes.market
-        parties = {OWN, *(f"CR:{name}" for name in market.counterparties)}
+        parties = {OWN, *map(Intensity, market.counterparties)}
         links = {
-            pair
-            for pair, value in market.correlations.items()
-            if value and not parties.isdisjoint(pair)
+            pair for pair, x in market._correlations.items() if x and not parties.isdisjoint(pair)
         }
-        kept = {pair: x for pair, x in market.correlations.items() if pair not in links}
+        kept = {
+            (str(a), str(b)): x for (a, b), x in market._correlations.items() if (a, b) not in links
+        }
         self._unlinked = dataclasses.replace(market, correlations=kept) if links else market
-        partners: dict[str, set[str]] = {}
+        partners: dict[Factor, set[Factor]] = {}
         for first, second in links:
-            if not any(isinstance(market._sources.get(x), Curve) for x in (first, second)):
-                partners.setdefault(first, set()).add(second)
+            partners.setdefault(first, set()).add(second)
         self._linked = []
         for each in passes.sets if partners else ():
             factors = each.factors(market)
-            if any(partners.get(name, set()) & factors for name in factors):
+            if any(partners.get(factor, set()) & factors for factor in factors):
                 self._linked.append(each)
         self._bare = [each._replace(csa=None) for each in passes.sets if each.csa]
         # Contributions and checks count as one valuation each.
@@ -70,7 +68,7 @@ class Explainer:
         passes, found, chosen, size = self._passes, {}, list[ResolvedSet](), 0
         for each in ranked:
             part = result.netting_sets[each.name]
-            dates = int(np.searchsorted(passes.plan.days, each.flows.last_day)) + 1
+            dates = int(np.searchsorted(passes.plan.days, each.last_day)) + 1
             if passes.settings.allocate or not each.trade_ids:
                 found[each.name] = part.allocation
             elif len(each.trade_ids) == 1:

@@ -54,10 +54,10 @@ class Passes:
             self._progress(min(round(self._done / self._whole, 9), 1.0))
 
     def plan_for(self, market: Market, sets: list[ResolvedSet], **options: Any) -> Plan:
-        """It builds no factor again that the first plan still has."""
+        """It builds no lattice again that the first plan still has."""
         plan = Plan.of(market, sets, self._dates, **options)
-        lattices = ({job.lattice for job in each.jobs} for each in (plan, self.plan))
-        for new, old in itertools.product(*lattices):
+        models = ({job.model for job in each.jobs} for each in (plan, self.plan))
+        for new, old in itertools.product(*models):
             new.share(old)
         return plan
 

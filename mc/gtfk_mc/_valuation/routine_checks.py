@@ -9,6 +9,7 @@ from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._engine.batch import Outcome
 from gtfk_mc._engine.settings import Settings
+from gtfk_mc._market.factors import Factor, Intensity
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._results.checks import Check, closeness, worst_point
 from gtfk_mc._valuation.estimates import grouped_errors
@@ -18,6 +19,10 @@ _DEVIATIONS = 8.0
 # Beyond that, a mean may miss by a share of its decay, and by what so many unseen paths could do.
 _SHARE, _UNSEEN_PATHS, _LEAST = 0.005, 10, 1e-5
 _OPTION_LIMIT = 0.005
+_OPTION_PLACES = [
+    "the price of an option at the money",
+    "an option's value on the eve of its expiry",
+]
 _MOST_WARNINGS = 5
 _REMEDIES = {
     "quotes": "check that curve's quotes",
@@ -34,26 +39,28 @@ def routine_checks(
     """Each factor's worst, of each kind."""
     found = []
     for outcome in outcomes:
-        for name, sums in zip(outcome.watched, outcome.sums.means, strict=True):
-            found.append(_curve_check(market, name, outcome.watched_times, sums, settings))
-        for name, errors in outcome.option_errors.items():
-            points = list(errors), np.array(list(errors.values())), np.array(_OPTION_LIMIT)
-            found.append(worst_point("option", name, *points))
+        for factor, sums in zip(outcome.watched, outcome.sums.means, strict=True):
+            found.append(_curve_check(market, factor, outcome.watched_times, sums, settings))
+        for rate, errors in outcome.option_errors.items():
+            points = _OPTION_PLACES, np.array(errors), np.array(_OPTION_LIMIT)
+            found.append(worst_point("option", str(rate), *points))
     worst = {check[:2]: check for check in sorted(found, key=closeness)}
     return tuple(sorted(worst.values()))
 
 
 def _curve_check(
-    market: Market, name: str, times: Floats, sums: Floats, settings: Settings
+    market: Market, factor: Factor, times: Floats, sums: Floats, settings: Settings
 ) -> Check:
     """`sums` are by [date, scrambling]."""
-    prices = curve_of(market._sources[name]).value(times)
+    prices = curve_of(market._sources[factor]).value(times)
     limits = _DEVIATIONS * grouped_errors(sums, settings.paths) + _LEAST
     limits += _SHARE * np.minimum(prices, np.abs(1 - prices)) + _UNSEEN_PATHS / settings.paths
-    weight = "survival" if name.startswith("CR:") else "the discount"
+    weight = "survival" if isinstance(factor, Intensity) else "the discount"
     days = day_of(market._today) + np.rint(365 * times).astype(np.int64)
     places = [f"{weight} to {date_of(day)}" for day in days.tolist()]
-    return worst_point("curve", name, places, sums.sum(axis=1) / settings.paths - prices, limits)
+    return worst_point(
+        "curve", str(factor), places, sums.sum(axis=1) / settings.paths - prices, limits
+    )
 
 
 def warn_of_failures(checks: Iterable[Check]) -> None:

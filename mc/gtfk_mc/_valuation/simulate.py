@@ -3,27 +3,24 @@
 import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import InputError
-from gtfk._models.fitted import Fitting
+from gtfk import InputError, Lattice
 from gtfk_kernels import BLOCK, Floats, Ints
-from gtfk_kernels.splines import Axis, to_splines
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.threads import in_order
 from gtfk_mc._dates.days import DateLike, date_of, day_of, years_after
-from gtfk_mc._engine.settings import Settings, future_days, listed_days
+from gtfk_mc._dates.listed import future_days, listed_days
+from gtfk_mc._engine.settings import Settings
+from gtfk_mc._market.factors import FxRate, Intensity, Rate
 from gtfk_mc._market.market import Market
-from gtfk_mc._model.cross_asset import Lattice
-from gtfk_mc._model.factor import Factor
+from gtfk_mc._model.block import Block, FactorBlock
+from gtfk_mc._model.bond_reads import bond_splines, read_splines
+from gtfk_mc._model.cross_asset import CrossAssetModel, PathModel
 from gtfk_mc._model.loadings import step_loadings
-from gtfk_mc._model.paths import Driver
 from gtfk_mc._model.timeline import Timeline
-from gtfk_mc._operations.program import Tape
-from gtfk_mc._pricing.values import read_splines
-from gtfk_mc._sampling.normals import FactorNormals
+from gtfk_mc._operations.program import Program
 
 _MAX_BYTES = 16e9
 _BLOCKS_PER_TASK = 64
@@ -59,13 +56,6 @@ class Paths:
         return self.factors[factor]
 
 
-class _Source(NamedTuple):
-    fitted: Fitting
-    driver: Driver
-    axis: Axis
-    bond_splines: list[Floats]
-
-
 def simulate(
     market: Market,
     dates: Iterable[DateLike],
@@ -81,7 +71,7 @@ def simulate(
     Both are lists of dates or tenors. Unlike `xva`, this holds all paths in memory.
     """
     paths, numbers, threads, *_ = Settings.checked(market, paths, seed, sampler, threads)
-    market._check_together(market._names, "the market")
+    market._check_together(map(Intensity, market._names), "the market")
     today = market._today
     listed = listed_days("dates", dates, today)
     days = future_days(map(date_of, listed), today, day_of(today))
@@ -93,70 +83,53 @@ def simulate(
             f"these paths would take {size / 1e9:.0f} GB: split them into runs with different seeds"
         )
     timeline = Timeline.through(times[1:], float(due.max(initial=0.0)), market)
-
-    lattice, names = (
-        Lattice(market, timeline),
-        list(dict.fromkeys([*market._common_factors, *market._sources])),
-    )
-    loadings = dict(zip(names, step_loadings(market, names, timeline.simulated), strict=True))
-    sources = {}
-    for name in market._sources:
-        if name.startswith("IR:"):
-            factor, driver = lattice.rates(names.index(name)), lattice.driver(name)
-        else:
-            factor, driver = (
-                lattice.reference(name[3:]),
-                lattice.credit_driver(name[3:], loadings[name]),
-            )
-        sources[name] = _source(factor, driver, timeline, due)
-    exchanges = {currency: lattice.driver(f"FX:{currency}") for currency in market.fx}
-    shape = paths, times.size
-    factors = {
-        name: FactorPaths(
+    model = CrossAssetModel(market, timeline)
+    # Every name has a stream of its own, as if all were one netting set's.
+    factors = list(dict.fromkeys([*market._common_factors, *market._sources]))
+    loadings = dict(zip(factors, step_loadings(market, factors, timeline.simulated), strict=True))
+    drivers = {x: model.driver(x, loadings[x]) for x in market._factors.values()}
+    path_model = PathModel(timeline.simulated, market._rates, drivers)
+    splines = {x: bond_splines(model.lattice(x), due, timeline.rows) for x in market._sources}
+    shape, blocks = (paths, times.size), range(-(-paths // BLOCK))
+    arrays = {
+        factor: FactorPaths(
             np.empty(shape), np.full(shape, np.nan), np.full((*shape, due.size), np.nan)
         )
-        for name in [*sources, *(f"FX:{currency}" for currency in exchanges)]
+        for factor in drivers
     }
 
-    drivers = {name: source.driver for name, source in sources.items()}
-    drivers |= {f"FX:{currency}": driver for currency, driver in exchanges.items()}
-    blocks = range(-(-paths // BLOCK))
-
     def fill(first: int) -> None:
-        tape, own = Tape(), len(market._common_factors) - 1
-        normals = FactorNormals(tape, numbers, len(names), timeline.simulated, own)
-        filled = {name: np.empty((2, timeline.steps + 1, BLOCK)) for name in drivers}
-        for name, driver in drivers.items():
-            driver.record(tape, normals, *filled[name])
-        for block in blocks[first : first + _BLOCKS_PER_TASK]:
-            tape.play(blocks[block : block + 1])
-            part = slice(block * BLOCK, (block + 1) * BLOCK)
-            for name, source in sources.items():
-                _copy_block(source, timeline.rows, filled[name], part, factors[name])
-            base = factors[market._rate_factor].discount[part]
+        block = Block(Program(), path_model, numbers, paths, max(len(market._names) - 1, 0))
+        filled, rows = {factor: block.paths(factor) for factor in drivers}, timeline.rows
+        for number in blocks[first : first + _BLOCKS_PER_TASK]:
+            block.program.play(blocks[number : number + 1])
+            part = slice(number * BLOCK, (number + 1) * BLOCK)
+            for factor, bonds in splines.items():
+                _copy_block(
+                    model.lattice(factor), bonds, rows, filled[factor], part, arrays[factor]
+                )
             for currency, fx in market.fx.items():
-                carry = factors[f"IR:{currency}"].discount[part] / base
-                noise = filled[f"FX:{currency}"][1, timeline.rows, : len(carry)]
-                factors[f"FX:{currency}"].state[part] = fx.spot * carry * noise.T
+                carry = (
+                    arrays[Rate(currency)].discount[part] / arrays[market._base_rate].discount[part]
+                )
+                noise = filled[FxRate(currency)].discounts[rows, : len(carry)]
+                arrays[FxRate(currency)].state[part] = fx.spot * carry * noise.T
 
     for _ in in_order(fill, blocks[::_BLOCKS_PER_TASK], threads):
         pass
-    for arrays in map(factors.__getitem__, sources):
-        arrays.bonds[:, times[:, None] == due] = 1.0
-        arrays.bonds[:, times[:, None] > due] = np.nan
-    return Paths((today, *map(date_of, days)), times, tuple(map(date_of, due_days)), factors)
+    for factor in splines:
+        arrays[factor].bonds[:, times[:, None] == due] = 1.0
+        arrays[factor].bonds[:, times[:, None] > due] = np.nan
+    named = {str(factor): each for factor, each in arrays.items()}
+    return Paths((today, *map(date_of, days)), times, tuple(map(date_of, due_days)), named)
 
 
-def _source(factor: Factor, driver: Driver, timeline: Timeline, due: Floats) -> _Source:
-    discounts = factor.fitted.curve.value(timeline.nodes[timeline.rows])[:, None, None]
-    bonds = factor.zero_bonds(due, timeline.rows) / discounts
-    return _Source(factor.fitted, driver, factor.grid.axis, list(to_splines(bonds.swapaxes(0, 1))))
-
-
-def _copy_block(source: _Source, rows: Ints, filled: Floats, part: slice, out: FactorPaths) -> None:
-    (states, weights), bonds, count = filled, np.empty((rows.size, BLOCK)), len(out.state[part])
-    out.state[part] = source.fitted.model._to_y(states[rows, :count]).T
-    out.discount[part] = weights[rows, :count].T
-    for maturity, splines in enumerate(source.bond_splines):
-        read_splines(source.axis, rows, splines, states, bonds)
-        out.bonds[part, :, maturity] = np.maximum(bonds[: rows.size, :count].T, 0.0)
+def _copy_block(
+    lattice: Lattice, splines: Floats, rows: Ints, block: FactorBlock, part: slice, out: FactorPaths
+) -> None:
+    bonds, count = np.empty((rows.size, BLOCK)), len(out.state[part])
+    out.state[part] = lattice.process.to_y(block.states[rows, :count]).T
+    out.discount[part] = block.discounts[rows, :count].T
+    for maturity, each in enumerate(splines):
+        read_splines(lattice.grid.axis, rows, each, block.states, bonds)
+        out.bonds[part, :, maturity] = np.maximum(bonds[:, :count].T, 0.0)

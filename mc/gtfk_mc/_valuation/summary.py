@@ -15,20 +15,13 @@ from gtfk_mc._engine.batch import Outcome
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._exposure.collateral import Margining
 from gtfk_mc._market.market import Market
-from gtfk_mc._measures.exposure import BALANCE, DEBTS, GAINS, POSTED, RECEIVED
+from gtfk_mc._measures.adjustments import losses
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.adjustments import Adjustments, Change
 from gtfk_mc._results.valuation import NettingSetResult, XvaResult
-from gtfk_mc._valuation.estimates import NAMES, estimates, group_sizes, standard_errors, with_fva
-from gtfk_mc._valuation.heavy_tails import error_factors, widened
+from gtfk_mc._valuation.estimates import NAMES, estimates, group_sizes, standard_errors, with_totals
+from gtfk_mc._valuation.heavy_tails import error_factors, measure_factors, widened
 from gtfk_mc._valuation.routine_checks import routine_checks
-
-
-def losses(market: Market, resolved: ResolvedSet) -> Floats:
-    """What each adjustment's sum is multiplied by, as a column."""
-    theirs = market.counterparties[resolved.counterparty].recovery
-    ours = market.own.recovery if market.own else 1.0
-    return np.array([[1 - theirs], [1 - ours], [1], [1], [1], [1]])
 
 
 class Valued:
@@ -52,10 +45,10 @@ class Valued:
         self.slots: dict[str, Floats] = {}
         self.error_factors: dict[str, tuple[float, float]] = {}
         for each, (sums, *_) in zip(sets, outcomes, strict=True):
-            if not (np.isfinite(sums.slots).all() and np.isfinite(sums.profiles).all()):
+            if not (np.isfinite(sums.slots).all() and np.isfinite(sums.squares).all()):
                 raise AccuracyError(f"the values of {each.name} overflow: lower the volatilities")
-            self.slots[each.name] = sums.slots * losses(market, each)
-            self.error_factors[each.name] = error_factors(market, each, sums.profiles, settings)
+            self.slots[each.name] = sums.slots * losses(market, each.counterparty.name)
+            self.error_factors[each.name] = error_factors(market, each, sums, settings)
         self.checks = routine_checks(market, outcomes, settings)
 
     def npv(self, name: str) -> float:
@@ -63,14 +56,13 @@ class Valued:
 
     def _widened(self, name: str, slots: Floats) -> Floats:
         """A set's slots, or a change in them, with the scatter that its errors should show."""
-        gains, debts = self.error_factors[name]
-        factors = np.array([gains, debts, gains, debts, *[max(gains, debts)] * 2])
+        factors = measure_factors(*self.error_factors[name])
         return widened(slots, factors, group_sizes(self.settings.paths, slots.shape[-1]))
 
     def result(self) -> XvaResult:
         settings, by_party = self.settings, defaultdict(list)
         for name, each in self._sets.items():
-            by_party[each.counterparty].append(name)
+            by_party[each.counterparty.name].append(name)
         return XvaResult(
             **self._combined(self._sets),
             currency=self._market.currency,
@@ -106,45 +98,48 @@ class Valued:
     def netting_set(self, name: str) -> NettingSetResult:
         resolved, outcome, settings = self._sets[name], self.outcomes[name], self.settings
         sums, days, npv, live = outcome.sums, self._days, self.npv(name), outcome.quantiles.size
-        means = np.zeros((sums.profiles.shape[1], days.size))
-        means[:, :live] = sums.profiles.T / settings.paths
-        pfe, pfe_error = np.zeros((2, days.size))
-        pfe[:live], pfe_error[1:live] = outcome.quantiles, outcome.quantile_errors[1:]
 
-        csa, held = resolved.csa, means[BALANCE, 0]
+        def profiles(values: Floats) -> Floats:
+            return np.pad(values, ((0, 0), (0, days.size - live)))
+
+        epe, ene = exposures = profiles(sums.exposures.sum(axis=2)) / settings.paths
+        received, posted = profiles(sums.margins) / settings.paths
+        collateral, pfe, pfe_error = profiles(
+            np.array([sums.collateral / settings.paths, outcome.quantiles, outcome.quantile_errors])
+        )
+        csa, held = resolved.csa, collateral[0]
         if csa and csa.opening_balance is not None:
             held = csa.opening_balance + csa._held_apart
         elif csa and abs(held - csa._held_apart) > 1e-9 * abs(held):
             # The paths called on the tables' value, which is not quite today's exact one.
-            terms = Margining.of(csa, days)
+            terms = Margining.of(csa, days, days)
             called = max(npv - terms.their_threshold, 0.0) - max(-npv - terms.our_threshold, 0.0)
-            held = means[BALANCE, 0] = called + csa._held_apart
-        means[GAINS, 0] = pfe[0] = max(0.0, npv - held - means[RECEIVED, 0])
-        means[DEBTS, 0] = max(0.0, held - npv - means[POSTED, 0])
-        errors = np.zeros((2, days.size))
+            held = collateral[0] = called + csa._held_apart
+        epe[0] = pfe[0] = max(0.0, npv - held - received[0])
+        ene[0], pfe_error[0] = max(0.0, held - npv - posted[0]), 0.0
         if settings.sampler.kind == "sobol":
-            errors[:, :live] = standard_errors(sums.scatter, settings).T
+            errors = profiles(standard_errors(sums.exposures, settings))
         else:
-            first, second = means[[GAINS, DEBTS]], means[[GAINS + 1, DEBTS + 1]]
-            errors = np.sqrt(np.maximum(second - first**2, 0.0) / (settings.paths - 1))
+            variances = profiles(sums.squares) / settings.paths - exposures**2
+            errors = np.sqrt(np.maximum(variances, 0.0) / (settings.paths - 1))
         errors *= np.array(self.error_factors[name])[:, None]
         numbered = enumerate(resolved.trade_ids, resolved.first_trade)
         return NettingSetResult(
             **estimates(npv, self._widened(name, self.slots[name]), settings),
             name=name,
-            counterparty=resolved.counterparty,
-            eepe=_effective_epe(self._market, means[GAINS, :live], days[:live]),
+            counterparty=resolved.counterparty.name,
+            eepe=_effective_epe(self._market, epe[:live], days[:live]),
             dates=self._dates,
             trade_npv={trade: outcome.trade_values.get(number, 0.0) for number, trade in numbered},
             allocation=self.allocation(name, self),
-            epe=means[GAINS],
-            ene=means[DEBTS],
+            epe=epe,
+            ene=ene,
             pfe=pfe,
             epe_error=errors[0],
             ene_error=errors[1],
             pfe_error=pfe_error,
-            collateral=means[BALANCE],
-            initial_margin=means[POSTED],
+            collateral=collateral,
+            initial_margin=posted,
         )
 
     def allocation(self, name: str, allocated: "Valued") -> dict[str, dict[str, float]]:
@@ -155,12 +150,16 @@ class Valued:
         resolved, sums = self._sets[name], allocated.outcomes[name].sums
         if not sums.shares.size:
             return {}
-        shares = sums.shares.T * losses(self._market, resolved) / allocated.settings.paths
+        shares = (
+            sums.shares.T
+            * losses(self._market, resolved.counterparty.name)
+            / allocated.settings.paths
+        )
         left = self.slots[name].sum(axis=1) / self.settings.paths - shares.sum(axis=1)
         sizes = np.where(shares.any(axis=1, keepdims=True), np.abs(shares), 1.0)
         shares += left[:, None] * sizes / sizes.sum(axis=1, keepdims=True)
-        columns = zip(resolved.trade_ids, with_fva(shares).T.tolist(), strict=True)
-        return {trade: dict(zip(NAMES, own, strict=True)) for trade, own in columns}
+        columns = zip(resolved.trade_ids, with_totals(shares).T.tolist(), strict=True)
+        return {trade: dict(zip(NAMES, parts, strict=True)) for trade, parts in columns}
 
 
 def _effective_epe(market: Market, epe: Floats, days: Ints) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import Floats
+from gtfk_mc._market.factors import Factor
 from gtfk_mc._market.market import Market
 
 
@@ -12,15 +13,16 @@ class Part(NamedTuple):
     """A risk is the sum of its parts. Each is a blend[row, day] of one factor's daily normals."""
 
     risk: int
-    factor: str
+    factor: Factor
     blend: Floats
 
 
 def joint_law(market: Market, parts: list[Part], count: int) -> tuple[Floats, Floats]:
     """The risks' deviations by [row, risk], and their correlations by [row, risk, risk]."""
     risks, factors, blends = zip(*parts, strict=True)
-    names, which = np.unique(factors, return_inverse=True)
-    daily = market._correlation_matrix(names.tolist())[np.ix_(which, which)]
+    distinct = list(dict.fromkeys(factors))
+    which = list(map(distinct.index, factors))
+    daily = market._correlation_matrix(distinct)[np.ix_(which, which)]
     stacked, sums = np.stack(blends, axis=1), np.eye(count)[list(risks)]
     covariances = sums.T @ (daily * (stacked @ stacked.transpose(0, 2, 1))) @ sums
     deviations = np.sqrt(np.maximum(np.einsum("rkk->rk", covariances), 0.0))

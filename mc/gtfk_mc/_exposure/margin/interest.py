@@ -1,126 +1,92 @@
-"""What the accounts of overnight coupons earn inside a margin period, in each scenario."""
+"""What the accounts of overnight coupons earn inside a margin period."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, inline
-from gtfk_kernels.lanes import load, splat, store
-from gtfk_mc._exposure.margin.law import GROWTH, GROWTH_BEND, GROWTH_SLOPE
+from gtfk_kernels import Floats, Ints, Record, Records
 from gtfk_mc._exposure.margin.motion import Motion
-from gtfk_mc._exposure.margin.scenarios import Scenarios, batch_of, is_still, normal, of_path
 from gtfk_mc._pricing.table_builder import TableBuilder
-from gtfk_mc._pricing.values import ValueTable
 
 # The rate is read at its mean state over stretches of at most this many days.
 _LONGEST_STRETCH = 16
-# The columns of `stretches`: a share of the period, the variance of the mean state, and that
-# state's loadings on the rate's own risk and then on each mode.
-_SHARE, _VARIANCE, _LOADINGS = range(3)
 
 
 class Accounts(NamedTuple):
-    """The table's accounts on the rows that end periods, in the order of those rows.
+    """The table's last accounts: those on the rows that end periods.
 
-    Each starts to earn on one of the period's `days`, and grows by `forwards` on the curve.
+    Each starts to earn on one of its period's `days`, and grows by `forwards` on the curve.
     """
 
-    numbers: Ints
-    rows: Ints
+    periods: Ints
     days: Ints
     forwards: Floats
-    stakes: Floats
+    discounted_notionals: Floats
 
     @classmethod
-    def of(cls, builder: TableBuilder, table: ValueTable, count: int) -> "Accounts":
-        first, curve = builder.times.size - count, builder.rates.fitted.curve
-        numbers = np.argsort(table.accounts[:, 0], kind="stable")
-        numbers = numbers[table.accounts[numbers, 0] >= first]
-        row, _, node = table.accounts[numbers].T
-        opened, start = builder.rates.nodes[node], builder.cutoffs[row]
+    def of(cls, builder: TableBuilder, count: int) -> "Accounts":
+        table, curve = builder.table, builder.lattice.model.curve
+        rows = table.rows[-count:]
+        periods = np.repeat(np.arange(count), rows.stop_account - rows.first_account)
+        last = slice(rows.first_account[0], None)
+        opened, start = (
+            builder.lattice.times[table.accounts.since[last]],
+            builder.cutoffs[periods - count],
+        )
         since = np.maximum(opened, start)
         days = np.rint(365 * (since - start)).astype(np.int64)
-        forwards = curve.value(since) / curve.value(builder.times[row])
-        stakes = table.account_weights[numbers] * curve.value(opened)
-        return cls(numbers, row - first, days, forwards, stakes)
+        forwards = curve.value(since) / curve.value(builder.times[periods - count])
+        return cls(periods, days, forwards, table.account_weights[last] * curve.value(opened))
 
-    def daily_stakes(self, count: int, period: int) -> Floats:
-        """By [row, day]: the weight of that day's state, as stakes times shares of the period."""
-        opened = np.zeros((count, period + 1))
-        np.add.at(opened, (self.rows, self.days), self.stakes)
+    def daily_notionals(self, count: int, length: int) -> Floats:
+        """By (period, day): the weight of that day's state, as notionals times shares of time."""
+        opened = np.zeros((count, length + 1))
+        np.add.at(opened, (self.periods, self.days), self.discounted_notionals)
         earning = np.pad(np.cumsum(opened[:, :-1], axis=1), ((0, 0), (1, 1)))
-        return (earning[:, :-1] + earning[:, 1:]) / (2 * period)
+        return (earning[:, :-1] + earning[:, 1:]) / (2 * length)
+
+
+class Stretch(Record):
+    """A `share` of a period. Its mean state has this `variance`, and `loading` on the end."""
+
+    share: float
+    variance: float
+    loading: float
+
+
+class Earner(Record):
+    """An account, which earns over all of its period's stretches but the first `skipped`."""
+
+    forward: float
+    skipped: int
 
 
 class Interest(NamedTuple):
-    """A row has the `stretches` from bounds[row] to bounds[row + 1].
-
-    An account earns over all of its row's but the first skipped[k].
-    """
-
-    numbers: Ints
-    forwards: Floats
-    skipped: Ints
-    bounds: Ints
-    stretches: Floats
+    bounds: Ints  # (period + 1,) where each period's stretches start
+    stretches: Records  # (stretch,) Stretch
+    loadings: Floats  # (stretch, mode)
+    earners: Records  # (account,) Earner, counted back from the table's last account
 
     @classmethod
     def of(cls, accounts: Accounts, motion: Motion, modes: Floats) -> "Interest":
-        count, period = motion.noise.shape
-        cuts = np.zeros((count, period + 1), bool)
-        cuts[np.unique(accounts.rows), ::_LONGEST_STRETCH] = True
-        cuts[accounts.rows, accounts.days] = cuts[accounts.rows, -1] = True
-        row, day = np.nonzero(cuts)
-        opens = np.flatnonzero(day < period)
-        row, first, stop = row[opens], day[opens], day[opens + 1]
+        count, length = motion.noise.shape
+        cuts = np.zeros((count, length + 1), bool)
+        cuts[np.unique(accounts.periods), ::_LONGEST_STRETCH] = True
+        cuts[accounts.periods, accounts.days] = cuts[accounts.periods, -1] = True
+        period, day = np.nonzero(cuts)
+        opens = np.flatnonzero(day < length)
+        period, first, stop = period[opens], day[opens], day[opens + 1]
 
-        stretches = np.empty((row.size, _LOADINGS + 1 + len(modes)))
-        for column, blend in enumerate([motion.end, *modes], _LOADINGS):
-            shape = motion.shape(blend)
-            areas = np.cumsum(shape, axis=1) - 0.5 * shape
-            stretches[:, column] = (areas[row, stop] - areas[row, first]) / (stop - first)
-        stretches[:, _LOADINGS:] /= motion.memory
-        stretches[:, _SHARE] = (stop - first) / period
-        stretches[:, _VARIANCE] = (stretches[:, _LOADINGS:] ** 2).sum(axis=1)
-        skipped = np.cumsum(cuts, axis=1)[accounts.rows, accounts.days] - 1
-        bounds = np.searchsorted(row, np.arange(count + 1))
-        return cls(accounts.numbers, accounts.forwards, skipped, bounds, stretches)
-
-
-@inline
-def stretch_count(interest: Interest, row: int) -> int:
-    return int(interest.bounds[row + 1] - interest.bounds[row])
-
-
-@inline
-def fill_earnings(
-    interest: Interest,
-    risks: tuple[int, int],
-    start: Floats,
-    ways: Scenarios,
-    batch: int,
-    out: Floats,
-) -> None:
-    """Fill out[k] with the growth beyond the curve's over all but the first k stretches.
-
-    `risks` are the rate's own and its first mode's.
-    """
-    (pick, path), row = batch_of(ways, batch), ways.turn[0]
-    count = stretch_count(interest, row)
-    for i in range(0, BLOCK if count else 0, WIDTH):
-        store(out, count * BLOCK + i, splat(0.0))
-    for k in range(count - 1, -1, -1):
-        terms, at = interest.stretches[interest.bounds[row] + k], k * BLOCK
-        for i in range(0, BLOCK, WIDTH):
-            store(out, at + i, terms[_LOADINGS] * normal(ways, pick, risks[0], i))
-        for mode in range(terms.size - _LOADINGS - 1):
-            risk, loading = risks[1] + mode, terms[_LOADINGS + 1 + mode]
-            moves = loading != 0.0 and not is_still(ways, pick, risk, risk + 1)
-            for i in range(0, BLOCK if moves else 0, WIDTH):
-                store(out, at + i, load(out, at + i) + loading * normal(ways, pick, risk, i))
-        share, variance = terms[_SHARE], terms[_VARIANCE]
-        for i in range(0, BLOCK, WIDTH):
-            x = load(out, at + i)
-            growth = of_path(start, GROWTH, i, path) + of_path(start, GROWTH_SLOPE, i, path) * x
-            growth += of_path(start, GROWTH_BEND, i, path) * (x * x - variance)
-            store(out, at + i, load(out, at + BLOCK + i) + share * growth)
+        shapes = np.array([motion.shape(blend) for blend in (motion.end, *modes)])
+        areas = np.cumsum(shapes, axis=2) - 0.5 * shapes
+        loadings = (
+            (areas[:, period, stop] - areas[:, period, first]) / (stop - first) / motion.memory
+        )
+        variances = (loadings**2).sum(axis=0)
+        skipped = np.cumsum(cuts, axis=1)[accounts.periods, accounts.days] - 1
+        return cls(
+            np.searchsorted(period, np.arange(count + 1)),
+            Stretch.array(share=(stop - first) / length, variance=variances, loading=loadings[0]),
+            loadings[1:].T.copy(),
+            Earner.array(forward=accounts.forwards, skipped=skipped),
+        )

@@ -7,27 +7,28 @@ import numpy as np
 
 from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._exposure.margin.correlations import Part, joint_law
-from gtfk_mc._exposure.margin.inside import ACCOUNTS, READS, Inside
 from gtfk_mc._exposure.margin.interest import Accounts
-from gtfk_mc._exposure.margin.law import Law, period_law, typical_growths
+from gtfk_mc._exposure.margin.law import FxLaw, Law, period_law, typical_growths
 from gtfk_mc._exposure.margin.modes import Modes
 from gtfk_mc._exposure.margin.motion import Motion
+from gtfk_mc._exposure.margin.period import MarginPeriods
 from gtfk_mc._exposure.margin.probes import Probes, Risks
-from gtfk_mc._model.cross_asset import Lattice
-from gtfk_mc._model.factor import Factor
-from gtfk_mc._pricing.position import Holding, Position, PositionBuilder
-from gtfk_mc._pricing.table_builder import TableBuilder
+from gtfk_mc._market.factors import Factor, FxRate, Rate
+from gtfk_mc._model.cross_asset import CrossAssetModel
+from gtfk_mc._pricing.holding import Holding, HoldingBuilder
+from gtfk_mc._pricing.position import Position
 
 # Within so many margin periods of a period's end, an option's kink has not yet smoothed out.
 _SHARP_PERIODS = 2
 
 
 class MarginModel(NamedTuple):
-    """`exchanges` hold each foreign currency's deviations and median growths, by row."""
+    """The `factors` are the first risks. `periods` are for each table of the netting set."""
 
-    factors: list[str]
-    laws: dict[str, Law]
-    exchanges: dict[str, tuple[Floats, Floats]]
+    factors: list[Factor]
+    laws: dict[Factor, Law]
+    fx_laws: dict[Factor, FxLaw]
+    periods: list[MarginPeriods]
     probes: Probes
     quantile: float
 
@@ -36,131 +37,110 @@ class MarginBuilder:
     """From a position whose last rows end the margin periods that start on `days`."""
 
     def __init__(
-        self, lattice: Lattice, builder: PositionBuilder, position: Position, days: Ints
+        self, model: CrossAssetModel, position: Position, builders: list[HoldingBuilder], days: Ints
     ) -> None:
-        self._lattice, self._position, self._factors = lattice, position, position.factors
-        self._calls, rows = days - days[0], builder.rows
+        self._model, self._market, self._factors = model, model.market, position.factors
+        self._holdings = list(zip(position.holdings, builders, strict=True))
+        self._calls, rows = days - days[0], builders[0].table.rows
         self._nodes, self._closing = rows.cutoffs[-days.size :], rows.nodes[-days.size :]
-        self._period = round(365 * lattice.timeline.nodes[self._closing[0]])
-        self._tables = builder.finished
-        plain = [each for each in position.holdings if each.options is None]
-        self._foreign = [each.currency for each in plain if each.spot]
-        names = {name for name in self._factors if not name.startswith("FX:")}
-        names |= {lattice.market._rate_factor} if self._foreign else set()
-        self._laws = {name: self._law(name) for name in names}
-        self._motions = {name: self._motion(name) for name in names}
-        self._modes = {each.currency: self._modes_of(each) for each in plain}
+        self._length = round(365 * model.timeline.nodes[self._closing[0]])
+        self._fx_rates = [each for each in self._factors if isinstance(each, FxRate)]
+        # An exchange rate earns the base rate too.
+        moving = {*self._factors, *[self._market._base_rate] * bool(self._fx_rates)}
+        self._laws, self._motions, self._is_random = dict[Factor, Law](), {}, {}
+        for factor in moving.difference(self._fx_rates):
+            process = model.lattice(factor).process
+            self._laws[factor], self._is_random[factor] = self._law(factor), process.sigma > 0
+            self._motions[factor] = Motion.of(process, self._calls, self._length)
+        self._modes = {each.rate: self._modes_of(each, builder) for each, builder in self._holdings}
         sizes = [len(self._factors), *(len(each.blends) for each in self._modes.values())]
         *firsts, self._count = np.cumsum(sizes).tolist()
         self._first_modes = dict(zip(self._modes, firsts, strict=True))
 
-    def insides(self, builder: PositionBuilder, position: Position) -> list[Inside]:
-        """For each holding of the position, or of one of its trades."""
-        return [
-            Inside.of(
-                builder.finished[each.name],
-                each.table,
-                self._modes[each.currency],
-                self._factors.index(f"IR:{each.currency}"),
-                self._first_modes[each.currency],
-            )
-            for each in position.holdings
-        ]
+    def periods(self, builders: list[HoldingBuilder]) -> list[MarginPeriods]:
+        """For each table of the position, or of one of its trades."""
+        tables = (table for each in builders for table in each.tables)
+        return [MarginPeriods.of(x, self._modes[x.rate], self._first_modes[x.rate]) for x in tables]
 
-    def model(self, insides: list[Inside], quantile: float) -> MarginModel:
-        market, number = self._lattice.market, self._factors.index
-        deviations, correlations = joint_law(market, self._parts(), self._count)
-        exchanges = {
-            currency: (deviations[:, number(f"FX:{currency}")].copy(), self._medians(currency))
-            for currency in self._foreign
+    def model(self, quantile: float) -> MarginModel:
+        deviations, correlations = joint_law(self._market, self._parts(), self._count)
+        fx_laws: dict[Factor, FxLaw] = {
+            fx: FxLaw(deviations[:, self._factors.index(fx)].copy(), self._fx_means(fx))
+            for fx in self._fx_rates
         }
-        probes = Probes.of(self._risks(insides, deviations > 0, correlations), quantile)
-        return MarginModel(self._factors, self._laws, exchanges, probes, quantile)
+        probes = Probes.of(self._risks(deviations > 0, correlations), quantile)
+        periods = self.periods([builder for _, builder in self._holdings])
+        return MarginModel(self._factors, self._laws, fx_laws, periods, probes, quantile)
 
-    def _factor(self, name: str) -> Factor:
-        lattice, own = self._lattice, name[3:]
-        if name.startswith("CR:"):
-            return lattice.reference(own)
-        return lattice.rates(lattice.market._currencies.index(own))
+    def _fx_deviation(self, factor: Factor) -> float:
+        return self._market.fx[factor.name].vol * math.sqrt(self._length / 365)
 
-    def _deviation(self, currency: str) -> float:
-        return self._lattice.market.fx[currency].vol * math.sqrt(self._period / 365)
+    def _law(self, factor: Factor) -> Law:
+        drift, is_rate = 0.0, isinstance(factor, Rate)
+        if is_rate and factor.name in self._market.fx:
+            correlation = self._market._correlation(factor, FxRate(factor.name))
+            drift = -correlation * self._fx_deviation(factor)
+        earns = any(table.accounts.size for each, _ in self._holdings for table in each.tables)
+        grows = is_rate and (earns or bool(self._fx_rates))
+        return period_law(self._model.lattice(factor), self._nodes, self._closing, drift, grows)
 
-    def _law(self, name: str) -> Law:
-        market, holdings, drift = self._lattice.market, self._position.holdings, 0.0
-        if name.startswith("IR:") and name[3:] in market.fx:
-            correlation = market._correlation_matrix([name, f"FX:{name[3:]}"])[0, 1]
-            drift = -correlation * self._deviation(name[3:])
-        grows = any(each.spot or each.table.accounts.size for each in holdings)
-        ends = self._nodes, self._closing
-        return period_law(self._factor(name), *ends, drift, grows and name.startswith("IR:"))
+    def _modes_of(self, holding: Holding, builder: HoldingBuilder) -> Modes:
+        count, rate = self._calls.size, holding.rate
+        # An option near the money takes half of its underlying's move.
+        shares = [np.ones(1), *(0.5 * terms.signs[-count:, None] for terms in holding.options)]
+        daily = (Accounts.of(x, count).daily_notionals(count, self._length) for x in builder.tables)
+        notionals = np.sum([share * x for share, x in zip(shares, daily, strict=True)], axis=0)
+        growths = self._laws[rate].growths
+        return Modes.of(builder.table, self._motions[rate], growths, notionals, self._calls)
 
-    def _modes_of(self, holding: Holding) -> Modes:
-        builder, rate = self._tables[holding.currency], f"IR:{holding.currency}"
-        motion, growths = self._motions[rate], self._laws[rate].growths
-        stakes = np.zeros((self._calls.size, self._period + 1))
-        for each in self._position.holdings:
-            if each.currency == holding.currency:
-                accounts = Accounts.of(self._tables[each.name], each.table, self._calls.size)
-                # An option near the money takes half of its underlying's move.
-                share = 0.5 * each.options.last(len(stakes)).signs[:, None] if each.options else 1
-                stakes += share * accounts.daily_stakes(self._calls.size, self._period)
-        return Modes.of(builder, holding.table, motion, growths, stakes, self._calls)
-
-    def _medians(self, currency: str) -> Floats:
-        times = self._lattice.timeline.nodes
-        names = self._lattice.market._rate_factor, f"IR:{currency}"
-        base, foreign = (self._factor(name).fitted.curve._log_value(times) for name in names)
+    def _fx_means(self, fx: FxRate) -> Floats:
+        rates, times = (self._market._base_rate, Rate(fx.name)), self._model.timeline.nodes
+        base, foreign = (self._model.lattice(rate).model.curve.log_value(times) for rate in rates)
         carry = (foreign - base)[self._closing] - (foreign - base)[self._nodes]
-        return np.exp(carry - 0.5 * self._deviation(currency) ** 2)
-
-    def _motion(self, name: str) -> Motion:
-        return Motion.of(self._factor(name).fitted, self._calls, self._period)
+        return carry - 0.5 * self._fx_deviation(fx) ** 2
 
     def _parts(self) -> list[Part]:
         """An exchange rate moves with its own noise, and with the interest on both currencies."""
-        parts, laws, base = [], self._laws, self._lattice.market._rate_factor
-        for risk, name in enumerate(self._factors):
-            if name in laws:
-                parts.append(Part(risk, name, self._motions[name].end * self._is_random(name)))
+        parts = []
+        for risk, factor in enumerate(self._factors):
+            if factor in self._laws:
+                parts.append(
+                    Part(risk, factor, self._motions[factor].end * self._is_random[factor])
+                )
                 continue
-            daily = self._deviation(name[3:]) / math.sqrt(self._period)
-            parts.append(Part(risk, name, np.full((self._calls.size, self._period), daily)))
-            for rate, sign in ((base, 1), (f"IR:{name[3:]}", -1)):
-                growths = typical_growths(laws[rate], self._factor(rate).start)
+            daily = self._fx_deviation(factor) / math.sqrt(self._length)
+            parts.append(Part(risk, factor, np.full((self._calls.size, self._length), daily)))
+            for rate, sign in ((self._market._base_rate, 1), (Rate(factor.name), -1)):
+                growths = typical_growths(self._laws[rate], self._model.lattice(rate).origin)
                 parts.append(Part(risk, rate, sign * growths[:, None] * self._motions[rate].shift))
-        for currency, modes in self._modes.items():
-            blends = enumerate(modes.blends, self._first_modes[currency])
-            parts += [Part(risk, f"IR:{currency}", blend) for risk, blend in blends]
+        for rate, modes in self._modes.items():
+            parts += [Part(k, rate, x) for k, x in enumerate(modes.blends, self._first_modes[rate])]
         return parts
 
-    def _risks(self, insides: list[Inside], moving: Flags, correlations: Floats) -> Risks:
-        number, partners = self._factors.index, np.arange(self._count)
+    def _risks(self, moving: Flags, correlations: Floats) -> Risks:
+        number, partners, count = self._factors.index, np.arange(self._count), self._calls.size
         live, paired = np.zeros((2, *moving.shape), bool)
-        rungs = np.zeros(live.shape, np.int64)
-        for holding, inside in zip(self._position.holdings, insides, strict=True):
-            currency, table = holding.currency, holding.table
-            held = inside.has_any(READS) | inside.has_any(ACCOUNTS)
+        levels = np.zeros(live.shape, np.int64)
+        for holding, builder in self._holdings:
+            rate, held = number(holding.rate), np.zeros(count, bool)
+            for rows in (table.rows[-count:] for table in holding.tables):
+                held |= (rows.first_read < rows.stop_read) | (
+                    rows.first_account < rows.stop_account
+                )
             for name, protection in holding.protections:
-                covered = protection.entries_of_last(table.nodes.size, held.size) >= 0
-                live[:, number(f"CR:{name}")] |= covered
+                live[:, number(name)] |= (covered := protection.entries[-count:] >= 0)
                 held |= covered
-            rate, own = inside.rate, self._modes[currency]
-            live[:, rate] = held = held | live[:, rate]
-            rungs[:, rate] = self._rungs(self._tables[currency])
-            modes = slice(inside.first_mode, inside.first_mode + len(own.blends))
-            live[:, modes] = (held & moving[:, rate])[:, None]
-            partners[modes], paired[:, modes] = rate, own.paired.T
-            if holding.spot:
-                fx = number(f"FX:{currency}")
+            live[:, rate], levels[:, rate] = held, self._shock_levels(builder.table.kinks)
+            first, modes = self._first_modes[holding.rate], self._modes[holding.rate]
+            risks = slice(first, first + len(modes.blends))
+            live[:, risks] = (held & moving[:, rate])[:, None]
+            partners[risks], paired[:, risks] = rate, modes.paired.T
+            if holding.fx:
+                fx = number(holding.fx)
                 live[:, fx], paired[:, fx], partners[fx] = held, True, rate
-        return Risks(len(self._factors), correlations, partners, live & moving, paired, rungs)
+        return Risks(len(self._factors), correlations, partners, live & moving, paired, levels)
 
-    def _is_random(self, name: str) -> bool:
-        return self._factor(name).fitted.model._potential.sigma > 0
-
-    def _rungs(self, table: TableBuilder) -> Ints:
-        kinks = np.append(np.unique(np.rint(365 * np.array(table.kinks))), np.inf)
+    def _shock_levels(self, kink_times: list[float]) -> Ints:
+        kinks = np.append(np.unique(np.rint(365 * np.array(kink_times))), np.inf)
         ahead = kinks[np.searchsorted(kinks, self._calls, side="right")] - self._calls
-        sharp: Flags = ahead <= (1 + _SHARP_PERIODS) * self._period
-        return np.where(sharp, 3, ahead < np.inf)
+        return np.where(ahead <= (1 + _SHARP_PERIODS) * self._length, 3, ahead < np.inf)

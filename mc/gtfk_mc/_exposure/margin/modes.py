@@ -7,7 +7,6 @@ import numpy as np
 from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._exposure.margin.motion import Motion
 from gtfk_mc._pricing.table_builder import TableBuilder
-from gtfk_mc._pricing.values import ValueTable
 
 # A further day gets a mode if it has this share of the first one's variance left.
 _WORTH_A_MODE = 0.01
@@ -29,22 +28,18 @@ class Modes(NamedTuple):
 
     @classmethod
     def of(
-        cls,
-        builder: TableBuilder,
-        table: ValueTable,
-        motion: Motion,
-        growths: Floats,
-        stakes: Floats,
-        calls: Ints,
+        cls, builder: TableBuilder, motion: Motion, growths: Floats, notionals: Floats, calls: Ints
     ) -> "Modes":
         """`growths` are those of the rate's law, and `calls` are days from today.
 
-        `stakes` are the accounts' daily ones, by [row, day].
+        `notionals` are the accounts' daily ones, by [row, day].
         """
-        period, at = motion.noise.shape[1], builder.rates.start
-        net, lone, kinks = _daily_sizes(builder, table, calls[:, None] + np.arange(period + 1))
+        period, at = motion.noise.shape[1], builder.lattice.origin
+        net, lone, kinks = _daily_sizes(builder, calls[:, None] + np.arange(period + 1))
         if growths.size:
-            net = net + stakes * (growths[:, at + 1] - growths[:, at - 1])[:, None] / motion.memory
+            net = (
+                net + notionals * (growths[:, at + 1] - growths[:, at - 1])[:, None] / motion.memory
+            )
         blends, rows = [motion.end], np.arange(calls.size)
         left = lone**2 * (motion.variances - motion.shape(motion.end) ** 2)
         least = _WORTH_A_MODE * left.max(axis=1)
@@ -63,13 +58,13 @@ class Modes(NamedTuple):
         return cls(motion, modes[used.any(axis=1)], (used & paired)[used.any(axis=1)])
 
 
-def _daily_sizes(builder: TableBuilder, table: ValueTable, days: Ints) -> list[Any]:
+def _daily_sizes(builder: TableBuilder, days: Ints) -> list[Any]:
     """The net slope of the sure events, the gross slope of the others, and the count of kinks."""
-    (events, times, shares), (links, _, terms, splines) = builder.samples, table.events
-    at = builder.rates.start
-    slopes = (splines[:, at + 1] - splines[:, at - 1]) * np.where(links[:, 2], 1, terms[:, 0])
-    optional = terms[events, 1] > -np.inf
-    sizes, sure = shares * slopes[events], ~optional & (links[events, 1] == 0)
+    (events, times, shares), at, table = builder.samples, builder.lattice.origin, builder.table
+    slopes = (table.payoffs[:, at + 1] - table.payoffs[:, at - 1]) * table.events.sign
+    sampled = table.events[events]
+    optional = sampled.floor > -np.inf
+    sizes, sure = shares * slopes[events], ~optional & (sampled.condition_slot == 0)
     return [
         np.bincount(np.rint(365 * times).astype(np.int64), weights, days.max() + 1)[days]
         for weights in (sizes * sure, np.abs(sizes) * ~sure, optional)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._models.fitted import Fitting
-from gtfk._models.reach import duration
+from gtfk import Piecewise, StateProcess
 from gtfk_kernels import Floats, Ints
 
 
@@ -21,16 +20,18 @@ class Motion(NamedTuple):
     drifted: Floats
 
     @classmethod
-    def of(cls, fitted: Fitting, calls: Ints, period: int) -> "Motion":
+    def of(cls, process: StateProcess, calls: Ints, period: int) -> "Motion":
         """`calls` are days from today."""
-        speed, days = fitted.model._reversion / 365, np.arange(period + 1)
+        speed, days = process.reversion / 365, np.arange(period + 1)
         ages = days[:, None] - days[1:]
         decay = np.exp(-speed * np.abs(ages)) * (ages >= 0)
-        noise = _daily_noise(fitted, int(calls[-1]) + period)[calls[:, None] + days[:-1]]
+        noise = _daily_scales(process.vol_scale, int(calls[-1]) + period)[
+            calls[:, None] + days[:-1]
+        ]
         # Any shape serves a period in which nothing moves.
         noise[~noise.any(axis=1)] = 1.0
         noise /= np.linalg.norm(noise * decay[-1], axis=1, keepdims=True)
-        drifted = np.array([duration(speed, day) for day in days.tolist()])
+        drifted = -np.expm1(-speed * days) if abs(speed) > 1e-12 else days
         return cls(decay, noise, drifted / drifted[-1])
 
     @property
@@ -63,10 +64,10 @@ class Motion(NamedTuple):
         return blend * self.noise @ self.decay.T
 
 
-def _daily_noise(fitted: Fitting, days: int) -> Floats:
-    if fitted.noise is None:
+def _daily_scales(vol_scale: Piecewise | None, days: int) -> Floats:
+    if vol_scale is None:
         return np.ones(days)
-    edges = np.array([0.0, *fitted.noise.times[:-1], np.inf])
+    edges = np.array([0.0, *vol_scale.times[:-1], np.inf])
     times = np.arange(days + 1)[:, None] / 365
     overlaps = np.diff(np.clip(times, edges[:-1], edges[1:]), axis=0)
-    return np.sqrt(overlaps @ np.square(fitted.noise.values))
+    return np.sqrt(overlaps @ np.square(vol_scale.values))

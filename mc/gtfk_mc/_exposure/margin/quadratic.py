@@ -1,4 +1,4 @@
-"""The quantile of the probes' quadratic, and how far to doubt it.
+"""The quantile of the probes' quadratic, and an indicator of its error.
 
 It is the move at the worst point of the risks' own quantile contour, plus the mean of the curvature
 across that direction. For one risk and a monotone value, that is the quantile itself.
@@ -6,23 +6,13 @@ across that direction. For one risk and a monotone value, that is the quantile i
 
 import numpy as np
 
-from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, inline, kernel
+from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, Records, inline, kernel
 from gtfk_kernels.lanes import at_least, load, magnitude, splat, sqrt, store, total
-from gtfk_mc._exposure.margin.probes import (
-    COUNT,
-    CROSS,
-    EVEN,
-    FIRST_RUNG,
-    ODD,
-    RUNGS,
-    Margins,
-    Probes,
-    fit_quadratic,
-)
+from gtfk_mc._exposure.margin.probes import CROSS, EVEN, ODD, Margins, Probes, fit_quadratic
 
 _MOST_TURNS, _SETTLED = 5, 0.02
 # The shares of the margin at which each flaw alone has the path sampled: a value that turns back,
-# smooth curvature across the direction, a ladder's misfit there, and a paired mode's bends.
+# smooth curvature across the direction, the shock levels' misfit there, and a paired mode's bends.
 _FOLD, _CURVATURE, _MISFIT, _KINK = 0.05, 1.0, 0.2, 0.05
 # A risk that is partly along the direction is read between its probes, so its flaws weigh more.
 _ASLANT = 6.0
@@ -69,8 +59,8 @@ def _search(probes: Probes, row: int, live: Ints, terms: Floats, sign: float, ro
         for risk in live:
             at, beside = risk * WIDTH, probes.partners[risk] * WIDTH
             y, cross = load(point, at), bend * _term(terms, CROSS, risk)
-            own = sign * _term(terms, ODD, risk) + 2.0 * bend * _term(terms, EVEN, risk) * y
-            store(gradient, at, own + cross * load(point, beside))
+            slope = sign * _term(terms, ODD, risk) + 2.0 * bend * _term(terms, EVEN, risk) * y
+            store(gradient, at, slope + cross * load(point, beside))
             store(gradient, beside, load(gradient, beside) + cross * y)
         for risk in live:
             along += load(gradient, risk * WIDTH) * load(point, risk * WIDTH)
@@ -82,45 +72,51 @@ def _search(probes: Probes, row: int, live: Ints, terms: Floats, sign: float, ro
 
 
 @inline
-def _ladder(
-    probes: Probes, span: Ints, values: Floats, i: int, odd: Lanes, even: Lanes
+def _along_levels(
+    probes: Probes, layout: Records, values: Floats, i: int, odd: Lanes, even: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """How far the value turns back along a risk, and the quadratic's mean misfit on the rungs."""
-    centre, rungs = load(values, i), span[RUNGS]
-    if not rungs:
+    """How far the value turns back along a risk, and the fit's mean miss at the shock levels."""
+    centre, count = load(values, i), layout.levels
+    if not count:
         slope, bend, far = magnitude(odd), magnitude(even), probes.levels[0]
         beyond = at_least((far - 1.0) * ((far + 1.0) * bend - slope), 0.0)
         return beyond + at_least(bend - slope, 0.0), splat(0.0)
     travel = misfit = across = splat(0.0)
     for side in range(2):
         sign, last = 1.0 - 2.0 * side, splat(0.0)
-        # Outwards: any inner rungs, the quantile, and the outermost rung.
-        for k in range(1, rungs + 2):
-            rung = k if k < rungs else 0
-            y = 1.0 if k == rungs else probes.levels[rung]
+        # Outwards: any inner levels, the quantile, and the outermost level.
+        for k in range(1, count + 2):
+            level = k if k < count else 0
+            y = 1.0 if k == count else probes.levels[level]
             move = fitted = y * (sign * odd + y * even)
-            if k != rungs:
-                move = load(values, (span[FIRST_RUNG] + 2 * rung + side) * BLOCK + i) - centre
+            if k != count:
+                move = load(values, (layout.first_level + 2 * level + side) * BLOCK + i) - centre
             misfit += magnitude(move - fitted)
             travel, last = travel + magnitude(move - last), move
         across += sign * last
-    return 0.5 * (travel - magnitude(across)), misfit * (0.5 / rungs)
+    return 0.5 * (travel - magnitude(across)), misfit * (0.5 / count)
 
 
 @inline
 def _find_flaws(
-    probes: Probes, layout: Ints, live: Ints, values: Floats, i: int, terms: Floats, flaws: Floats
+    probes: Probes,
+    layout: Records,
+    live: Ints,
+    values: Floats,
+    i: int,
+    terms: Floats,
+    flaws: Floats,
 ) -> None:
     """By risk: those that count along its direction, across it, and in any case."""
     # Curvature shows less between probes that are closer than the usual two or three deviations.
     reach = max(2.3 / probes.deviations, 1.0)
     for risk in live:
         odd, even, at = _term(terms, ODD, risk), _term(terms, EVEN, risk), risk * WIDTH
-        fold, misfit = _ladder(probes, layout[risk], values, i, odd, even)
+        fold, misfit = _along_levels(probes, layout[risk], values, i, odd, even)
         bend, cross = reach * magnitude(even), reach * magnitude(_term(terms, CROSS, risk))
         store(flaws[0], at, fold * (1 / _FOLD))
         store(flaws[1], at, bend * (1 / _CURVATURE) + misfit * (1 / _MISFIT))
-        kinked = risk >= probes.factors and layout[risk, COUNT] == 4
+        kinked = risk >= probes.factors and layout[risk].count == 4
         store(flaws[2], at, (cross + bend) * (1 / _KINK) if kinked else cross * (1 / _CURVATURE))
 
 
@@ -128,9 +124,9 @@ def _find_flaws(
 def _move_at(
     probes: Probes, row: int, live: Ints, terms: Floats, flaws: Floats, point: Floats
 ) -> tuple[Lanes, Lanes]:
-    """The move beyond the centre's, and the doubt in it."""
+    """The move beyond the centre's, and its error indicator."""
     spread = 1.0 / probes.deviations**2
-    move = doubt = splat(0.0)
+    move = error = splat(0.0)
     for risk in live:
         y, partner = load(point, risk * WIDTH), probes.partners[risk]
         both, across = y * load(point, partner * WIDTH), 1.0 - y * y
@@ -140,8 +136,8 @@ def _move_at(
         flaw = _term(flaws, 0, risk) * (1.0 - 0.9 * across)
         flaw += _term(flaws, 1, risk) * across * (1.0 + _ASLANT * y * y)
         flaw += _term(flaws, 2, risk)
-        doubt += flaw * flaw
-    return move, sqrt(doubt)
+        error += flaw * flaw
+    return move, sqrt(error)
 
 
 @inline
@@ -151,7 +147,7 @@ def _fill_row(
     live: Ints,
     moves: tuple[Floats, Floats],
     found: Margins,
-    doubts: Floats,
+    errors: Floats,
     scratch: Floats,
 ) -> None:
     (values, called), terms, flaws, room = moves, scratch[:3], scratch[3:6], scratch[6:]
@@ -162,21 +158,27 @@ def _fill_row(
         for side in range(2):
             sign = 1.0 - 2.0 * side
             _search(probes, row, live, terms, sign, room)
-            move, doubt = _move_at(probes, row, live, terms, flaws, room)
+            move, error = _move_at(probes, row, live, terms, flaws, room)
             for risk in range(found.points.shape[1]):
                 store(found.points[2 * row + side], risk * BLOCK + i, load(room, risk * WIDTH))
             store(found.amounts[side], row * BLOCK + i, at_least(sign * (centre + move), 0.0))
-            store(doubts, side * BLOCK + i, doubt)
+            store(errors, side * BLOCK + i, error)
 
 
 @kernel
 def quadratic_margins(
-    probes: Probes, turn: Ints, values: Floats, called: Floats, found: Margins, doubts: Floats
+    probes: Probes, turn: Ints, values: Floats, called: Floats, found: Margins, errors: Floats
 ) -> None:
     """Fill the row's margins, from the probes' `values` and the value at the call.
 
-    A margin that is less than its entry of doubts[side, path] is not to be trusted.
+    With y the worst point, z the quantile in deviations, and c the quadratic's curvature:
+
+        margin = max(±(v₀ − called + odd · y + c(y) + (E c − c(y))/z²), 0).
+
+    `values` are (batch, path), and `called` starts with (row, path).
+
+    A margin that is less than its entry of errors[side, path] is not to be trusted.
     """
-    live = np.flatnonzero(probes.layout[turn[0], :, COUNT])
+    live = np.flatnonzero(probes.layout[turn[0]]["count"])
     scratch = np.zeros((10, probes.partners.size, WIDTH))
-    _fill_row(probes, turn[0], live, (values, called), found, doubts, scratch)
+    _fill_row(probes, turn[0], live, (values, called), found, errors, scratch)

@@ -1,4 +1,4 @@
-"""The quantile itself, from a sample of scenarios, on the paths whose quadratic is in doubt.
+"""The quantile itself, from a sample of scenarios, on the paths whose quadratic may be in error.
 
 The sample is a run of Sobol points, spread wider than the risks' law and weighed back to it. Each
 row of each block takes another run, so that the errors average out.
@@ -11,7 +11,7 @@ import numpy as np
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, inline, kernel
 from gtfk_kernels.elementary import exp, largest
 from gtfk_kernels.lanes import at_least, if_less, lane, load, splat, store, to_double, total
-from gtfk_mc._exposure.margin.probes import COUNT, Margins, Probes
+from gtfk_mc._exposure.margin.probes import Margins, Probes
 from gtfk_mc._exposure.margin.scenarios import Scenarios
 from gtfk_mc._sampling.sobol import SCRAMBLINGS, sobol_normals, stratified_normals
 
@@ -42,39 +42,45 @@ def _batches(dimensions: int) -> int:
 
 @kernel
 def choose_sample(
-    probes: Probes, sample: Sample, doubts: Floats, found: Margins, ways: Scenarios
+    probes: Probes, sample: Sample, errors: Floats, found: Margins, scenarios: Scenarios
 ) -> None:
-    """List the row's doubtful paths in `ways`, and draw the points for them."""
-    row, rows, layer = ways.turn[0], len(found.sampled), found.sampled.size
-    live = np.flatnonzero(probes.layout[row, :, COUNT])
+    """List in `scenarios` the row's paths whose margin is under its error indicator, and draw.
+
+    `errors` are (side, path).
+    """
+    row, rows, layer = scenarios.turn[0], len(found.sampled), found.sampled.size
+    live = np.flatnonzero(probes.layout[row]["count"])
     mean, count, batches = splat(0.0), 0, _batches(live.size)
     for at in range(row * BLOCK, (row + 1) * BLOCK, WIDTH):
         mean += load(found.amounts, at) + load(found.amounts, layer + at)
     usual = total(mean) / (2 * BLOCK)
     for i in range(0, BLOCK, WIDTH):
-        at, doubted = row * BLOCK + i, splat(0.0)
+        at, suspect = row * BLOCK + i, splat(0.0)
         for side in range(2):
-            own = load(found.amounts, side * layer + at)
+            amount = load(found.amounts, side * layer + at)
             other = load(found.amounts, (1 - side) * layer + at)
-            size = at_least(at_least(own, _OF_THE_OTHER * other), _OF_THE_MEAN * usual)
-            doubted = if_less(size, load(doubts, side * BLOCK + i), 1.0, doubted)
-        store(found.sampled, at, doubted)
+            size = at_least(at_least(amount, _OF_THE_OTHER * other), _OF_THE_MEAN * usual)
+            suspect = if_less(size, load(errors, side * BLOCK + i), 1.0, suspect)
+        store(found.sampled, at, suspect)
         # Today all paths are one.
-        for path in range(i, min(i + WIDTH, BLOCK if row else 1) if total(doubted) else i):
+        for path in range(i, min(i + WIDTH, BLOCK if row else 1) if total(suspect) else i):
             larger = max(found.amounts[0, row, path], found.amounts[1, row, path])
             needed = max(batches // 4, 1) if larger < _SMALL * usual else batches
             for batch in range(needed if found.sampled[row, path] else 0):
-                ways.picks[0, count], ways.paths[count] = batch, path
+                scenarios.picks[0, count], scenarios.paths[count] = batch, path
                 count += 1
-    ways.counts[row], found.counts[row] = count, 2 * (count > 0)
+    scenarios.counts[row], found.counts[row] = count, 2 * (count > 0)
     if count:
         number, root = sample.block[0] * rows + row, _root(probes.correlations[row], live)
-        _draw(sample, live, root, probes.deviations, number, ways.normals[:batches])
+        _draw(sample, live, root, probes.deviations, number, scenarios.normals[:batches])
 
 
 @kernel
 def _root(correlations: Floats, live: Ints) -> Floats:
-    """The Cholesky factor of the live risks. One that the earlier ones settle adds no column."""
+    """The Cholesky factor of the live risks. One that the earlier ones settle adds no column.
+
+    `correlations` are (risk, risk), and the result is (live risk, live risk).
+    """
     root = np.zeros((live.size, live.size))
     for i in range(live.size):
         for j in range(i + 1):
@@ -92,6 +98,10 @@ def _root(correlations: Floats, live: Ints) -> Floats:
 def _draw(
     sample: Sample, live: Ints, root: Floats, deviations: float, number: int, normals: Floats
 ) -> None:
+    """normals = √v · root · z, of (batch, risk, lane), with weights v^(n/2) exp((1 − v)|z|²/2).
+
+    z is the `number`-th run of Sobol points in the n live risks.
+    """
     (batches, risks, _), size = normals.shape, len(normals) * BLOCK
     # This spread gives the points about the mean square of those in the tail. It varies, or the
     # quantile would always fall at one place in its stratum.
@@ -150,19 +160,23 @@ def _quantile_point(values: Floats, sign: float, base: float, sample: Sample) ->
 
 @kernel
 def sampled_margins(
-    sample: Sample, ways: Scenarios, values: Floats, called: Floats, found: Margins
+    sample: Sample, scenarios: Scenarios, values: Floats, called: Floats, found: Margins
 ) -> None:
-    row, count, flat = ways.turn[0], ways.counts[ways.turn[0]], values.reshape(-1)
+    """Each listed path's margin: the weighted quantile of ±(values − called), at least 0.
+
+    `values` are (batch, lane), with a path's batches one after another.
+    """
+    row, count, flat = scenarios.turn[0], scenarios.counts[scenarios.turn[0]], values.reshape(-1)
     for last in range(count):
-        if last + 1 < count and ways.picks[0, last + 1]:
+        if last + 1 < count and scenarios.picks[0, last + 1]:
             continue
-        first, path = last - ways.picks[0, last], ways.paths[last]
-        own = flat[first * BLOCK : (last + 1) * BLOCK]
+        first, path = last - scenarios.picks[0, last], scenarios.paths[last]
+        moved = flat[first * BLOCK : (last + 1) * BLOCK]
         for side in range(2):
             sign, base = 1.0 - 2.0 * side, called[row, path]
-            point = _quantile_point(own, sign, base, sample)
+            point = _quantile_point(moved, sign, base, sample)
             for each in range(path, path + 1 if row else BLOCK):
-                found.amounts[side, row, each] = max(sign * (own[point] - base), 0.0)
+                found.amounts[side, row, each] = max(sign * (moved[point] - base), 0.0)
                 for risk in range(found.points.shape[1]):
-                    normal = ways.normals[point // BLOCK, risk, point % BLOCK]
+                    normal = scenarios.normals[point // BLOCK, risk, point % BLOCK]
                     found.points[2 * row + side, risk, each] = normal

@@ -8,8 +8,9 @@ from gtfk import InputError
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._dates.days import DateLike, date_or_tenor, day_of, parse_tenor, to_date
 from gtfk_mc._market.cds import standard_maturity
+from gtfk_mc._market.factors import Intensity, Rate
 from gtfk_mc._market.market import Market
-from gtfk_mc._pricing.protection import Protection
+from gtfk_mc._products.claims import Protection
 from gtfk_mc._products.flows import Flows
 from gtfk_mc._products.trade import Trade, sign
 
@@ -50,10 +51,8 @@ class Cds(Trade):
                 end = standard_maturity(market._today, trade.end)
             except InputError as error:
                 raise InputError(f"trade {trade.id}: {error}") from None
-            currency = market._currencies.index(trade.currency or market.currency)
+            factors = Rate(trade.currency or market.currency), Intensity(trade.reference)
             notional = sign(trade.protection) * trade.notional
             if end > day_of(market._today):
-                claims.append(
-                    (k, Protection(currency, trade.reference, notional, trade.spread, end))
-                )
+                claims.append((k, Protection(*factors, notional, trade.spread, end)))
         return Flows(claims=tuple(claims))

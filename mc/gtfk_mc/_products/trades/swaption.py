@@ -11,8 +11,9 @@ from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
-from gtfk_mc._pricing.exercise import Exercise
+from gtfk_mc._products.claims import Exercise
 from gtfk_mc._products.fixings import Observation
 from gtfk_mc._products.flows import Flows
 from gtfk_mc._products.legs import leg_flows, shared_starts
@@ -75,10 +76,10 @@ class Swaption(Swap):
         swaps = leg_flows(legs, market).split(np.arange(len(trades) + 1))
         claims = []
         for k, (trade, swap) in enumerate(zip(trades, swaps, strict=True)):
-            currency = market._currencies.index(legs[k][0].style.currency)
+            rate = Rate(legs[k][0].style.currency)
             physical = trade.settlement == "physical"
             # Of several dates that bring the same swap, the holder waits for the last.
             useful = np.append(np.diff(entries[k]) > 0, True)
             dates = days[k][useful], entries[k][useful]
-            claims.append((k, Exercise(currency, *dates, swap, sign(trade.position), physical)))
+            claims.append((k, Exercise(rate, *dates, swap, sign(trade.position), physical)))
         return Flows(claims=tuple(claims))

@@ -1,0 +1,291 @@
+"""The one operation that sums measures over a block of paths, and its derivatives."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, Record, Records, inline, kernel
+from gtfk_kernels.lanes import at_least, if_less, load, splat, store, total
+from gtfk_mc._market.factors import OWN, Intensity
+from gtfk_mc._measures.adjustments import MEASURES, OUTLIVES, TOTALS, UNWEIGHTED, Chance, Intervals
+from gtfk_mc._operations.bars import add_to, bar_offset
+from gtfk_mc._operations.operation import operation
+from gtfk_mc._operations.traced import Traced, concatenate
+from gtfk_mc._pricing.traced_model import TracedModel
+
+
+class MeasureTerms(Record):
+    """A `Measure`'s numbers. It adds `sign` × itself to the row `slot` of the result."""
+
+    slot: int
+    sign: float
+    at_start: bool
+    exposure: float
+    collateral: float
+    received: float
+    posted: float
+    floor: float
+    their_opening: float
+    their_closing: float
+    our_opening: float
+    our_closing: float
+
+
+class Measures(NamedTuple):
+    """Those that are not 0 for a netting set. Interval k runs from row k to row k + 1."""
+
+    terms: Records  # (measure,) MeasureTerms
+    factors: Floats  # (measure × interval,) with the chances of fixed survival curves
+    nodes: Ints  # (row,)
+    closing_nodes: Ints  # (row,)
+    independent_amount: float
+
+    @classmethod
+    def of(
+        cls,
+        model: TracedModel,
+        intervals: Intervals,
+        counterparty: Intensity,
+        nodes: tuple[Ints, Ints],
+        has_margins: bool,
+        first_to_default: bool,
+    ) -> "Measures":
+        rows, factors, csa = [], [Traced(np.empty(0))], intervals.csa
+        for slot, measure in enumerate(MEASURES):
+            amount, factor, chances = measure.amount, measure.factors(intervals), list[Chance]()
+            weights = (
+                amount.exposure,
+                amount.collateral * bool(csa),
+                amount.received * has_margins,
+                amount.posted * has_margins,
+            )
+            if not (any(weights) and factor.value.any()):
+                continue
+            for party, chance in ((counterparty, measure.theirs), (OWN, measure.ours)):
+                if party not in model.market._sources or (
+                    chance == OUTLIVES and not first_to_default
+                ):
+                    chance = UNWEIGHTED
+                elif not model.market._is_random(party):
+                    survival = model.curve(party).values(intervals.times)
+                    factor *= chance.opening * survival[:-1] + chance.closing * survival[1:]
+                    chance = UNWEIGHTED
+                chances.append(chance)
+            floor = 0.0 if amount.positive_part else -math.inf
+            rows.append((slot, 1.0, measure.at_start, *weights, floor, *chances[0], *chances[1]))
+            factors.append(factor)
+        extra = csa._held_apart if csa else 0.0
+        return cls(MeasureTerms.rows(rows), model.parameter(concatenate(factors)), *nodes, extra)
+
+    def by_total(self) -> tuple["Measures", list[int]]:
+        """The same, adding up by total; and the number of each row of the result among `TOTALS`."""
+        terms, chosen = self.terms.copy(), [MEASURES[slot] for slot in self.terms.slot]
+        numbers = [TOTALS.index(each.total) for each in chosen]
+        totals = sorted(set(numbers)) or [0]
+        terms.slot, terms.sign = [totals.index(k) for k in numbers], [each.sign for each in chosen]
+        return self._replace(terms=terms), totals
+
+
+class MeasuresBar(NamedTuple):
+    factors: Floats
+
+
+class Weights(NamedTuple):
+    """The base discount, and the two parties' survival if it is random. All are (node, path)."""
+
+    discounts: Floats
+    theirs: Floats
+    ours: Floats
+
+
+class Amounts(NamedTuple):
+    """A netting set's, or one trade's parts in them. Those that it does not have are empty."""
+
+    exposure: Floats  # (row, path)
+    balances: Floats  # (row, path)
+    margins: Floats  # (2, row, path) received, and posted
+
+
+class Interval(NamedTuple):
+    """One measure on one interval, as plain numbers that stay in the processor's registers."""
+
+    factor: float
+    row: int  # of the amounts
+    node: int  # of the discount
+    start: int
+    end: int
+    amount: tuple[float, float, float, float]  # exposure, balance, received, posted
+    offset: float
+    floor: float
+    theirs: tuple[float, float]
+    ours: tuple[float, float]
+
+
+@inline
+def interval_of(measures: Measures, m: int, k: int) -> Interval:
+    terms, start, end = measures.terms[m], measures.nodes[k], measures.nodes[k + 1]
+    row, node = (k, start) if terms.at_start else (k + 1, measures.closing_nodes[k + 1])
+    factor = terms.sign * measures.factors[m * (measures.nodes.size - 1) + k]
+    amount = terms.exposure, terms.collateral, terms.received, terms.posted
+    offset = terms.collateral * measures.independent_amount
+    chances = (terms.their_opening, terms.their_closing), (terms.our_opening, terms.our_closing)
+    return Interval(factor, row, node, start, end, amount, offset, terms.floor, *chances)
+
+
+@inline
+def _ends(
+    t: Interval, chance: tuple[float, float], survival: Floats, i: int
+) -> tuple[Lanes, Lanes]:
+    """The two terms of a chance."""
+    if not chance[0]:
+        return splat(1.0), splat(0.0)
+    opening, closing = load(survival, t.start * BLOCK + i), load(survival, t.end * BLOCK + i)
+    return chance[0] * opening, chance[1] * closing
+
+
+@inline
+def weight_of(t: Interval, weights: Weights, i: int) -> Lanes:
+    """chance · D, without the factor."""
+    weight = load(weights.discounts, t.node * BLOCK + i)
+    for chance, survival in ((t.theirs, weights.theirs), (t.ours, weights.ours)):
+        if chance[0]:
+            opening, closing = _ends(t, chance, survival, i)
+            weight *= opening + closing
+    return weight
+
+
+@inline
+def linear_amount(t: Interval, amounts: Amounts, i: int) -> Lanes:
+    """Without the offset and the floor."""
+    (exposure, balance, received, posted), at = t.amount, t.row * BLOCK + i
+    amount = exposure * load(amounts.exposure, at)
+    if balance:
+        amount += balance * load(amounts.balances, at)
+    if received or posted:
+        amount += received * load(amounts.margins, at)
+        amount += posted * load(amounts.margins, amounts.margins.size // 2 + at)
+    return amount
+
+
+@operation
+def add_measures(
+    measures: Measures, weights: Weights, amounts: Amounts, counted: Floats, out: Floats
+) -> None:
+    """out[slot] += counted · Σₖ factor · chance · D · max(amount, floor). It is (slot, path)."""
+    sums = np.zeros((len(measures.terms), BLOCK))
+    for k in range(measures.nodes.size - 1):
+        for m in range(len(sums)):
+            t = interval_of(measures, m, k)
+            for i in range(0, BLOCK, WIDTH):
+                amount = at_least(linear_amount(t, amounts, i) + t.offset, t.floor)
+                add_to(sums, m * BLOCK + i, t.factor * weight_of(t, weights, i) * amount)
+    for m in range(len(sums)):
+        for i in range(0, BLOCK, WIDTH):
+            add_to(
+                out,
+                measures.terms[m].slot * BLOCK + i,
+                load(counted, i) * load(sums, m * BLOCK + i),
+            )
+
+
+@add_measures.adjoint
+def _(
+    measures: Measures,
+    weights: Weights,
+    amounts: Amounts,
+    counted: Floats,
+    out_bar: Floats,
+    measures_bar: MeasuresBar,
+    weights_bar: Weights,
+    amounts_bar: Amounts,
+) -> None:
+    """Each term is a product, so each of its parts gets ō times the others.
+
+    A column whose ō is 0 on the first path is taken to be 0 on all.
+    """
+    intervals, (discounts_bar, theirs_bar, ours_bar) = measures.nodes.size - 1, weights_bar
+    for k in range(intervals):
+        for m in range(len(measures.terms)):
+            t, slot, sign = (
+                interval_of(measures, m, k),
+                measures.terms[m].slot,
+                measures.terms[m].sign,
+            )
+            exposure, balance, received, posted = t.amount
+            for column in range(len(out_bar)):
+                to_factor = splat(0.0)
+                for i in range(0, BLOCK if out_bar[column, slot, 0] else 0, WIDTH):
+                    seed = load(out_bar, bar_offset(out_bar, column, slot, i)) * load(counted, i)
+                    linear = linear_amount(t, amounts, i) + t.offset
+                    amount, weight = at_least(linear, t.floor), seed * weight_of(t, weights, i)
+                    to_factor += weight * amount
+                    _add(discounts_bar, column, t.node, i, t.factor * weight * amount)
+                    slope = if_less(t.floor, linear, t.factor * weight, 0.0)
+                    if exposure:
+                        _add(amounts_bar.exposure, column, t.row, i, exposure * slope)
+                    if balance:
+                        _add(amounts_bar.balances, column, t.row, i, balance * slope)
+                    if received or posted:
+                        _add(amounts_bar.margins, column, t.row, i, received * slope)
+                        _add(amounts_bar.margins, column, intervals + 1 + t.row, i, posted * slope)
+                    if t.theirs[0] or t.ours[0]:
+                        rest = (
+                            t.factor * seed * amount * load(weights.discounts, t.node * BLOCK + i)
+                        )
+                        they, we = (
+                            _ends(t, t.theirs, weights.theirs, i),
+                            _ends(t, t.ours, weights.ours, i),
+                        )
+                        _add_ends(t, t.theirs, theirs_bar, column, i, they, rest * (we[0] + we[1]))
+                        _add_ends(t, t.ours, ours_bar, column, i, we, rest * (they[0] + they[1]))
+                _add(measures_bar.factors, column, m * intervals + k, 0, sign * to_factor)
+
+
+@inline
+def _add(bar: Floats, column: int, row: int, i: int, amount: Lanes) -> None:
+    add_to(bar, bar_offset(bar, column, row, i), amount)
+
+
+@inline
+def _add_ends(
+    t: Interval,
+    chance: tuple[float, float],
+    bar: Floats,
+    column: int,
+    i: int,
+    ends: Lanes,
+    rest: Lanes,
+) -> None:
+    if chance[0]:
+        _add(bar, column, t.start, i, rest * ends[0])
+    if chance[1]:
+        _add(bar, column, t.end, i, rest * ends[1])
+
+
+@kernel
+def fill_slopes(
+    measures: Measures, weights: Weights, amounts: Amounts, counted: Floats, out: Floats
+) -> None:
+    """Each term's derivative to its amount: counted · factor · chance · D · 1{amount > floor}.
+
+    `out` is (interval, measure, path).
+    """
+    for k in range(len(out)):
+        for m in range(len(measures.terms)):
+            t = interval_of(measures, m, k)
+            for i in range(0, BLOCK, WIDTH):
+                weight = t.factor * weight_of(t, weights, i) * load(counted, i)
+                linear = linear_amount(t, amounts, i) + t.offset
+                store(out[k], m * BLOCK + i, if_less(t.floor, linear, weight, 0.0))
+
+
+@kernel
+def add_shares(measures: Measures, slopes: Floats, parts: Amounts, shares: Floats) -> None:
+    """A trade's Euler contributions: shares[slot] += Σ slope · its part in the amount."""
+    for k in range(len(slopes)):
+        for m in range(len(measures.terms)):
+            t, share = interval_of(measures, m, k), splat(0.0)
+            for i in range(0, BLOCK, WIDTH):
+                share += load(slopes[k], m * BLOCK + i) * linear_amount(t, parts, i)
+            shares[measures.terms[m].slot] += total(share)

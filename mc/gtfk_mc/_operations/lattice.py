@@ -1,0 +1,115 @@
+"""Today's curves and the lattices fitted to them, as traced operations."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gtfk import Curve, Lattice, LatticeAdjoint
+from gtfk_kernels import Floats, Ints
+from gtfk_kernels.sums import onto_knots
+from gtfk_mc._operations.traced import Tape, Traced, derived, exp, traced
+
+
+class TracedCurve:
+    """`pillars` are the logarithms of its values, to which all its risk comes in the end."""
+
+    def __init__(self, curve: Curve, tape: Tape | None = None) -> None:
+        self.curve, self.pillars = curve, Traced(curve.logs, tape)
+
+    def logs(self, times: Floats) -> Traced:
+        """ln P(0, t). A time that has passed counts as today."""
+        times = np.maximum(times, 0.0)
+
+        def adjoint(bar: Floats) -> None:
+            flat = bar.reshape(times.size, -1)
+            self.pillars.add_bar(onto_knots(self.curve.times, times.ravel(), flat))
+
+        return derived(self.curve.log_value(times), adjoint, self.pillars)
+
+    def values(self, times: Floats) -> Traced:
+        return exp(self.logs(times))
+
+    def log_growths(self, starts: Floats, ends: Floats) -> Traced:
+        """ln(P(0, start)/P(0, end))."""
+        return self.logs(starts) - self.logs(ends)
+
+
+class TracedLattice:
+    """Each method is that of `gtfk.Lattice`, with its mirror in `gtfk.LatticeAdjoint`."""
+
+    def __init__(self, lattice: Lattice, curve: TracedCurve | None = None) -> None:
+        self.lattice, self.curve = lattice, curve or TracedCurve(lattice.model.curve)
+        self.times, self.size, self.tape = lattice.times, lattice.grid.size, self.curve.pillars.tape
+        if self.tape is not None:
+            self.tape.append(lambda: self.curve.pillars.add_bar(self.adjoint.to_curve()))
+
+    @cached_property
+    def adjoint(self) -> LatticeAdjoint:
+        assert self.tape is not None
+        return LatticeAdjoint(self.lattice, self.tape.columns)
+
+    def bonds(
+        self, t: Floats, maturities: Floats, amounts: Traced | Floats, rows: Ints, count: int
+    ) -> Traced:
+        """Sums of amount × R(t, maturity), of (count, state)."""
+        amounts = traced(amounts)
+        terms = t, maturities, amounts.value, rows
+
+        def adjoint(bar: Floats) -> None:
+            amounts.add_bar(self.adjoint.relative_bonds(*terms, bar))
+
+        return derived(self.lattice.relative_bonds(*terms, count), adjoint, self)
+
+    def coupons(
+        self, dates: tuple[Floats, Floats, Floats], amounts: Traced | Floats, rows: Ints, count: int
+    ) -> Traced:
+        """Sums of amount × (R(t, start)/R(t, end) − 1), of (count, state)."""
+        amounts = traced(amounts)
+        terms = *dates, amounts.value, rows
+
+        def adjoint(bar: Floats) -> None:
+            amounts.add_bar(self.adjoint.relative_coupons(*terms, bar))
+
+        return derived(self.lattice.relative_coupons(*terms, count), adjoint, self)
+
+    def weighted_bonds(
+        self, maturities: Floats, nodes: Ints, weights: Traced, states: slice = slice(None)
+    ) -> Traced:
+        """out[n, j] = Σₘ weights[n, m, j] · R(times[nodes[n]], maturities[m]), at any distance."""
+        bonds = np.maximum(self.lattice.bonds_on_nodes(maturities, nodes)[:, :, states], 0.0)
+
+        def adjoint(bar: Floats) -> None:
+            if weights.tape is not None:
+                weights.add_bar((bonds[:, None] @ bar).swapaxes(1, 2))
+            for m, maturity in enumerate(maturities.tolist()):
+                live = (self.times[nodes] < maturity) & weights.value[:, m].any(axis=1)
+                bond_bar = np.einsum("nj,njsc->nsc", weights.value[live, m], bar[live])
+                self.adjoint.bonds_on_nodes(maturity, nodes[live], bond_bar)
+
+        return derived(np.einsum("nmj,nms->njs", weights.value, bonds), adjoint, self)
+
+    def sweep(self, entering: Traced, first: int) -> Traced:
+        """The value on each node from `first` on, of what enters there and later. In place."""
+        self.lattice.sweep(values := entering.value, first)
+
+        def adjoint(bar: Floats) -> None:
+            self.adjoint.sweep(values, first, bar)
+            entering.add_bar(bar)
+
+        return derived(values, adjoint, self)
+
+    def roll_back(
+        self, values: Traced, start: float, end: float, detail: int = 1, positive_part: bool = False
+    ) -> Traced:
+        """One step, of the values or of max(values, 0).
+
+        The best exercise does not change an option's value when it moves, so the adjoint holds it.
+        """
+        step = self.lattice.step(start, end, detail)
+        if positive_part:
+            step = step.where_positive(values.value)
+
+        def adjoint(bar: Floats) -> None:
+            values.add_bar(self.adjoint.step(step, values.value, bar))
+
+        return derived(step(values.value), adjoint, self)

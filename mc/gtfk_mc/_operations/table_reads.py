@@ -1,0 +1,266 @@
+"""Reading a value table at given states."""
+
+from typing import Any
+
+from gtfk_kernels import BLOCK, WIDTH, Floats, inline
+from gtfk_kernels.lanes import load, prefetch, splat, store
+from gtfk_kernels.splines import Axis, keep_place, kept_place, place, read
+from gtfk_mc._operations.bars import add_to, pass_back, scatter
+from gtfk_mc._operations.operation import filling_operation
+from gtfk_mc._operations.registers import (
+    SPARE,
+    SUMS,
+    ZEROS,
+    Registers,
+    RegistersBar,
+    row_of,
+    settle,
+    settle_adjoint,
+)
+from gtfk_mc._operations.states import (
+    Batch,
+    OnPaths,
+    PathsBar,
+    States,
+    accrue,
+    batch_at,
+    batch_count,
+    earlier_twin,
+    growth,
+    of_path,
+    rate_ratio,
+    state_at,
+)
+from gtfk_mc._operations.value_table import TableBar, ValueTable
+
+
+@inline
+def _event_range(table: ValueTable, batch: Batch) -> tuple[int, int]:
+    """How many events are the paths' own, and how many come before the batch's node."""
+    # An event today is in the first step.
+    stop = table.events_before[max(batch.node, 1)]
+    return table.events_before[batch.start] if batch.start < batch.node else stop, stop
+
+
+@inline
+def _spline_of(table: ValueTable, entry: Any) -> tuple[Axis, int]:
+    """A read's axis, and where its coefficients start."""
+    (low, nodes_per_unit, size), detail = table.axis, entry.detail
+    return Axis(low, nodes_per_unit * detail, size * detail), entry.spline * size
+
+
+@inline
+def _sum_terms(
+    table: ValueTable, terms: Any, known: int, path: int, values: Floats, rows: tuple[int, int]
+) -> int:
+    """values[rows[1]] = values[rows[0]] + Σ weight × register, two terms at a time.
+
+    Returns the row that holds the sum.
+    """
+    source, target = rows
+    for k in range(0, len(terms), 2):
+        one, other = terms[k], terms[min(k + 1, len(terms) - 1)]
+        weight, other_weight = one.weight, other.weight * (k + 1 < len(terms))
+        at = row_of(table, one.slot, one.event, known) * BLOCK
+        other_at = row_of(table, other.slot, other.event, known) * BLOCK
+        for i in range(0, BLOCK, WIDTH):
+            part = load(values, source * BLOCK + i) + weight * of_path(values, at, i, path)
+            store(
+                values, target * BLOCK + i, part + other_weight * of_path(values, other_at, i, path)
+            )
+        source = target
+    return source
+
+
+@inline
+def _coefficient(
+    table: ValueTable, number: int, batch: Batch, known: int, again: bool, values: Floats
+) -> tuple[int, float]:
+    """What a read is multiplied by: a row of the registers' values, and a weight on it.
+
+    The sum of the paths' own terms is kept, for a batch that reads the same row and paths `again`.
+    """
+    entry, extra = table.reads[number], 2 * table.slots
+    terms = table.terms[entry.first_term : entry.stop_term]
+    if len(terms) == 1 and (batch.path < 0 or terms[0].event >= known):
+        return row_of(table, terms[0].slot, terms[0].event, known), terms[0].weight
+    past = 0
+    while past < len(terms) and terms[past].event < known:
+        past += 1
+    row = extra + (SUMS + number - table.rows[batch.row].first_read if past else ZEROS)
+    # First the paths' terms, and then a scenario's.
+    for part in range(again, 2):
+        rows = (row, extra + SPARE) if part else (extra + ZEROS, row)
+        chosen, path = (terms[past:], -1) if part else (terms[:past], batch.path)
+        row = _sum_terms(table, chosen, known, path, values, rows)
+    return row, 1.0
+
+
+@filling_operation
+def read_table(
+    table: ValueTable, paths: OnPaths, states: States, registers: Registers, out: Floats
+) -> None:
+    """out = Σ coefficient × spline(x) + Σ weight × indicator × growth. It is (batch, lane).
+
+    `paths` are those that the `states` follow. Events are settled as the batches come to them.
+    """
+    values, settled, _, cells, weights = registers
+    previous = (-1, -1)
+    for k in range(batch_count(states)):
+        batch = batch_at(states, k)
+        at, row, twin = (
+            batch.number * BLOCK,
+            table.rows[batch.row],
+            earlier_twin(states, batch, True),
+        )
+        for i in range(0, BLOCK, WIDTH):
+            store(out, at + i, splat(0.0) if twin < 0 else load(out, twin * BLOCK + i))
+        if twin >= 0:
+            continue
+        known, stop = _event_range(table, batch)
+        for event in range(settled[0], known):
+            settle(table, event, paths, batch, known, registers)
+        for event in range(known, stop):
+            settle(table, event, states, batch, known, registers)
+        settled[0], again, previous = (
+            known,
+            previous == (batch.row, batch.path),
+            (batch.row, batch.path),
+        )
+
+        for number in range(row.first_read, row.stop_read):
+            entry, splines = table.reads[number], table.functions
+            source, weight = _coefficient(table, number, batch, known, again, values)
+            if entry.is_bond:
+                splines, weight = table.bonds, weight * table.bond_scales[entry.spline]
+            (axis, offset), is_last = _spline_of(table, entry), number + 1 == row.stop_read
+            following = table.reads[min(number + 1, len(table.reads) - 1)]
+            ahead, size = table.bonds if following.is_bond else table.functions, table.axis.size
+            for node in range(following.spline * size, (following.spline + 1) * size, WIDTH):
+                prefetch(ahead, node)
+            # Reads on the plain grid come first, and share the work of finding the state.
+            if number == row.first_read or entry.detail > 1:
+                for i in range(0, BLOCK, WIDTH):
+                    where = place(axis, state_at(states, batch, i))
+                    if not is_last:
+                        keep_place(where, cells, weights, i)
+                    value = load(values, source * BLOCK + i) * read(splines, offset, where)
+                    add_to(out, at + i, weight * value)
+            else:
+                for i in range(0, BLOCK, WIDTH):
+                    value = read(splines, offset, kept_place(cells, weights, i))
+                    add_to(out, at + i, weight * (load(values, source * BLOCK + i) * value))
+
+        if row.first_account < row.stop_account:
+            accrue(states, batch)
+        for number in range(row.first_account, row.stop_account):
+            account, weight = table.accounts[number], table.account_weights[number]
+            held, since = row_of(table, account.slot, account.event, known) * BLOCK, account.since
+            path = batch.path if account.event < known else -1
+            for i in range(0, BLOCK, WIDTH):
+                value = of_path(values, held, i, path) * growth(states, number, since, batch, i)
+                add_to(out, at + i, weight * value)
+
+
+@read_table.adjoint
+def _(
+    table: ValueTable,
+    paths: OnPaths,
+    states: States,
+    out_bar: Floats,
+    table_bar: TableBar,
+    paths_bar: PathsBar,
+    registers_bar: RegistersBar,
+) -> None:
+    """The transpose of each read, account and event. Every lane follows its own path.
+
+    An amount's adjoint is complete when a later event takes its slot, so this goes forward in time.
+    """
+    registers, bars = registers_bar.registers, (registers_bar, table_bar.payoffs)
+    for k in range(batch_count(states) - 1, -1, -1):
+        twin = earlier_twin(states, batch_at(states, k), True)
+        for i in range(0, BLOCK if twin >= 0 else 0, WIDTH):
+            pass_back(out_bar, k, i, splat(1.0), out_bar, twin)
+    for k in range(batch_count(states)):
+        batch = batch_at(states, k)
+        if earlier_twin(states, batch, True) >= 0:
+            continue
+        (known, stop), row = _event_range(table, batch), table.rows[batch.row]
+        for event in range(registers.settled[0], known):
+            if event >= table.ring:
+                settle_adjoint(table, event - table.ring, paths, batch, known, bars)
+            settle(table, event, paths, batch, known, registers)
+        registers.settled[0] = known
+        for event in range(known, stop):
+            settle(table, event, states, batch, known, registers)
+        for number in range(row.first_read, row.stop_read):
+            _read_adjoint(table, number, states, batch, out_bar, table_bar, registers_bar)
+        if row.first_account < row.stop_account:
+            accrue(states, batch)
+        for number in range(row.first_account, row.stop_account):
+            to = table_bar.account_weights, paths_bar.discounts
+            _account_adjoint(table, number, states, batch, out_bar, to, registers_bar)
+        for event in range(stop - 1, known - 1, -1):
+            settle_adjoint(table, event, states, batch, known, bars)
+
+
+@inline
+def _read_adjoint(
+    table: ValueTable,
+    number: int,
+    states: States,
+    batch: Batch,
+    out_bar: Floats,
+    table_bar: TableBar,
+    registers_bar: RegistersBar,
+) -> None:
+    """To the spline or the bond's scale, and to each register but a path's indicator."""
+    (bar, registers, workspace), entry = registers_bar, table.reads[number]
+    (axis, offset), (known, _) = _spline_of(table, entry), _event_range(table, batch)
+    source, weight = _coefficient(table, number, batch, known, False, registers.values)
+    is_bond, spline, row, values = entry.is_bond, entry.spline, batch.number, registers.x
+    splines, scale = (table.bonds, table.bond_scales[spline]) if is_bond else (table.functions, 1.0)
+    terms = table.terms[entry.first_term : entry.stop_term]
+    moves = is_bond or terms[0].event >= known
+    for i in range(0, BLOCK, WIDTH):
+        where = place(axis, state_at(states, batch, i))
+        coefficient = weight * load(registers.values, source * BLOCK + i)
+        if moves:
+            store(values, i, read(splines, offset, where))
+        if is_bond:
+            pass_back(out_bar, row, i, coefficient * load(values, i), table_bar.bond_scales, spline)
+        else:
+            scatter(out_bar, row, i, coefficient, (table_bar.functions, offset, where), workspace)
+    for k in range(len(terms) if moves else 0):
+        target, share = row_of(table, terms[k].slot, terms[k].event, known), scale * terms[k].weight
+        for i in range(0, BLOCK, WIDTH):
+            pass_back(out_bar, row, i, share * load(values, i), bar, target)
+
+
+@inline
+def _account_adjoint(
+    table: ValueTable,
+    number: int,
+    states: States,
+    batch: Batch,
+    out_bar: Floats,
+    to: tuple[Floats, Floats],
+    registers_bar: RegistersBar,
+) -> None:
+    """To the weight, the indicator, and the path's discounts, which stand in for a scenario's."""
+    (weights_bar, discounts_bar), account, row = to, table.accounts[number], batch.number
+    held = row_of(table, account.slot, account.event, _event_range(table, batch)[0])
+    weight, since = table.account_weights[number], account.since
+    for i in range(0, BLOCK, WIDTH):
+        grown = growth(states, number, since, batch, i)
+        if held >= table.slots:
+            pass_back(out_bar, row, i, weight * grown, registers_bar.values, held)
+        grown *= load(registers_bar.registers.values, held * BLOCK + i)
+        pass_back(out_bar, row, i, grown, weights_bar, number)
+        value, ratio = weight * grown, rate_ratio(states, batch, i)
+        pass_back(out_bar, row, i, value, discounts_bar, since)
+        if batch.start < batch.node:
+            pass_back(
+                out_bar, row, i, value * (ratio - 1.0), discounts_bar, max(since, batch.start)
+            )
+        pass_back(out_bar, row, i, 0.0 - value * ratio, discounts_bar, batch.node)

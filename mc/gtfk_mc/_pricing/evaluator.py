@@ -1,0 +1,102 @@
+"""The one evaluator: a position's value at the states that it is given."""
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gtfk_kernels import BLOCK, Floats
+from gtfk_mc._market.factors import Factor, Rate
+from gtfk_mc._model.block import Block
+from gtfk_mc._model.cross_asset import Party
+from gtfk_mc._operations.black import add_options
+from gtfk_mc._operations.products import (
+    Defaults,
+    FxPaths,
+    add_converted,
+    add_protection,
+    fill_zeros,
+)
+from gtfk_mc._operations.registers import Registers, open_registers
+from gtfk_mc._operations.states import OnPaths, States
+from gtfk_mc._operations.table_reads import read_table
+from gtfk_mc._operations.value_table import ValueTable
+from gtfk_mc._pricing.position import Position
+
+_NO_FLIPS, _NO_BARRIERS = np.empty(0), np.zeros(BLOCK)
+
+
+class StateSource(Protocol):
+    """The paths themselves, or scenarios that go on from them."""
+
+    @property
+    def paths(self) -> "PathStates": ...
+
+    def array(self, purpose: Hashable) -> Floats:
+        """Room for a value, of (batch, lane)."""
+
+    def of_factor(self, factor: Factor) -> States: ...
+
+    def of_table(self, rate: Rate, table: ValueTable) -> tuple[OnPaths, States, Registers]:
+        """The rate's paths and states with all that the table's events need, and its registers."""
+
+
+def evaluate(position: Position, source: StateSource, purpose: Hashable = "values") -> Floats:
+    """Record the operations that fill the value, in the base currency, of (batch, lane)."""
+    paths, out = source.paths, source.array(purpose)
+    block, record = paths.block, paths.block.program.record
+    if not position.holdings or position.holdings[0].fx:
+        record(fill_zeros, source.of_factor(block.base_rate), out)
+    for holding in position.holdings:
+        rate, (plain, *of_gains) = holding.rate, holding.tables
+        local = source.array("local") if holding.fx else out
+        record(read_table, plain, *source.of_table(rate, plain), local)
+        for table, terms in zip(of_gains, holding.options, strict=True):
+            record(read_table, table, *source.of_table(rate, table), gains := source.array("gains"))
+            record(add_options, terms, source.of_factor(rate), gains, local)
+        for name, protection in holding.protections:
+            states = source.of_factor(rate), source.of_factor(name)
+            record(add_protection, protection, *states, paths.defaults(name), local)
+        if holding.fx and holding.spot is not None:
+            factors = holding.fx, rate, block.base_rate
+            fx = FxPaths(holding.spot, *(block.paths(each).discounts for each in factors))
+            record(add_converted, fx, source.of_factor(holding.fx), local, out)
+    return out
+
+
+class Variant(NamedTuple):
+    """The same paths with an exercise of each decided the other way, or with no name failing."""
+
+    flips: Mapping[Rate, Floats] = {}
+    defaults: bool = True
+
+
+class PathStates:
+    """The states of a block's paths on the `nodes` of a position's rows."""
+
+    def __init__(
+        self, block: Block, party: Party, position: Position, variant: Variant | None = None
+    ) -> None:
+        self.paths, self.block, self.party = self, block, party
+        self._nodes, self._variant = position.nodes, variant or Variant()
+        self._order = np.argsort(self._nodes, kind="stable")
+
+    def array(self, purpose: Hashable) -> Floats:
+        return self.block.program.array(purpose, self._nodes.size)
+
+    def of_factor(self, factor: Factor, normals: int = 0) -> OnPaths:
+        rate = factor if isinstance(factor, Rate) else self.block.base_rate
+        events = self.block.bridge_normals(rate, normals), self._variant.flips.get(rate, _NO_FLIPS)
+        return OnPaths(self._order, self._nodes, *self.block.paths(factor, self.party), *events)
+
+    def of_table(
+        self, rate: Rate, table: ValueTable, purpose: Hashable = "registers"
+    ) -> tuple[OnPaths, OnPaths, Registers]:
+        program, paths = self.block.program, self.of_factor(rate, table.loadings.shape[1])
+        registers = Registers.on(program.array(purpose, Registers.rows_for(table)))
+        program.record(open_registers, table, paths, registers)
+        return paths, paths, registers
+
+    def defaults(self, name: Factor) -> Defaults:
+        barriers = self.block.barriers(name, self.party) if self._variant.defaults else _NO_BARRIERS
+        return Defaults(self.block.paths(name, self.party).discounts, barriers)

@@ -1,0 +1,77 @@
+"""The model as products are tabulated on it: every curve, lattice and spot is traced."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk_kernels import Floats, Ints
+from gtfk_mc._dates.days import day_of
+from gtfk_mc._market.factors import Factor, FxRate, Projection, Rate
+from gtfk_mc._market.market import curve_of
+from gtfk_mc._model.cross_asset import CrossAssetModel
+from gtfk_mc._operations.lattice import TracedCurve, TracedLattice
+from gtfk_mc._operations.traced import Tape, Traced, exp, moving_as
+
+
+class Parameter(NamedTuple):
+    """An array that paths read, and how it was made."""
+
+    array: Floats
+    is_splines: bool
+    origin: Traced
+
+
+class TracedModel:
+    """With a `tape`, it lists the `parameters` that paths read, for the adjoint to start from.
+
+    `inputs` are where the adjoint ends: the logarithms of each curve's pillars, and of each spot.
+    """
+
+    def __init__(self, model: CrossAssetModel, tape: Tape | None = None) -> None:
+        self.model, self.market, self.tape = model, model.market, tape
+        self.today = day_of(model.market._today)
+        self.parameters: list[Parameter] = []
+        self.inputs: dict[Factor, Traced] = {}
+        self._curves: dict[Factor, TracedCurve] = {}
+        self._lattices: dict[Factor, TracedLattice] = {}
+
+    def years(self, days: Ints) -> Floats:
+        return (days - self.today) / 365
+
+    def curve(self, factor: Factor) -> TracedCurve:
+        if factor not in self._curves:
+            market, is_index = self.market, isinstance(factor, Projection)
+            source = market.projections[factor.name] if is_index else market._sources[factor]
+            self._curves[factor] = TracedCurve(curve_of(source), self.tape)
+            self.inputs[factor] = self._curves[factor].pillars
+        return self._curves[factor]
+
+    def lattice(self, factor: Factor, of_party: bool = False) -> TracedLattice:
+        if factor in self._lattices:
+            return self._lattices[factor]
+        lattice = (self.model.party_lattice if of_party else self.model.lattice)(factor)
+        found = TracedLattice(lattice, self.curve(factor))
+        # Hundreds of names' lattices are kept only if the adjoint needs them.
+        if self.tape is not None or isinstance(factor, Rate):
+            self._lattices[factor] = found
+        return found
+
+    def spot(self, fx: FxRate) -> Traced:
+        spot = np.array([self.market.fx[fx.name].spot])
+        return moving_as(spot, exp(self.inputs.setdefault(fx, Traced(np.log(spot), self.tape))))
+
+    def log_growths(self, rate: Rate, curves: Ints, starts: Floats, ends: Floats) -> Traced:
+        """Those of forward rates, on the market's projections by number, or the rate's for −1."""
+        growths, indices = Traced(np.zeros(curves.size)), list(self.market.projections)
+        for number in np.unique(curves).tolist():
+            curve = self.curve(rate if number < 0 else Projection(indices[number]))
+            on_it = curves == number
+            growths.add_at(on_it, curve.log_growths(starts[on_it], ends[on_it]))
+        return growths
+
+    def parameter(self, origin: Traced, is_splines: bool = False) -> Floats:
+        """The only way from a traced array into a table."""
+        array = np.ascontiguousarray(origin.value, float)
+        if self.tape is not None:
+            self.parameters.append(Parameter(array := array.copy(), is_splines, origin))
+        return array

@@ -3,17 +3,7 @@
 import math
 
 from gtfk_kernels.jit import inline
-from gtfk_kernels.lanes import (
-    WIDTH,
-    Lanes,
-    at_least,
-    at_most,
-    from_bits,
-    if_less,
-    lane,
-    to_bits,
-    to_double,
-)
+from gtfk_kernels.lanes import WIDTH, Lanes, clip, from_bits, if_less, lane, to_bits, to_double
 
 _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _LOG2_E = 1 / math.log(2)
@@ -45,8 +35,11 @@ def from_whole(word: Lanes) -> Lanes:
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """e^x: 0 below −600, so that no slow subnormal follows, and level above 700."""
-    bounded = at_most(at_least(x, -600.0), 700.0)
+    """e^x = 2ⁿ e^r, with n = round(x/ln 2), r = x − n ln 2, and Taylor's series to r¹².
+
+    It is 0 below −600, so that no slow subnormal follows, and level above 700.
+    """
+    bounded = clip(x, -600.0, 700.0)
     rounded = bounded * _LOG2_E + _ROUNDER
     power = rounded - _ROUNDER
     r = bounded - power * _LN2_HIGH - power * _LN2_LOW
@@ -62,21 +55,26 @@ def exp(x: Lanes) -> Lanes:
 
 @inline
 def exp_of_single(x: Lanes) -> Lanes:
-    """e^x as doubles, from singles. It is good to 1e-7 of x, so it keeps a small x whole."""
-    bounded = at_most(at_least(x, -80.0), 80.0)
+    """e^x = 2ⁿ + 2ⁿ(e^r − 1) as doubles, from singles, with n and r as in `exp`.
+
+    It is good to 1e-7 of x, so it keeps a small x whole. It is level beyond ±80.
+    """
+    bounded = clip(x, -80.0, 80.0)
     rounded = bounded * _LOG2_E + _SINGLE_ROUNDER
     r = bounded - (rounded - _SINGLE_ROUNDER) * math.log(2)
     r2 = r * r
-    series = r + r2 * (
-        (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120) + r2 * (1 / 720 + r * (1 / 5040)))
-    )
+    high = 1 / 24 + r * (1 / 120) + r2 * (1 / 720 + r * (1 / 5040))
+    series = r + r2 * ((1 / 2 + r * (1 / 6)) + r2 * high)
     power = to_double(from_bits((to_bits(rounded) + 127) << 23))
     return power + power * to_double(series)
 
 
 @inline
 def log(x: Lanes) -> Lanes:
-    """ln x, for positive normal numbers only."""
+    """ln x = n ln 2 + 2 artanh s, where x = 2ⁿm, √½ ≤ m < √2 and s = (m − 1)/(m + 1).
+
+    For positive normal numbers only.
+    """
     shifted = to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
     power = from_whole(shifted >> 52) - 1023.0
     mantissa = from_bits((shifted & _MANTISSA) + _ROOT_HALF_BITS)

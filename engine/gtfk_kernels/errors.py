@@ -42,6 +42,7 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
 
 
 def positive(name: str, value: object) -> float:
+    """`value` as a finite float above 0."""
     result = number(name, value)
     if result <= 0:
         raise InputError(f"{name} must be above 0, not {result:g}")
@@ -49,6 +50,7 @@ def positive(name: str, value: object) -> float:
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`."""
     if isinstance(value, bool) or not (isinstance(value, int) or number(name, value) % 1 == 0):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if not low <= value <= high:
@@ -58,6 +60,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 
 
 def real_array(name: str, values: ArrayLike) -> Floats:
+    """`values` as an array of floats, which may be NaN or infinite."""
     try:
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -96,6 +99,7 @@ def called(name: str, function: Callable[[Any], Any], y: Floats) -> Floats:
 
 
 def one_of(name: str, value: object, choices: tuple[str, ...]) -> str:
+    """`value`, which must be among the `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; not {value!r}")
     return value

@@ -21,6 +21,8 @@ WIDTH = 8
 BLOCK = 256
 
 Lanes: TypeAlias = Any
+# What an intrinsic gives Numba: its signature, and the function that emits its code.
+_Typed: TypeAlias = tuple[Any, Callable[..., Any]]
 
 _INT32 = ir.IntType(32)
 
@@ -63,6 +65,7 @@ def _shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
 
 
 def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
+    """A scalar in every lane, or Lanes as they are."""
     if isinstance(given, _LanesType):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
@@ -107,20 +110,22 @@ _define_operator([operator.lshift], None, "shl")
 _define_operator([operator.rshift], None, "lshr")
 
 
-def _lanewise(
-    result: Any, operand: Any, emit: Callable[..., Any], *given: Any
-) -> tuple[Any, Callable[..., Any]]:
+def _lanewise(result: Any, operand: Any, emit: Callable[..., Any], *given: Any) -> _Typed:
+    """An operation that `emit` makes from arguments widened to the type `operand`."""
+
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return emit(builder, *_operands(context, builder, signature, args, operand))
 
     return result(*given), lower
 
 
-def _on_floats(emit: Callable[..., Any], *given: Any) -> tuple[Any, Callable[..., Any]]:
+def _on_floats(emit: Callable[..., Any], *given: Any) -> _Typed:
     return _lanewise(_floats_among(*given), _floats_among(*given), emit, *given)
 
 
 def _llvm(name: str, element: str | None = None) -> Callable[..., Any]:
+    """What emits a call of the LLVM intrinsic `name` on a vector."""
+
     def emit(builder: Any, value: Any) -> Any:
         suffix = element or ("f64" if value.type == _VECTORS[_reals] else "f32")
         shape = ir.FunctionType(value.type, [value.type])
@@ -130,10 +135,8 @@ def _llvm(name: str, element: str | None = None) -> Callable[..., Any]:
     return emit
 
 
-def _converted(result: _LanesType, instruction: str, value: Any) -> Any:
-    return _lanewise(
-        result, value, lambda b, x: getattr(b, instruction)(x, _VECTORS[result]), value
-    )
+def _converted(result: _LanesType, opcode: str, value: Any) -> _Typed:
+    return _lanewise(result, value, lambda b, x: getattr(b, opcode)(x, _VECTORS[result]), value)
 
 
 def _if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
@@ -142,6 +145,7 @@ def _if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
+    """A double in every lane."""
     return _lanewise(_reals, _reals, lambda builder, lanes: lanes, value)
 
 
@@ -171,6 +175,17 @@ def at_most(_: Any, value: Any, bound: Any) -> Any:
 
 
 @intrinsic
+def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
+    """min(max(value, low), high). A NaN value gives `low`."""
+
+    def emit(builder: Any, x: Any, bottom: Any, top: Any) -> Any:
+        x = _if_less(builder, bottom, x, x, bottom)
+        return _if_less(builder, x, top, x, top)
+
+    return _on_floats(emit, value, low, high)
+
+
+@intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     return _on_floats(_llvm("sqrt"), value)
 
@@ -192,11 +207,13 @@ def reversed_bits(_: Any, value: Any) -> Any:
 
 @intrinsic
 def to_bits(_: Any, value: Any) -> Any:
+    """Floats as the unsigned words that have their bits."""
     return _converted(_words if value == _reals else _halves, "bitcast", value)
 
 
 @intrinsic
 def from_bits(_: Any, value: Any) -> Any:
+    """Unsigned words as the floats that have their bits."""
     return _converted(_reals if value == _words else _singles, "bitcast", value)
 
 
@@ -204,6 +221,18 @@ def from_bits(_: Any, value: Any) -> Any:
 def to_index(_: Any, value: Any) -> Any:
     """Whole numbers from 0 to 2³¹ as 32-bit words, which every CPU converts to in one step."""
     return _converted(_halves, "fptosi", value)
+
+
+@intrinsic
+def split(_: Any, value: Any) -> Any:
+    """⌊x⌋ as an index, and x − ⌊x⌋, for doubles x from 0 to 2³¹."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        fraction = builder.fsub(args[0], _llvm("floor")(builder, args[0]))
+        index = builder.fptosi(args[0], _VECTORS[_halves])
+        return context.make_tuple(builder, signature.return_type, (index, fraction))
+
+    return types.Tuple((_halves, _reals))(value), lower
 
 
 @intrinsic
@@ -232,6 +261,7 @@ def total(_: Any, value: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, value: Any, index: Any) -> Any:
+    """The number in one lane."""
     return value.dtype(value, index), lambda c, builder, s, args: builder.extract_element(*args)
 
 
@@ -252,6 +282,8 @@ def _read(builder: Any, address: Any, count: int) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
+    """array.flat[offset : offset + WIDTH]."""
+
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _read(builder, _address(context, builder, signature, args), WIDTH)
 
@@ -284,16 +316,15 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """array.flat[offset : offset + WIDTH] = value."""
+
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args)
         builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=4)
         return context.get_dummy_value()
 
-    return (
-        (types.none(array, offset, value), lower)
-        if _is_block(array) and value == _HOLDING[array.dtype]
-        else None
-    )
+    fits = _is_block(array) and value == _HOLDING[array.dtype]
+    return (types.none(array, offset, value), lower) if fits else None
 
 
 @intrinsic
@@ -322,11 +353,11 @@ def window(_: Any, array: Any, offset: Any, index: Any) -> Any:
 
 
 def _joined(builder: Any, parts: list[Any]) -> Any:
+    """Vectors of one length, end to end. Their count is a power of two."""
     while len(parts) > 1:
         both = list(range(2 * parts[0].type.count))
-        parts = [
-            _shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)
-        ]
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [_shuffle(builder, left, right, both) for left, right in pairs]
     return parts[0]
 
 

@@ -13,6 +13,7 @@ class Recent(Generic[_Key, _Value]):
         self._entries: dict[_Key, _Value] = {}
 
     def get(self, key: _Key, build: Callable[[], _Value]) -> _Value:
+        """The entry for `key`, which `build` makes if it is missing."""
         if key not in self._entries:
             if len(self._entries) >= self._capacity:
                 del self._entries[next(iter(self._entries))]

@@ -23,16 +23,13 @@ class Chart(NamedTuple):
         return (y > self.low) & (y < self.high)
 
     def check(self, name: str, y: Floats, model: object) -> None:
-        strays = y[~self.contains(y)]
-        if strays.size:
-            side = f"above {self.low:g}" if strays[0] <= self.low else f"below {self.high:g}"
+        """Raise unless every y lies inside the domain."""
+        if not (inside := self.contains(y)).all():
+            stray = y[~inside][0]
+            side = f"above {self.low:g}" if stray <= self.low else f"below {self.high:g}"
+            hint = ": it is the state itself, not its logarithm" if stray < self.low == 0 else ""
             raise InputError(
-                f"{name} must be {side} under {type(model).__name__}, not {strays[0]:g}"
-                + (
-                    ": it is the state itself, not its logarithm"
-                    if strays[0] < self.low == 0
-                    else ""
-                )
+                f"{name} must be {side} under {type(model).__name__}, not {stray:g}{hint}"
             )
 
     def to_u(self, y: Floats) -> Floats:

@@ -86,8 +86,8 @@ class _MeanReverting(Model, Process):
 
     def _drift_integral(self, x: Floats) -> Floats:
         p = self._potential
-        pull = p.m2 * np.exp(np.minimum(-x, 200.0)) if p.m2 else 0.0
-        return x * (p.m0 + 0.5 * p.m1 * x) - pull
+        exponential = p.m2 * np.exp(np.minimum(-x, 200.0)) if p.m2 else 0.0
+        return x * (p.m0 + 0.5 * p.m1 * x) - exponential
 
     def _rate(self, x: Floats) -> Floats:
         p = self._potential
@@ -96,7 +96,19 @@ class _MeanReverting(Model, Process):
 
 @dataclass(frozen=True)
 class Vasicek(_MeanReverting):
-    """dY = a(b − Y)dt + σ dW, and r = Y. The mean reversion a may be negative."""
+    """dY = a(b − Y)dt + σ dW, and r = Y.
+
+    Vasicek's model. The rate is normal, and one GTFK step is exact.
+
+    Parameters
+    ----------
+    a
+        The speed of mean reversion, a year. It may be negative, down to −0.5.
+    b
+        The level to which the rate reverts.
+    sigma
+        The normal volatility σ; at least 0.
+    """
 
     _exact = True
     _least_reversion = LEAST_REVERSION
@@ -108,7 +120,23 @@ class Vasicek(_MeanReverting):
 
 @dataclass(frozen=True)
 class Quadratic(_MeanReverting):
-    """dY = a(b − Y)dt + σ dW, and r = 1 + βY + γY², which is positive if β² < 4γ."""
+    """dY = a(b − Y)dt + σ dW, and r = 1 + βY + γY².
+
+    The quadratic Gaussian model. The rate is positive if β² < 4γ, and one GTFK step is exact.
+
+    Parameters
+    ----------
+    a
+        The speed of mean reversion, a year; at least 0.
+    b
+        The level to which the state reverts.
+    sigma
+        The state's normal volatility σ; at least 0.
+    beta
+        The rate's linear coefficient β.
+    gamma
+        The rate's quadratic coefficient γ.
+    """
 
     beta: float
     gamma: float
@@ -117,14 +145,25 @@ class Quadratic(_MeanReverting):
 
     @property
     def _potential(self) -> Potential:
-        return Potential(
-            self.sigma, m0=self.a * self.b, m1=-self.a, r0=1.0, r1=self.beta, r2=self.gamma
-        )
+        m0, m1 = self.a * self.b, -self.a
+        return Potential(self.sigma, m0=m0, m1=m1, r0=1.0, r1=self.beta, r2=self.gamma)
 
 
 @dataclass(frozen=True)
 class BlackKarasinski(_MeanReverting):
-    """d ln Y = a(b − ln Y)dt + σ dW, and r = Y. So b is the level of ln r; a may be negative."""
+    """d ln Y = a(b − ln Y)dt + σ dW, and r = Y.
+
+    Black and Karasinski's lognormal model. A state is the rate itself, not its logarithm.
+
+    Parameters
+    ----------
+    a
+        The speed of mean reversion, a year. It may be negative, down to −0.5.
+    b
+        The level to which ln r reverts.
+    sigma
+        The lognormal volatility σ; at least 0.
+    """
 
     _logarithmic = True
     _least_reversion = LEAST_REVERSION
@@ -136,7 +175,19 @@ class BlackKarasinski(_MeanReverting):
 
 @dataclass(frozen=True)
 class Garch(_MeanReverting):
-    """The GARCH linear SDE: dY = a(b − Y)dt + σY dW, and r = Y."""
+    """dY = a(b − Y)dt + σY dW, and r = Y.
+
+    The GARCH linear SDE, whose rate is positive.
+
+    Parameters
+    ----------
+    a
+        The speed of mean reversion, a year; at least 0.
+    b
+        The level to which the rate reverts; above 0.
+    sigma
+        The lognormal volatility σ; at least 0.
+    """
 
     _logarithmic = True
 

@@ -33,10 +33,21 @@ class _FromFunctions(Model):
 
 @dataclass(frozen=True)
 class Diffusion(_FromFunctions):
-    """dY = drift(Y)dt + vol(Y)dW on the open interval `domain`, with the rate r = rate(Y).
+    """dY = drift(Y)dt + vol(Y)dW, and r = rate(Y).
 
-    The three are smooth functions of a NumPy array, and `vol` is above 0. Without `rate`, r = Y.
-    They are sampled once a call, far into both tails, so a new model compiles nothing.
+    Any one-dimensional diffusion. The three are smooth functions of a NumPy array. They are
+    sampled once a call, far into both tails, so a new model compiles nothing.
+
+    Parameters
+    ----------
+    drift
+        The drift of Y.
+    vol
+        The volatility of Y, which is above 0.
+    rate
+        The short rate or intensity. Without it, r = Y.
+    domain
+        The open interval (low, high) in which Y lives. Either end may be infinite.
     """
 
     drift: Callable[[Any], Any]
@@ -83,19 +94,14 @@ class _PowerVolatility(_FromFunctions):
     b: float
     sigma: float
 
+    _chart = Chart(0.0, math.inf)
+    _positive = True
+
     def __post_init__(self) -> None:
         for field in fields(self):
             name, value = f"{type(self).__name__} {field.name}", getattr(self, field.name)
             checked = positive(name, value) if field.name == "sigma" else number(name, value, 0.0)
             object.__setattr__(self, field.name, checked)
-
-    @property
-    def _chart(self) -> Chart:
-        return Chart(0.0, math.inf)
-
-    @property
-    def _positive(self) -> bool:
-        return True
 
     def _rate_of(self, y: Floats) -> Floats:
         return y
@@ -106,9 +112,19 @@ class _PowerVolatility(_FromFunctions):
 
 @dataclass(frozen=True)
 class CIR(_PowerVolatility):
-    """Cox-Ingersoll-Ross: dY = a(b − Y)dt + σ√Y dW, and r = Y.
+    """dY = a(b − Y)dt + σ√Y dW, and r = Y.
 
-    Where paths come near 0, GTFK needs 2ab/σ² above 1.5, and converges quickly from about 3.
+    The Cox-Ingersoll-Ross model. Where paths come near 0, GTFK needs 2ab/σ² above 1.5, and
+    converges quickly from about 3.
+
+    Parameters
+    ----------
+    a
+        The speed of mean reversion, a year; at least 0.
+    b
+        The level to which the rate reverts; at least 0.
+    sigma
+        The volatility's coefficient σ; above 0.
     """
 
     def _coefficients(self, y: Floats) -> tuple[Floats, Floats]:
@@ -117,7 +133,21 @@ class CIR(_PowerVolatility):
 
 @dataclass(frozen=True)
 class CEV(_PowerVolatility):
-    """Constant elasticity of variance: dY = a(b − Y)dt + σY^γ dW, and r = Y."""
+    """dY = a(b − Y)dt + σY^γ dW, and r = Y.
+
+    The constant elasticity of variance model, with mean reversion.
+
+    Parameters
+    ----------
+    a
+        The speed of mean reversion, a year; at least 0.
+    b
+        The level to which the rate reverts; at least 0.
+    sigma
+        The volatility's coefficient σ; above 0.
+    gamma
+        The elasticity γ; at least 0.
+    """
 
     gamma: float
 

@@ -22,7 +22,7 @@ _LARGEST = 1e30
 
 
 class Tabulated(Process):
-    """A process whose drift and rate are cubic splines. Its σ is 1 until it is calmed.
+    """A process whose drift and rate are cubic splines. Its σ is 1 until `_calmed` scales it.
 
     Past a finite end of the domain, the tables hold the process's mirror image. That is the
     smooth continuation of a bond, and the drift's pole between the two is softened.
@@ -35,14 +35,14 @@ class Tabulated(Process):
         from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
         self._model = model
-        self._ends = mesh.starts[0] - extents[0].distance, mesh.starts[1] + extents[1].distance
-        self._softenings = [extent.softening for extent in extents]
+        (lowest, highest), (below, above) = mesh.starts, extents
+        self._ends = low, high = lowest - below.distance, highest + above.distance
+        self._softenings = below.softening, above.softening
         self._x_of_u = CubicHermiteSpline(mesh.u, mesh.x, 1 / mesh.vol)
         self._u_of_x = CubicHermiteSpline(mesh.x, mesh.u, mesh.vol)
 
-        mirrored = min(4.0, 0.9 * (self._ends[1] - self._ends[0]))
-        low = self._ends[0] - mirrored * bool(self._softenings[0])
-        high = self._ends[1] + mirrored * bool(self._softenings[1])
+        mirrored = min(4.0, 0.9 * (high - low))
+        low, high = low - mirrored * bool(below.softening), high + mirrored * bool(above.softening)
         cell = min([_CELL, *(softening / 2 for softening in self._softenings if softening)])
         if (high - low) / _CELL > _MOST_CELLS:
             raise AccuracyError(
@@ -53,29 +53,28 @@ class Tabulated(Process):
         inside, sign = self._folded(x)
         u = self._u_of_x(inside)
         samples = sign * _drift(model, u), model._rate_of(model._chart.to_y(u))
-        self._splines = [CubicSpline(x, _tamed(values)) for values in samples]
-        self._tables = _as_tables(1.0, self._splines)
+        self._mu, self._r = (CubicSpline(x, _finite(values)) for values in samples)
+        self._tables = _as_tables(1.0, self._mu, self._r)
         around = np.clip(0.5 * sum(mesh.starts) + np.linspace(-1, 1, 21), low, high)
-        self._speed = float(np.median(np.abs(self._splines[0](around, 1))))
+        self._speed = float(np.median(np.abs(self._mu(around, 1))))
 
     @cached_property
     def _drift_without_noise(self) -> Any:
         """drift/vol, which is μ without its Itô term."""
         from scipy.interpolate import CubicSpline
 
-        x, chart = self._splines[0].x, self._model._chart
+        x, chart = self._mu.x, self._model._chart
         inside, sign = self._folded(x)
         u = self._u_of_x(inside)
         with np.errstate(all="ignore"):
             (drift, vol), bend = self._model._in_chart(u), chart.slopes(chart.to_y(u))[1]
-            return CubicSpline(x, _tamed(sign * (drift / vol - 0.5 * bend * vol)))
+            return CubicSpline(x, _finite(sign * (drift / vol - 0.5 * bend * vol)))
 
     def _calmed(self, share: float) -> Process:
-        drift, calm = copy.copy(self._drift_without_noise), copy.copy(self)
-        drift.c = drift.c + share**2 * (self._splines[0].c - drift.c)
-        calm._splines = [drift, self._splines[1]]
-        calm._tables = _as_tables(share, calm._splines)
-        return calm
+        drift, scaled = copy.copy(self._drift_without_noise), copy.copy(self)
+        drift.c = drift.c + share**2 * (self._mu.c - drift.c)
+        scaled._mu, scaled._tables = drift, _as_tables(share, drift, self._r)
+        return scaled
 
     def _folded(self, x: Floats) -> tuple[Floats, Floats]:
         """The point of the domain that x stands for, and the factor on its drift."""
@@ -100,8 +99,8 @@ class Tabulated(Process):
 
     @property
     def _poles(self) -> list[Pole]:
-        sides = zip(self._ends, (1, -1), self._softenings, strict=True)
-        return [Pole(*side) for side in sides if side[2]]
+        poles = map(Pole, self._ends, (1, -1), self._softenings)
+        return [pole for pole in poles if pole.softening]
 
     def _to_x(self, y: Floats) -> Floats:
         u, mesh = self._model._chart.to_u(y), self._x_of_u.x
@@ -114,32 +113,29 @@ class Tabulated(Process):
         return np.asarray(spline(np.clip(x, spline.x[0], spline.x[-1])))
 
     def _drift(self, x: Floats) -> Floats:
-        return self._read(self._splines[0], x)
+        return self._read(self._mu, x)
 
     def _drift_integral(self, x: Floats) -> Floats:
         # Integrating outwards from the middle keeps the huge drifts of the far tails out of it.
-        drift = self._splines[0]
-        widths = np.diff(drift.x)
-        cells = (drift.c * widths ** np.arange(4, 0, -1)[:, None] / [[4], [3], [2], [1]]).sum(
-            axis=0
-        )
-        middle = np.searchsorted(drift.x, 0.0)
-        sums = np.concatenate(
-            (-np.cumsum(cells[:middle][::-1])[::-1], [0], np.cumsum(cells[middle:]))
-        )
-        x = np.clip(x, drift.x[0], drift.x[-1])
-        cell = np.minimum(np.searchsorted(drift.x, x, side="right") - 1, cells.size - 1)
-        part = x - drift.x[cell]
-        return sums[cell] + sum(drift.c[3 - k, cell] * part ** (k + 1) / (k + 1) for k in range(4))
+        knots, coefficients = self._mu.x, self._mu.c[::-1]
+
+        def across(cell: Any, distance: Floats) -> Any:
+            return sum(c[cell] * distance**n / n for n, c in enumerate(coefficients, 1))
+
+        cells, middle = across(slice(None), np.diff(knots)), np.searchsorted(knots, 0.0)
+        below, above = -np.cumsum(cells[:middle][::-1])[::-1], np.cumsum(cells[middle:])
+        x = np.clip(x, knots[0], knots[-1])
+        cell = np.minimum(np.searchsorted(knots, x, side="right") - 1, cells.size - 1)
+        return np.concatenate((below, [0], above))[cell] + across(cell, x - knots[cell])
 
     def _rate(self, x: Floats) -> Floats:
-        return self._read(self._splines[1], x)
+        return self._read(self._r, x)
 
     def __repr__(self) -> str:
         return repr(self._model)
 
 
-def _as_tables(sigma: float, splines: list[Any]) -> Potential:
+def _as_tables(sigma: float, *splines: Any) -> Potential:
     first, cell = float(splines[0].x[0]), float(splines[0].x[1] - splines[0].x[0])
     tables = np.array([spline.c[::-1].T * cell ** np.arange(4) for spline in splines], order="C")
     return Potential(sigma, tables=tables, first=first, cells_per_unit=1 / cell)
@@ -177,9 +173,8 @@ class _Mesh:
             good = sound[order[1:]] & (steps > 1e-14 * travelled) & (travelled < 1e9)
             count = good.size if good.all() else int(good.argmin())
             converged = count < good.size and 0 <= steps[count] <= 1e-14 * travelled[count]
-            self.faults.append(
-                "" if good.all() or converged else _fault(model, u[order[count + 1 :][:1]])
-            )
+            first_bad = u[order[count + 1 :][:1]]
+            self.faults.append("" if good.all() or converged else _fault(model, first_bad))
             kept.append(order[count])
             sides.append(travelled[:count])
         self.u, self.vol = u[kept[0] : kept[1] + 1], vol[kept[0] : kept[1] + 1]
@@ -189,6 +184,7 @@ class _Mesh:
         self.starts: list[float] = np.interp(outermost, self.u, self.x).tolist()
 
     def ray(self, model: Model, side: int) -> Ray:
+        """Samples outwards from the lowest state (`side` 0) or the highest (1)."""
         outward = 2 * side - 1
         distance = (outward * (self.x - self.starts[side]))[::outward]
         picked = np.flatnonzero(distance > 0)[::-_SURVEY_STRIDE][::-1]
@@ -199,10 +195,10 @@ class _Mesh:
 
 
 def lamperti(model: Model, states: Floats, horizon: float, lams: Sequence[float]) -> Tabulated:
+    """The model in x, tabulated as far as paths from `states` go within the horizon."""
     mesh = _Mesh(model, states)
-    return Tabulated(
-        model, mesh, [survey(model, mesh.ray(model, k), horizon, lams) for k in (0, 1)]
-    )
+    extents = [survey(model, mesh.ray(model, side), horizon, lams) for side in (0, 1)]
+    return Tabulated(model, mesh, extents)
 
 
 def _lengths(model: Model, centre: float, scale: float) -> list[float]:
@@ -248,7 +244,7 @@ def _drift(model: Model, u: Floats) -> Floats:
         return drift / vol - 0.5 * rise / step
 
 
-def _tamed(values: Floats) -> Floats:
+def _finite(values: Floats) -> Floats:
     """Far tails may overflow or be undefined. No path gets there, but splines need numbers."""
     known = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(values.size), known, np.clip(values[known], -_LARGEST, _LARGEST))

@@ -7,24 +7,28 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from gtfk_kernels import Floats, Lanes, inline
 from gtfk_kernels.elementary import exp
-from gtfk_kernels.lanes import at_least, at_most, floor, if_less, splat, sqrt, to_index, window
+from gtfk_kernels.lanes import at_least, clip, if_less, splat, split, sqrt, window
 
-_DRIFT, _RATE = 0, 1
+_DRIFT, _RATE = range(2)
+_NODE, _WEIGHT = range(2)
 
 
-def _gauss_hermite(order: int) -> Floats:
+def gauss_hermite(order: int) -> Floats:
+    """Nodes and weights for the mean over a standard normal, as (2, order)."""
     nodes, weights = hermegauss(order)
     return np.array([nodes, weights / weights.sum()])
 
 
-_SHORT_RULE, _LONG_RULE = _gauss_hermite(5), _gauss_hermite(32)
+_SHORT_RULE, _LONG_RULE = gauss_hermite(5), gauss_hermite(32)
 
 
 class Potential(NamedTuple):
-    """dX = (m0 + m1 X + m2 e^−X) dt + σ dW, with the rate r0 + r1 X + r2 X² + r3 e^X.
+    """dX = μ(X)dt + σ dW and the rate r(X), which make the potential V = μ²/(2σ²) + μ′/2 + λr.
 
-    Or, with `tables`, both are cubics, indexed [drift or rate, cell, power]. Their
-    averages are then sums over the Gauss-Hermite `rule`.
+        μ(x) = m0 + m1 x + m2 e^−x        r(x) = r0 + r1 x + r2 x² + r3 e^x
+
+    Or, with `tables`, both are cubics on equal cells from x = `first` on. Their averages are then
+    sums over the Gauss-Hermite `rule`.
     """
 
     sigma: float
@@ -35,10 +39,10 @@ class Potential(NamedTuple):
     r1: float = 0.0
     r2: float = 0.0
     r3: float = 0.0
-    tables: Floats = np.empty((0, 0, 0))
+    tables: Floats = np.empty((0, 0, 0))  # (drift or rate, cell, power)
     first: float = 0.0
     cells_per_unit: float = 0.0
-    rule: Floats = _SHORT_RULE
+    rule: Floats = _SHORT_RULE  # (node or weight, point)
 
     @property
     def is_gaussian(self) -> bool:
@@ -55,23 +59,22 @@ class Potential(NamedTuple):
 
 @inline
 def _tabled(p: Potential, which: int, x: Lanes) -> Lanes:
+    """μ(x) or r(x) = a + bs + cs² + ds³, where s is x's fraction of the way across its cell."""
     cells = p.tables.shape[1]
-    position = at_most(at_least((x - p.first) * p.cells_per_unit, 0.0), cells - 1e-6)
-    cell = floor(position)
-    s = position - cell
-    a, b, c, d = window(p.tables, 4 * which * cells, to_index(cell) << 2)
+    cell, s = split(clip((x - p.first) * p.cells_per_unit, 0.0, cells - 1e-6))
+    a, b, c, d = window(p.tables, 4 * which * cells, cell << 2)
     return a + s * (b + s * (c + s * d))
 
 
 @inline
 def _tabled_drift(p: Potential, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Derivatives come from Stein's identity, ⟨μ′⟩ = ⟨μZ⟩/deviation."""
+    """`mean_drift` by quadrature, with Stein's identity ⟨μ′⟩ = ⟨Zμ⟩/√v at x = m + Z√v."""
     deviation = sqrt(at_least(variance, 1e-10))
     base = average = slope = square = splat(0.0)
     for k in range(p.rule.shape[1]):
         # The middle node comes first: sums of differences from it do not cancel.
         node = (k + p.rule.shape[1] // 2) % p.rule.shape[1]
-        z, weight = p.rule[0, node], p.rule[1, node]
+        z, weight = p.rule[_NODE, node], p.rule[_WEIGHT, node]
         drift = _tabled(p, _DRIFT, mean + z * deviation)
         base = drift if k == 0 else base
         change = drift - base
@@ -84,10 +87,16 @@ def _tabled_drift(p: Potential, mean: Lanes, variance: Lanes) -> tuple[Lanes, La
 
 @inline
 def _tabled_curvature(p: Potential, lam: float, mean: Lanes, variance: Lanes) -> Lanes:
+    """`curvature` by quadrature, with Stein's identity at x = m + Z√v.
+
+        σ²⟨V″⟩ = ⟨(Z² − 1)(μ²/2 + λσ²r) + σ²(Z³ − 3Z)μ/(2√v)⟩ / v
+
+    The variance v is taken to be at least 4e-4.
+    """
     deviation = sqrt(at_least(variance, 4e-4))
     inverse, result, sigma2 = 1.0 / deviation, splat(0.0), p.sigma * p.sigma
     for k in range(p.rule.shape[1]):
-        z, weight = p.rule[0, k], p.rule[1, k]
+        z, weight = p.rule[_NODE, k], p.rule[_WEIGHT, k]
         x = mean + z * deviation
         drift = _tabled(p, _DRIFT, x)
         level = 0.5 * drift * drift
@@ -100,27 +109,32 @@ def _tabled_curvature(p: Potential, lam: float, mean: Lanes, variance: Lanes) ->
 
 @inline
 def mean_drift(p: Potential, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """⟨μ⟩, ⟨μ′⟩ and Var μ / variance, under N(mean, variance)."""
+    """⟨μ⟩, ⟨μ′⟩ and Var μ / v, under the normal law of mean m and variance v.
+
+    In closed form, with q = m2 e^(v/2 − m):
+
+        ⟨μ⟩ = m0 + m1 m + q      ⟨μ′⟩ = m1 − q      Var μ / v = ⟨μ′⟩² + q²((e^v − 1)/v − 1)
+    """
     if p.tables.size:
         return _tabled_drift(p, mean, variance)
     linear = p.m0 + p.m1 * mean
     if p.m2 == 0.0:
         return linear, splat(p.m1), splat(p.m1 * p.m1)
     v = variance
-    pull = p.m2 * exp(0.5 * v - mean)
-    slope = p.m1 - pull
+    q = p.m2 * exp(0.5 * v - mean)
+    slope = p.m1 - q
     series = v * (1 / 2 + v * (1 / 6 + v * (1 / 24 + v * (1 / 120 + v * (1 / 720)))))
     excess = if_less(v, 0.02, series, (exp(v) - 1.0) / v - 1.0)
-    return linear + pull, slope, slope * slope + pull * pull * excess
+    return linear + q, slope, slope * slope + q * q * excess
 
 
 @inline
 def mean_rate(p: Potential, mean: Lanes, variance: Lanes) -> Lanes:
-    """⟨r⟩ under N(mean, variance)."""
+    """⟨r⟩ under N(m, v). In closed form, r0 + r1 m + r2(m² + v) + r3 e^(m + v/2)."""
     if p.tables.size:
         deviation, average = sqrt(at_least(variance, 0.0)), splat(0.0)
         for k in range(p.rule.shape[1]):
-            average += p.rule[1, k] * _tabled(p, _RATE, mean + p.rule[0, k] * deviation)
+            average += p.rule[_WEIGHT, k] * _tabled(p, _RATE, mean + p.rule[_NODE, k] * deviation)
         return average
     rate = p.r0 + p.r1 * mean + p.r2 * (mean * mean + variance)
     if p.r3 != 0.0:
@@ -130,7 +144,12 @@ def mean_rate(p: Potential, mean: Lanes, variance: Lanes) -> Lanes:
 
 @inline
 def curvature(p: Potential, lam: float, mean: Lanes, variance: Lanes) -> Lanes:
-    """σ²⟨V″⟩, where V = μ²/(2σ²) + μ′/2 + λr. No built-in model has both m1 and m2."""
+    """ω² = σ²⟨V″⟩ under N(m, v), where V = μ²/(2σ²) + μ′/2 + λr.
+
+    In closed form, with q = m2 e^(v/2 − m), and as no built-in model has both m1 and m2:
+
+        ω² = m1² + λσ²(2 r2 + r3 e^(m + v/2)) + q(2q e^v + m0 − σ²/2)
+    """
     if p.tables.size:
         return _tabled_curvature(p, lam, mean, variance)
     sigma2 = p.sigma * p.sigma
@@ -138,6 +157,6 @@ def curvature(p: Potential, lam: float, mean: Lanes, variance: Lanes) -> Lanes:
     if p.r3 != 0.0:
         result += lam * sigma2 * p.r3 * exp(mean + 0.5 * variance)
     if p.m2 != 0.0:
-        pull = p.m2 * exp(0.5 * variance - mean)
-        result += pull * (2.0 * pull * exp(variance) + (p.m0 - 0.5 * sigma2))
+        q = p.m2 * exp(0.5 * variance - mean)
+        result += q * (2.0 * q * exp(variance) + (p.m0 - 0.5 * sigma2))
     return result

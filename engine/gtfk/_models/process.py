@@ -7,12 +7,18 @@ from typing import ClassVar, NamedTuple
 
 from gtfk._models.chart import Chart
 from gtfk._models.potential import Potential
-from gtfk_kernels import Floats
+from gtfk_kernels import Flags, Floats
 from gtfk_kernels.errors import InputError
 
 
 class Model(ABC):
-    """A state Y that diffuses, and a rate r(Y). For annotations; to define one, use `Diffusion`."""
+    """A state Y that diffuses, and a rate r(Y).
+
+        dY = drift(Y)dt + vol(Y)dW        r = rate(Y)
+
+    This is the base class of the unfitted models, for annotations. To define a model, use
+    `Diffusion`.
+    """
 
     @property
     @abstractmethod
@@ -71,6 +77,10 @@ class Process(ABC):
         """The range of x that paths can occupy."""
         return -math.inf, math.inf
 
+    def _contains(self, x: Floats) -> Flags:
+        low, high = self._limits
+        return (x > low) & (x < high)
+
     @property
     def _poles(self) -> list[Pole]:
         return []
@@ -105,7 +115,10 @@ def checked_model(model: object) -> Model:
 
 
 def explosion_time(omega2: float, reversion: float) -> float:
-    """When the bond of a parabolic potential with curvature ω² becomes infinite."""
+    """When the bond of a parabolic potential with curvature ω² becomes infinite.
+
+    That is the first T with |ω| cos |ω|T + a sin |ω|T = 0 if ω² < 0, and otherwise never.
+    """
     if not omega2 < 0:
         return math.inf
     frequency = math.sqrt(-omega2)

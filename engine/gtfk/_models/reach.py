@@ -10,7 +10,7 @@ from gtfk_kernels.elementary import largest
 from gtfk_kernels.lanes import at_least, load, splat, sqrt, store
 
 # At this rate a path dies within hours, so nothing above it is worth a node.
-_DEADLY_RATE = 3000.0
+_HIGHEST_RATE = 3000.0
 _DISTANCES = np.append(0.0, np.geomspace(1e-5, 2e3, 480))
 _ENERGIES = np.geomspace(1e-13, 1e5, 48)
 
@@ -27,18 +27,21 @@ def deviation_after(model: Process, time: float) -> float:
 
 @kernel
 def least_action(drift: Floats, widths: Floats, horizon: float) -> Floats:
-    """σ² times the least Freidlin-Wentzell action of crossing each of a row of cells in time.
+    """σ² times the least Freidlin-Wentzell action of crossing each of a row of cells in time T.
 
-    `drift` is along the direction of travel. A path passes with a chance of about e^−action.
+        actions[n] = max over E of  Σ (√(μᵢ² + E) − μᵢ) widths[i] − E T/2,  summed over i ≤ n
+
+    The energy E runs over a fixed grid. A path passes with a chance of about e^−action.
+    `drift`, μ along the direction of travel, `widths` and the result are (cell,).
     """
     actions, sums = np.empty(drift.size), -0.5 * horizon * _ENERGIES
     for cell in range(drift.size):
-        along, best = drift[cell], splat(-math.inf)
+        mu, best = drift[cell], splat(-math.inf)
         for k in range(0, sums.size, WIDTH):
             energy = load(_ENERGIES, k)
-            speed = sqrt(along * along + energy)
-            effort = energy / (speed + along) if along > 0 else speed - along
-            store(sums, k, load(sums, k) + effort * widths[cell])
+            speed = sqrt(mu * mu + energy)
+            momentum = energy / (speed + mu) if mu > 0 else speed - mu
+            store(sums, k, load(sums, k) + momentum * widths[cell])
             best = at_least(best, load(sums, k))
         actions[cell] = largest(best)
     return actions
@@ -59,9 +62,8 @@ def reach(
         rates = lam * model._rate(points)
         allowed = allowed + horizon * np.maximum(rates[0] - rates[1:], 0.0)
     beyond = action > allowed * model._potential.sigma**2
-    return float(
-        np.clip(points[1 + beyond.argmax()] if beyond.any() else points[-1], *model._limits)
-    )
+    edge = points[1 + beyond.argmax()] if beyond.any() else points[-1]
+    return float(np.clip(edge, *model._limits))
 
 
 def span(
@@ -74,18 +76,18 @@ def span(
     high = reach(model, starts[1], +1, horizon, deviations, credited)
     if p.tables.size:
         x = np.linspace(low, high, 400)
-        deadly = max(_DEADLY_RATE, 10 * (lam * model._rate(np.array(starts))).max())
-        alive = x[lam * model._rate(x) <= deadly]
+        highest_rate = max(_HIGHEST_RATE, 10 * (lam * model._rate(np.array(starts))).max())
+        alive = x[lam * model._rate(x) <= highest_rate]
         return min(alive.min(initial=high), starts[0]), max(alive.max(initial=low), starts[1])
     if model._logarithmic:
         if lam > 0:
-            high = min(high, max(math.log(_DEADLY_RATE / lam), starts[1] + 2.0))
+            high = min(high, max(math.log(_HIGHEST_RATE / lam), starts[1] + 2.0))
         return low, high
     # Discounting favours the paths with low rates, and so moves the ones that matter.
     tilt = lam * (p.sigma * duration(-p.m1, horizon)) ** 2 * (0.5 if p.m1 > 0 else 1.0)
     down, up = tilt * (p.r1 + 2 * p.r2 * low), -tilt * (p.r1 + 2 * p.r2 * high)
     if lam * p.r2 > 0:
         cheapest = -p.r1 / (2 * p.r2)
-        room = 0.5 * (high - low)
-        down, up = min(down, low - cheapest + room), min(up, cheapest - high + room)
+        half_width = 0.5 * (high - low)
+        down, up = min(down, low - cheapest + half_width), min(up, cheapest - high + half_width)
     return low - max(down, 0.0), high + max(up, 0.0)

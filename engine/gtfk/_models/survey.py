@@ -21,10 +21,10 @@ class Ray(NamedTuple):
     `fault` says what is wrong with the model just past the last one, if anything is.
     """
 
-    distance: Floats
-    drift: Floats
-    rate: Floats
-    y: Floats
+    distance: Floats  # (sample,)
+    drift: Floats  # (sample,)
+    rate: Floats  # (sample,)
+    y: Floats  # (sample,)
     fault: str
 
 
@@ -36,22 +36,23 @@ class Extent(NamedTuple):
 
 
 def survey(model: Model, ray: Ray, horizon: float, lams: Sequence[float]) -> Extent:
+    """How far to tabulate along a ray. Raises where paths reach what GTFK cannot handle."""
     end = float(ray.distance[-1])
     # x has converged: the domain's end is a finite distance away.
     bounded = end - ray.distance[int(0.9 * (ray.distance.size - 1))] < 1e-3 * end and not ray.fault
     softening = 0.0
     if bounded:
         outward = ray.distance[ray.drift > 0]
-        home = end - (outward[outward < 0.99 * end].max(initial=0.0))
-        softening = min(0.01, home / 400, end / 20)
+        inner_gap = end - (outward[outward < 0.99 * end].max(initial=0.0))
+        softening = min(0.01, inner_gap / 400, end / 20)
         kept = ray.distance < end - softening
         ray = Ray(ray.distance[kept], ray.drift[kept], ray.rate[kept], ray.y[kept], "")
     elif ray.distance.size > 1:
         _check_tail(model, ray, horizon, lams)
 
     with np.errstate(all="ignore"):
-        pushes = np.clip(0.5 * (ray.drift[1:] + ray.drift[:-1]), -1e100, 1e100)
-        action = np.append(0.0, least_action(pushes, np.diff(ray.distance), horizon))
+        drifts = np.clip(0.5 * (ray.drift[1:] + ray.drift[:-1]), -1e100, 1e100)
+        action = np.append(0.0, least_action(drifts, np.diff(ray.distance), horizon))
         gain = horizon * np.max([lam * (ray.rate[0] - ray.rate) for lam in (0.0, *lams)], axis=0)
     cost = action - gain
     if cost.max() < _UNREACHABLE:
@@ -73,7 +74,7 @@ def survey(model: Model, ray: Ray, horizon: float, lams: Sequence[float]) -> Ext
 
 
 def _check_tail(model: Model, ray: Ray, horizon: float, lams: Sequence[float]) -> None:
-    distance, drift, rate = (float(column[-1]) for column in ray[:3])
+    distance, drift, rate = float(ray.distance[-1]), float(ray.drift[-1]), float(ray.rate[-1])
     if distance < 20 * math.sqrt(horizon):
         return
     for lam in lams:

@@ -10,9 +10,8 @@ from gtfk._models.fitted import Fitting
 from gtfk._models.reach import deviation_after, duration, span
 from gtfk._steps.chain import Chain, ChainBuilder, forward
 from gtfk._steps.step import Steps
-from gtfk._steps.weights import AVERAGES, ENDS
+from gtfk._steps.weights import ENDS, discounted_end
 from gtfk_kernels import WIDTH, Floats, kernel, merged_times
-from gtfk_kernels.elementary import exp
 from gtfk_kernels.errors import AccuracyError
 from gtfk_kernels.lanes import load, splat, store, total
 
@@ -28,11 +27,11 @@ class Fit:
     `mean_rates` is E[r(Y)] at each time, in that time's forward measure.
     """
 
-    times: Floats
+    times: Floats  # (step + 1,)
     chain: Chain
-    levels: Floats
-    tilts: Floats
-    mean_rates: Floats
+    levels: Floats  # (step,)
+    tilts: Floats  # (step,)
+    mean_rates: Floats  # (step + 1,)
 
 
 def pillars_within(fitted: Fitting, horizon: float) -> Floats:
@@ -46,6 +45,7 @@ def pillars_within(fitted: Fitting, horizon: float) -> Floats:
 def fitted_span(
     fitted: Fitting, starts: tuple[float, float], horizon: float, deviations: float
 ) -> tuple[float, float]:
+    """The range of x that matters to the fitted model's bonds which start between `starts`."""
     model = fitted.model
     if not fitted.scaled:
         return span(model, starts, horizon, 1.0, deviations)
@@ -57,14 +57,13 @@ def fitted_span(
     forwards = fitted.curve._forwards + fitted.shift
     p = model._potential
     level = -p.m0 / p.m1 if p.m1 else math.log(p.m2 / model._reversion) if p.m2 else fitted.x0
-    spread = 0.0 if p.m2 else 0.5 * p.sigma**2 * min(horizon, -0.5 / p.m1 if p.m1 else horizon)
+    convexity = 0.0 if p.m2 else 0.5 * p.sigma**2 * min(horizon, -0.5 / p.m1 if p.m1 else horizon)
     if model._reversion < 0:
         level = fitted.x0 + (p.m0 + p.m1 * fitted.x0) * duration(model._reversion, horizon)
-        spread = 0.5 * deviation_after(model, horizon) ** 2
+        convexity = 0.5 * deviation_after(model, horizon) ** 2
     # λ(t) is at least the forward over E[Y].
-    least = forwards[forwards > 1e-14].min(initial=1.0) * math.exp(
-        -min(max(level, fitted.x0) + spread, 200.0)
-    )
+    least_forward = forwards[forwards > 1e-14].min(initial=1.0)
+    least = least_forward * math.exp(-min(max(level, fitted.x0) + convexity, 200.0))
     return low, span(model, starts, horizon, float(least), deviations)[1]
 
 
@@ -74,7 +73,10 @@ def nearby_level(lam: float, ratio: float) -> float:
 
 
 def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fit:
-    """Fit the steps between `times`, which include the curve's pillars."""
+    """Fit the steps between `times`, which include the curve's pillars.
+
+    Steps whose λ are nearest to the same power of `ratio` share an x̄ table.
+    """
     lengths = np.diff(times)
     rates, start = fitted.model._rate(steps.grid.nodes), steps.grid.index(fitted.x0)
     prices, mean_rates = np.zeros(rates.size), np.full(times.size, np.nan)
@@ -125,7 +127,13 @@ def unfitted_chain(steps: Steps, times: Floats) -> Chain:
 def _normalise(
     chain: Chain, start: int, stop: int, prices: Floats, rates: Floats, mean_rates: Floats
 ) -> Floats:
-    """Scale the links so that state prices keep a sum of 1, and fill the mean rate after each."""
+    """Scale the links from `start` to `stop` so that the state prices π keep a sum of 1.
+
+        scales[k] = 1/Σ(π Bₖ)        π ← scales[k] π Bₖ        mean_rates[k + 1] = Σ π r
+
+    The scales are 1 on entry. It stops at a sum that is not finite and above 0.
+    `prices`, `rates` and the result, the last π: (node,). mean_rates: (link + 1,).
+    """
     for k in range(start, stop):
         prices = forward(chain, k, k + 1, prices)
         mass = mean = 0.0
@@ -150,38 +158,36 @@ def _fit_step(
     mean_rate: float,
     tilt: float,
 ) -> tuple[Floats, float, float]:
-    """Newton's method for the λ under which state prices shrink by e^−decay.
+    """Newton's method for the λ under which the state prices π shrink by e^−decay.
 
-    λ(t) E[r(Y)] is the flat forward, so λ tilts against the change in E[r(Y)] over the step.
-    Returns the end nodes' weights, λ (NaN on failure) and the tilt.
+        Σ π w exp(−λ(I + tilt·J)) = e^−decay        tilt = (r₀ − r₁)/(r₀ + r₁), within ±½
+
+    Here r₀ = `mean_rate` and r₁ are E[r(Y)] at the step's start and end: λ(t) E[r(Y)] is the flat
+    forward, so λ tilts against its change. The given `lam` and `tilt` are first guesses.
+
+    paths: (3, end, average, state), w, I and J. end_rates: (end, state). prices: (state,).
+    Returns the end nodes' weights as (end, state), λ (NaN on failure) and the tilt.
     """
     count = prices.size
-    layer = ENDS * AVERAGES * count
     weights = np.empty((ENDS, count))
     tilt = min(max(tilt, -_MAX_TILT), _MAX_TILT)
     lam *= 1.0 + tilt
     for attempt in range(60):
-        masses, slopes, ending = splat(0.0), splat(0.0), splat(0.0)
+        masses, slopes, rate_sums = splat(0.0), splat(0.0), splat(0.0)
         for end in range(ENDS):
             for i in range(0, count, WIDTH):
-                weight, slope = splat(0.0), splat(0.0)
-                for average in range(AVERAGES):
-                    at = (end * AVERAGES + average) * count + i
-                    integral = load(paths, layer + at) + tilt * load(paths, 2 * layer + at)
-                    term = load(paths, at) * exp(-lam * integral)
-                    weight += term
-                    slope += term * integral
+                weight, slope = discounted_end(paths, end, i, lam, tilt)
                 store(weights, end * count + i, weight)
                 price = load(prices, i)
                 masses += price * weight
                 slopes += price * slope
-                ending += price * weight * load(end_rates, end * count + i)
+                rate_sums += price * weight * load(end_rates, end * count + i)
         mass = total(masses)
-        miss = math.log(mass) + decay
-        end_rate, before = total(ending) / mass, tilt
+        residual = math.log(mass) + decay
+        end_rate, used_tilt = total(rate_sums) / mass, tilt
         if attempt < 3:
             tilt = min(max((mean_rate - end_rate) / (mean_rate + end_rate), -_MAX_TILT), _MAX_TILT)
-        if decay == 0.0 or (abs(miss) < 1e-12 and abs(tilt - before) < 1e-7):
-            return weights, lam, before
-        lam = max(lam + miss * mass / total(slopes), 0.1 * lam)
+        if decay == 0.0 or (abs(residual) < 1e-12 and abs(tilt - used_tilt) < 1e-7):
+            return weights, lam, used_tilt
+        lam = max(lam + residual * mass / total(slopes), 0.1 * lam)
     return weights, math.nan, tilt

@@ -17,17 +17,18 @@ class Frame(NamedTuple):
     """Node n of `grid` takes the sum of weights[n] × the values at the solver's nodes rows[n]."""
 
     grid: Grid
-    rows: Ints
-    weights: Floats
+    rows: Ints  # (node, term)
+    weights: Floats  # (node, term)
 
     @classmethod
     def part_of(cls, grid: Grid, first: int, size: int) -> "Frame":
-        own = Grid(float(grid.nodes[first]), grid.spacing, size)
+        """So many of the solver's nodes, from `first` on."""
+        part = Grid(float(grid.nodes[first]), grid.spacing, size)
         rows = np.minimum(first + np.arange(size), grid.size - 1)
-        return cls(own, rows[:, None], np.ones((size, 1)))
+        return cls(part, rows[:, None], np.ones((size, 1)))
 
     def take(self, values: Floats) -> Floats:
-        """From values indexed [solver's node, column] to ones indexed [column, own node]."""
+        """From values as (solver's node, column) to values as (column, frame's node)."""
         taken = np.empty((values.shape[1], self.grid.size))
         take_columns(self.rows, self.weights, np.ascontiguousarray(values), taken)
         return taken
@@ -35,6 +36,11 @@ class Frame(NamedTuple):
 
 @kernel
 def take_columns(rows: Ints, weights: Floats, values: Floats, out: Floats) -> None:
+    """out[c, n] = Σₖ weights[n, k] values[rows[n, k], c].
+
+    rows, weights: (frame's node, term). values: (solver's node, column), of which the first
+    columns are read. out: (column, frame's node).
+    """
     for node in range(len(rows)):
         for column in range(len(out)):
             taken = 0.0
@@ -46,6 +52,7 @@ def take_columns(rows: Ints, weights: Floats, values: Floats, out: Floats) -> No
 def frame_of(
     model: Process, chart: Chart, grid: Grid, states: tuple[float, float], level: int
 ) -> Frame:
+    """The frame that covers a range of x, at one level of refinement."""
     if not model._potential.tables.size:
         # Here x is the chart coordinate already.
         first = grid.index(states[0]) - _SPARE
@@ -56,5 +63,5 @@ def frame_of(
     spacing = max(float(np.diff(u).min()), (u[-1] - u[0]) / 400 * 0.8**level)
     if not chart.is_line:
         spacing = min(spacing, 0.12 * 0.8**level)
-    own = Grid.covering(u[0], u[-1], spacing, u[0], _SPARE)
-    return Frame(own, *grid.stencils(model._to_x(chart.to_y(own.nodes))))
+    stored = Grid.covering(u[0], u[-1], spacing, u[0], _SPARE)
+    return Frame(stored, *grid.stencils(model._to_x(chart.to_y(stored.nodes))))

@@ -16,21 +16,26 @@ from gtfk._steps.chain import Chain, backward_columns
 from gtfk_kernels import WIDTH, Floats, Ints, Lanes, inline, inline_owning, kernel
 from gtfk_kernels.lanes import load, splat, store
 
+_Matrices = tuple[Floats, Floats]
+
 
 class Surface(NamedTuple):
-    """Block first_block[p] + q − p serves t in panel p and T in panel q.
+    """Block b = first_block[p] + q − p serves t in panel p and T in panel q.
 
-    `blocks` is indexed [block, power of u, power of v, state]. An unfitted model depends on T − t
-    alone: it has one block a panel of T − t, no powers of u, and no `first_block`.
+        relative bond at node n = Σᵢⱼ blocks[b, i, j, n] uⁱ vʲ
+
+    An unfitted model depends on T − t alone: it has one block a panel of T − t, no powers of u,
+    and no `first_block`.
     """
 
-    edges: Floats
-    first_block: Ints
-    blocks: Floats
+    edges: Floats  # (panel + 1,)
+    first_block: Ints  # (panel + 1,)
+    blocks: Floats  # (block, power of u, power of v, node)
 
 
 @functools.cache
 def lobatto(degree: int) -> Floats:
+    """The Chebyshev-Lobatto points −cos(πk/degree), from −1 to 1."""
     return np.sin(np.pi * (np.arange(degree + 1) / degree - 0.5))
 
 
@@ -68,25 +73,25 @@ def fitted_surface(
     links = np.searchsorted(fit.times, panel_nodes(edges, degree) - 2e-9)
     first_block = np.append(0, np.cumsum(last_panels - np.arange(last_panels.size) + 1))
     blocks = np.empty((first_block[-1], degree + 1, degree + 1, frame.grid.size))
-    surface, matrices = (
-        Surface(edges, first_block, blocks),
-        (_triangle_to_powers(degree), to_powers(degree)),
-    )
-    _sweep_panels(fit.chain, links, frame.rows, frame.weights, *matrices, surface)
+    surface = Surface(edges, first_block, blocks)
+    matrices = _triangle_to_powers(degree), to_powers(degree)
+    _sweep_panels(fit.chain, links, frame.rows, frame.weights, matrices, surface)
     return surface
 
 
 @kernel
 def _sweep_panels(
-    chain: Chain,
-    links: Ints,
-    rows: Ints,
-    weights: Floats,
-    triangle: Floats,
-    line: Floats,
-    surface: Surface,
+    chain: Chain, links: Ints, rows: Ints, weights: Floats, matrices: _Matrices, surface: Surface
 ) -> None:
-    size, degree, first_block = chain.firsts.shape[1], len(line) - 1, surface.first_block
+    """Fill the surface's blocks from the bonds between Lobatto points, the last panel first.
+
+        bond from point a to point b = B[links[a]] ⋯ B[links[b] − 1] 1
+
+    links: (panel × degree + 1,), the link that starts at each point. `rows` and `weights` are a
+    Frame's, (frame's node, term). `matrices` are as in `_fill_blocks`.
+    """
+    size, first_block = chain.firsts.shape[1], surface.first_block
+    degree = surface.blocks.shape[1] - 1
     bonds = np.ones((size, 1))
     for panel in range(first_block.size - 2, -1, -1):
         maturities = (first_block[panel + 1] - first_block[panel]) * degree + 1
@@ -102,14 +107,15 @@ def _sweep_panels(
                 for i in range(size):
                     bonds[i, node] = 1.0
             take_columns(rows, weights, bonds, values[node])
-        _fill_blocks(
-            values, triangle, line, surface.blocks[first_block[panel] : first_block[panel + 1]]
-        )
+        _fill_blocks(values, matrices, surface.blocks[first_block[panel] : first_block[panel + 1]])
 
 
 @inline
 def _transform(matrix: Floats, source: Floats, target: Floats, first: int, stride: int) -> None:
-    """Apply the matrix to the rows first, first + stride, … of `source`."""
+    """target[first + i·stride] = Σⱼ matrix[i, j] source[first + j·stride].
+
+    `matrix` is square. `source` and `target` are (row, WIDTH).
+    """
     for row in range(len(matrix)):
         result = splat(0.0)
         for column in range(len(matrix)):
@@ -118,8 +124,14 @@ def _transform(matrix: Floats, source: Floats, target: Floats, first: int, strid
 
 
 @inline_owning
-def _fill_blocks(values: Floats, triangle: Floats, line: Floats, blocks: Floats) -> None:
-    order, maturities, size = values.shape
+def _fill_blocks(values: Floats, matrices: _Matrices, blocks: Floats) -> None:
+    """From one panel's bonds to coefficients:  blocks[q] = M V Mᵀ, V[a, b] = values[a, q·d + b].
+
+    With the degree d, `matrices` are `_triangle_to_powers`, ((d + 1)², (d + 1)²), which serves
+    q = 0, and M = `to_powers`, (d + 1, d + 1).
+    values: (d + 1, block × d + 1, node). blocks: (block, d + 1, d + 1, node).
+    """
+    (order, maturities, size), (triangle, line) = values.shape, matrices
     powers, spare = np.empty((order * order, WIDTH)), np.empty((order * order, WIDTH))
     for block in range(blocks.shape[0]):
         for i in range(0, size, WIDTH):
@@ -158,6 +170,7 @@ def interval_of(edges: Floats, t: float) -> int:
 
 @inline
 def local_time(edges: Floats, t: float) -> tuple[int, float]:
+    """The panel p that holds t, and 2(t − edges[p])/(edges[p + 1] − edges[p]) − 1."""
     panel = interval_of(edges, t)
     return panel, 2.0 * (t - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1.0
 
@@ -175,14 +188,13 @@ def locate(surface: Surface, t: float, maturity: float) -> tuple[int, float, flo
 
 @inline
 def evaluate(blocks: Floats, block: int, u: float, v: float, state: int) -> Lanes:
-    """The block's polynomial at eight neighbouring states."""
+    """Σᵢⱼ blocks[block, i, j, n] uⁱ vʲ, at the eight nodes n from `state` on."""
     _, rows, columns, size = blocks.shape
     result = splat(0.0)
     for row in range(rows - 1, -1, -1):
         inner = splat(0.0)
         for column in range(columns - 1, -1, -1):
-            inner = inner * v + load(
-                blocks, ((block * rows + row) * columns + column) * size + state
-            )
+            at = ((block * rows + row) * columns + column) * size + state
+            inner = inner * v + load(blocks, at)
         result = result * u + inner
     return result

@@ -1,4 +1,4 @@
-"""Banded matrices that carry functions of x one step back, and state prices one step forward."""
+"""Banded matrices that roll functions of x one step back, and state prices one step forward."""
 
 from typing import NamedTuple
 
@@ -10,15 +10,17 @@ from gtfk_kernels.lanes import load, splat, store, total
 
 
 class Band(NamedTuple):
-    """Row i holds `entries[i]` from column `first[i]` on."""
+    """A square matrix B, with B[i, first[i] + k] = entries[i, k] and zeros elsewhere."""
 
-    entries: Floats
-    first: Ints
+    entries: Floats  # (node, width)  the width is a multiple of the lane width
+    first: Ints  # (node,)
 
     def backward(self, values: Floats, times: int = 1) -> Floats:
+        """Bⁿ values, with n = `times`."""
         return _backward(self.entries, self.first, values, times)
 
     def forward(self, prices: Floats, times: int = 1) -> Floats:
+        """prices Bⁿ, with n = `times`."""
         return _forward(self.entries, self.first, prices, times)
 
     def dense(self) -> Floats:
@@ -31,8 +33,8 @@ class Band(NamedTuple):
 class Stencils(NamedTuple):
     """For each state and end node, the weights that read a function on the grid at that node."""
 
-    weights: Floats
-    first: Ints
+    weights: Floats  # (state, end, width)
+    first: Ints  # (state,)  the grid node of the first weight
 
     @classmethod
     def at(cls, positions: Floats, size: int) -> "Stencils":
@@ -43,11 +45,17 @@ class Stencils(NamedTuple):
         return cls(*_stencils(positions, size))
 
     def band(self, node_weights: Floats) -> Band:
+        """The step whose end nodes have these weights, which are (end, state)."""
         return Band(_combine(self.weights, node_weights), self.first)
 
 
 @kernel
 def _stencils(positions: Floats, size: int) -> tuple[Floats, Ints]:
+    """weights[i, j, k] = Lₙ(positions[j, i]) at n = first[i] + k, Lₙ being node n's in `lagrange`.
+
+    positions: (end, state), in nodes of a grid of that `size`. A node beyond the grid gives its
+    weight to the outermost one. The results are weights: (state, end, width), and first: (state,).
+    """
     ends, states = positions.shape
     first = np.empty(states, np.int64)
     width = WIDTH
@@ -72,6 +80,10 @@ def _stencils(positions: Floats, size: int) -> tuple[Floats, Ints]:
 
 @kernel
 def _combine(stencils: Floats, node_weights: Floats) -> Floats:
+    """entries[i, k] = Σⱼ node_weights[j, i] stencils[i, j, k].
+
+    stencils: (state, end, width). node_weights: (end, state). The result is (state, width).
+    """
     size, ends, width = stencils.shape
     entries = np.empty((size, width))
     for i in range(size):
@@ -84,7 +96,11 @@ def _combine(stencils: Floats, node_weights: Floats) -> Floats:
 
 
 @inline_owning
-def carry_back(entries: Floats, width: int, first: Ints, scale: float, values: Floats) -> Floats:
+def roll_back(entries: Floats, width: int, first: Ints, scale: float, values: Floats) -> Floats:
+    """result[i] = scale Σₖ entries[i, k] values[first[i] + k].
+
+    entries: (node, width), or a flat array that starts so. The others are (node,).
+    """
     result = np.empty(first.size)
     for i in range(first.size):
         row = splat(0.0)
@@ -95,7 +111,11 @@ def carry_back(entries: Floats, width: int, first: Ints, scale: float, values: F
 
 
 @inline_owning
-def carry_forward(entries: Floats, width: int, first: Ints, scale: float, prices: Floats) -> Floats:
+def roll_forward(entries: Floats, width: int, first: Ints, scale: float, prices: Floats) -> Floats:
+    """result[first[i] + k] += scale prices[i] entries[i, k], from 0.
+
+    This is the transpose of `roll_back`, and its arrays have the same shapes.
+    """
     result = np.zeros(first.size)
     # Rows far apart in turn: a load that overlaps the store before it would stall.
     for offset in range(WIDTH):
@@ -111,13 +131,15 @@ def carry_forward(entries: Floats, width: int, first: Ints, scale: float, prices
 
 @kernel
 def _backward(entries: Floats, first: Ints, values: Floats, times: int) -> Floats:
+    """Bⁿ values, with n = `times`. entries: (node, width). The others and the result: (node,)."""
     for _ in range(times):
-        values = carry_back(entries, entries.shape[1], first, 1.0, values)
+        values = roll_back(entries, entries.shape[1], first, 1.0, values)
     return values
 
 
 @kernel
 def _forward(entries: Floats, first: Ints, prices: Floats, times: int) -> Floats:
+    """prices Bⁿ, with n = `times`. entries: (node, width). The others and the result: (node,)."""
     for _ in range(times):
-        prices = carry_forward(entries, entries.shape[1], first, 1.0, prices)
+        prices = roll_forward(entries, entries.shape[1], first, 1.0, prices)
     return prices

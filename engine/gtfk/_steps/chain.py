@@ -4,32 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk._steps.band import Band, carry_back, carry_forward
+from gtfk._steps.band import Band, roll_back, roll_forward
 from gtfk_kernels import WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import item, load, splat, store
 
 
 class Chain(NamedTuple):
-    """Link k is scales[k] times the band of width widths[k] at entries[offsets[k]:].
+    """Link k is the matrix Bₖ: scales[k] times the band of width widths[k] at entries[offsets[k]:].
 
     Links that differ by their scale alone share an offset. A range of links is `start` to `stop`.
     """
 
-    entries: Floats
-    offsets: Ints
-    widths: Ints
-    firsts: Ints
-    scales: Floats
+    entries: Floats  # (entry,)  each band's (node, width), flattened
+    offsets: Ints  # (link,)
+    widths: Ints  # (link,)
+    firsts: Ints  # (link, node)  the column of each row's first entry
+    scales: Floats  # (link,)
 
 
 class ChainBuilder:
     def __init__(self, links: int, size: int) -> None:
-        whole = np.zeros((2, links), np.int64)
+        offsets, widths = np.zeros((2, links), np.int64)
         firsts = np.zeros((links, size), np.int64)
-        self.chain = Chain(np.empty(0), whole[0], whole[1], firsts, np.ones(links))
+        self.chain = Chain(np.empty(0), offsets, widths, firsts, np.ones(links))
         self._used = 0
 
     def put(self, links: int | Ints, band: Band) -> None:
+        """Make `band` the matrix of one link, or of several."""
         chain, end = self.chain, self._used + band.entries.size
         if end > chain.entries.size:
             # Pages that are never written take no memory.
@@ -46,27 +47,33 @@ class ChainBuilder:
 
 @kernel
 def backward(chain: Chain, start: int, stop: int, values: Floats) -> Floats:
+    """Roll values back:  B[start] ⋯ B[stop − 1] values. They and the result are (node,)."""
     for k in range(stop - 1, start - 1, -1):
         band = chain.entries[chain.offsets[k] :]
-        values = carry_back(band, chain.widths[k], chain.firsts[k], chain.scales[k], values)
+        values = roll_back(band, chain.widths[k], chain.firsts[k], chain.scales[k], values)
     return values
 
 
 @kernel
 def sweep(chain: Chain, starts: Ints, first: int, last: int, values: Floats) -> None:
-    """Add to each row of values, from `last` − 1 down to `first`, the next row carried back.
+    """Backward induction, in place, for the dates n from `last` − 1 down to `first`.
 
-    Row n stands at the start of link starts[n].
+        values[n] += B[starts[n]] ⋯ B[starts[n + 1] − 1] values[n + 1]
+
+    starts: (date,), the link that starts at each date. values: (date, node).
     """
-    for row in range(last - 1, first - 1, -1):
-        carried = backward(chain, starts[row], starts[row + 1], values[row + 1])
-        for i in range(carried.size):
-            values[row, i] += carried[i]
+    for date in range(last - 1, first - 1, -1):
+        rolled = backward(chain, starts[date], starts[date + 1], values[date + 1])
+        for i in range(rolled.size):
+            values[date, i] += rolled[i]
 
 
 @kernel
 def backward_columns(chain: Chain, start: int, stop: int, values: Floats) -> Floats:
-    """`backward` for each column of `values`, whose count is a multiple of the lane width."""
+    """B[start] ⋯ B[stop − 1] values, for many columns at once.
+
+    `values` and the result are (node, column), and the columns a multiple of the lane width.
+    """
     size, columns = values.shape
     for link in range(stop - 1, start - 1, -1):
         entries, width, result = chain.entries, chain.widths[link], np.empty((size, columns))
@@ -88,7 +95,8 @@ def backward_columns(chain: Chain, start: int, stop: int, values: Floats) -> Flo
 
 @kernel
 def forward(chain: Chain, start: int, stop: int, prices: Floats) -> Floats:
+    """Roll state prices forward:  prices B[start] ⋯ B[stop − 1]. They and the result: (node,)."""
     for k in range(start, stop):
         band = chain.entries[chain.offsets[k] :]
-        prices = carry_forward(band, chain.widths[k], chain.firsts[k], chain.scales[k], prices)
+        prices = roll_forward(band, chain.widths[k], chain.firsts[k], chain.scales[k], prices)
     return prices

@@ -11,19 +11,37 @@ from gtfk._models.process import Model, checked_model
 from gtfk_kernels import WIDTH, Floats, Lanes, finite_array, inline, kernel, number, positive
 from gtfk_kernels.elementary import exp
 from gtfk_kernels.errors import AccuracyError, InputError
-from gtfk_kernels.lanes import at_least, at_most, if_less, load, padded, splat, sqrt, store
+from gtfk_kernels.lanes import at_least, at_most, clip, if_less, load, padded, splat, sqrt, store
 
 # ln α is sought in this range about its free value, ln(σ²T/12).
 _BELOW, _ABOVE = 48.0, 16.0
 _FULL_PRECISION = 58
+_ALPHA, _OMEGA2, _W = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class EffectivePotential:
     """GTFK's trial parabola w + ω²(x − x̄)²/(2σ²) at each x̄, and the variance α of paths about x̄.
 
-    x is y for Vasicek and Quadratic, and ln y for BlackKarasinski and Garch. ω² may be negative.
-    For any other model `xbar` is y, or ln y on the domain (0, ∞), and α is that of ∫dy/vol(y).
+    x is y for Vasicek and Quadratic, and ln y for BlackKarasinski and Garch. For any other model
+    `xbar` is y, or ln y on the domain (0, ∞), and α is that of ∫dy/vol(y).
+
+    Attributes
+    ----------
+    model
+        The model whose potential the parabola stands for.
+    maturity
+        The length T of the step, in years.
+    lam
+        The multiple λ of the rate.
+    xbar
+        The paths' time averages x̄. The other arrays have its shape.
+    alpha
+        The variance α.
+    omega2
+        The squared frequency ω², which may be negative.
+    w
+        The parabola's value at x̄.
     """
 
     model: Model
@@ -38,10 +56,34 @@ class EffectivePotential:
 def effective_potential(
     model: Model, xbar: ArrayLike, maturity: float, lam: float = 1.0
 ) -> EffectivePotential:
-    """Solve α = σ²/(2ω) (coth f − 1/f) and ω² = σ²⟨V″⟩ together, with f = ωT/2, at each x̄.
+    """Solve for GTFK's self-consistent parameters at each path average x̄.
 
-    ⟨·⟩ is the mean over N(x̄, α), V = μ²/(2σ²) + μ′/2 + λr, and w = ⟨V⟩ − ω²α/(2σ²).
-    The result's arrays have the shape of `xbar`.
+    With V = μ²/(2σ²) + μ′/2 + λr, f = ωT/2, and ⟨·⟩ the mean over N(x̄, α):
+
+        α = σ²/(2ω) (coth f − 1/f)        ω² = σ²⟨V″⟩        w = ⟨V⟩ − ω²α/(2σ²)
+
+    Parameters
+    ----------
+    model
+        An unfitted model, with a volatility above 0.
+    xbar
+        The averages x̄, of any shape. `EffectivePotential` gives each model's coordinate.
+    maturity
+        The length T of the step, in years.
+    lam
+        The multiple λ of the rate.
+
+    Returns
+    -------
+    EffectivePotential
+        α, ω² and w, each with the shape of `xbar`.
+
+    Raises
+    ------
+    InputError
+        If σ is 0, or E[exp(−λ∫r dt)] is infinite.
+    AccuracyError
+        If the potential overflows at one of `xbar`.
     """
     model = checked_model(model)
     points = finite_array("xbar", xbar).copy()
@@ -53,9 +95,8 @@ def effective_potential(
     x = points if process is model else process._to_x(states)
     alpha, omega2, w = solve(process._potential.for_long_steps(), x, maturity, lam)
     if not np.isfinite(w).all():
-        raise AccuracyError(
-            f"the potential overflows at xbar = {points[~np.isfinite(w)][0]:g}: narrow xbar"
-        )
+        worst = points[~np.isfinite(w)][0]
+        raise AccuracyError(f"the potential overflows at xbar = {worst:g}: narrow xbar")
     return EffectivePotential(model, maturity, lam, points, alpha, omega2, w)
 
 
@@ -71,8 +112,11 @@ def solve(
 
 @inline
 def _stiffness(z: Lanes) -> Lanes:
-    """(σ²T/12)/α as a function of z = f². It falls through 0 at z = −π², where α diverges."""
-    near = at_most(at_least(z, -(math.pi**2) - 1.0), 36.0)
+    """S(z) = (σ²T/12)/α = f/(3(coth f − 1/f)), where z = f².
+
+    It falls through 0 at z = −π², where α diverges.
+    """
+    near = clip(z, -(math.pi**2) - 1.0, 36.0)
     # The continued fraction 3 + z/(5 + z/(7 + …)) holds for either sign of z.
     upper, lower = splat(41.0), splat(1.0)
     for odd in range(39, 1, -2):
@@ -85,6 +129,12 @@ def _stiffness(z: Lanes) -> Lanes:
 
 @kernel
 def _bisect(p: Potential, xbar: Floats, length: float, lam: float, halvings: int) -> Floats:
+    """Solve α S(ω²T²/4) = σ²T/12 with ω² = σ²⟨V″⟩, by bisection in ln α. S is `_stiffness`.
+
+        w = (⟨μ⟩² + Var μ − ω²α)/(2σ²) + ⟨μ′⟩/2 + λ⟨r⟩        all under N(x̄, α)
+
+    xbar: (point,), a multiple of the lane width. The result is (3, point): α, ω² and w.
+    """
     count = xbar.size
     table = np.empty((3, count))
     sigma2 = p.sigma * p.sigma
@@ -105,7 +155,7 @@ def _bisect(p: Potential, xbar: Floats, length: float, lam: float, halvings: int
             trial = at_most(0.5 * (low + high), at_least(low, 0.0) + 1.0)
         drift, slope, spread = mean_drift(p, x, alpha)
         kinetic = (drift * drift + (spread - omega2) * alpha) / (2.0 * sigma2)
-        store(table, i, alpha)
-        store(table, count + i, omega2)
-        store(table, 2 * count + i, kinetic + 0.5 * slope + lam * mean_rate(p, x, alpha))
+        store(table, _ALPHA * count + i, alpha)
+        store(table, _OMEGA2 * count + i, omega2)
+        store(table, _W * count + i, kinetic + 0.5 * slope + lam * mean_rate(p, x, alpha))
     return table

@@ -14,16 +14,14 @@ from gtfk_kernels.splines import Axis
 
 STENCIL = 12
 _MAX_NODES = 6000
-_BARYCENTRIC = np.array(
-    [
-        (-1.0) ** (STENCIL - 1 - k) / (math.factorial(k) * math.factorial(STENCIL - 1 - k))
-        for k in range(STENCIL)
-    ]
-)
+_FACTORIALS = np.array([math.factorial(k) for k in range(STENCIL)])
+_BARYCENTRIC = (-1.0) ** np.arange(STENCIL)[::-1] / (_FACTORIALS * _FACTORIALS[::-1])
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The nodes x = low + n·spacing, for n below `size`, a multiple of the lane width."""
+
     low: float
     spacing: float
     size: int
@@ -54,6 +52,7 @@ class Grid:
         return Grid(self.low, self.spacing / detail, self.size * detail)
 
     def index(self, x: float) -> int:
+        """The node nearest to x."""
         return round((x - self.low) / self.spacing)
 
     def read(self, values: Floats, x: Floats) -> Floats:
@@ -61,7 +60,7 @@ class Grid:
         return _read(np.ascontiguousarray(values), (x - self.low) / self.spacing)
 
     def stencils(self, x: Floats) -> tuple[Ints, Floats]:
-        """The nodes and weights with which `read` interpolates at each point."""
+        """The nodes and weights with which `read` interpolates. Both are (point, STENCIL)."""
         position = (x - self.low) / self.spacing
         nodes = np.floor(position).astype(np.int64)[:, None] + np.arange(STENCIL) - STENCIL // 2 + 1
         # The barycentric formula. The tiny term makes a point on a node take that node alone.
@@ -74,6 +73,7 @@ class Grid:
 
 
 def longest_step(model: Process) -> float:
+    """A quarter of a year, or 1/(8a) where the mean reversion a makes that less."""
     return 0.25 / max(1.0, 2.0 * model._reversion)
 
 
@@ -88,24 +88,24 @@ def bond_spacing(model: Process, starts: tuple[float, float], horizon: float, la
         return 0.16
     p = model._potential
     if p.tables.size:
-        return _tried_spacing(model, starts, horizon, lam)
+        return _trial_spacing(model, starts, horizon, lam)
     omega = math.sqrt(max(p.m1**2 + 2 * lam * p.r2 * p.sigma**2, 0.0))
-    memory = abs(lam) * duration(omega if p.r2 else -p.m1, horizon)
+    sensitivity = abs(lam) * duration(omega if p.r2 else -p.m1, horizon)
     centres = np.array([*starts, -p.m0 / p.m1 if p.m1 else starts[0]])
-    slope = memory * np.abs(p.r1 + 2 * p.r2 * centres).max() + 3 * math.sqrt(memory * abs(p.r2))
+    slope = sensitivity * np.abs(p.r1 + 2 * p.r2 * centres).max() + 3 * math.sqrt(
+        sensitivity * abs(p.r2)
+    )
     return 0.25 / max(float(slope), 0.25)
 
 
-def _tried_spacing(
-    model: Process, starts: tuple[float, float], horizon: float, lam: float
-) -> float:
+def _trial_spacing(model: Process, starts: tuple[float, float], time: float, lam: float) -> float:
     """The spacing at which a rough bond interpolates well, where paths usually are."""
-    low, high = reach(model, starts[0], -1, horizon, 2.5), reach(model, starts[1], 1, horizon, 2.5)
-    memory = lam * duration(model._reversion, horizon)
+    low, high = reach(model, starts[0], -1, time, 2.5), reach(model, starts[1], 1, time, 2.5)
+    sensitivity = lam * duration(model._reversion, time)
     spacing = 0.3 / math.sqrt(max(model._reversion, 1.0))
     for _ in range(12):
         x = np.arange(low - STENCIL / 2 * spacing, high + (STENCIL / 2 + 1) * spacing, spacing)
-        exponent = memory * (model._rate(np.array(starts)).mean() - model._rate(x))
+        exponent = sensitivity * (model._rate(np.array(starts)).mean() - model._rate(x))
         bonds = np.exp(np.minimum(exponent, 200.0))
         middle = np.maximum(bonds[STENCIL // 2 : -STENCIL // 2], 1.0)
         if (np.abs(np.diff(bonds, STENCIL)) / middle).max() < 2e-5:
@@ -116,7 +116,12 @@ def _tried_spacing(
 
 @inline
 def lagrange(position: float, weights: Floats) -> int:
-    """Fill the weights that interpolate at `position`, in nodes; return the first one's node."""
+    """Fill the Lagrange weights at `position`, in nodes, and return the first one's node.
+
+        weights[k] = Πⱼ (position − first − j)/(k − j), over j ≠ k
+
+    weights: (STENCIL,). Half of their nodes lie on each side of the position's cell.
+    """
     first = math.floor(position) - (STENCIL // 2 - 1)
     offset = position - first
     product = 1.0
@@ -132,6 +137,10 @@ def lagrange(position: float, weights: Floats) -> int:
 
 @kernel
 def _read(values: Floats, positions: Floats) -> Floats:
+    """result[i] = Σₙ Lₙ(positions[i]) values[n], with the weights Lₙ of `lagrange`.
+
+    values: (node,), level beyond the grid. `positions`, in nodes, and the result: (point,).
+    """
     result = np.zeros(positions.size)
     weights = np.empty(STENCIL)
     for i in range(positions.size):
@@ -143,6 +152,10 @@ def _read(values: Floats, positions: Floats) -> Floats:
 
 @kernel
 def _spread(masses: Floats, positions: Floats, size: int) -> Floats:
+    """result[n] = Σᵢ Lₙ(positions[i]) masses[i], with the weights Lₙ of `lagrange`.
+
+    `masses` and `positions`, in nodes and clipped to the grid: (point,). The result is (size,).
+    """
     result, weights = np.zeros(size), np.empty(STENCIL)
     for point in range(positions.size):
         node = lagrange(min(max(positions[point], 0.0), size - 1.0), weights)

@@ -17,7 +17,7 @@ _DEVIATIONS = 4.0
 
 
 def pole_moves(model: Process, pole: Pole, starts: Floats, length: float) -> tuple[Ints, Floats]:
-    """The states concerned, and their moves indexed [end node, state]."""
+    """The states concerned, and their moves x′ − x as (end, state concerned)."""
     gaps = pole.inward * (starts - pole.position)
     deviation = model._potential.sigma * math.sqrt(length)
     rows = np.flatnonzero(gaps < _DEVIATIONS * deviation)

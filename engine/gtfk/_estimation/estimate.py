@@ -23,9 +23,22 @@ _Terms = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The fitted `model`. Errors and covariance come from the likelihood's curvature at its peak.
+    """The result of `estimate`. Errors come from the likelihood's curvature at its peak.
 
-    `covariance` follows the order of `errors`, which leaves out fixed parameters.
+    Attributes
+    ----------
+    model
+        The fitted model.
+    parameters
+        All its parameters by name, the fixed ones too.
+    errors
+        The standard error of each estimated parameter. Fixed parameters are left out.
+    covariance
+        The inverse of the observed information, in the order of `errors`.
+    log_likelihood
+        The log-likelihood at the peak.
+    transitions
+        The number of its terms, which is one less than that of the observations.
     """
 
     model: Model
@@ -37,6 +50,7 @@ class Estimate:
 
     @property
     def mean_log_likelihood(self) -> float:
+        """The log-likelihood per transition."""
         return self.log_likelihood / self.transitions
 
 
@@ -49,11 +63,37 @@ def estimate(
     guess: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
 ) -> Estimate:
-    """The parameters that make the observations `y` likeliest, given the first.
+    """The parameters that make a time series likeliest, given its first observation.
 
-    `family` is Vasicek, BlackKarasinski, Garch, CIR or CEV, or any function from named parameters
-    to a model; that needs a `guess` for each. Parameters in `fixed` are not estimated.
-    Observations are at `times`, in years and at any spacing, or `dt` apart.
+        θ = argmax Σ ln ψ(y[k+1] | y[k], t[k+1] − t[k]; θ),  where ψ is the transition `density`
+
+    Parameters
+    ----------
+    family
+        Vasicek, BlackKarasinski, Garch, CIR or CEV, or any function from named parameters to a
+        model.
+    y
+        The observations of the state.
+    times
+        Their rising times, in years and at any spacing. Give this or `dt`.
+    dt
+        The years between evenly spaced observations.
+    guess
+        Starting values by name. Any family but those five needs one for each free parameter.
+    fixed
+        Values, by name, of the parameters that are not to be estimated.
+
+    Returns
+    -------
+    Estimate
+        The model at the likelihood's peak, with standard errors.
+
+    Raises
+    ------
+    InputError
+        If the series is too short or out of range, or the names are not the family's.
+    AccuracyError
+        If the likelihood has no peak in the model's range, or does not determine a parameter.
     """
     if not callable(family):
         raise InputError("family must be a class such as gtfk.Garch, or a function giving a model")
@@ -86,34 +126,37 @@ def estimate(
 
 
 def _maximise(terms: _Terms, point: Floats, names: list[str]) -> tuple[Floats, float, Floats]:
+    """The peak's place, height and covariance. Where it is not concave, steps are BHHH's."""
     value, obstacle, blocked = float(terms(point).sum()), "", 0
     # The columns of `axes` are the directions probed. They adapt to the peak's shape.
     axes = np.diag(1e-3 * np.where(point != 0, np.abs(point), 1.0))
     for iteration in range(_ITERATIONS):
         for _ in range(4):
             try:
-                slopes, bends = _differences(terms, point, value, axes)
+                scores, curvature = _differences(terms, point, value, axes)
                 break
             except (InputError, AccuracyError) as error:
                 axes, obstacle = axes / 4, str(error)
         else:
             break
-        gradient, scatter = slopes.sum(axis=1), np.einsum("in,jn->ij", slopes, slopes)
-        peaked = np.linalg.eigvalsh(bends).min() > 0
-        information = bends if peaked else scatter
+        gradient, outer_product = scores.sum(axis=1), np.einsum("in,jn->ij", scores, scores)
+        peaked = np.linalg.eigvalsh(curvature).min() > 0
+        information = curvature if peaked else outer_product
         scales, directions = np.linalg.eigh(information)
         if not scales[0] > 1e-14 * scales[-1]:
-            idle = names[(np.abs(axes @ directions[:, 0]) / np.abs(axes).max(axis=1)).argmax()]
-            raise AccuracyError(f"the series does not determine {idle}: hold it fixed")
+            undetermined = names[
+                (np.abs(axes @ directions[:, 0]) / np.abs(axes).max(axis=1)).argmax()
+            ]
+            raise AccuracyError(f"the series does not determine {undetermined}: hold it fixed")
         step = np.linalg.solve(information, gradient)
         if iteration and peaked and gradient @ step < 1e-5:
-            return point, value, axes @ np.linalg.inv(bends) @ axes.T
-        point, value, limit = _climbed(terms, point, value, axes @ step)
+            return point, value, axes @ np.linalg.inv(curvature) @ axes.T
+        point, value, limit = _line_search(terms, point, value, axes @ step)
         if limit:
             # The best direction leads out of range, but others may still lead up.
             for direction, scale in zip(directions.T[::-1], scales[::-1], strict=True):
                 alone = axes @ direction * (direction @ gradient) / scale
-                point, value, _ = _climbed(terms, point, value, alone)
+                point, value, _ = _line_search(terms, point, value, alone)
         obstacle, blocked = limit or obstacle, blocked + 1 if limit else 0
         if blocked == _MOST_BLOCKED:
             break
@@ -130,7 +173,9 @@ def _maximise(terms: _Terms, point: Floats, names: list[str]) -> tuple[Floats, f
     )
 
 
-def _climbed(terms: _Terms, point: Floats, value: float, step: Floats) -> tuple[Floats, float, str]:
+def _line_search(
+    terms: _Terms, point: Floats, value: float, step: Floats
+) -> tuple[Floats, float, str]:
     """The step, halved until it does not lead down; and what barred a longer one, if anything."""
     limit = ""
     for halving in range(12):
@@ -144,11 +189,11 @@ def _climbed(terms: _Terms, point: Floats, value: float, step: Floats) -> tuple[
 
 
 def _differences(terms: _Terms, point: Floats, value: float, axes: Floats) -> tuple[Floats, Floats]:
-    """Along the axes: each observation's slopes, and minus the second derivatives of their sum."""
+    """Along the axes: each observation's score, and minus the second derivatives of their sum."""
     ups, downs = (np.array([terms(point + side * axis) for axis in axes.T]) for side in (1, -1))
-    bends = np.diag(2 * value - ups.sum(axis=1) - downs.sum(axis=1))
+    curvature = np.diag(2 * value - ups.sum(axis=1) - downs.sum(axis=1))
     for i, j in itertools.combinations(range(point.size), 2):
         both = axes[:, i] + axes[:, j]
         along = 2 * value - terms(point + both).sum() - terms(point - both).sum()
-        bends[i, j] = bends[j, i] = (along - bends[i, i] - bends[j, j]) / 2
-    return (ups - downs) / 2, bends
+        curvature[i, j] = curvature[j, i] = (along - curvature[i, i] - curvature[j, j]) / 2
+    return (ups - downs) / 2, curvature

@@ -24,13 +24,13 @@ def first_guess(family: Any, series: Series) -> dict[str, float]:
         )
     y = np.log(series.y) if family is BlackKarasinski else series.y
     level, moves, gaps = y[:-1], np.diff(y), series.gaps
-    noise = level ** _POWERS[family] * np.sqrt(gaps)
-    design = np.column_stack((gaps, -level * gaps)) / noise[:, None]
-    inflow, a = np.linalg.lstsq(design, moves / noise)[0].tolist()
-    b = inflow / a if a > 0 else math.nan
+    scale = level ** _POWERS[family] * np.sqrt(gaps)
+    design = np.column_stack((gaps, -level * gaps)) / scale[:, None]
+    ab, a = np.linalg.lstsq(design, moves / scale)[0].tolist()
+    b = ab / a if a > 0 else math.nan
     if not (a * gaps.sum() > 0.5 and (b > 0 or not _POWERS[family])):
         a, b = 2 / float(gaps.sum()), float(y.mean())
-    sigma = float(np.sqrt(np.mean(((moves - a * (b - level) * gaps) / noise) ** 2)))
+    sigma = float(np.sqrt(np.mean(((moves - a * (b - level) * gaps) / scale) ** 2)))
     if not sigma > 1e-12 * np.abs(y).max():
         raise InputError("y moves without noise, so no volatility can be estimated")
     if family is CIR:

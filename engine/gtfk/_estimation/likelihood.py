@@ -17,8 +17,8 @@ _TAIL = 1e-30
 class Series(NamedTuple):
     """Observations, and the years from each to the next."""
 
-    y: Floats
-    gaps: Floats
+    y: Floats  # (observation,)
+    gaps: Floats  # (observation − 1,)
 
     @classmethod
     def of(cls, y: ArrayLike, times: ArrayLike | None, dt: float | None) -> "Series":
@@ -51,16 +51,41 @@ def log_likelihood(
     dt: float | None = None,
     tol: float = 1e-6,
 ) -> float:
-    """The log-likelihood of the observations `y`, given the first.
+    """The log-likelihood of a time series, given its first observation.
 
-    They are at `times`, in years and at any spacing, or `dt` apart. `tol` is the error allowed in
-    each observation's term.
+        ℓ = Σ ln ψ(y[k+1] | y[k], t[k+1] − t[k]),  where ψ is the transition `density`
+
+    Parameters
+    ----------
+    model
+        An unfitted model, with a volatility above 0.
+    y
+        Two or more observations of the state.
+    times
+        Their rising times, in years and at any spacing. Give this or `dt`.
+    dt
+        The years between evenly spaced observations.
+    tol
+        The error allowed in each observation's term, from 1e-11 to 0.1.
+
+    Returns
+    -------
+    float
+        ℓ.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or an observation is outside the model's domain.
+    AccuracyError
+        If a move is too unlikely for its density to be resolved.
     """
     series, tol = Series.of(y, times, dt), number("tol", tol, 1e-11, 0.1)
     return float(log_terms(checked_model(model), series, tol).sum())
 
 
 def log_terms(model: Model, series: Series, tol: float) -> Floats:
+    """ln ψ of each transition, per unit of y."""
     y, gaps = series
     model._chart.check("y", y, model)
     process = noisy_process(model, y, float(gaps.max()), 0.0)

@@ -13,7 +13,7 @@ import numpy as np
 from gtfk._arguments import grouped
 from gtfk._models.process import Model
 from gtfk._pde.solver import evolved, generator, transposed
-from gtfk_kernels import Floats, Ints
+from gtfk_kernels import Floats
 from gtfk_kernels.errors import AccuracyError, InputError
 
 _LEVELS, _MOST_NODES, _MOST_WORK = 11, 40_000, 3e7
@@ -27,26 +27,25 @@ _OUTWARD = np.append(0.0, np.geomspace(1e-3, 1e4, 260))
 class _Mesh(NamedTuple):
     low: float
     spacing: float
-    rows: Floats
+    rows: Floats  # (node, diagonal)  the generator
     # Steps a year: drift and negative rates move the spectrum towards the contour.
     pace: float
 
-    def weights(self, u: Floats) -> tuple[Ints, Floats]:
-        """Nodes and weights of barycentric interpolation at each u."""
+    def read(self, values: Floats, u: Floats) -> Floats:
+        """Barycentric interpolation of the nodes' values at each u."""
         position = (u - self.low) / self.spacing
         nodes = np.clip(position.astype(int) - 4, 0, len(self.rows) - 10)[:, None] + _POINTS
         terms = _NODE_WEIGHTS / (position[:, None] - nodes + 1e-200)
-        return nodes, terms / terms.sum(axis=1, keepdims=True)
-
-    def read(self, values: Floats, u: Floats) -> Floats:
-        nodes, weights = self.weights(u)
-        return (values[nodes] * weights).sum(axis=1)
+        return (values[nodes] * (terms / terms.sum(axis=1, keepdims=True))).sum(axis=1)
 
     def steps(self, time: float) -> int:
         count = 1 + int(self.pace * time)
         if count * len(self.rows) > _MOST_WORK:
             raise AccuracyError("the drift is too strong beside the noise for method='pde'")
         return count
+
+
+_Solver = Callable[[_Mesh], tuple[Floats, Floats]]
 
 
 def _edge(model: Model, u0: float, side: int, time: float, lam: float, rarity: float) -> float:
@@ -64,11 +63,11 @@ def _edge(model: Model, u0: float, side: int, time: float, lam: float, rarity: f
         def integral(values: Floats) -> Floats:
             return np.append(0.0, np.cumsum(0.5 * (values[1:] + values[:-1]) * np.diff(distance)))
 
-        climb = integral(-2 * side * drift / vol**2) + np.log(vol**2)
-        carried = np.maximum.accumulate(np.maximum(side * drift / vol, 0.0)) * time
-        dash = np.maximum(integral(1 / vol) - carried, 0.0) ** 2 / (2 * time)
-        death = integral(np.sqrt(2 * np.maximum(killing - killing[0], 0.0)) / vol)
-        cost = np.max([climb - np.minimum.accumulate(climb), dash, 0.5 * death], axis=0)
+        barrier = integral(-2 * side * drift / vol**2) + np.log(vol**2)
+        drifted = np.maximum.accumulate(np.maximum(side * drift / vol, 0.0)) * time
+        diffusion = np.maximum(integral(1 / vol) - drifted, 0.0) ** 2 / (2 * time)
+        discount = integral(np.sqrt(2 * np.maximum(killing - killing[0], 0.0)) / vol)
+        cost = np.max([barrier - np.minimum.accumulate(barrier), diffusion, 0.5 * discount], axis=0)
         beyond = cost - time * np.maximum(killing[0] - killing, 0.0) > rarity
     sound = np.isfinite(drift + killing) & (vol > 0)
     if not sound[: beyond.argmax() + 1 if beyond.any() else u.size * 3 // 4].all():
@@ -84,13 +83,7 @@ def _edge(model: Model, u0: float, side: int, time: float, lam: float, rarity: f
 
 
 def _refined(
-    model: Model,
-    starts: Floats,
-    time: float,
-    lam: float,
-    tol: float,
-    nodes: int,
-    solve: Callable[[_Mesh], tuple[Floats, Floats]],
+    model: Model, starts: Floats, time: float, lam: float, tol: float, nodes: int, solve: _Solver
 ) -> tuple[Floats, Floats]:
     """Refine until `solve`'s values settle against its sizes. Returns them, and their errors."""
     rarity, first = 10 - math.log(tol), float(starts.min())
@@ -103,17 +96,15 @@ def _refined(
         spacing = (high - low) / count
         # A margin that grows in nodes shows up any influence of the edges.
         margin = 4 + 0.04 * level * count
-        u = first + spacing * np.arange(
-            -round((first - low) / spacing + margin), round((high - first) / spacing + margin)
-        )
+        below, above = (round(gap / spacing + margin) for gap in (first - low, high - first))
+        u = first + spacing * np.arange(-below, above)
         killing = lam * model._rate_of(model._chart.to_y(u))
         rows = generator(*model._in_chart(u), killing, spacing)
         if not np.isfinite(rows).all() or u.size > _MOST_NODES:
             break
         pace = float(((drift / vol) ** 2).max()) / 4 + max(-float(killing.min()), 0.0) / 2
-        values, sizes = solve(
-            _Mesh(float(u[0]), spacing, rows, (1 + level / 2) * pace + level / time / 2)
-        )
+        mesh = _Mesh(float(u[0]), spacing, rows, (1 + level / 2) * pace + level / time / 2)
+        values, sizes = solve(mesh)
         if previous is not None:
             with np.errstate(all="ignore"):
                 errors = np.abs(values - previous) / _GAIN
@@ -129,6 +120,7 @@ def _refined(
 def pde_bonds(
     model: Model, y0: Floats, times: Floats, lam: float, tol: float
 ) -> tuple[Floats, Floats]:
+    """Bonds P for pairs of y0 and time, and their errors:  ∂P/∂T = A P, from P = 1."""
     starts, groups = model._chart.to_u(y0), list(grouped(times))
 
     def solve(mesh: _Mesh) -> tuple[Floats, Floats]:
@@ -144,6 +136,7 @@ def pde_bonds(
 def pde_density(
     model: Model, y0: Floats, y: Floats, times: Floats, lam: float, tol: float, tail: float
 ) -> Floats:
+    """ψ per unit of y, for triples of y0, y and time:  ∂ψ/∂T = Aᵀψ, from a point mass."""
     ends, densities = model._chart.to_u(y), np.empty(y.size)
     for time, same_time in grouped(times):
         for start, part in grouped(model._chart.to_u(y0), same_time):
@@ -159,10 +152,8 @@ def _density_in_u(
         mass = np.zeros(size)
         mass[round((start - mesh.low) / mesh.spacing)] = 1 / mesh.spacing
         values = evolved(transposed(mesh.rows), mass, time, mesh.steps(time))
-        edges = mesh.low + mesh.spacing * np.array([4, size - 5])
-        found = np.where(
-            (ends > edges[0]) & (ends < edges[1]), mesh.read(values, ends.clip(*edges)), 0.0
-        )
+        low, high = mesh.low + mesh.spacing * np.array([4, size - 5])
+        found = np.where((ends > low) & (ends < high), mesh.read(values, ends.clip(low, high)), 0.0)
         return found, np.maximum(found, tail * values.max())
 
     return _refined(model, np.array([start]), time, lam, tol, 128, solve)[0]

@@ -18,6 +18,7 @@ _ANGLES = (np.arange(16) + 0.5) * math.pi / 16
 _POLES = 32 * (0.1309 - 0.1194 * _ANGLES**2 + 0.25j * _ANGLES)
 _RESIDUES = 2 * np.exp(_POLES) * (0.25 + 0.2388j * _ANGLES)
 _CONTOUR = np.array([_POLES.real, _POLES.imag, _RESIDUES.real, _RESIDUES.imag])
+_POLE_RE, _POLE_IM, _RESIDUE_RE, _RESIDUE_IM = range(0, _CONTOUR.size, _POLES.size)
 
 
 @functools.cache
@@ -29,7 +30,10 @@ def _central(half: int) -> Floats:
 
 
 def generator(drift: Floats, vol: Floats, killing: Floats, spacing: float) -> Floats:
-    """The rows of drift·∂ + vol²/2·∂² − killing, to eighth order. The two ends reflect."""
+    """The rows of A = drift·∂ + vol²/2·∂² − killing, to eighth order. The two ends reflect.
+
+    The arrays are (node,). The result is (node, diagonal), with A[i, i + k − HALF] at [i, k].
+    """
     speed, diffusion = drift / spacing, 0.5 * (vol / spacing) ** 2
     both = np.column_stack((speed, diffusion))
     rows = np.einsum("nd,dk->nk", both, _central(HALF))
@@ -45,19 +49,23 @@ def generator(drift: Floats, vol: Floats, killing: Floats, spacing: float) -> Fl
 
 
 def transposed(rows: Floats) -> Floats:
+    """The rows of Aᵀ, from those of A."""
     wide = np.pad(rows, ((HALF, HALF), (0, 0)))
     return np.column_stack([wide[k : k + len(rows), -1 - k] for k in range(_BAND)])
 
 
 def evolved(rows: Floats, values: Floats, time: float, steps: int) -> Floats:
+    """exp(time·A) values, in so many equal steps."""
     return _apply(_factorise(rows * (time / steps)), values, steps)
 
 
 @kernel
 def _factorise(rows: Floats) -> Floats:
-    """LU factors of z − A at each pole, indexed [batch, row, diagonal, real or imaginary, pole].
+    """The factors LU = zₖ − A, at each pole zₖ of the contour. L has a unit diagonal.
 
-    The diagonal holds its reciprocal. No pole is near the spectrum, so no pivoting is needed.
+    U's diagonal holds its reciprocal. No pole is near the spectrum, so no pivoting is needed.
+    rows: (node, diagonal), those of A. The result is (batch, node + HALF, diagonal, real or
+    imaginary, pole in the batch).
     """
     size, batches = len(rows), _CONTOUR.shape[1] // WIDTH
     factors = np.zeros((batches, size + HALF, _BAND, 2, WIDTH))
@@ -68,8 +76,8 @@ def _factorise(rows: Floats) -> Floats:
             for k in range(_BAND):
                 store(factors, base + i * line + k * entry, splat(-rows[i, k]))
             at = base + i * line + HALF * entry
-            store(factors, at, load(factors, at) + load(_CONTOUR, batch * WIDTH))
-            store(factors, at + WIDTH, load(_CONTOUR, _CONTOUR.shape[1] + batch * WIDTH))
+            store(factors, at, load(factors, at) + load(_CONTOUR, _POLE_RE + batch * WIDTH))
+            store(factors, at + WIDTH, load(_CONTOUR, _POLE_IM + batch * WIDTH))
         for i in range(size):
             at = base + i * line + HALF * entry
             re, im = load(factors, at), load(factors, at + WIDTH)
@@ -85,43 +93,43 @@ def _factorise(rows: Floats) -> Floats:
                 store(factors, below + WIDTH, b)
                 for k in range(entry, (HALF + 1) * entry, entry):
                     c, d = load(factors, at + k), load(factors, at + k + WIDTH)
-                    store(factors, below + k, load(factors, below + k) - a * c + b * d)
-                    store(
-                        factors, below + k + WIDTH, load(factors, below + k + WIDTH) - a * d - b * c
-                    )
+                    real, imaginary = below + k, below + k + WIDTH
+                    store(factors, real, load(factors, real) - a * c + b * d)
+                    store(factors, imaginary, load(factors, imaginary) - a * d - b * c)
     return factors
 
 
 @kernel
 def _apply(factors: Floats, values: Floats, steps: int) -> Floats:
-    size, poles = values.size, _CONTOUR.shape[1]
-    entry, line = 2 * WIDTH, _BAND * 2 * WIDTH
+    """Apply exp(A) v ≈ Re Σₖ cₖ (zₖ − A)⁻¹ v to `values`, `steps` times. The cₖ are _RESIDUES.
+
+    `factors` are as from `_factorise`. `values` and the result are (node,).
+    """
+    size, entry, line = values.size, 2 * WIDTH, _BAND * 2 * WIDTH
     solution = np.zeros((size + 2 * HALF, 2, WIDTH))
     for _ in range(steps):
         result = np.zeros(size)
         for batch in range(len(factors)):
-            real, imaginary = (
-                load(_CONTOUR, 2 * poles + batch * WIDTH),
-                load(_CONTOUR, 3 * poles + batch * WIDTH),
-            )
+            real = load(_CONTOUR, _RESIDUE_RE + batch * WIDTH)
+            imaginary = load(_CONTOUR, _RESIDUE_IM + batch * WIDTH)
             for direction in (1, -1):
                 for count in range(size):
                     i = count if direction == 1 else size - 1 - count
-                    at, own = (batch * (size + HALF) + i) * line + HALF * entry, (i + HALF) * entry
+                    at, row = (batch * (size + HALF) + i) * line + HALF * entry, (i + HALF) * entry
                     if direction == 1:
                         re, im = splat(values[i]), splat(0.0)
                     else:
-                        re, im = load(solution, own), load(solution, own + WIDTH)
+                        re, im = load(solution, row), load(solution, row + WIDTH)
                     for k in range(HALF, 0, -1):
                         back = direction * k * entry
                         a, b = load(factors, at - back), load(factors, at - back + WIDTH)
-                        c, d = load(solution, own - back), load(solution, own - back + WIDTH)
+                        c, d = load(solution, row - back), load(solution, row - back + WIDTH)
                         re, im = re - a * c + b * d, im - a * d - b * c
                     if direction == -1:
                         a, b = load(factors, at), load(factors, at + WIDTH)
                         re, im = re * a - im * b, re * b + im * a
                         result[i] += total(real * re - imaginary * im)
-                    store(solution, own, re)
-                    store(solution, own + WIDTH, im)
+                    store(solution, row, re)
+                    store(solution, row + WIDTH, im)
         values = result
     return values

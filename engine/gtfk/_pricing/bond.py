@@ -18,7 +18,15 @@ _CANCELLATION = 2e4
 
 
 class BondEstimate(NamedTuple):
-    """A bond and an estimate of its absolute error: floats, or arrays of one shape."""
+    """A bond and an estimate of its error: floats, or arrays of one shape.
+
+    Attributes
+    ----------
+    value
+        The bond.
+    error
+        The estimate of its absolute error.
+    """
 
     value: Any
     error: Any
@@ -33,13 +41,42 @@ def bond(
     *,
     tol: float = 1e-8,
 ) -> Any:
-    """E[exp(−λ∫r dt)] from state `y0` over `maturity` years: a bond, or a survival probability.
+    """A zero-coupon bond, or a survival probability.
 
-    `y0`, `maturity` and `lam` broadcast; all scalars give a float. "composed" multiplies short
-    corrected steps, and refines them until the estimated relative error is within `tol` (for
-    prices under 0.01, the absolute error within tol/100). "pde" is an independent solver, to the
-    same tolerance. "single" is the published one-step approximation, which has no tolerance: it
-    is exact for Vasicek and Quadratic alone.
+        P = E[exp(−λ∫r dt) | Y₀ = y0],  with the integral from 0 to T
+
+    `y0`, `maturity` and `lam` broadcast.
+
+    Parameters
+    ----------
+    model
+        An unfitted model, such as `Garch(a, b, sigma)`.
+    y0
+        Today's state.
+    maturity
+        The time T to payment, in years; at least 0.
+    lam
+        The multiple λ of the rate.
+    method
+        "composed" multiplies short corrected steps, and refines them until the estimated error is
+        within `tol`. "pde" is an independent solver, to the same tolerance. "single" is the
+        published one-step approximation, which has no tolerance: it is exact for Vasicek and
+        Quadratic alone.
+    tol
+        The relative error allowed, from 1e-13 to 0.1. For prices under 0.01, the absolute error
+        allowed is tol/100.
+
+    Returns
+    -------
+    float or ndarray
+        The bond, with the arguments' common shape. All scalars give a float.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the bond is infinite.
+    AccuracyError
+        If the method does not hold for the model, or does not settle to `tol`.
     """
     return _price(model, y0, maturity, lam, one_of("method", method, METHODS), tol).value
 
@@ -53,7 +90,31 @@ def bond_estimate(
     *,
     tol: float = 1e-8,
 ) -> BondEstimate:
-    """The composed or PDE `bond`, with an estimate of its error from the last two resolutions."""
+    """The composed or PDE `bond`, with an estimate of its error from the last two resolutions.
+
+    `y0`, `maturity` and `lam` broadcast, and the errors raised are those of `bond`.
+
+    Parameters
+    ----------
+    model
+        An unfitted model, such as `Garch(a, b, sigma)`.
+    y0
+        Today's state.
+    maturity
+        The time T to payment, in years; at least 0.
+    lam
+        The multiple λ of the rate.
+    method
+        "composed" or "pde".
+    tol
+        The relative error allowed, from 1e-13 to 0.1. For prices under 0.01, the absolute error
+        allowed is tol/100.
+
+    Returns
+    -------
+    BondEstimate
+        The bond and its absolute error.
+    """
     return _price(model, y0, maturity, lam, one_of("method", method, ("composed", "pde")), tol)
 
 
@@ -66,9 +127,38 @@ def mgf(
     *,
     tol: float = 1e-8,
 ) -> Any:
-    """E[exp(s∫r dt)], the moment generating function of the integrated rate: `bond` at λ = −s.
+    """The moment generating function of the integrated rate: `bond` at λ = −s.
 
-    It raises where that is infinite, as it is for every s > 0 under BlackKarasinski and Garch.
+        M(s) = E[exp(s∫r dt) | Y₀ = y0],  with the integral from 0 to T
+
+    `y0`, `maturity` and `s` broadcast.
+
+    Parameters
+    ----------
+    model
+        An unfitted model, such as `Garch(a, b, sigma)`.
+    y0
+        Today's state.
+    maturity
+        The time T, in years; at least 0.
+    s
+        The function's argument.
+    method
+        "composed", "single" or "pde", as for `bond`.
+    tol
+        The error allowed, as for `bond`.
+
+    Returns
+    -------
+    float or ndarray
+        M(s), with the arguments' common shape. All scalars give a float.
+
+    Raises
+    ------
+    InputError
+        Where M(s) is infinite, as it is for every s > 0 under BlackKarasinski and Garch.
+    AccuracyError
+        If the method does not hold for the model, or does not settle to `tol`.
     """
     return bond(model, y0, maturity, -finite_array("s", s), method, tol=tol)
 

@@ -19,15 +19,6 @@ _SMALL_PRICE = 0.01
 _EXACT_TOLERANCE = 1e-11
 
 
-def _grid(
-    model: Process, starts: tuple[float, float], horizon: float, lam: float, level: int
-) -> Grid:
-    """Each level halves the step, shrinks the spacing by a fifth, and widens the grid."""
-    low, high = span(model, starts, horizon, lam, 7.0 + 0.5 * level)
-    spacing = bond_spacing(model, starts, horizon, lam) * 0.8**level
-    return Grid.covering(low, high, spacing, starts[0], spare_nodes(level))
-
-
 def march(steps: Steps, lam: float, maturities: Floats, counts: Ints) -> Iterator[Floats]:
     """The bond at every node for each of the rising `maturities`, `counts` steps after the last."""
     values = np.ones(steps.grid.size)
@@ -42,33 +33,35 @@ def composed_bonds(
     """Bonds for pairs of x0 and maturity, and an estimate of the absolute error of each."""
     groups = list(grouped(maturity))
     maturities = np.array([time for time, _ in groups])
-    starts = float(x0.min()), float(x0.max())
+    starts, horizon = (float(x0.min()), float(x0.max())), float(maturities[-1])
     aim = min(tol, _EXACT_TOLERANCE) if model._exact else tol
     counts = step_counts(np.append(0.0, maturities), longest_step(model))
+    spacing = bond_spacing(model, starts, horizon, lam)
 
-    previous, best = None, None
+    previous, best, least = None, None, np.inf
     for level in range(_LEVELS):
-        grid = _grid(model, starts, float(maturities[-1]), lam, level)
+        # Each level halves the step, shrinks the spacing by a fifth, and widens the grid.
+        low, high = span(model, starts, horizon, lam, 7.0 + 0.5 * level)
+        grid = Grid.covering(low, high, spacing * 0.8**level, starts[0], spare_nodes(level))
         prices = np.empty_like(x0)
         on_grid = march(Steps(model, grid), lam, maturities, counts << level)
-        for (_, member), values in zip(groups, on_grid, strict=True):
-            prices[member] = grid.read(values, x0[member])
+        for (_, part), values in zip(groups, on_grid, strict=True):
+            prices[part] = grid.read(values, x0[part])
         if not np.isfinite(prices).all():
             raise AccuracyError(f"the bond overflows under {model}: shorten the maturity")
         if previous is not None:
             error = np.abs(prices - previous) / model._gain
             worst = float((error / np.maximum(prices, _SMALL_PRICE)).max())
-            if best is None or worst < best[0]:
-                best = worst, np.maximum(prices, 0.0), error
-            elif best[0] <= tol:
+            if best is None or worst < least:
+                best, least = (np.maximum(prices, 0.0), error), worst
+            elif least <= tol:
                 break
             if worst <= aim:
                 break
         previous = prices
-    assert best is not None
-    if best[0] > tol:
+    if best is None or least > tol:
         raise AccuracyError(
-            f"the bond under {model} settles only to {best[0]:.0e}, and tol is {tol:g}: "
+            f"the bond under {model} settles only to {least:.0e}, and tol is {tol:g}: "
             "raise tol, start from a less extreme y0, or try method='pde'"
         )
-    return best[1], best[2]
+    return best

@@ -29,11 +29,42 @@ def density(
     *,
     tol: float = 1e-7,
 ) -> Any:
-    """ψ = E[δ(Y_T − y) exp(−λ∫r dt)] from `y0`, per unit of y. All four arrays broadcast.
+    """A transition density or a state price density, per unit of y.
 
-    λ = 0 gives the transition density, and λ = 1 the state price. It is 0 outside the domain.
-    The error is within `tol` times the density's peak. Refinement goes on until it is also within
-    `tol` of each value above 1e-4 of the peak, which it may not reach next to an end of the domain.
+        ψ = E[δ(Y_T − y) exp(−λ∫r dt) | Y₀ = y0],  with the integral from 0 to T
+
+    It is 0 outside the domain. `y`, `y0`, `maturity` and `lam` broadcast.
+
+    Parameters
+    ----------
+    model
+        An unfitted model, with a volatility above 0.
+    y
+        The state at T.
+    y0
+        Today's state.
+    maturity
+        The time T, in years; above 0.
+    lam
+        The multiple λ of the rate: 0 gives the transition density, and 1 the state price.
+    method
+        "composed", "single" or "pde", as for `bond`.
+    tol
+        From 1e-11 to 0.1. The error is within `tol` times the density's peak. Refinement goes on
+        until it is also within `tol` of each value above 1e-4 of the peak, which it may not reach
+        next to an end of the domain.
+
+    Returns
+    -------
+    float or ndarray
+        ψ, with the arguments' common shape. All scalars give a float.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the state has no density.
+    AccuracyError
+        If the method does not hold for the model, or does not settle to `tol`.
     """
     model, method = checked_model(model), one_of("method", method, METHODS)
     tol = number("tol", tol, 1e-11, 0.1)
@@ -48,23 +79,23 @@ def density(
         raise InputError("maturity must be above 0: at 0 the state is certain, and has no density")
     values = np.zeros(ends.size)
     for each, part in grouped(lams, np.flatnonzero(model._chart.contains(ends))):
+        start, end, time = starts[part], ends[part], times[part]
         if method == "pde":
-            values[part] = pde_density(
-                model, starts[part], ends[part], times[part], each, tol, _TAIL
-            )
+            values[part] = pde_density(model, start, end, time, each, tol, _TAIL)
             continue
-        process = noisy_process(model, starts[part], float(times[part].max()), each)
-        x0, x = process._to_x(starts[part]), process._to_x(ends[part])
+        process = noisy_process(model, start, float(time.max()), each)
+        x0, x = process._to_x(start), process._to_x(end)
         if method == "single":
-            logs = single_density(process, x0, x, times[part], each)
+            logs = single_density(process, x0, x, time, each)
         else:
             # A short step's error estimate can fall short by a factor of two.
-            logs = composed_log_density(process, x0, x, times[part], each, tol / 2, _TAIL)[0]
-        values[part] = np.exp(logs + log_jacobian(model, process, ends[part]))
+            logs, _ = composed_log_density(process, x0, x, time, each, tol / 2, _TAIL)
+        values[part] = np.exp(logs + log_jacobian(model, process, end))
     return shaped(values, shape)
 
 
 def noisy_process(model: Model, states: Floats, horizon: float, lam: float) -> Process:
+    """The model in x, which must have a volatility above 0."""
     process = model._process(states, horizon, [lam])
     if process._potential.sigma == 0:
         raise InputError("sigma must be above 0: without noise the state has no density")
@@ -84,8 +115,7 @@ def composed_log_density(
 ) -> tuple[Floats, Flags]:
     """ln ψ in x, and whether each value is good to `tol` in relative terms."""
     logs, settled = np.full(x.size, -np.inf), np.zeros(x.size, bool)
-    low, high = model._limits
-    inside = (x > low) & (x < high)
+    inside = model._contains(x)
     short = inside & (times <= 4 * longest_step(model))
     logs[short], settled[short] = short_log_density(
         model._potential, x0[short], x[short], times[short], lam, tol

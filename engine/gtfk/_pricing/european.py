@@ -13,7 +13,7 @@ from gtfk._models.fitted import FittedModel
 from gtfk._models.process import Model, Process, checked_model
 from gtfk._models.reach import deviation_after, span
 from gtfk._pricing.density import noisy_process
-from gtfk._pricing.payoff import projected
+from gtfk._pricing.payoff import Payoff, projected
 from gtfk._steps.chain import Chain, backward, forward
 from gtfk._steps.grid import STENCIL, Grid, bond_spacing, longest_step
 from gtfk._steps.step import Steps
@@ -35,10 +35,38 @@ def european(
     *,
     tol: float = 1e-8,
 ) -> Any:
-    """E[exp(−λ∫r dt) payoff(Y_T)] from `y0`. `y0` and `maturity` broadcast.
+    """The price of a payoff on the state at one date.
 
-    The payoff is a function of an array of y, and may have kinks and jumps anywhere. `tol` is
-    relative to the price of the payoff's absolute value.
+        E[exp(−λ∫r dt) payoff(Y_T) | Y₀ = y0],  with the integral from 0 to T
+
+    `y0` and `maturity` broadcast.
+
+    Parameters
+    ----------
+    model
+        An unfitted model, with a volatility above 0.
+    payoff
+        A function of an array of y. It may have kinks and jumps anywhere.
+    y0
+        Today's state.
+    maturity
+        The time T to payment, in years; at least 0.
+    lam
+        The multiple λ of the rate.
+    tol
+        The error allowed, relative to the price of the payoff's absolute value; 1e-11 to 0.1.
+
+    Returns
+    -------
+    float or ndarray
+        The price, with the arguments' common shape. All scalars give a float.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the payoff is not finite.
+    AccuracyError
+        If the price does not settle to `tol`.
     """
     model, lam, tol = checked_model(model), number("lam", lam), number("tol", tol, 1e-11, 0.1)
     if not callable(payoff):
@@ -58,29 +86,21 @@ def european(
 
     prices = np.empty(starts.size)
     for time, part in grouped(times):
-        prices[part] = (
-            _payoff_prices(model, paid, starts[part], time, lam, tol)
-            if time
-            else paid(starts[part])
-        )
+        y = starts[part]
+        prices[part] = _payoff_prices(model, paid, y, time, lam, tol) if time else paid(y)
     return shaped(prices, shape)
 
 
 def _payoff_prices(
-    model: Model,
-    payoff: Callable[[Floats], Floats],
-    y0: Floats,
-    time: float,
-    lam: float,
-    tol: float,
+    model: Model, payoff: Payoff, y0: Floats, time: float, lam: float, tol: float
 ) -> Floats:
     process = noisy_process(model, y0, time, lam)
     x0 = process._to_x(y0)
     starts = float(x0.min()), float(x0.max())
-    smooth = bond_spacing(process, starts, time, lam)
+    coarsest = bond_spacing(process, starts, time, lam)
 
     def attempt(level: int) -> tuple[Floats, Floats]:
-        spacing, longest = _resolving(process, time, smooth, level)
+        spacing, longest = _resolving(process, time, coarsest, level)
         bounds = span(process, starts, time, lam, 7.5 + level)
         grid = Grid.covering(*bounds, spacing, starts[0], 10 + 3 * level)
         final = projected(lambda x: payoff(process._to_y(x)), grid, tol)
@@ -105,10 +125,39 @@ def bond_option(
     y0: float | None = None,
     tol: float = 1e-8,
 ) -> Any:
-    """A European "call" or "put" at `expiry` on the bond that pays 1 at `maturity`.
+    """A European option, with expiry S, on the bond that pays 1 at T.
 
-    A FittedModel knows its `y0`; any other model needs one. `strike` may be an array. `tol` is
-    relative for prices above 0.001, and absolute at that level below.
+        E[exp(−∫r dt) max(±(P(S, T) − K), 0)],  with the integral from 0 to S, and + for a call
+
+    Parameters
+    ----------
+    model
+        A fitted or unfitted model, with a volatility above 0 before the expiry.
+    expiry
+        S, in years; above 0.
+    maturity
+        T, in years; at least S.
+    strike
+        K, at least 0. It may be an array.
+    kind
+        "call" or "put".
+    y0
+        Today's state. A FittedModel knows its own; any other model needs one.
+    tol
+        The error allowed, from 1e-11 to 0.1. It is relative for prices above 0.001, and absolute
+        at that level below.
+
+    Returns
+    -------
+    float or ndarray
+        The price, with the shape of `strike`.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or `y0` is missing or is given with a FittedModel.
+    AccuracyError
+        If the price does not settle to `tol`.
     """
     expiry, strikes = positive("expiry", expiry), finite_array("strike", strike, 0.0)
     maturity, tol = number("maturity", maturity, expiry), number("tol", tol, 1e-11, 0.1)
@@ -118,22 +167,20 @@ def bond_option(
     if isinstance(model, FittedModel):
         fitting = model._fitting(maturity)
         process, x0, lam = fitting.model, fitting.x0, fitting.typical_level
-        today, growth = (
-            model.curve.value(expiry),
-            model.curve.value(maturity) / model.curve.value(expiry),
-        )
+        discount = model.curve.value(expiry)
+        forward_bond = model.curve.value(maturity) / discount
     else:
         start = np.array([number("y0", y0)])
         checked_model(model)._chart.check("y0", start, model)
         fitting, process = None, model._process(start, maturity, [1.0])
-        x0, lam, today, growth = float(process._to_x(start)[0]), 1.0, 1.0, 1.0
-    share = fitting.noise_share(0.0, expiry) if fitting else 1.0
-    if share * process._potential.sigma == 0:
+        x0, lam, discount, forward_bond = float(process._to_x(start)[0]), 1.0, 1.0, 1.0
+    vol_scale = fitting.noise_share(0.0, expiry) if fitting else 1.0
+    if vol_scale * process._potential.sigma == 0:
         raise InputError("sigma must be above 0: without noise an option is worth what it pays")
-    smooth = bond_spacing(process, (x0, x0), maturity, lam)
+    coarsest = bond_spacing(process, (x0, x0), maturity, lam)
 
     def attempt(level: int) -> tuple[Floats, Floats]:
-        spacing, longest = _resolving(process, expiry, smooth, level, share)
+        spacing, longest = _resolving(process, expiry, coarsest, level, vol_scale)
         dates = merged_times(np.array([0.0, expiry]), np.array([maturity]))
         if fitting:
             bounds = fitted_span(fitting, (x0, x0), maturity, 7.0 + 0.5 * level)
@@ -141,18 +188,17 @@ def bond_option(
         else:
             bounds = span(process, (x0, x0), maturity, 1.0, 7.0 + 0.5 * level)
         grid = Grid.covering(*bounds, spacing, x0, 10 + 3 * level)
-        times = subdivided(
-            dates, np.where(dates[:-1] < expiry, longest, longest_step(process) / 2**level)
-        )
+        after_expiry = longest_step(process) / 2**level
+        times = subdivided(dates, np.where(dates[:-1] < expiry, longest, after_expiry))
         steps = Steps(process, grid, fitting.noise if fitting else None)
         chain = fit(fitting, steps, times, 2.0).chain if fitting else unfitted_chain(steps, times)
-        prices, bonds = _either_side(chain, int(np.searchsorted(times, expiry)), grid.index(x0))
+        prices, bonds = _prices_and_bonds(chain, int(times.searchsorted(expiry)), grid.index(x0))
 
-        def price(level_of_strike: float) -> float:
+        def price(k: float) -> float:
             def payoff(x: Floats) -> Floats:
-                return np.maximum(sign * (growth * grid.read(bonds, x) - level_of_strike), 0.0)
+                return np.maximum(sign * (forward_bond * grid.read(bonds, x) - k), 0.0)
 
-            return float(today * (prices * projected(payoff, grid, tol, parts=2)).sum())
+            return float(discount * (prices * projected(payoff, grid, tol, parts=2)).sum())
 
         values = np.array([price(each) for each in strikes.ravel()])
         return values, np.maximum(values, 1e-3)
@@ -164,15 +210,15 @@ def bond_option(
 
 
 def _resolving(
-    process: Process, time: float, smooth: float, level: int, noise_share: float = 1.0
+    process: Process, time: float, coarsest: float, level: int, vol_scale: float = 1.0
 ) -> tuple[float, float]:
     """A spacing that resolves the density at `time`, and a step whose noise stays within a cell."""
     sigma = process._potential.sigma
-    spacing = min(smooth, noise_share * deviation_after(process, time) / 4) * 0.75**level
+    spacing = min(coarsest, vol_scale * deviation_after(process, time) / 4) * 0.75**level
     return spacing, min(longest_step(process) / 2**level, (0.9 * spacing / sigma) ** 2)
 
 
-def _either_side(chain: Chain, expiry: int, start: int) -> tuple[Floats, Floats]:
+def _prices_and_bonds(chain: Chain, expiry: int, start: int) -> tuple[Floats, Floats]:
     """State prices from today, and bonds to the last time, at the time numbered `expiry`."""
     links, size = chain.firsts.shape
     prices = np.zeros(size)
@@ -181,6 +227,7 @@ def _either_side(chain: Chain, expiry: int, start: int) -> tuple[Floats, Floats]
 
 
 def _settled(process: Process, attempt: _Attempt, tol: float) -> Floats:
+    """Refine until the prices change by little enough for `tol`."""
     previous, worst = attempt(0)[0], math.inf
     for level in range(1, _LEVELS):
         prices, sizes = attempt(level)

@@ -12,7 +12,7 @@ from gtfk._models.reach import deviation_after, span
 from gtfk._pricing.point_density import one_step
 from gtfk._steps.band import Band
 from gtfk._steps.grid import Grid, longest_step
-from gtfk._steps.weights import place_nodes
+from gtfk._steps.weights import MEAN_MOVE, place_nodes
 from gtfk_kernels import Flags, Floats, Ints
 from gtfk_kernels.errors import AccuracyError
 from gtfk_kernels.lanes import padded
@@ -44,17 +44,14 @@ def grid_density(
         return values, resolved
 
     first_count = max(int(step_counts(np.array([0.0, time]), longest_step(model))[0]), 4)
-    previous, worst = None, math.inf
+    previous, worst, deviations = None, math.inf, math.sqrt(-2 * math.log(tol * tail)) + 1
     for level in range(_LEVELS):
         count = first_count << level
-        low, high = span(
-            model, bounds, time, lam, math.sqrt(-2 * math.log(tol * tail)) + 1 + level / 2
-        )
+        low, high = span(model, bounds, time, lam, deviations + level / 2)
         spacing = sigma * math.sqrt(time / count) / _NODES_PER_DEVIATION
-        chain = _Chain(
-            model, Grid.covering(low, high, spacing, low, _WINDOW.size // 2), time / count, lam
-        )
-        values, peaks = chain.densities(starts, ends.clip(low, high), count)
+        grid = Grid.covering(low, high, spacing, low, _WINDOW.size // 2)
+        step = _TrapezoidStep(model, grid, time / count, lam)
+        values, peaks = step.densities(starts, ends.clip(low, high), count)
         values = np.where((ends > low) & (ends < high), values, 0.0)
         if previous is not None:
             errors = np.abs(values - previous) / model._gain
@@ -70,7 +67,7 @@ def grid_density(
     return values, (errors <= tol * values) & (values > 0)
 
 
-class _Chain:
+class _TrapezoidStep:
     def __init__(self, model: Process, grid: Grid, length: float, lam: float) -> None:
         self._model, self._grid, self._length, self._lam = model, grid, length, lam
         nodes, weights, masses = self._leaving(grid.nodes)
@@ -79,27 +76,25 @@ class _Chain:
 
     def _window(self, x: Floats, direction: int) -> Ints:
         """The nodes around where the drift takes x in a step, or where it brings x from."""
-        starts = np.resize(x, padded(x.size))
-        moves = np.nan_to_num(
-            place_nodes(self._model._potential, starts, self._length)[0, : x.size]
-        )
+        placing = place_nodes(self._model._potential, np.resize(x, padded(x.size)), self._length)
+        moves = np.nan_to_num(placing[MEAN_MOVE, : x.size])
         first = (x + direction * moves - self._grid.low) / self._grid.spacing - _WINDOW.size / 2 + 1
         return first.clip(0, self._grid.size - _WINDOW.size).astype(np.int64)[:, None] + _WINDOW
 
     def _step(self, starts: Floats, ends: Floats, lam: float) -> Floats:
         starts, ends = np.broadcast_arrays(starts, ends)
-        lengths, (low, high) = np.full(starts.size, self._length), self._model._limits
-        logs = one_step(self._model._potential, starts.ravel(), ends.ravel(), lengths, lam)[0]
-        possible = (ends > low) & (ends < high) & (np.abs(logs) < 500).reshape(starts.shape)
+        lengths = np.full(starts.size, self._length)
+        logs, *_ = one_step(self._model._potential, starts.ravel(), ends.ravel(), lengths, lam)
+        possible = self._model._contains(ends) & (np.abs(logs) < 500).reshape(starts.shape)
         return np.exp(np.where(possible, logs.reshape(starts.shape), -np.inf))
 
     def _leaving(self, x: Floats) -> tuple[Ints, Floats, Floats]:
         """The nodes that a step from each x reaches, their weights, and the mass taken out."""
         nodes = self._window(x, 1)
         ends = self._grid.nodes[nodes]
-        plain = self._step(x[:, None], ends, 0.0)
-        weights = self._step(x[:, None], ends, self._lam) if self._lam else plain
-        sums = np.maximum(plain.sum(axis=1), 1e-100)
+        undiscounted = self._step(x[:, None], ends, 0.0)
+        weights = self._step(x[:, None], ends, self._lam) if self._lam else undiscounted
+        sums = np.maximum(undiscounted.sum(axis=1), 1e-100)
         # Where a step has broken down its weights must not grow, or the error would compound.
         rates = self._lam * self._model._rate(np.column_stack((x, ends)))
         most = np.exp(np.clip(-self._length * rates.min(axis=1), -600, 50)) * (1 + 1e-3)

@@ -9,6 +9,8 @@ from gtfk._steps.grid import Grid
 from gtfk_kernels import Floats
 from gtfk_kernels.errors import AccuracyError
 
+Payoff = Callable[[Floats], Floats]
+
 _ORDER = 8
 _TOP = np.eye(_ORDER + 1)[-1]
 # Lobatto nodes include an interval's ends, so no jump can hide beyond the outermost node.
@@ -17,7 +19,7 @@ _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _ORDER))
 _DEEPEST, _MOST_INTERVALS = 44, 300_000
 
 
-def projected(payoff: Callable[[Floats], Floats], grid: Grid, tol: float, parts: int = 8) -> Floats:
+def projected(payoff: Payoff, grid: Grid, tol: float, parts: int = 8) -> Floats:
     """∫payoff(x) Lⱼ(x)dx / spacing, for each node's interpolation weight Lⱼ.
 
     A smooth density sums against these as it integrates against the payoff. Intervals are halved

@@ -9,7 +9,7 @@ from gtfk._arguments import grouped
 from gtfk._models.process import Process
 from gtfk._models.reach import span
 from gtfk._steps.effective import solve
-from gtfk_kernels import Flags, Floats
+from gtfk_kernels import Floats
 from gtfk_kernels.errors import AccuracyError
 
 # The integrand is dropped where its logarithm is this far below the peak.
@@ -24,15 +24,19 @@ _Range = tuple[float, float]
 def log_integrand(
     model: Process, x0: Floats, ends: Floats, xbar: Floats, maturity: float, lam: float
 ) -> Floats:
-    """The logarithm of the state price per unit of x̄ and of x_T, indexed [x̄, end]."""
+    """The logarithm of the state price ρ̄ per unit of x̄ and of x_T, as (x̄, end).
+
+        ρ̄ = f/(2π √(σ²Tα) sinh f) exp(ΔU − Tw − ξ²/(2α) − f coth f (x_T − x₀)²/(2σ²T))
+
+    Here f = ωT/2, ξ = (x₀ + x_T)/2 − x̄, and ΔU = ∫μ dx/σ² from x₀ to x_T.
+    """
     sigma2 = model._potential.sigma**2
     alpha, omega2, w = solve(model._potential.for_long_steps(), xbar, maturity, lam)[:, :, None]
     with np.errstate(all="ignore"):
         z = omega2 * maturity**2 / 4
         f = np.maximum(np.sqrt(np.abs(z)), 1e-150)
-        log_sinh_ratio = np.where(
-            z > 0, f + np.log(-np.expm1(-2 * f) / (2 * f)), np.log(np.sin(f) / f)
-        )
+        hyperbolic = f + np.log(-np.expm1(-2 * f) / (2 * f))
+        log_sinh_ratio = np.where(z > 0, hyperbolic, np.log(np.sin(f) / f))
         f_coth = np.where(z > 0, f / np.tanh(f), f / np.tan(f))
         xi = (ends + x0) / 2 - xbar[:, None]
         at_ends = model._drift_integral(np.append(ends, x0))
@@ -46,9 +50,8 @@ def log_integrand(
         )
     # An average that straddles a pole of the drift means nothing.
     for pole in model._poles:
-        result[pole.inward * (xbar - pole.position) < 5 * math.sqrt(sigma2 * maturity / 12)] = (
-            np.nan
-        )
+        gaps = pole.inward * (xbar - pole.position)
+        result[gaps < 5 * math.sqrt(sigma2 * maturity / 12)] = np.nan
     return np.where(np.isnan(result), -np.inf, result)
 
 
@@ -64,15 +67,16 @@ def _failure(model: Process, maturity: float) -> AccuracyError:
     )
 
 
-def _fitted_box(box: list[_Range], alive: Callable[..., list[Flags]]) -> list[_Range] | None:
-    """Grow and shrink each side of the box until it just holds the points that are alive."""
+def _fitted_box(box: list[_Range], logs_on: Callable[..., Floats]) -> list[_Range] | None:
+    """Grow and shrink each side of the box until it just holds the points that matter."""
     for _ in range(60):
         axes = [np.linspace(*side, _SEARCH_POINTS) for side in box]
+        logs = logs_on(*axes)
+        alive = np.argwhere((logs > logs.max(axis=tuple(range(len(box)))) - _DEPTH).any(axis=-1))
+        if not alive.size:
+            return None
         box, fits = [], True
-        for axis, flags in zip(axes, alive(*axes), strict=True):
-            if not flags.any():
-                return None
-            first, last = np.flatnonzero(flags)[[0, -1]]
+        for axis, first, last in zip(axes, alive.min(axis=0), alive.max(axis=0), strict=True):
             width, step = axis[-1] - axis[0], axis[1] - axis[0]
             low = axis[first] - (width / 2 if first == 0 else 1.5 * step)
             box.append((low, axis[last] + (width / 2 if last == axis.size - 1 else 1.5 * step)))
@@ -82,16 +86,25 @@ def _fitted_box(box: list[_Range], alive: Callable[..., list[Flags]]) -> list[_R
     return None
 
 
-def _settled(model: Process, log_trapezoid: Callable[[int], Floats]) -> Floats | None:
-    """Double the points until the logarithms of the integrals stand still."""
+def _log_integrals(
+    model: Process, guess: list[_Range], logs_on: Callable[..., Floats]
+) -> Floats | None:
+    """ln ∫exp(logs) by the trapezoid rule on a fitted box, doubling the points until it settles.
+
+    `logs_on` takes the points along each side, and gives (*sides, integrand).
+    """
+    if not (box := _fitted_box(guess, logs_on)):
+        return None
     # Near a pole of the drift the integrand is rough, and cut short.
     enough = 1e-5 if model._poles else 1e-9
-    points, previous = _SEARCH_POINTS, log_trapezoid(_SEARCH_POINTS)
-    while (points := 2 * points - 1) < _MAX_POINTS:
-        logs = log_trapezoid(points)
-        if ((np.abs(logs - previous) <= enough) | (logs < -700)).all():
+    points, previous = _SEARCH_POINTS, None
+    while points < _MAX_POINTS:
+        terms = logs_on(*(np.linspace(*side, points) for side in box))
+        cell = sum(math.log((high - low) / (points - 1)) for low, high in box)
+        logs = _log_sum(terms.reshape(-1, terms.shape[-1])) + cell
+        if previous is not None and ((np.abs(logs - previous) <= enough) | (logs < -700)).all():
             return logs
-        previous = logs
+        points, previous = 2 * points - 1, logs
     return None
 
 
@@ -101,27 +114,14 @@ def _log_sum(logs: Floats) -> Floats:
 
 
 def _log_bond(model: Process, x0: float, maturity: float, lam: float) -> float:
-    """Integrate over x̄ and x_T by the trapezoid rule, on a box fitted to the integrand."""
+    """ln ∫∫ρ̄ dx̄ dx_T."""
 
     def logs_on(xbar: Floats, ends: Floats) -> Floats:
         logs = log_integrand(model, np.array([x0]), ends, xbar, maturity, lam)
-        low, high = model._limits
-        return np.where(
-            (ends > low) & (ends < high) & ((xbar > low) & (xbar < high))[:, None], logs, -np.inf
-        )
+        inside = model._contains(xbar)[:, None] & model._contains(ends)
+        return np.where(inside, logs, -np.inf)[..., None]
 
-    def alive(xbar: Floats, ends: Floats) -> list[Flags]:
-        logs = logs_on(xbar, ends)
-        return [(logs > logs.max() - _DEPTH).any(axis=axis) for axis in (1, 0)]
-
-    box = _fitted_box([span(model, (x0, x0), maturity, lam, 9.0)] * 2, alive)
-
-    def log_trapezoid(points: int) -> Floats:
-        assert box
-        logs = logs_on(*(np.linspace(*side, points) for side in box))
-        return _log_sum(logs.reshape(-1, 1)) + sum(math.log((b - a) / (points - 1)) for a, b in box)
-
-    logs = _settled(model, log_trapezoid) if box else None
+    logs = _log_integrals(model, [span(model, (x0, x0), maturity, lam, 9.0)] * 2, logs_on)
     if logs is None or logs[0] > 600:
         raise _failure(model, maturity)
     return float(logs[0])
@@ -162,23 +162,14 @@ def single_density(model: Process, x0: Floats, x: Floats, times: Floats, lam: fl
 
 
 def _log_densities(model: Process, x0: Floats, x: Floats, time: float, lam: float) -> Floats:
-    def logs_on(xbar: Floats) -> Floats:
-        inside = (xbar > model._limits[0]) & (xbar < model._limits[1])
-        return np.where(inside[:, None], log_integrand(model, x0, x, xbar, time, lam), -np.inf)
+    """ln ∫ρ̄ dx̄ for each pair. Pairs that cannot share a range of x̄ are split in two."""
 
-    def alive(xbar: Floats) -> list[Flags]:
-        logs = logs_on(xbar)
-        return [(logs > logs.max(axis=0) - _DEPTH).any(axis=1)]
+    def logs_on(xbar: Floats) -> Floats:
+        logs = log_integrand(model, x0, x, xbar, time, lam)
+        return np.where(model._contains(xbar)[:, None], logs, -np.inf)
 
     both = np.append(x0, x)
-    box = _fitted_box([span(model, (both.min(), both.max()), time, lam, 9.0)], alive)
-
-    def log_trapezoid(points: int) -> Floats:
-        assert box
-        xbar = np.linspace(*box[0], points)
-        return _log_sum(logs_on(xbar)) + math.log(xbar[1] - xbar[0])
-
-    logs = _settled(model, log_trapezoid) if box else None
+    logs = _log_integrals(model, [span(model, (both.min(), both.max()), time, lam, 9.0)], logs_on)
     if logs is not None:
         return logs
     if x.size == 1:

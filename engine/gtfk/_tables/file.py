@@ -22,9 +22,8 @@ from gtfk_kernels.atomic import drafts
 from gtfk_kernels.errors import InputError
 
 _KIND, _FORMAT = "gtfk bond table", 1
-_MODELS = {
-    model.__name__: model for model in (Vasicek, Quadratic, BlackKarasinski, Garch, CIR, CEV)
-}
+_MODELS = {kind.__name__: kind for kind in (Vasicek, Quadratic, BlackKarasinski, Garch, CIR, CEV)}
+_BAD_ARCHIVE = EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error
 _GRID_FIELDS = ("first_node", "spacing", "lowest", "highest")
 
 
@@ -36,8 +35,8 @@ class TableContents(NamedTuple):
     scaled: bool
     error: float
     lookup: Lookup
-    mean_rates: Floats
-    node_rates: Floats
+    mean_rates: Floats  # (panel, power of local time)  a fitted model's E[r(Y)]
+    node_rates: Floats  # (node,)  r(y)
 
 
 def write_table(contents: TableContents, path: str | os.PathLike[str]) -> None:
@@ -57,17 +56,11 @@ def write_table(contents: TableContents, path: str | os.PathLike[str]) -> None:
         "error": contents.error,
         "outside": OUTSIDE[lookup.outside],
     } | {name: getattr(lookup, name) for name in _GRID_FIELDS}
+    arrays: dict[str, Any] = {"curve_times": lookup.curve_times, "curve_logs": lookup.curve_logs}
+    arrays |= {"mean_rates": contents.mean_rates, "node_rates": contents.node_rates}
     try:
         with drafts([Path(path)]) as (draft,), draft.open("wb") as file:
-            np.savez(
-                file,
-                header=np.array(json.dumps(header)),
-                curve_times=lookup.curve_times,
-                curve_logs=lookup.curve_logs,
-                mean_rates=contents.mean_rates,
-                node_rates=contents.node_rates,
-                **lookup.surface._asdict(),
-            )
+            np.savez(file, header=json.dumps(header), **arrays, **lookup.surface._asdict())
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
@@ -84,10 +77,7 @@ def read_table(path: str | os.PathLike[str]) -> TableContents:
                     raise damaged
                 newer = header["format"] > _FORMAT
                 contents = None if newer else _parse(header, archive)
-        except (
-            *(ValueError, KeyError, TypeError, EOFError, OSError, NotImplementedError),
-            *(zipfile.BadZipFile, zlib.error, RuntimeError),
-        ):
+        except (ValueError, KeyError, TypeError, *_BAD_ARCHIVE):
             raise damaged from None
     if contents is None:
         raise InputError(
@@ -126,13 +116,8 @@ def _is_sound(contents: TableContents) -> bool:
     lookup = contents.lookup
     edges, first_block, blocks = lookup.surface
     panels, size = edges.size - 1, blocks.shape[3]
-    if (
-        panels < 1
-        or edges[0] != 0
-        or (np.diff(edges) <= 0).any()
-        or size % WIDTH
-        or not blocks.size
-    ):
+    rising = panels >= 1 and edges[0] == 0 and (np.diff(edges) > 0).all()
+    if not rising or size % WIDTH or not blocks.size:
         return False
     if lookup.curve_times.size:
         expected = np.append(0, np.cumsum(np.arange(panels, 0, -1)))
@@ -146,12 +131,7 @@ def _is_sound(contents: TableContents) -> bool:
     else:
         laid_out = first_block.size == 0 and len(blocks) == panels
     with np.errstate(all="ignore"):
-        ends = np.array([lookup.lowest, lookup.highest])
-        x = lookup.chart.to_u(ends)
-        low, high = (x - lookup.first_node) / lookup.spacing
-    return bool(
-        laid_out
-        and contents.node_rates.size == size
-        and lookup.spacing > 0
-        and FLANK - 0.9 < low <= high < size - FLANK - 0.1
-    )
+        u = lookup.chart.to_u(np.array([lookup.lowest, lookup.highest]))
+        low, high = (u - lookup.first_node) / lookup.spacing
+    covered = lookup.spacing > 0 and FLANK - 0.9 < low <= high < size - FLANK - 0.1
+    return bool(laid_out and covered and contents.node_rates.size == size)

@@ -10,19 +10,7 @@ from gtfk._models.chart import Chart
 from gtfk_kernels import WIDTH, Floats, Lanes, inline, inline_owning, kernel
 from gtfk_kernels.elementary import log
 from gtfk_kernels.errors import InputError
-from gtfk_kernels.lanes import (
-    at_least,
-    at_most,
-    floor,
-    if_less,
-    lane,
-    load,
-    splat,
-    store,
-    to_index,
-    total,
-    window,
-)
+from gtfk_kernels.lanes import clip, if_less, lane, load, splat, split, store, total, window
 
 OUTSIDE = ("raise", "clamp", "nan")
 _RAISE, _CLAMP, _NAN = range(3)
@@ -38,19 +26,26 @@ TIME_SLACK = 1e-9
 
 
 class Lookup(NamedTuple):
+    """What a read needs.  P(t, T | y) = D(T)/D(t) max(Σₙ Lₙ(y) Gₙ(t, T), 0).
+
+    D is today's curve, or 1 for an unfitted model. Gₙ is the surface at node n, which lies at
+    first_node + n·spacing in the chart. Lₙ interpolates there, through the 2 × FLANK nearest nodes.
+    """
+
     surface: Surface
-    curve_times: Floats
-    curve_logs: Floats
+    curve_times: Floats  # (pillar,)  empty for an unfitted model
+    curve_logs: Floats  # (pillar,)  ln D, linear between pillars
     first_node: float
     spacing: float
-    lowest: float
+    lowest: float  # the range of y that the table covers
     highest: float
     chart: Chart
-    outside: int
+    outside: int  # an index into OUTSIDE
 
 
 @inline
 def _to_chart(chart: Chart, y: Lanes) -> Lanes:
+    """ln(y − low) − ln(high − y), without the term of an infinite end. With both, y."""
     if chart.high == math.inf:
         return y if chart.low == -math.inf else log(y - chart.low)
     return log((splat(1.0) if chart.low == -math.inf else y - chart.low) / (chart.high - y))
@@ -58,6 +53,7 @@ def _to_chart(chart: Chart, y: Lanes) -> Lanes:
 
 @inline
 def _log_curve(table: Lookup, t: float) -> float:
+    """ln D(t), linear between pillars."""
     times, logs = table.curve_times, table.curve_logs
     k = interval_of(times, t)
     return logs[k] + (logs[k + 1] - logs[k]) * (t - times[k]) / (times[k + 1] - times[k])
@@ -65,7 +61,7 @@ def _log_curve(table: Lookup, t: float) -> float:
 
 @inline_owning
 def _place(table: Lookup, t: float, maturity: float) -> tuple[int, float, float, float]:
-    """The block, its two local times, and today's forward bond."""
+    """The block, its two local times, and today's forward bond D(T)/D(t)."""
     horizon = table.surface.edges[-1]
     if not (-TIME_SLACK <= t <= maturity + TIME_SLACK and maturity <= horizon + TIME_SLACK):
         raise InputError("BondTable.bond needs 0 <= t <= maturity <= the table's horizon")
@@ -86,6 +82,7 @@ def _refuse_state() -> None:
 
 @kernel
 def read_one(table: Lookup, t: float, maturity: float, y: float) -> float:
+    """P(t, T | y) = D(T)/D(t) max(Σₙ Lₙ(y) Gₙ(t, T), 0), as in `Lookup`, for one state."""
     block, u, v, forward = _place(table, t, maturity)
     if not table.lowest <= y <= table.highest:
         if table.outside == _RAISE:
@@ -106,16 +103,18 @@ def read_one(table: Lookup, t: float, maturity: float, y: float) -> float:
 
 @inline
 def _read_cells(table: Lookup, cells: Floats, y: Lanes) -> tuple[Lanes, Lanes]:
-    """The bonds, and 1 for each state that is outside the table."""
-    inside = at_most(at_least(y, table.lowest), table.highest)
+    """The bonds max(Σₖ cells[n, k] sᵏ, 0), and 1 for each state that is outside the table.
+
+    Here y lies the fraction s of the way from node n to the next. cells: (node, power).
+    """
+    inside = clip(y, table.lowest, table.highest)
     position = (_to_chart(table.chart, inside) - table.first_node) * (1.0 / table.spacing)
-    cell = floor(position)
-    s, index = position - cell, to_index(cell) << 3
-    a, b, c, d = window(cells, 0, index)
-    e, f, g, h = window(cells, 4, index)
+    cell, s = split(position)
+    a, b, c, d = window(cells, 0, cell << 3)
+    e, f, g, h = window(cells, 4, cell << 3)
     s2 = s * s
     low, high = (a + s * b) + s2 * (c + s * d), (e + s * f) + s2 * (g + s * h)
-    bond = at_least(low + s2 * s2 * high, 0.0)
+    bond = clip(low + s2 * s2 * high, 0.0, math.inf)
     gap = (y - inside) * (y - inside)
     if table.outside == _CLAMP:
         return if_less(-1.0, gap, bond, math.nan), splat(0.0)
@@ -124,7 +123,7 @@ def _read_cells(table: Lookup, cells: Floats, y: Lanes) -> tuple[Lanes, Lanes]:
 
 @kernel
 def read_many(table: Lookup, t: float, maturity: float, y: Floats, out: Floats) -> None:
-    """Bonds of one t and maturity, for the contiguous states y."""
+    """out[i] = P(t, T | y[i]), for one t and maturity. `y` and `out` are (state,), contiguous."""
     block, u, v, forward = _place(table, t, maturity)
     if y.size < _BULK:
         for i in range(y.size):
@@ -153,7 +152,10 @@ def read_many(table: Lookup, t: float, maturity: float, y: Floats, out: Floats) 
 
 @kernel
 def read_each(table: Lookup, t: Floats, maturity: Floats, y: Floats, out: Floats) -> None:
-    """Bonds for three arrays of one length. Neighbours that share their dates are read together."""
+    """out[i] = P(t[i], maturity[i] | y[i]). All are (read,).
+
+    Neighbours that share their dates are read together.
+    """
     start = 0
     for end in range(1, y.size + 1):
         if end == y.size or t[end] != t[start] or maturity[end] != maturity[start]:

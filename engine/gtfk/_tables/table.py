@@ -21,16 +21,42 @@ from gtfk_kernels.errors import InputError, one_of, real_array
 
 @expose_to_numba
 class BondTable:
-    """P(t, T | Y_t = y) for all 0 ≤ t ≤ T ≤ `horizon`, to within `tol`.
+    """Conditional bonds for all 0 ≤ t ≤ T ≤ `horizon`, to within `tol`.
 
-    With a `curve`, the model is fitted to it as `FittedModel` describes. The tolerance is
-    absolute for prices below 1 and relative above, and is measured against a finer solution.
-
-    `states=(low, high)` is a range of y that the table must cover. Without it the table covers
-    the states that paths from `y0` usually visit. For any other state, `outside` is "raise" (an
-    error), "clamp" (the bond of the nearest covered state) or "nan".
+        P(t, T | y) = E[exp(−∫r ds) | Y_t = y],  with the integral from t to T
 
     A table can be passed to a `numba.njit` function, and `table.bond` called there.
+
+    Parameters
+    ----------
+    model
+        An unfitted model. For a `FittedModel`, use `from_fitted`.
+    y0
+        Today's state.
+    horizon
+        The last maturity, in years.
+    curve
+        With one, the model is fitted to it as `FittedModel` describes.
+    shift
+        How far below 0 a positive model's fitted rate can go. It needs a `curve`.
+    vol_scale
+        What multiplies the model's volatility, time by time. It needs a `curve`.
+    states
+        A range (low, high) of y that the table must cover. Without it the table covers the
+        states that paths from `y0` usually visit.
+    outside
+        What any other state gives: "raise" (an error), "clamp" (the bond of the nearest
+        covered state) or "nan".
+    tol
+        The error allowed, from 1e-11 to 0.1. It is absolute for prices below 1 and relative
+        above, and is measured against a finer solution.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the model cannot have the curve's forwards.
+    AccuracyError
+        If the fit fails, or the table does not settle to `tol` or would be too large.
     """
 
     def __init__(
@@ -55,27 +81,18 @@ class BondTable:
         if curve is not None:
             fitted = FittedModel(model, y0, curve, shift, vol_scale=vol_scale)
             fitting = fitted._fitting(horizon, covered)
-            bounds = None if states is None else _bounds(fitting.model, covered)
-            built = tabulate_fitted(fitting, chart, horizon, bounds, tol)
+            built = tabulate_fitted(fitting, chart, horizon, _bounds(fitting.model, covered), tol)
         elif shift or vol_scale:
             name = "shift" if shift else "vol_scale"
             raise InputError(f"{name} belongs to a fitted table: give a curve, or drop the {name}")
         else:
             process = model._process(covered, horizon, [1.0])
-            bounds = None if states is None else _bounds(process, covered)
             x0 = float(process._to_x(covered)[0])
-            built = tabulate_unfitted(process, chart, x0, horizon, bounds, tol)
+            built = tabulate_unfitted(process, chart, x0, horizon, _bounds(process, covered), tol)
         lookup = built.lookup._replace(outside=mode)
+        rates = built.mean_rates, np.array(model._rate_of(chart.to_y(_nodes(lookup).nodes)))
         self._contents = TableContents(
-            model=model,
-            y0=y0,
-            shift=float(shift),
-            vol_scale=vol_scale,
-            scaled=model._positive,
-            error=built.error,
-            lookup=lookup,
-            mean_rates=built.mean_rates,
-            node_rates=np.array(model._rate_of(chart.to_y(_nodes(lookup).nodes))),
+            model, y0, float(shift), vol_scale, model._positive, built.error, lookup, *rates
         )
 
     @classmethod
@@ -88,6 +105,29 @@ class BondTable:
         outside: str = "raise",
         tol: float = 1e-8,
     ) -> "BondTable":
+        """The table of a model that is fitted to a curve.
+
+        Parameters
+        ----------
+        fitted
+            The model, with its `y0`, curve, shift and volatility scale.
+        horizon
+            The last maturity, in years.
+        states
+            A range (low, high) of y that the table must cover. Without it the table covers the
+            states that paths from `y0` usually visit.
+        outside
+            What any other state gives: "raise" (an error), "clamp" (the bond of the nearest
+            covered state) or "nan".
+        tol
+            The error allowed, from 1e-11 to 0.1. It is absolute for prices below 1 and relative
+            above, and is measured against a finer solution.
+
+        Returns
+        -------
+        BondTable
+            A table whose bonds from today's state equal the curve.
+        """
         if not isinstance(fitted, FittedModel):
             raise InputError(f"fitted must be a FittedModel, not {type(fitted).__name__}")
         return cls(
@@ -104,18 +144,40 @@ class BondTable:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "BondTable":
-        """Read a table that `save` wrote."""
+        """Read a table that `save` wrote.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Returns
+        -------
+        BondTable
+            The table as it was saved.
+
+        Raises
+        ------
+        InputError
+            If the file is not a bond table, is damaged, or has a newer format.
+        """
         table = object.__new__(cls)
         table._contents = read_table(path)
         return table
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table to `path`, whole or not at all, as a versioned NumPy .npz archive."""
+        """Write the table, whole or not at all, as a versioned NumPy .npz archive.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced if it exists. No suffix is added.
+        """
         write_table(self._contents, path)
 
     @property
     def model(self) -> Model | None:
-        """None for a loaded table of a Diffusion, whose functions a file cannot hold."""
+        """The model; None for a loaded table of a Diffusion, whose functions a file cannot hold."""
         return self._contents.model
 
     @property
@@ -125,10 +187,12 @@ class BondTable:
 
     @property
     def y0(self) -> float:
+        """Today's state."""
         return self._contents.y0
 
     @property
     def horizon(self) -> float:
+        """The last maturity, in years."""
         return float(self._contents.lookup.surface.edges[-1])
 
     @property
@@ -142,30 +206,77 @@ class BondTable:
         return self._contents.error
 
     def bond(self, t: ArrayLike, maturity: ArrayLike, y: ArrayLike) -> Any:
-        """The price at `t`, in state `y`, of 1 paid at `maturity`. The arguments broadcast."""
+        """The price P(t, T | y) at `t`, in state `y`, of 1 paid at `maturity`.
+
+        The arguments broadcast. Inside `numba.njit`, only `y` may be an array.
+
+        Parameters
+        ----------
+        t
+            The time of the price, in years from today.
+        maturity
+            The time T of the payment, in years from today; from `t` to `horizon`.
+        y
+            The state at `t`.
+
+        Returns
+        -------
+        float or ndarray
+            The bond, with the arguments' common shape. All scalars give a float.
+
+        Raises
+        ------
+        InputError
+            If the times are out of range, or a state is outside `states` and `outside` is "raise".
+        """
         lookup = self._contents.lookup
-        given = real_array("t", t), real_array("maturity", maturity), real_array("y", y)
+        t, maturity, y = real_array("t", t), real_array("maturity", maturity), real_array("y", y)
         try:
-            shape = np.broadcast_shapes(*(array.shape for array in given))
+            shape = np.broadcast_shapes(t.shape, maturity.shape, y.shape)
         except ValueError:
-            shapes = ", ".join(str(array.shape) for array in given)
+            shapes = f"{t.shape}, {maturity.shape}, {y.shape}"
             raise InputError(f"t, maturity and y do not broadcast: shapes {shapes}") from None
-        result = np.empty(shape)
         try:
             if not shape:
-                return read_one(lookup, *(float(array) for array in given))
-            flat = result.reshape(-1)
-            if given[0].size == given[1].size == 1:
-                read_many(lookup, given[0].item(), given[1].item(), _flat(given[2], shape), flat)
+                return read_one(lookup, float(t), float(maturity), float(y))
+            states, bonds = _flat(y, shape), np.empty(shape)
+            if t.size == maturity.size == 1:
+                read_many(lookup, t.item(), maturity.item(), states, bonds.ravel())
             else:
-                times, maturities, states = (_flat(array, shape) for array in given)
-                read_each(lookup, times, maturities, states, flat)
+                read_each(lookup, _flat(t, shape), _flat(maturity, shape), states, bonds.ravel())
         except InputError:
-            raise self._complaint(*given) from None
-        return result
+            raise self._read_error(t, maturity, y) from None
+        return bonds
 
     def rate(self, t: ArrayLike, y: ArrayLike) -> Any:
-        """The short rate or intensity just after `t`, in state `y`. The arguments broadcast."""
+        """The short rate or intensity just after `t`, in state `y`.
+
+        With f today's forward rate, and E the mean in the forward measure of t, it is
+
+            r(y)                                       without a curve
+            (f(t) + shift) r(y) / E[r(Y_t)] − shift    where the fit scales the rate
+            f(t) + r(y) − E[r(Y_t)]                    where the fit adds to it
+
+        The arguments broadcast.
+
+        Parameters
+        ----------
+        t
+            The time, in years from today; at most `horizon`.
+        y
+            The state at `t`.
+
+        Returns
+        -------
+        float or ndarray
+            The rate, with the arguments' common shape.
+
+        Raises
+        ------
+        InputError
+            If `t` is out of range, or `y` is outside the model's domain. A loaded table of a
+            Diffusion has rates only within `states`.
+        """
         contents, times = self._contents, finite_array("t", t, 0.0)
         self._check_dates(times, times)
         lookup, states = contents.lookup, finite_array("y", y)
@@ -173,7 +284,7 @@ class BondTable:
         if self.model is not None:
             rate = self.model._rate_of(states)
         elif ((states < lookup.lowest) | (states > lookup.highest)).any():
-            raise self._complaint(times, times, states)
+            raise self._read_error(times, times, states)
         else:
             u = lookup.chart.to_u(states.ravel())
             rate = _nodes(lookup).read(contents.node_rates, u).reshape(states.shape)
@@ -199,7 +310,7 @@ class BondTable:
                 f"not t = {t[wrong][0]:g} and maturity = {maturity[wrong][0]:g}"
             ) from None
 
-    def _complaint(self, t: Floats, maturity: Floats, y: Floats) -> InputError:
+    def _read_error(self, t: Floats, maturity: Floats, y: Floats) -> InputError:
         """The kernels' error, with the figures that they cannot put in it."""
         self._check_dates(t, maturity)
         low, high = self.states
@@ -240,8 +351,9 @@ def _covered(model: Model, y0: float, states: tuple[float, float] | None) -> Flo
     return np.append(y0, given)
 
 
-def _bounds(process: Process, covered: Floats) -> tuple[float, float]:
+def _bounds(process: Process, covered: Floats) -> tuple[float, float] | None:
+    """The range of x that `_covered` spans, or None if no range was asked for."""
     # The margin keeps the ends inside after the round trip through x.
     x = process._to_x(covered)
     margin = 1e-8 if process._potential.tables.size else 1e-12
-    return float(x.min()) - margin, float(x.max()) + margin
+    return (float(x.min()) - margin, float(x.max()) + margin) if x.size > 1 else None

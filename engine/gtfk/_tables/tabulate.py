@@ -25,16 +25,16 @@ _MAX_BYTES = 2e9
 _LEVELS = 8
 _MOST_WORK = 2e9
 _HIGH_DEGREE = 10
-_NO_CURVE = np.empty(0)
+_NO_CURVE = np.empty(0), np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    """`mean_rates` is a fitted model's E[r(Y)], by panel and power of local time."""
+    """A table, and the largest error that was measured on it."""
 
     lookup: Lookup
     error: float
-    mean_rates: Floats
+    mean_rates: Floats  # (panel, power of local time)  a fitted model's E[r(Y)]
 
 
 def tabulate_unfitted(
@@ -60,19 +60,20 @@ def tabulate_unfitted(
         bonds = frame.take(np.array([np.ones(grid.size), *values]).T)
         blocks = _by_panel(bonds, _HIGH_DEGREE)[:, None]
         surface = Surface(edges, np.empty(0, np.int64), np.ascontiguousarray(blocks))
-        lookup = _lookup(model, chart, surface, (_NO_CURVE, _NO_CURVE), frame, wanted)
+        lookup = _covering(model, _lookup(chart, surface, _NO_CURVE, frame), wanted)
 
         fine = finer(grid, x0)
         probes = unfitted_probes(model, fine, edges, step / 2)
         verified, error = verify(model, lookup, fine, probes, wanted, needed, tol)
         if verified == wanted or (verified and level >= 2):
-            return Tabulated(_narrowed(model, lookup, verified), error, np.empty((0, 0)))
+            return Tabulated(_covering(model, lookup, verified), error, np.empty((0, 0)))
     raise _unsettled(model, error, tol)
 
 
 def tabulate_fitted(
     fitted: Fitting, chart: Chart, horizon: float, states: Range | None, tol: float
 ) -> Tabulated:
+    """The first refinement that meets `tol` on `states`, or on those that paths usually visit."""
     model, x0 = fitted.model, fitted.x0
     breaks = merged_times(np.array([0.0, horizon]), pillars_within(fitted, horizon))
     scales = _rate_scales(fitted, breaks)
@@ -91,9 +92,7 @@ def tabulate_fitted(
         frame = frame_of(model, chart, grid, wanted, level)
         edges = subdivided(breaks, panel_lengths * 0.8 ** max(level - 1, 0))
         panels = edges.size - 1
-        share = float(
-            (np.diff(edges) / panel_lengths[np.searchsorted(breaks, edges[1:]) - 1]).max()
-        )
+        share = (np.diff(edges) / panel_lengths[np.searchsorted(breaks, edges[1:]) - 1]).max()
         volatile = model._logarithmic and model._potential.sigma > 0.45
         degree = (8 if level or volatile else 6) + (2 if share > 0.3 else 0)
         step = longest_step(model) / 2**level
@@ -104,20 +103,18 @@ def tabulate_fitted(
                 "shorten the horizon, narrow states or raise tol (each pillar adds a panel)"
             )
         nodes = panel_nodes(edges, degree)
-        steps = fit(fitted, Steps(model, grid, fitted.noise), subdivided(nodes, step))
-        surface = fitted_surface(steps, edges, degree, np.full(panels, panels - 1), frame)
-        lookup = _lookup(model, chart, surface, curve, frame, wanted)
+        solved = fit(fitted, Steps(model, grid, fitted.noise), subdivided(nodes, step))
+        surface = fitted_surface(solved, edges, degree, np.full(panels, panels - 1), frame)
+        lookup = _covering(model, _lookup(chart, surface, curve, frame), wanted)
 
         fine = finer(grid, x0)
         probes = fitted_probes(fitted, fine, edges, step / 2)
         verified, error = verify(model, lookup, fine, probes, wanted, needed, tol)
         if verified:
-            mean_rates = steps.mean_rates[np.searchsorted(steps.times, nodes - 1e-12)]
-            return Tabulated(
-                _narrowed(model, lookup, verified), error, _by_panel(mean_rates, degree)
-            )
+            means = solved.mean_rates[np.searchsorted(solved.times, nodes - 1e-12)]
+            return Tabulated(_covering(model, lookup, verified), error, _by_panel(means, degree))
         # The next level takes about three times the work, and gains at most a factor of 30.
-        if grid.size**2 * steps.times.size * 3 ** math.log(error / tol, 30) > _MOST_WORK:
+        if grid.size**2 * solved.times.size * 3 ** math.log(error / tol, 30) > _MOST_WORK:
             break
     raise _unsettled(model, error, tol)
 
@@ -125,6 +122,7 @@ def tabulate_fitted(
 def _usual_range(
     model: Process, x0: float, horizon: float, deviations: float, top_rate: float
 ) -> Range:
+    """The x that paths reach within so many deviations, cut about where r passes `top_rate`."""
     low, high = (reach(model, x0, side, horizon, deviations) for side in (-1, 1))
     if model._logarithmic:
         return min(low, x0 - 0.5), max(min(high, math.log(top_rate)), x0 + 0.5)
@@ -171,20 +169,15 @@ def _by_panel(values: Floats, degree: int) -> Floats:
     return powers
 
 
-def _lookup(
-    model: Process,
-    chart: Chart,
-    surface: Surface,
-    curve: tuple[Floats, Floats],
-    frame: Frame,
-    states: Range,
-) -> Lookup:
-    low, high = model._to_y(np.array(states)).tolist()
+def _lookup(chart: Chart, surface: Surface, curve: tuple[Floats, Floats], frame: Frame) -> Lookup:
+    """One that clamps states, and covers none yet."""
     first, spacing = float(frame.grid.low), float(frame.grid.spacing)
-    return Lookup(surface, *curve, first, spacing, low, high, chart, OUTSIDE.index("clamp"))
+    return Lookup(
+        surface, *curve, first, spacing, math.nan, math.nan, chart, OUTSIDE.index("clamp")
+    )
 
 
-def _narrowed(model: Process, lookup: Lookup, states: Range) -> Lookup:
+def _covering(model: Process, lookup: Lookup, states: Range) -> Lookup:
     low, high = model._to_y(np.array(states)).tolist()
     return lookup._replace(lowest=low, highest=high)
 

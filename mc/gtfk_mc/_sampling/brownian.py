@@ -19,58 +19,68 @@ KNOTS = (8, 4, 16, 2, 12, 6, 1, 32, 24, 3, 10, 20, 0.5, 5, 14, 7, 28, 1.5, 9, 48
 
 
 class BrownianBridge(NamedTuple):
-    """Rows of a path's values are numbered as KNOTS, and the last is today's 0.
+    """How a Brownian motion W is drawn at the knots τ, and then at the times t[k].
 
-    knots[j] is (row, the rows of its neighbours), and mixes them and its normal by knot_mixes[j].
-    steps[k] holds the knots that follow step k's start, precede its end, and follow its end.
-    step_mixes[k] holds its share of the way to that last knot, its own noise, and 1/√length.
+        W(τ) = early W(left) + late W(right) + deviation·z
+        W(t[k+1]) = W(s) + share (W(ahead) − W(s)) + deviation·z
+
+    `left` and `right` are τ's neighbours among the knots drawn before it. `behind` and `ahead` are
+    the knots around t[k+1], `passed` is the first after t[k], and s = max(t[k], behind).
+    A knot goes by its row, which is its place in KNOTS. Today's 0 has the row after theirs.
     """
 
-    knots: Ints
-    knot_mixes: Floats
-    steps: Ints
-    step_mixes: Floats
+    knots: Ints  # (knot, 3)  row, left, right
+    knot_mixes: Floats  # (knot, 3)  early, late, deviation
+    steps: Ints  # (step, 3)  passed, behind, ahead
+    step_mixes: Floats  # (step, 3)  share, deviation, 1/√length
 
     @classmethod
     def through(cls, times: Floats) -> "BrownianBridge":
-        known, (links, mixes) = np.array([*KNOTS, 0.0]), _knots()
+        """The bridge for steps between `times`, with only the knots that they need."""
+        known, (knots, mixes) = np.array([*KNOTS, 0.0]), _knots()
         order = np.argsort(known)
         following = np.searchsorted(known[order], times, side="right")
         ahead, behind = order[following], order[following - 1]
         since = np.maximum(times[:-1], known[behind[1:]])
         share = (times[1:] - since) / (known[ahead[1:]] - since)
-        noise = np.sqrt((times[1:] - since) * (1 - share))
+        deviation = np.sqrt((times[1:] - since) * (1 - share))
         needed = np.zeros(known.size, bool)
         needed[ahead] = needed[behind] = True
-        for row, left, right in links[::-1].tolist():
+        for row, left, right in knots[::-1].tolist():
             if needed[row]:
                 needed[left] = needed[right] = True
-        return cls(
-            links[needed[:-1]],
-            mixes[needed[:-1]],
-            np.column_stack((ahead[:-1], behind[1:], ahead[1:])),
-            np.column_stack((share, noise, np.diff(times) ** -0.5)),
-        )
+        steps = np.column_stack((ahead[:-1], behind[1:], ahead[1:]))
+        step_mixes = np.column_stack((share, deviation, np.diff(times) ** -0.5))
+        return cls(knots[needed[:-1]], mixes[needed[:-1]], steps, step_mixes)
 
 
 @functools.cache
 def _knots() -> tuple[Ints, Floats]:
-    rows, links, mixes = {0.0: len(KNOTS)}, [], []
+    """`knots` and `knot_mixes` for all of KNOTS."""
+    rows, knots, mixes = {0.0: len(KNOTS)}, [], []
     for row, time in enumerate(KNOTS):
         left = max(each for each in rows if each < time)
         right = min((each for each in rows if each > time), default=math.inf)
         share = (time - left) / (right - left)
-        links.append((row, rows[left], rows.get(right, rows[left])))
+        knots.append((row, rows[left], rows.get(right, rows[left])))
         mixes.append((1 - share, share, math.sqrt((time - left) * (1 - share))))
         rows[time] = row
-    return np.array(links), np.array(mixes)
+    return np.array(knots), np.array(mixes)
 
 
 @kernel
 def draw_bridged(
     bridge: BrownianBridge, directions: Any, keys: Any, block: Ints, each: int, path: Any, out: Any
 ) -> None:
-    """Fill out[step, path] with independent normals. The first knots take the `directions`."""
+    """Independent normals, out[k] = (W(t[k+1]) − W(t[k]))/√(t[k+1] − t[k]), from the bridge.
+
+    The first knots take Sobol's `directions`. Other knots, and the steps, take stratified numbers.
+    block[0] is the block's number, and `each` is the `blocks_each` of `run_of`.
+
+    directions: (dimension, bit). keys: (len(KNOTS) + step, key, scrambling). out: (step, path).
+    path: (len(KNOTS) + 2, path), a workspace for W at the knots, today's 0, and the gap from W to
+    its value at the next knot.
+    """
     width = out.shape[1]
     run, gap = run_of(block[0], width, each), path[len(KNOTS) + 1]
     for j in range(len(bridge.knots)):
@@ -79,26 +89,27 @@ def draw_bridged(
             sobol_normals(directions[row], keys[row], run, path[row])
         else:
             stratified_normals(keys[row], run, path[row])
-        early, late, noise = bridge.knot_mixes[j]
+        early, late, deviation = bridge.knot_mixes[j]
         for i in range(0, width, WIDTH):
             mean = early * load(path, left * width + i) + late * load(path, right * width + i)
-            store(path, row * width + i, mean + noise * load(path, row * width + i))
+            store(path, row * width + i, mean + deviation * load(path, row * width + i))
+    first_knot, _, _ = bridge.steps[0]
     for i in range(0, width, WIDTH):
-        store(gap, i, load(path, bridge.steps[0, 0] * width + i))
+        store(gap, i, load(path, first_knot * width + i))
     # The gap to the next knot is carried, as a difference of two values would lose a short step.
     for step in range(len(out)):
         passed, behind, ahead = bridge.steps[step]
-        share, noise, scale = bridge.step_mixes[step]
+        share, deviation, scale = bridge.step_mixes[step]
         stratified_normals(keys[len(KNOTS) + step], run, out[step])
         for i in range(0, width, WIDTH):
-            left, move = load(gap, i), noise * load(out, step * width + i)
+            remaining, move = load(gap, i), deviation * load(out, step * width + i)
             if passed == ahead:
-                move += share * left
-                store(gap, i, left - move)
+                move += share * remaining
+                store(gap, i, remaining - move)
             else:
                 knot = load(path, behind * width + i)
                 fresh = load(path, ahead * width + i) - knot
                 move += share * fresh
                 store(gap, i, fresh - move)
-                move += left + (knot - load(path, passed * width + i))
+                move += remaining + (knot - load(path, passed * width + i))
             store(out, step * width + i, scale * move)

@@ -25,6 +25,10 @@ def philox(a: Lanes, b: Lanes, c: Lanes, d: Lanes, seed: int) -> tuple[Lanes, La
 
 @inline
 def _box_muller(radial: Lanes, angular: Lanes) -> tuple[Lanes, Lanes]:
+    """Two normals, ±R cos θ and R sin θ, from two uniform 32-bit words.
+
+    R = √(−2 ln u) with u = (radial + ½)/2³², and θ is uniform on (−π/2, π/2).
+    """
     radius = sqrt(-2.0 * log((from_whole(radial) + 0.5) * 2.0**-32))
     # 31 bits give half an angle of the right half-plane, and the last bit mirrors it.
     t = (from_whole(angular >> 1) + (0.5 - 2.0**30)) * (math.pi * 2.0**-32)
@@ -40,7 +44,13 @@ def _box_muller(radial: Lanes, angular: Lanes) -> tuple[Lanes, Lanes]:
 
 @kernel
 def draw_normals(seed: int, stream: int, block: Ints, out: Any) -> None:
-    """Fill out[step, path]. The step count is a multiple of STEPS_PER_DRAW."""
+    """Fill `out` with normals, four steps from each counter.
+
+        out[4k : 4k + 4, i] = Box-Muller(Philox(counter = (path, k, stream), key = seed))
+
+    The path's number, block[0] × paths + i, takes two words of the counter.
+    out: (step, path), singles. The step count is a multiple of STEPS_PER_DRAW.
+    """
     steps, width = out.shape
     zero = count_from(0) & 0
     for step in range(0, steps, STEPS_PER_DRAW):

@@ -21,28 +21,16 @@ _KEYS = 2
 Run = tuple[int, int]
 _COUNTING = np.arange(SCRAMBLINGS, dtype=np.uint32)
 _ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3
-# z/(1 − 2p) in powers of t = (√(5 − ln 4p(1 − p)) − 3.7)/1.47, by least squares. Good to 1e-6.
+# z/(2p − 1) in powers of t = (√(5 − ln 4p(1 − p)) − 3.7)/1.47, by least squares. Good to 1e-6.
 _QUANTILE = np.array(
     [
-        3.9326409,
-        2.61093084,
-        -0.246765039,
-        0.0956416449,
-        0.0180372029,
-        -0.104173698,
-        0.13413985,
-        -0.114928574,
-        0.0607872792,
-        0.0731747236,
-        -0.167801173,
-        0.0378314006,
-        0.100911128,
-        -0.0437390887,
-        -0.0222117956,
-        0.0105671544,
+        [3.9326409, 2.61093084, -0.246765039, 0.0956416449],
+        [0.0180372029, -0.104173698, 0.13413985, -0.114928574],
+        [0.0607872792, 0.0731747236, -0.167801173, 0.0378314006],
+        [0.100911128, -0.0437390887, -0.0222117956, 0.0105671544],
     ],
     np.float32,
-)
+).ravel()
 
 
 @functools.cache
@@ -52,22 +40,30 @@ def directions() -> Any:
     first = np.zeros((DIMENSIONS, 1 + _BITS), np.int64)
     for row, line in zip(first[1:], text.splitlines()[2:], strict=True):
         row[: line.count(" ") + 1] = line.split()
-    numbers = _continued(first[:, 0].copy(), first[:, 1:].copy())
+    polynomials, initial = first[:, 0].copy(), first[:, 1:].copy()
+    numbers = _continued(polynomials, initial)
     bits = (numbers[:, :, None] >> (np.arange(_BITS)[:, None] - np.arange(_BITS)).clip(0)) & 1
     return (np.tril(bits) << np.arange(_BITS)).sum(axis=2).astype(np.uint32)
 
 
 @kernel
 def _continued(polynomials: Ints, numbers: Ints) -> Ints:
+    """Extend each dimension's first d direction numbers, in place, by Sobol's recurrence.
+
+        m[k] = m[k − d] ⊕ 2a₁ m[k − 1] ⊕ 4a₂ m[k − 2] ⊕ … ⊕ 2ᵈ m[k − d]
+
+    The bits of a primitive polynomial of degree d are 1, a₁, a₂, …, 1. With d = 0 every m is 1.
+    polynomials: (dimension,). `numbers` and the result: (dimension, bit).
+    """
     for dimension in range(polynomials.size):
-        polynomial, own, degree = polynomials[dimension], numbers[dimension], 0
+        polynomial, m, degree = polynomials[dimension], numbers[dimension], 0
         while polynomial >> (degree + 1):
             degree += 1
         for k in range(degree, _BITS):
-            own[k] = own[k - degree] if degree else 1
+            m[k] = m[k - degree] if degree else 1
             for back in range(1, degree + 1):
                 if (polynomial >> (degree - back)) & 1:
-                    own[k] ^= own[k - back] << back
+                    m[k] ^= m[k - back] << back
     return numbers
 
 
@@ -87,6 +83,7 @@ def run_of(block: int, size: int, blocks_each: int) -> Run:
 
 @inline
 def _keys(keys: Any, scrambling: int, i: int) -> tuple[Lanes, Lanes]:
+    """The addend and the odd multiplier of scramblings i to i + 7, or of `scrambling` if ≥ 0."""
     first, second = load(keys, i), load(keys, i + SCRAMBLINGS)
     if scrambling >= 0:
         first = (first & 0) | item(keys, scrambling)
@@ -96,7 +93,7 @@ def _keys(keys: Any, scrambling: int, i: int) -> tuple[Lanes, Lanes]:
 
 @inline
 def _point(direction: Any, number: int) -> int:
-    """In Gray code order."""
+    """The XOR of direction[b] over the bits b of the Gray code n ⊕ (n >> 1) of a point's number."""
     gray, point, bit = number ^ (number >> 1), 0, 0
     while gray >> bit:
         point ^= item(direction, bit) * ((gray >> bit) & 1)
@@ -110,15 +107,21 @@ def _scrambled(word: Lanes, keys: tuple[Lanes, Lanes]) -> Lanes:
 
     The form is Laine and Karras's (2011), with N. Vegdahl's multipliers.
     """
+    addend, multiplier = keys
     word = word ^ (word * 0x3D20ADEA)
-    word = (word + keys[0]) * keys[1]
+    word = (word + addend) * multiplier
     word = word ^ (word * 0x05526C56)
     return word ^ (word * 0x53A22864)
 
 
 @kernel
 def sobol_normals(direction: Any, keys: Any, run: Run, out: Any) -> None:
-    """One dimension of the points."""
+    """One dimension of a run of points, as normals.
+
+        z(n) = Φ⁻¹((word + ½)/2³²)        word = reversed bits of `_scrambled`(`_point`(n))
+
+    direction: (bit,). keys: (key, scrambling). out: (path,), a multiple of SCRAMBLINGS.
+    """
     (first, scrambling), offsets = run, np.zeros(SCRAMBLINGS, np.uint32)
     stride = 1 if scrambling < 0 else SCRAMBLINGS
     for k in range(stride):
@@ -135,7 +138,12 @@ def sobol_normals(direction: Any, keys: Any, run: Run, out: Any) -> None:
 
 @kernel
 def stratified_normals(keys: Any, run: Run, out: Any) -> None:
-    """Evenly spaced points, in a random order that keeps each run of 2ᵏ evenly spaced."""
+    """Evenly spaced points, in a random order that keeps each run of 2ᵏ evenly spaced.
+
+        z(n) = Φ⁻¹((word + ½)/2³²)        word = `_scrambled`(reversed bits of n)
+
+    keys: (key, scrambling). out: (path,), a multiple of SCRAMBLINGS.
+    """
     first, scrambling = run
     stride = 1 if scrambling < 0 else SCRAMBLINGS
     low, high = _keys(keys, scrambling, 0), _keys(keys, scrambling, WIDTH)
@@ -150,7 +158,11 @@ def stratified_normals(keys: Any, run: Run, out: Any) -> None:
 
 @kernel
 def _to_normals(values: Any) -> None:
-    """From uniform 32-bit words to normals, in place. Short loops keep the pipeline full."""
+    """From uniform 32-bit words to normals, in place:  z = Φ⁻¹(p), with p = (word + ½)/2³².
+
+    values: (path,), singles that hold the words' bits. Three short loops keep the pipeline full.
+    They find 4p(1 − p), then √(5 − ln 4p(1 − p)), then z from _QUANTILE.
+    """
     stages = np.empty(64 * WIDTH, np.float32)
     for first in range(0, values.size, stages.size):
         count = min(stages.size, values.size - first)
@@ -165,9 +177,8 @@ def _to_normals(values: Any) -> None:
             s = (mantissa - 1.0) / (mantissa + 1.0)
             s2 = s * s
             log = s * ((2.0 + s2 * (2 / 3)) + s2 * s2 * (2 / 5 + s2 * (2 / 7)))
-            store(
-                stages, i, sqrt(to_single(127 - (shifted >> 23)) * 0.6931471805599453 + 5.0 - log)
-            )
+            halvings = to_single(127 - (shifted >> 23))
+            store(stages, i, sqrt(halvings * 0.6931471805599453 + 5.0 - log))
         for i in range(0, count, WIDTH):
             t = (load(stages, i) - 3.7) * (1 / 1.47)
             t2 = t * t
@@ -179,4 +190,5 @@ def _to_normals(values: Any) -> None:
 
 @inline
 def _cubic(k: int, t: Lanes, t2: Lanes) -> Lanes:
+    """Σⱼ _QUANTILE[k + j] tʲ, for j = 0 to 3."""
     return (_QUANTILE[k] + t * _QUANTILE[k + 1]) + t2 * (_QUANTILE[k + 2] + t * _QUANTILE[k + 3])

@@ -1,6 +1,8 @@
 """The examples of the README and the manual run as written, and their links lead somewhere."""
 
+import contextlib
 import datetime
+import io
 import re
 import runpy
 import shlex
@@ -10,8 +12,9 @@ import matplotlib
 import numpy as np
 import pytest
 
+import gtfk
 import gtfk_mc
-from support import ROOT
+from support import ROOT, TESTS
 
 matplotlib.use("agg")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,6 +48,12 @@ def run_lines(command, code):
     return printed
 
 
+def run_python(code, names):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(code, names)
+    return printed.getvalue()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, command, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
@@ -56,8 +65,10 @@ def test_examples(page, command, tmp_path, monkeypatch, request):
         text = text.replace(ADDRESS, request.getfixturevalue("client").scheduler.address)
     for marks, code in re.findall(r"^```(.*?)\n(.*?)^```$", text, re.DOTALL | re.MULTILINE):
         match marks.split():
+            case ["diagram"]:
+                pass
             case ["python"]:
-                exec(code, names)
+                printed = run_python(code, names) or printed
             case ["sh"]:
                 printed = run_lines(command, code) or printed
             case ["text"]:
@@ -74,7 +85,9 @@ def test_examples(page, command, tmp_path, monkeypatch, request):
                 pytest.fail(f"nothing runs this block:\n{code}")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, TESTS / "cases" / "README.md"], ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_links(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
@@ -82,6 +95,14 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("package", [gtfk, gtfk_mc], ids=lambda package: package.__name__)
+def test_the_reference_has_every_public_name(package):
+    public_names = runpy.run_path(str(ROOT / "docs" / "site_hooks.py"))["public_names"]
+    assert sorted(public_names(package.__name__)) == sorted(package.__all__)
+    page = ROOT / "docs" / f"api-{package.__name__.replace('_', '-')}.md"
+    assert f"<!-- public names of {package.__name__} -->" in page.read_text("utf-8")
 
 
 def test_the_swap_book_example():

@@ -8,22 +8,26 @@ import pytest
 import books
 import gtfk
 import gtfk_mc as mc
-from gtfk import _chain, _fit, _jit, _lookup, _step_weights
-from gtfk_mc._measures import exposure, quantiles
+from gtfk._lattice import fit
+from gtfk._steps import chain, weights
+from gtfk._tables import lookup
+from gtfk_kernels import jit
+from gtfk_mc._measures import quantiles, sums, weighted_sums
 from gtfk_mc._model import paths
-from gtfk_mc._pricing import values
+from gtfk_mc._operations import table_reads
 from gtfk_mc._sampling import brownian
 
 KERNELS = [
     brownian.draw_bridged,
-    paths._evolve,
-    values.add_values,
-    exposure.add_exposures,
+    paths.evolve,
+    table_reads.read_table.forward,
+    sums.add_profiles,
+    weighted_sums.add_measures.forward,
     quantiles.count_values,
-    _lookup.read_many,
-    _step_weights.weigh_nodes,
-    _fit._fit_step,
-    _chain.backward_columns,
+    lookup.read_many,
+    weights.weigh_nodes,
+    fit._fit_step,
+    chain.backward_columns,
 ]
 # In x86 and in ARM assembly.
 ARITHMETIC = re.compile(
@@ -39,7 +43,7 @@ def test_hot_kernels_are_vectorised(report):
     gtfk.BondTable.from_fitted(market.rates["EUR"], 1)
     for kernel in KERNELS:
         # Code that came from the cache cannot be inspected.
-        fresh = numba.njit(**_jit._OPTIONS)(kernel.py_func)
+        fresh = numba.njit(**jit._OPTIONS)(kernel.py_func)
         fresh.compile(signature := kernel.signatures[0])
         found = ARITHMETIC.findall(fresh.inspect_asm(signature))
         if not found:

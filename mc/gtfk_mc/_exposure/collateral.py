@@ -73,7 +73,9 @@ def called(terms: Margining, row: int, balance: Lanes, target: Lanes) -> tuple[L
     A gap of exactly the minimum transfer moves, whatever the rounding.
     """
     gap, receive, post = target - balance, terms.their_mta * (1 - 1e-9), -terms.our_mta * (1 - 1e-9)
-    moved = if_less(gap, receive, if_less(post, gap, 0.0, 1.0), 1.0) if terms.calls[row] else splat(0.0)
+    moved = (
+        if_less(gap, receive, if_less(post, gap, 0.0, 1.0), 1.0) if terms.calls[row] else splat(0.0)
+    )
     return if_less(0.5, moved, target, balance), moved
 
 

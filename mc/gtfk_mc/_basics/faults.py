@@ -8,6 +8,15 @@ from gtfk import InputError
 _MOST_SHOWN = 100
 
 
+@contextlib.contextmanager
+def blamed(place: object) -> Iterator[None]:
+    """Start an error from the block with its `place`: a file, a row or a key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
 class Faults:
     def __init__(self) -> None:
         self._lines: dict[str, None] = {}

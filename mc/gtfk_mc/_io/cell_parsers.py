@@ -36,13 +36,13 @@ def amount(column: str, cell: str) -> float:
 
 
 def rate(column: str, cell: str) -> float:
-    found = _WITH_UNIT.fullmatch(cell.replace("−", "-"))
-    if found:
+    plain = cell.replace("−", "-")
+    if found := _WITH_UNIT.fullmatch(plain):
         return float(Decimal(found[1]).scaleb(-2 if found[2] == "%" else -4))
-    if not _PLAIN.fullmatch(cell.replace("−", "-")):
+    if not _PLAIN.fullmatch(plain):
         refuse_error(column, cell)
         raise InputError(f"{column} must be written as 0.0425, 4.25% or 425bp; not {cell!r}")
-    return amount(column, cell)
+    return float(plain)
 
 
 def number_text(column: str, cell: str) -> str:
@@ -50,13 +50,8 @@ def number_text(column: str, cell: str) -> str:
     return cell
 
 
-def in_unit(unit: str, column: str, cell: str) -> float:
-    """A number without a unit of its own is in this one: percent, bp or decimal."""
-    return rate(column, with_unit(unit, cell))
-
-
 def with_unit(unit: str, cell: str) -> str:
-    """A bare number, written with that unit; a decimal becomes a percentage."""
+    """A bare number, written in percent, bp or decimal. A decimal becomes a percentage."""
     if not is_bare(cell):
         return cell
     return f"{Decimal(cell).scaleb(2):f}%" if unit == "decimal" else cell + _UNITS[unit]
@@ -101,12 +96,9 @@ def _below(limit: float, column: str, cell: str, other_remedy: str = "") -> floa
     value = rate(column, cell)
     if abs(value) >= limit and not cell[-1].isalpha() and not cell.endswith("%"):
         other_remedy = other_remedy or f"; or name the column '{column} (%)' or '{column} (bp)'"
-        raise InputError(
-            f"{column} is {cell}: write {cell}% or, if it is that high, {100 * value:g}%"
-            + other_remedy
-            if abs(value) < 100 * limit
-            else f"{column} is {cell}: write {cell}bp or {cell}%{other_remedy}"
-        )
+        high = f"{cell}% or, if it is that high, {100 * value:g}%"
+        spellings = high if abs(value) < 100 * limit else f"{cell}bp or {cell}%"
+        raise InputError(f"{column} is {cell}: write {spellings}{other_remedy}")
     return value
 
 
@@ -153,9 +145,9 @@ def short_tenor(cell: str) -> str:
 
 
 def maturity(column: str, cell: str) -> datetime.date | str:
-    if parse_tenor(short_tenor(cell)):
-        return short_tenor(cell)
-    if _DECIMAL_YEARS.fullmatch(short_tenor(cell)):
+    if parse_tenor(tenor := short_tenor(cell)):
+        return tenor
+    if _DECIMAL_YEARS.fullmatch(tenor):
         raise InputError(
             f"{column} is {cell}, which is no whole number of months: write it in days"
         )

@@ -7,22 +7,18 @@ from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._io import cell_parsers
 from gtfk_mc._io.cell_marks import is_error
-from gtfk_mc._io.table_layout import REMARK, Parsers, Record, is_figure
+from gtfk_mc._io.table_layout import REMARK, Columns, Record, is_figure
 
 _REMEDY = "delete the row; or, if that is its name, drop the # or put quotes around it"
 
 
 def comment_rows(
-    path: Path,
-    records: list[Record],
-    lines: list[str],
-    columns: list[str],
-    parsers: Parsers,
-    faults: Faults,
+    path: Path, records: list[Record], lines: list[str], columns: Columns, faults: Faults
 ) -> set[int]:
     """The comments' row numbers. A row that could be either gets a warning or a fault."""
-    figures = [parsers.get(column) in cell_parsers.FIGURES for column in columns]
-    names_first = parsers.get(columns[0]) in cell_parsers.NAMES or REMARK.fullmatch(columns[0])
+    names, parsers, _ = columns
+    figures = [parsers.get(column) in cell_parsers.FIGURES for column in names]
+    names_first = parsers.get(names[0]) in cell_parsers.NAMES or REMARK.fullmatch(names[0])
     firsts = {cells[0] for _, cells in records if cells} - {""}
     plain_initials = {first[0] for first in firsts} - {"#"}
     comments, kept, dropped = set[int](), list[int](), list[int]()
@@ -40,7 +36,7 @@ def comment_rows(
             dropped.append(number)
         else:
             is_disabled = re.match("#[ #]", cells[0]) or cells[0][1:] in firsts
-            if is_disabled and 2 * len(filled) <= len(columns):
+            if is_disabled and 2 * len(filled) <= len(names):
                 dropped.append(number)
             elif not is_disabled and _is_surely_a_name(cells[0], plain_initials):
                 kept.append(number)

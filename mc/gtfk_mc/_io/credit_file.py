@@ -6,15 +6,16 @@ import unicodedata
 from pathlib import Path
 
 from gtfk import Curve, InputError
+from gtfk_mc._basics.faults import blamed
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._io import cell_parsers
 from gtfk_mc._io.cell_marks import is_missing
 from gtfk_mc._io.csv_table import Row, Source, Table
 from gtfk_mc._io.notation import Notation
-from gtfk_mc._io.quote_file import WHEN, quote_table, quotes_in
+from gtfk_mc._io.quote_file import WHEN, quote_table, quotes_blamed, quotes_in
 from gtfk_mc._io.table_layout import REMARK, Parsers, split_side, spread_tenor, tenor_of
-from gtfk_mc._io.two_way import mid, quote_columns
+from gtfk_mc._io.two_way import kinds_by_column, mid, quote_columns
 from gtfk_mc._market.cds_curve import cds_curve, upfront_curve
 from gtfk_mc._market.curves import survival_curve
 
@@ -68,7 +69,7 @@ class CreditFile:
             self._spellings.setdefault(_letters(name), []).append(name)
 
     def _by_tenor(self, source: Source) -> Table:
-        cells = [column for sides in self._sides.values() for column in sides.values()]
+        cells = kinds_by_column(self._sides)
         parsers = {**_ABOUT, **dict.fromkeys(cells, cell_parsers.number_text)}
         parsers["date"] = cell_parsers.date
         others = [x for x in source.columns if x not in parsers and not REMARK.fullmatch(x)]
@@ -85,12 +86,8 @@ class CreditFile:
         return source.table(parsers, renamed=renamed)
 
     def _evident_unit(self, notation: Notation) -> str:
-        cells = (
-            row.values.get(column, "")
-            for row in self._table.rows
-            for sides in self._sides.values()
-            for column in sides.values()
-        )
+        columns = kinds_by_column(self._sides)
+        cells = (row.values.get(column, "") for row in self._table.rows for column in columns)
         typical = statistics.median([float(x) for x in cells if cell_parsers.is_bare(x)] or [0])
         if typical < _DECIMALS_BELOW:
             return "decimal"
@@ -121,16 +118,16 @@ class CreditFile:
         for other in self._spellings.get(_letters(name), []) if name in self._rows else ():
             if strays := [row for row in self._rows[other] if row not in self._rows[name]]:
                 doubt = f"{other!r} is not read as {name!r}: if they are one name, spell them alike"
-                warn(str(strays[0].error(doubt)))
+                warn(f"{strays[0]}: {doubt}")
 
     def recovery(self, name: str) -> float | None:
-        """The file's own for that name, if it has one."""
+        """The file's recovery for that name, if it has one."""
         found = None
         for row in self._todays(name):
             cell = row.values.get("recovery", row.values.get("recovery_rate", "."))
             if is_missing(cell):
                 continue
-            with row.blamed():
+            with blamed(row):
                 value = cell_parsers.rate("recovery", cell)
             value /= 100 if value > 1 and cell_parsers.is_bare(cell) else 1
             if not 0 <= value <= 0.999:
@@ -160,33 +157,25 @@ class CreditFile:
             return self._table._replace(rows=rows)
         (row,), quotes, marked = rows, [], []
         for kind, sides in self._sides.items():
-            cells = {x: row.values[x] for x in sides.values() if x in row.values}
-            with row.blamed():
-                spreads = {
-                    column: cell_parsers.in_unit(self._unit, column, cell)
-                    for column, cell in cells.items()
-                    if not is_missing(cell)
-                }
-            if (spread := mid(row, sides, spreads)) is not None:
+            if (spread := mid(row, sides, row.rates(sides.values(), self._unit))) is not None:
                 quotes.append(row._replace(values={"tenor": self._tenors[kind], "spread": spread}))
-            elif cells:
+            elif row.values.keys() & sides.values():
                 marked.append(self._tenors[kind])
         if not quotes:
             raise row.error(f"{name} has no spreads: fill them in")
         if marked:
-            warn(
-                str(row.error(f"{name} has no quote for {', '.join(marked)}: the others are used"))
-            )
+            warn(f"{row}: {name} has no quote for {', '.join(marked)}: the others are used")
         return Table(self._path, ["tenor", "spread"], quotes, [], set())
 
     def curve(self, name: str, recovery: float, discount: Curve) -> Curve:
         table, asof = self._quotes(name), self._asof
-        with quotes_in(table, _KINDS, ("upfront", _RUNNING)) as (kind, maturities, values):
-            if kind in ("spread", "hazard") and kind in table.bare and max(values) >= _DISTRESSED:
-                warn(
-                    f"{self._path}: a {kind} of {max(values):g} is read as {100 * max(values):g}%: "
-                    f"to settle that, name the column '{kind} (decimal)' or '{kind} (%)'"
-                )
+        kind, maturities, values = quotes_in(table, _KINDS, "upfront", _RUNNING)
+        if kind in ("spread", "hazard") and kind in table.bare and max(values) >= _DISTRESSED:
+            warn(
+                f"{self._path}: a {kind} of {max(values):g} is read as {100 * max(values):g}%: "
+                f"to settle that, name the column '{kind} (decimal)' or '{kind} (%)'"
+            )
+        with quotes_blamed(table):
             if kind == "spread":
                 return cds_curve(asof, maturities, values, recovery, discount)
             if kind == "upfront":

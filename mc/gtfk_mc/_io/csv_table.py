@@ -1,54 +1,50 @@
 """The one reader of users' tables. Its errors name the file, the row and the field."""
 
-import contextlib
 import itertools
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gtfk import InputError
-from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.limits import CELLS
 from gtfk_mc._basics.warnings import warn
-from gtfk_mc._io import cell_parsers
-from gtfk_mc._io.cell_marks import is_error
+from gtfk_mc._io import cell_parsers, table_layout as layout
+from gtfk_mc._io.cell_marks import is_error, is_missing
 from gtfk_mc._io.comment_rows import comment_rows
 from gtfk_mc._io.notation import Notation
 from gtfk_mc._io.table_cells import CellReader
-from gtfk_mc._io.table_layout import (
-    REMARK,
-    Parser,
-    Parsers,
-    check_columns,
-    column_names,
-    column_units,
-    records_of,
-)
+from gtfk_mc._io.table_layout import REMARK, Columns, Parser, Parsers
 from gtfk_mc._io.table_source import open_table
 
 
 class Row(NamedTuple):
-    """`values` holds the parsed cells that are not empty."""
+    """`values` holds the parsed cells that are not empty. As text, a row is its place."""
 
     path: Path
     number: int
     values: dict[str, Any]
 
+    def __str__(self) -> str:
+        return f"{self.path}, row {self.number}"
+
     def error(self, message: object) -> InputError:
-        return InputError(f"{self.path}, row {self.number}: {message}")
+        return InputError(f"{self}: {message}")
 
     def require(self, *columns: str) -> None:
         for column in columns:
             if column not in self.values:
                 raise self.error(f"{column} is missing: fill it in")
 
-    @contextlib.contextmanager
-    def blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise self.error(error) from None
+    def rates(self, columns: Iterable[str], unit: str) -> dict[str, float]:
+        """Those that were published, in columns read as `number_text`. Bare ones are in `unit`."""
+        with blamed(self):
+            return {
+                column: cell_parsers.rate(column, cell_parsers.with_unit(unit, cell))
+                for column in columns
+                if not is_missing(cell := self.values.get(column, "."))
+            }
 
 
 class Table(NamedTuple):
@@ -83,7 +79,7 @@ class Source:
     ) -> None:
         self._text, self._header, self._notation = open_table(path, notation, parsers, by_tenor)
         cells = [unicodedata.normalize("NFC", cell) for cell in self._header.cells]
-        self.path, self.columns = path, column_names(cells, parsers, by_tenor)
+        self.path, self.columns = path, layout.column_names(cells, parsers, by_tenor)
 
     def table(
         self,
@@ -105,22 +101,22 @@ class Source:
         path, text, faults = self.path, self._text, Faults() if gathered is None else gathered
         delimiter, index = self._header.delimiter, self._header.position
         CELLS.check(text.count(delimiter), path)
-        every, lines = list(records_of(path, text, delimiter)), text.split("\n")
+        every, lines = list(layout.records_of(path, text, delimiter)), text.split("\n")
         (header_number, header), records = every[index], every[index + 1 :]
         columns = [renamed.get(x, x) if x or k == 0 else x for k, x in enumerate(self.columns)]
         if others:
             unnamed = (column for column in columns if column and not REMARK.fullmatch(column))
             parsers = {**dict.fromkeys(unnamed, others), **parsers}
-        with Row(path, header_number, {}).blamed():
-            check_columns(header, columns, parsers)
-        comments = comment_rows(path, every[:index] + records, lines, columns, parsers, faults)
+        with blamed(Row(path, header_number, {})):
+            layout.check_columns(header, columns, parsers)
+        named = Columns(columns, parsers, {**units, **layout.column_units(header, columns)})
+        comments = comment_rows(path, every[:index] + records, lines, named, faults)
         records = [record for record in records if record[0] not in comments]
         body = [cells for _, cells in records]
-        units = {**units, **column_units(header, columns)}
-        reader = CellReader(columns, units, body, parsers, self._notation, delimiter, usual_order)
+        reader = CellReader(named, body, self._notation._replace(usual_order=usual_order))
         for number, cells in every[:index]:
-            if number not in comments and reader.is_data(columns, cells):
-                faults.add(Row(path, number, {}).error("is above the header: move it below"))
+            if number not in comments and reader.is_data(cells):
+                faults.add(f"{path}, row {number}: is above the header: move it below")
         labels = [column for column in columns if parsers.get(column) is cell_parsers.label]
         rows, faulty = list[Row](), list[Row]()
         for number, cells in records:
@@ -128,12 +124,9 @@ class Source:
             for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
                 # pandas numbers its rows in a first column without a name.
                 if cell and not column and not (position == 1 and cell.isdigit()):
-                    faults.add(
-                        row.error(
-                            f"cell {position}, {cell!r}, has no column name above it: "
-                            f"put quotes around any value that holds {delimiter!r}"
-                        )
-                    )
+                    stray = f"cell {position}, {cell!r}, has no column name above it"
+                    remedy = f"put quotes around any value that holds {delimiter!r}"
+                    faults.add(f"{row}: {stray}: {remedy}")
                     break
                 if cell and column in parsers:
                     try:
@@ -142,7 +135,7 @@ class Source:
                         faults.add(row.error(error))
             for column in labels:
                 if is_error(cell := row.values.get(column, "")):
-                    warn(str(row.error(f"{column} is {cell}, a spreadsheet's error: correct it")))
+                    warn(f"{row}: {column} is {cell}, a spreadsheet's error: correct it")
             if row.values:
                 (rows if len(faults) == known else faulty).append(row)
         if rows and rows[-1].number == len(lines) and len(body[-1]) < len(columns):
@@ -153,10 +146,6 @@ class Source:
 
 
 def read_table(
-    path: Path,
-    parsers: Parsers,
-    notation: Notation,
-    others: Parser | None = None,
-    gathered: Faults | None = None,
+    path: Path, parsers: Parsers, notation: Notation, gathered: Faults | None = None
 ) -> Table:
-    return Source(path, notation, parsers).table(parsers, others, gathered=gathered)
+    return Source(path, notation, parsers).table(parsers, gathered=gathered)

@@ -34,20 +34,22 @@ class Notation(NamedTuple):
     spread_unit: str | None = None
     # The day that a workbook numbers 0.
     epoch: datetime.date = datetime.date(1899, 12, 30)
+    semicolons: bool = False
+    # That of a known publisher's dates, for a file that does not show its own.
+    usual_order: str | None = None
 
     def advice(self, setting: str, value: str) -> str:
         if self.on_command_line:
             return f"pass --{setting.replace('_', '-')} {value!r}"
         return f'set {setting} = "{value}" under [files]'
 
-    def completed(
-        self, numbers: Iterable[str], dates: Iterable[str], semicolons: bool
-    ) -> "Notation":
+    def completed(self, numbers: Iterable[str], dates: Iterable[str]) -> "Notation":
+        """With the decimal mark and the order of dates that these cells show."""
         marks = {_decimal_mark(cell) for cell in set(numbers)} - {None}
         orders = {_date_order(cell) for cell in set(dates)} - {None}
         # Outside files split by semicolons, a point that nothing contradicts is a decimal point.
-        mark = marks.pop() if len(marks) == 1 else "either" if marks or semicolons else None
-        order = orders.pop() if len(orders) == 1 else None
+        mark = marks.pop() if len(marks) == 1 else "either" if marks or self.semicolons else None
+        order = orders.pop() if len(orders) == 1 else self.usual_order
         return self._replace(decimal=self.decimal or mark, date_order=self.date_order or order)
 
     def plain_number(self, column: str, cell: str) -> str:
@@ -61,12 +63,11 @@ class Notation(NamedTuple):
             if mark is None and ("," in digits or ("." in digits and self.decimal)):
                 remedy = self.advice("decimal", ".")
                 raise InputError(f"{column} is {cell!r}, which reads two ways: {remedy}, or ','")
-        whole, _, fraction = digits.partition(mark or ".")
+        mark = mark or "."
+        whole, _, fraction = digits.partition(mark)
         grouped = re.fullmatch(r"\d*|[1-9]\d{0,2}([.,'’ ])\d{3}(\1\d{3})*", whole)
         if not grouped or not re.fullmatch(r"\d*", fraction):
-            raise InputError(
-                f"{column} is {cell!r}, but this file's decimal mark is {mark or '.'!r}"
-            )
+            raise InputError(f"{column} is {cell!r}, but this file's decimal mark is {mark!r}")
         sign = "-" if found[1] or found[2] in ("-", "−") else ""
         number = re.sub(r"\D", "", whole) + ("." + fraction if fraction else "")
         return sign + number + (found[4] or "") + (found[5] or "").strip().lower()
@@ -89,24 +90,20 @@ class Notation(NamedTuple):
             if self.date_order is None and (short or first != second) and shown is None:
                 remedy = self.advice("date_order", "dmy")
                 raise InputError(f"{column} is {cell!r}, which reads two ways: {remedy}, or 'mdy'")
-            day_first = (self.date_order or shown) == "dmy"
-            return "{}-{:02}-{:02}".format(
-                found[4], *((second, first) if day_first else (first, second))
-            )
+            month, day = (second, first) if (self.date_order or shown) == "dmy" else (first, second)
+            return f"{found[4]}-{month:02}-{day:02}"
         if re.search("[A-Za-z]{3}", bare):
+            words = re.sub(r"[-,./ ]+", " ", bare)
             for pattern in _NAMED_MONTHS:
                 with contextlib.suppress(ValueError):
-                    return str(
-                        datetime.datetime.strptime(re.sub(r"[-,./ ]+", " ", bare), pattern).date()
-                    )
+                    return str(datetime.datetime.strptime(words, pattern).date())
         return bare
 
 
 def _decimal_mark(cell: str) -> str | None:
     """The mark that this cell can only be using, if it shows one."""
     found = _NUMBER.fullmatch(cell)
-    marks = re.findall(r"[.,]", found[3]) if found else []
-    if not found or not marks:
+    if not found or not (marks := re.findall(r"[.,]", found[3])):
         return None
     # No rate is in the thousands of percent.
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", found[3]) and "%" not in cell:

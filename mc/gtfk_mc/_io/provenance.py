@@ -57,11 +57,8 @@ def file_hashes(path: Path, run: RunFile) -> dict[str, str]:
 
 def _call(job: str, name: str, options: dict[str, Any]) -> str:
     """A command if its flags can say it, and else a line of Python."""
-    if not (
-        set(options) <= set(_FLAGS)
-        and isinstance(options.get("dates", ""), str)
-        and options.get("allocate", True)
-    ):
+    has_step = isinstance(options.get("dates", ""), str)
+    if not (set(options) <= set(_FLAGS) and has_step and options.get("allocate", True)):
         keywords = ", ".join(f"{key}={value!r}" for key, value in options.items())
         return f"gtfk_mc.load_run({name!r}).{job}({keywords}, explain=True)"
     words = ["gtfk", job, name]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gtfk import Curve, InputError
+from gtfk_mc._basics.faults import blamed
 from gtfk_mc._dates.days import date_or_tenor
 from gtfk_mc._io import cell_parsers
 from gtfk_mc._io.cell_marks import is_missing
@@ -15,7 +16,7 @@ from gtfk_mc._io.csv_table import Row, Source, Table
 from gtfk_mc._io.notation import Notation
 from gtfk_mc._io.table_layout import Parsers
 from gtfk_mc._io.treasury_file import is_treasury_layout, read_treasury_curve
-from gtfk_mc._io.two_way import quote_columns, with_mids
+from gtfk_mc._io.two_way import kinds_by_column, quote_columns, with_mids
 from gtfk_mc._market.bootstrap import RateQuote, bootstrap_curve
 from gtfk_mc._market.curves import QuoteError, discount_curve
 
@@ -45,7 +46,7 @@ def quote_table(
     `kinds` are those of quote, and `implied` and `remedy` are as for `quote_columns`.
     """
     quotes = quote_columns(source, kinds, implied, remedy)
-    kind_of = {column: kind for kind, sides in quotes.items() for column in sides.values()}
+    kind_of = kinds_by_column(quotes)
     parsers = {**WHEN, **kinds, **others, **{x: kinds[kind] for x, kind in kind_of.items()}}
     corner = {} if WHEN.keys() & source.columns else {"": "maturity"}
     table = source.table(parsers, renamed=corner)
@@ -56,24 +57,29 @@ def quote_table(
     )
 
 
-@contextlib.contextmanager
 def quotes_in(
-    table: Table, kinds: Parsers, extras: tuple[str, Parsers]
-) -> Iterator[tuple[str, list[Any], list[float]]]:
-    """The kind of quote in the table, its maturities and its values. Errors get the quote's row.
+    table: Table, kinds: Parsers, extended: str, extras: Parsers
+) -> tuple[str, list[Any], list[float]]:
+    """The kind of quote in the table, its maturities and its values.
 
-    `extras` is the one kind that takes further columns, and those columns.
+    The `extended` kind alone takes the `extras` columns, and needs the first of them.
     """
     when, kind = table.one_column_of(*WHEN), table.one_column_of(*kinds)
     if not table.rows:
         raise InputError(f"{table.path}: has no quotes: add a row below the header")
     for row in table.rows:
-        row.require(when, kind, *list(extras[1])[: kind == extras[0]])
-        for column in row.values.keys() & extras[1].keys() if kind != extras[0] else ():
-            raise row.error(f"{column} goes with the column {extras[0]}, not {kind}: remove it")
+        row.require(when, kind, *list(extras)[: kind == extended])
+        for column in row.values.keys() & extras.keys() if kind != extended else ():
+            raise row.error(f"{column} goes with the column {extended}, not {kind}: remove it")
     maturities, values = ([row.values[column] for row in table.rows] for column in (when, kind))
+    return kind, maturities, values
+
+
+@contextlib.contextmanager
+def quotes_blamed(table: Table) -> Iterator[None]:
+    """An error in building a curve gets the row of the quote at fault, or else the file."""
     try:
-        yield kind, maturities, values
+        yield
     except QuoteError as error:
         raise table.rows[error.quote].error(error) from None
     except InputError as error:
@@ -99,37 +105,33 @@ def read_rate_curve(
     kinds = {k: v for k, v in _RATES.items() if k != "zero_rate" or not has_both}
     others = {**_CONVENTIONS, **({"zero_rate": cell_parsers.number_text} if has_both else {})}
     table = quote_table(source, kinds, others, "rate" if "type" in columns else None, _WHICH_RATE)
-    with quotes_in(table, kinds, ("rate", _CONVENTIONS)) as (kind, maturities, values):
-        if has_both:
-            curve = discount_curve(asof, maturities, discount_factors=values)
-            for number, (row, maturity) in enumerate(zip(table.rows, maturities, strict=True)):
-                years = (date_or_tenor("maturity", maturity, asof) - asof).days / 365
-                _check_zero_rate(row, years, number)
-            return curve
-        if kind != "rate":
+    kind, maturities, values = quotes_in(table, kinds, "rate", _CONVENTIONS)
+    dated = list(zip(table.rows, maturities, strict=True))
+    quotes = [_rate_quote(row, maturity) for row, maturity in dated if kind == "rate"]
+    with quotes_blamed(table):
+        if quotes:
+            return bootstrap_curve(asof, quotes, discount)
+        if not has_both:
             return discount_curve(asof, maturities, compounding=compounding, **{f"{kind}s": values})
-        quotes = []
-        for number, (row, maturity) in enumerate(zip(table.rows, maturities, strict=True)):
-            try:
-                quotes.append(
-                    RateQuote(
-                        maturity=maturity, **{k: v for k, v in row.values.items() if k not in WHEN}
-                    )
-                )
-            except InputError as error:
-                raise QuoteError(str(error), number) from None
-        return bootstrap_curve(asof, quotes, discount)
+        curve = discount_curve(asof, maturities, discount_factors=values)
+    for row, maturity in dated:
+        with blamed(row):
+            _check_zero_rate(row, (date_or_tenor("maturity", maturity, asof) - asof).days / 365)
+    return curve
 
 
-def _check_zero_rate(row: Row, years: float, number: int) -> None:
+def _rate_quote(row: Row, maturity: datetime.date | str) -> RateQuote:
+    terms = {column: value for column, value in row.values.items() if column not in WHEN}
+    with blamed(row):
+        return RateQuote(maturity=maturity, **terms)
+
+
+def _check_zero_rate(row: Row, years: float) -> None:
     """It must give the row's discount factor under some usual convention, or be left out."""
     cell, factor = row.values.get("zero_rate", "."), row.values["discount_factor"]
     if is_missing(cell) or not years:
         return
-    try:
-        rate = cell_parsers.rate("zero_rate", cell)
-    except InputError as error:
-        raise QuoteError(str(error), number) from None
+    rate = cell_parsers.rate("zero_rate", cell)
     # Each reading gives -ln(factor): in decimals or percent, ACT/365 or ACT/360, and compounded
     # continuously, simply, or 1 to 12 times a year.
     readings = [
@@ -144,8 +146,7 @@ def _check_zero_rate(row: Row, years: float, number: int) -> None:
         abs(log + math.log(factor)) > 5e-5 / factor + 1e-4 * years + abs(z) * (years + 14) / 1e3
         for z, log in readings
     ):
-        raise QuoteError(
+        raise InputError(
             f"zero_rate is {cell}, but discount_factor {factor:g} means "
-            f"{-math.log(factor) / years:.3%}: correct one, check the as-of date, or drop a column",
-            number,
+            f"{-math.log(factor) / years:.3%}: correct one, check the as-of date, or drop a column"
         )

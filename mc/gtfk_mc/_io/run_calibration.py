@@ -13,16 +13,14 @@ from gtfk_mc._calibration.calibrate import calibrate
 from gtfk_mc._calibration.history import calibrate_to_history
 from gtfk_mc._calibration.instruments import resolve_quote
 from gtfk_mc._calibration.result import Calibration
-from gtfk_mc._io.notation import Notation
-from gtfk_mc._io.run_document import parse_run_file, run_path, run_text
+from gtfk_mc._io.run_document import open_run_file, parse_run_file
 from gtfk_mc._io.run_market import MarketReader
 from gtfk_mc._io.run_schema import FactorBlock
 from gtfk_mc._io.series_file import read_history
 from gtfk_mc._io.vol_file import read_vol_quotes
 from gtfk_mc._market.factors import OWN, Intensity, Rate
 
-_MODEL_KEYS = ("model", "a", "sigma", "shift")
-
+_MODEL_KEYS = {"model", "a", "sigma", "shift"}
 _FACTOR_TABLES = (Rate, "rates"), (Intensity, "counterparties"), (Intensity, "references")
 
 
@@ -32,17 +30,16 @@ class RunFactor:
     def __init__(
         self, path: Path, factor: str | None, model: str | None, shift: float | None
     ) -> None:
-        self.path, faults = run_path(path), Faults()
-        run = parse_run_file(self.path, run_text(self.path), faults, needs_book=False)
+        path, text = open_run_file(path)
+        run = parse_run_file(path, text, faults := Faults(), needs_book=False)
         blocks: dict[str, tuple[str, FactorBlock]] = {
             str(kind(name)): (f"{table}.{_key(name)}", block)
             for kind, table in _FACTOR_TABLES
             for name, block in getattr(run, table).items()
         }
         blocks |= {str(OWN): ("own", run.own)} if run.own else {}
-        self._options = run.calibration.model_dump(exclude_none=True)
-        self._notation = Notation(**run.files.model_dump())
-        market = MarketReader(run, self.path, self._notation, faults, models=False).market()
+        self._options, self._notation = run.calibration.given(), run.notation
+        market = MarketReader(run, path, faults, models=False).market()
         faults.raise_any()
         assert market is not None
         self._market, self._factor = market, factor or str(market._base_rate)
@@ -51,7 +48,7 @@ class RunFactor:
         self._table, self._block = blocks[self._factor]
         self._model = model or self._block.model
         if self._model == "deterministic":
-            raise InputError(f"{self.path}: {self._table} has no model: choose one with --model")
+            raise InputError(f"{path}: {self._table} has no model: choose one with --model")
         inherited = 0.0 if self._model == "hull_white" else self._block.shift or 0.0
         self._shift = inherited if shift is None else shift
 
@@ -74,19 +71,14 @@ class RunFactor:
         history = read_history(file, column, None, self._market._today, unit, self._notation)
         if history.rates.min() <= 0:
             raise history.rows[history.rates.argmin()].error("a spread must be above 0")
+        spreads, times = history.rates, history.trading_times
         return calibrate_to_history(
-            self._market,
-            history.rates,
-            history.trading_times,
-            self._model,
-            factor=self._factor,
-            tenor=tenor,
-            a=a,
+            self._market, spreads, times, self._model, factor=self._factor, tenor=tenor, a=a
         )
 
     def block(self, found: Calibration) -> str:
         """The factor's whole table, to take the place of the one in the run file."""
-        kept = self._block.model_dump(exclude=set(_MODEL_KEYS), exclude_unset=True)
+        kept = self._block.model_dump(exclude=_MODEL_KEYS, exclude_unset=True)
         lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in kept.items()]
         return "\n".join([f"[{self._table}]", *lines, found.to_toml()])
 

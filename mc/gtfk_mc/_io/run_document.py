@@ -23,12 +23,10 @@ _STAND_INS = {"curve": 0.02, "recovery": 0.4, "a": 0.1, "sigma": 0.01, "shift": 
 _STAND_INS |= {"spot": 1.0, "vol": 0.1, "value": 0.0}
 
 
-def run_path(path: str | os.PathLike[str]) -> Path:
-    return Path(path, "run.toml") if os.path.isdir(path) else Path(path)
-
-
-def run_text(path: Path) -> str:
-    return read_text(path, limit=RUN_FILE_BYTES)
+def open_run_file(path: str | os.PathLike[str]) -> tuple[Path, str]:
+    """The run file's path and text. `path` may be the folder that holds a run.toml."""
+    file = Path(path, "run.toml") if os.path.isdir(path) else Path(path)
+    return file, read_text(file, limit=RUN_FILE_BYTES)
 
 
 def _document(path: Path, text: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from gtfk_mc._dates.days import day_of
 from gtfk_mc._dates.listed import future_days
 from gtfk_mc._io.notation import Notation
 from gtfk_mc._io.provenance import Provenance, file_hashes
-from gtfk_mc._io.run_document import parse_run_file, run_path, run_text
+from gtfk_mc._io.run_document import open_run_file, parse_run_file
 from gtfk_mc._io.run_doubts import check_projections, warn_of_high_fixings
 from gtfk_mc._io.run_market import MarketReader
 from gtfk_mc._io.run_schema import RunFile
@@ -35,7 +35,19 @@ _VALUATION_ONLY = "allocate", "target_error", "max_paths"
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A run file's contents. `settings` are keyword arguments of `xva`."""
+    """A run file's contents, as `load_run` returns them.
+
+    Attributes
+    ----------
+    market
+        The curves, models, correlations and fixings.
+    book
+        The netting sets, in the order of their first trades.
+    settings
+        Keyword arguments of `gtfk_mc.xva`, from the file's `[simulation]`.
+    scenarios
+        The stress scenarios for `risk`, by name.
+    """
 
     market: Market
     book: list[NettingSet]
@@ -46,13 +58,35 @@ class Run:
     _provenance: Provenance | None = field(default=None, init=False, repr=False)
 
     def xva(self, **overrides: Any) -> XvaResult:
-        """Value the book. Any keyword of `gtfk_mc.xva` overrides the file's."""
+        """Value the book.
+
+        Parameters
+        ----------
+        **overrides
+            Any keyword of `gtfk_mc.xva`. It overrides the file's.
+
+        Returns
+        -------
+        XvaResult
+            With the SHA-256 of each input file, unless the market or the book has been replaced.
+        """
         options = self.settings | overrides
         return self._stamped(xva(self.market, self.book, **options), "xva", options)
 
     def risk(self, **overrides: Any) -> RiskResult:
-        """Sensitivities, and the file's scenarios. Any keyword of `gtfk_mc.risk` may be given."""
-        options = {k: v for k, v in self.settings.items() if k not in _VALUATION_ONLY}
+        """Find the sensitivities, and value the file's scenarios.
+
+        Parameters
+        ----------
+        **overrides
+            Any keyword of `gtfk_mc.risk`. It overrides the file's.
+
+        Returns
+        -------
+        RiskResult
+            On a fixed number of paths: the file's `target_error` is passed over.
+        """
+        options = self._settings_but(*_VALUATION_ONLY)
         if "target_error" in self.settings and "paths" not in overrides:
             warn("risk takes a fixed number of paths, and so passes over target_error")
         options |= {"scenarios": self.scenarios} | overrides
@@ -60,18 +94,37 @@ class Run:
         return replace(found, xva=self._stamped(found.xva, "risk", options))
 
     def _stamped(self, result: XvaResult, job: str, options: dict[str, Any]) -> XvaResult:
-        source = self._provenance
-        return (
-            source.stamped(result, job, options) if source and source.book == self.book else result
-        )
+        if self._provenance is None or self._provenance.book != self.book:
+            return result
+        return self._provenance.stamped(result, job, options)
+
+    def _settings_but(self, *names: str) -> dict[str, Any]:
+        return {name: value for name, value in self.settings.items() if name not in names}
 
     def incremental_xva(
         self, trades: str | os.PathLike[str], **overrides: Any
     ) -> dict[str, Adjustments]:
-        """By netting set, what adding the trades of another CSV file would change."""
-        options = {
-            k: v for k, v in self.settings.items() if k not in (*_VALUATION_ONLY, "pfe_quantile")
-        }
+        """What adding the trades of another file would change.
+
+        Parameters
+        ----------
+        trades
+            A table of proposed trades, such as a CSV file, with the columns of the book's.
+        **overrides
+            Any keyword of `gtfk_mc.incremental_xva`. It overrides the file's.
+
+        Returns
+        -------
+        dict of str to Adjustments
+            The change in each netting set that gets a trade, by name.
+
+        Raises
+        ------
+        InputError
+            If the table has faults, misspells a netting set's name, or gives a netting set to
+            another counterparty.
+        """
+        options = self._settings_but(*_VALUATION_ONLY, "pfe_quantile") | overrides
         existing, changes = {each.name: each for each in self.book}, {}
         sets = read_book(Path(trades), self.market, {}, self._notation, faults := Faults()).sets
         faults.raise_any()
@@ -82,31 +135,42 @@ class Run:
                 warn(f"{proposed.name} is a new netting set, with no other trades and no CSA")
             base = existing.get(proposed.name, NettingSet(proposed.name, proposed.counterparty, []))
             if base.counterparty != proposed.counterparty:
-                raise InputError(
-                    f"{trades}: netting_set {base.name!r} belongs to {base.counterparty}"
-                )
-            changes[base.name] = incremental_xva(
-                self.market, base, proposed.trades, **(options | overrides)
-            )
+                owner = base.counterparty
+                raise InputError(f"{trades}: netting_set {base.name!r} belongs to {owner}")
+            changes[base.name] = incremental_xva(self.market, base, proposed.trades, **options)
         return changes
 
 
 def load_run(path: str | os.PathLike[str]) -> Run:
-    """Read and check a run file. The files that it names are found relative to it.
+    """Read and check a run file.
 
-    An error lists every fault that can be found, one a line.
+    Parameters
+    ----------
+    path
+        The TOML file, or the folder that holds a `run.toml`. The files that it names are found
+        relative to it.
+
+    Returns
+    -------
+    Run
+        The market, the book and the settings.
+
+    Raises
+    ------
+    InputError
+        With every fault that can be found, one a line.
     """
-    return read_run(run_path(path))
+    return read_run(path)
 
 
-def read_run(path: Path, schedules: bool = False, scenarios: bool = False) -> Run:
+def read_run(file: str | os.PathLike[str], schedules: bool = False, scenarios: bool = False) -> Run:
     """With `schedules`, also find the faults that only those show, such as missing fixings.
 
     The `scenarios` are checked on request, as a stress that no longer fits must stop no valuation.
     """
-    text, faults = run_text(path), Faults()
+    path, text = open_run_file(file)
     with kept_warnings() as warnings:
-        document = parse_run_file(path, text, faults)
+        document = parse_run_file(path, text, faults := Faults())
         run = _built(path, document, faults, schedules, scenarios)
     options = copy.deepcopy(run.settings | {"scenarios": run.scenarios})
     hashes = file_hashes(path, document)
@@ -116,19 +180,18 @@ def read_run(path: Path, schedules: bool = False, scenarios: bool = False) -> Ru
 
 
 def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios: bool) -> Run:
-    notation = Notation(**run.files.model_dump())
-    reader = MarketReader(run, path, notation, faults)
+    reader = MarketReader(run, path, faults)
     market = reader.market()
     # A scenario on a market with stand-ins would show false faults.
     scenarios = scenarios and not faults
-    settings = run.simulation.model_dump(exclude_none=True)
+    settings = run.simulation.given()
     dates = settings.get("dates", "1M")
     with faults.noted(f"{path}: simulation"):
         future_days(dates, run.asof, day_of(run.asof))
     csas = {}
     for name, block in run.csa.items():
         with faults.noted(f"{path}: csa.{name}"):
-            csas[name] = Csa(**block.model_dump(exclude_none=True))
+            csas[name] = Csa(**block.given())
     book: list[NettingSet] = []
     if market is not None:
         for name, scenario in run.scenarios.items() if scenarios else ():
@@ -137,7 +200,7 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
         with faults.noted():
             known, schedules = len(faults), schedules and reader.has_fixings
             book, names, last_days = read_book(
-                path.parent / run.trades, market, csas, notation, faults, schedules
+                path.parent / run.trades, market, csas, run.notation, faults, schedules
             )
             whole = len(faults) == known
             for name in sorted(csas.keys() - names):
@@ -151,4 +214,4 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
     faults.raise_any()
     assert market is not None
     warn_of_high_fixings(market)
-    return Run(market, book, settings, run.scenarios, _notation=notation)
+    return Run(market, book, settings, run.scenarios, _notation=run.notation)

@@ -4,37 +4,33 @@ from pathlib import Path
 from typing import Any
 
 from gtfk import Curve, FittedModel, InputError, Piecewise
-from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._io.credit_file import CreditFile
-from gtfk_mc._io.notation import Notation
 from gtfk_mc._io.quote_file import read_rate_curve
-from gtfk_mc._io.run_indices import read_indices
 from gtfk_mc._io.run_schema import CreditBlock, CurveBlock, FactorBlock, RatesBlock, RunFile
 from gtfk_mc._io.trade_file import read_fixings
 from gtfk_mc._market.curves import discount_curve, piecewise, survival_curve
+from gtfk_mc._market.index import Index
 from gtfk_mc._market.market import Credit, Funding, Fx, Market, curve_of, decimal_rate
 
 # These take the place of values with an error, so that the checks after them can go on.
 _STAND_IN, _STAND_IN_RECOVERY = Curve.flat(0.02), 0.4
+_INDEX_NEEDS = "currency", "calendar", "day_count"
 
 
 class MarketReader:
     """What it builds is sound only if it adds no faults. Without `models`, it reads the curves."""
 
-    def __init__(
-        self, run: RunFile, path: Path, notation: Notation, faults: Faults, models: bool = True
-    ) -> None:
+    def __init__(self, run: RunFile, path: Path, faults: Faults, models: bool = True) -> None:
         self._models, self.has_fixings = models, False
-        self._run, self._path, self._notation, self._faults = run, path, notation, faults
+        self._run, self._path, self._notation, self._faults = run, path, run.notation, faults
         self._credit_files: dict[str, CreditFile | None] = {}
 
     def market(self) -> Market | None:
         run, faults = self._run, self._faults
-        rates = {
-            currency: self._rates(f"rates.{currency}", each) for currency, each in run.rates.items()
-        }
+        rates = {name: self._rates(f"rates.{name}", each) for name, each in run.rates.items()}
         discounts = {currency: curve_of(each) for currency, each in rates.items()}
         base = discounts.get(run.currency, _STAND_IN)
         projections = {}
@@ -42,19 +38,15 @@ class MarketReader:
             if block.currency not in (None, *rates):
                 error = unknown("currency", block.currency, rates)
                 faults.add(f"{self._path}: projections.{name}: {error}")
-            projections[name] = self._interest(
-                f"projections.{name}", block, discounts.get(block.currency or "", base)
-            )
-        parts: dict[str, Any] = {
-            key: {
-                name: self._credit(f"{key}.{name}", name, each, base)
-                for name, each in getattr(run, key).items()
-            }
-            for key in ("counterparties", "references")
-        }
+            discount = discounts.get(block.currency or "", base)
+            projections[name] = self._interest(f"projections.{name}", block, discount)
+        parts: dict[str, Any] = {"rates": rates, "projections": projections}
+        for key in ("counterparties", "references"):
+            blocks = getattr(run, key).items()
+            parts[key] = {name: self._credit(f"{key}.{name}", name, x, base) for name, x in blocks}
         parts["own"] = run.own and self._credit("own", "own", run.own, base)
         parts["fx"] = {name: Fx(**each.model_dump()) for name, each in run.fx.items()}
-        parts["indices"] = read_indices(run, self._path, faults)
+        parts["indices"] = self._indices()
         with faults.noted():
             if run.fixings and self._models:
                 parts["fixings"] = read_fixings(self._path.parent / run.fixings, self._notation)
@@ -62,12 +54,7 @@ class MarketReader:
             self.has_fixings = len(parts["indices"]) == len(run.indices)
         with faults.noted(self._path):
             parts["funding"] = Funding(**run.funding.model_dump())
-        parts |= {
-            "asof": run.asof,
-            "currency": run.currency,
-            "rates": rates,
-            "projections": projections,
-        }
+        parts |= {"asof": run.asof, "currency": run.currency}
         with faults.noted(self._path):
             return Market(correlations=self._correlations() if self._models else {}, **parts)
         # If only the correlations were wrong, the trades can still be checked.
@@ -75,15 +62,24 @@ class MarketReader:
             return Market(**parts)
         return None
 
+    def _indices(self) -> dict[str, Index]:
+        """Those with a fault are left out."""
+        indices, needs = {}, ", ".join(_INDEX_NEEDS)
+        for name, block in self._run.indices.items():
+            with self._faults.noted(f"{self._path}: indices.{name}"):
+                if missing := [key for key in _INDEX_NEEDS if key not in block.given()]:
+                    raise InputError(f"{missing[0]} is missing: an index needs {needs}")
+                indices[name] = Index(**block.given())
+        return indices
+
     def _interest(
         self, key: str, block: RatesBlock | CurveBlock, discount: Curve | None = None
     ) -> Curve:
         asof, source = self._run.asof, block.curve
         with self._faults.noted(None if isinstance(source, str) else f"{self._path}: {key}"):
             if isinstance(source, str):
-                return read_rate_curve(
-                    self._path.parent / source, asof, self._notation, block.compounding, discount
-                )
+                file = self._path.parent / source
+                return read_rate_curve(file, asof, self._notation, block.compounding, discount)
             return discount_curve(asof, ["1Y"], zero_rates=[source], compounding=block.compounding)
         return _STAND_IN
 
@@ -117,10 +113,8 @@ class MarketReader:
     def _modelled(self, key: str, block: FactorBlock, curve: Curve) -> Curve | FittedModel:
         if not self._models:
             return curve
-        given, place = (
-            block.model_dump(include={"a", "sigma", "shift"}, exclude_none=True),
-            f"{self._path}: {key}",
-        )
+        place = f"{self._path}: {key}"
+        given = block.model_dump(include={"a", "sigma", "shift"}, exclude_none=True)
         missing = [name for name in ("a", "sigma") if name not in given]
         if block.model == "deterministic":
             if not given:
@@ -147,19 +141,16 @@ class MarketReader:
             raise InputError(f"sigma is {highest}, but hull_white's is absolute: 100 bp is 0.01")
         if highest >= 5:
             raise InputError(f"sigma is {highest}, but it is a decimal: 25% is 0.25")
-        try:
+        with blamed("sigma"):
             return piecewise(self._run.asof, block.sigma) if stepped else block.sigma
-        except InputError as error:
-            raise InputError(f"sigma: {error}") from None
 
     def _correlations(self) -> dict[tuple[str, str], float]:
         correlations: dict[tuple[str, str], float] = {}
         for each in self._run.correlations:
             first, second = sorted(each.between)
             if correlations.setdefault((first, second), each.value) != each.value:
-                raise InputError(
-                    f"the correlation of {first} and {second} is given twice: keep one"
-                )
+                pair = f"{first} and {second}"
+                raise InputError(f"the correlation of {pair} is given twice: keep one")
         return correlations
 
 

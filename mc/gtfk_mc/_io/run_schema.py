@@ -11,6 +11,7 @@ from gtfk_kernels import number
 from gtfk_mc._basics.limits import MOST_PATHS
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._dates.days import to_date
+from gtfk_mc._io.notation import Notation
 from gtfk_mc._market.market import MODELS
 
 RUN_FORMAT = 1
@@ -43,6 +44,10 @@ def _step_or_list(value: object) -> object:
 
 class _Block(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that have a value, as keyword arguments."""
+        return self.model_dump(exclude_none=True)
 
 
 class FactorBlock(_Block):
@@ -160,3 +165,7 @@ class RunFile(_Block):
     files: _FilesBlock = Field(default_factory=_FilesBlock)
     funding: _FundingBlock = Field(default_factory=_FundingBlock)
     simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)
+
+    @property
+    def notation(self) -> Notation:
+        return Notation(**self.files.given())

@@ -15,7 +15,7 @@ from gtfk_mc._io import cell_parsers
 from gtfk_mc._io.cell_marks import is_missing
 from gtfk_mc._io.csv_table import Row, Source
 from gtfk_mc._io.notation import Notation
-from gtfk_mc._io.table_layout import Parsers, column_name, split_side
+from gtfk_mc._io.table_layout import Parser, column_name, split_side
 from gtfk_mc._io.two_way import Sides, mid, quote_columns
 
 _DATE_COLUMNS = ("observation_date", "date")
@@ -60,15 +60,13 @@ def read_history(
     seen: dict[datetime.date, tuple[Row, float]] = {}
     is_bare = False
     for date, row in series:
-        cells = {x: row.values[x] for x in sides.values() if not is_missing(row.values.get(x, "."))}
-        if not cells or not (first or date) <= date <= (last or date):
+        cells = [row.values.get(column, ".") for column in sides.values()]
+        if all(map(is_missing, cells)) or not (first or date) <= date <= (last or date):
             continue
         if date in seen:
             raise row.error(f"{date} is also on row {seen[date][0].number}: keep one")
-        with row.blamed():
-            values = {x: cell_parsers.in_unit(unit or "percent", x, cells[x]) for x in cells}
-        is_bare = is_bare or any(map(cell_parsers.is_bare, cells.values()))
-        seen[date] = row, mid(row, sides, values) or 0.0
+        is_bare = is_bare or any(map(cell_parsers.is_bare, cells))
+        seen[date] = row, mid(row, sides, row.rates(sides.values(), unit or "percent")) or 0.0
     if len(seen) < 8:
         raise InputError(f"{path}: has {len(seen)} observations in the period, and 8 is the least")
     dates = sorted(seen)
@@ -106,11 +104,8 @@ def _api_series(source: Source, key: str | None) -> _Series:
     if _PERIOD not in columns:
         raise InputError(f"{source.path}: needs the column {_PERIOD} beside {_VALUE}")
     naming = ["key"] if "key" in columns else list(filter(None, columns[: columns.index(_PERIOD)]))
-    parsers: Parsers = {
-        **dict.fromkeys(naming, cell_parsers.text),
-        _PERIOD: cell_parsers.period,
-        _VALUE: cell_parsers.number_text,
-    }
+    parsers: dict[str, Parser] = dict.fromkeys(naming, cell_parsers.text)
+    parsers |= {_PERIOD: cell_parsers.period, _VALUE: cell_parsers.number_text}
     notes = {column: "note" for column in columns if column and column not in parsers}
     series: dict[str, list[tuple[datetime.date, Row]]] = {}
     for row in source.table(parsers, renamed=notes).rows:

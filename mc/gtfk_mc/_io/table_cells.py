@@ -9,34 +9,25 @@ from gtfk import InputError
 from gtfk_mc._io import cell_parsers
 from gtfk_mc._io.cell_marks import UNCALCULATED, refuse_error
 from gtfk_mc._io.notation import Notation
-from gtfk_mc._io.table_layout import Parsers
+from gtfk_mc._io.table_layout import Columns
 
 
 class CellReader:
     """`bare` gathers the columns in which it has read a rate with no unit."""
 
-    def __init__(
-        self,
-        columns: list[str],
-        units: dict[str, str],
-        body: list[list[str]],
-        parsers: Parsers,
-        notation: Notation,
-        delimiter: str,
-        usual_order: str | None,
-    ) -> None:
-        self._parsers, self._units, self.bare = parsers, units, set[str]()
+    def __init__(self, columns: Columns, body: list[list[str]], notation: Notation) -> None:
+        names, parsers, self._units = columns
+        self._names, self._parsers, self.bare = names, parsers, set[str]()
         self._distinct = {
             column: {cells[k] for cells in body if k < len(cells)}
-            for k, column in enumerate(columns)
+            for k, column in enumerate(names)
             if parsers.get(column) in cell_parsers.FIGURES
         }
         numbers, dates = (
-            [x for name, own in self._distinct.items() if parsers[name] in kinds for x in own]
+            [x for name, cells in self._distinct.items() if parsers[name] in kinds for x in cells]
             for kinds in (cell_parsers.NUMERIC, cell_parsers.DATED)
         )
-        notation = notation.completed(numbers, dates, delimiter == ";")
-        self._notation = notation._replace(date_order=notation.date_order or usual_order)
+        self._notation = notation.completed(numbers, dates)
         # A book repeats most of its cells.
         self.parsed = functools.lru_cache(maxsize=1 << 16)(self._parsed)
         self._largest = functools.cache(self._largest_with_unit)
@@ -71,9 +62,10 @@ class CellReader:
                 )
         return value
 
-    def is_data(self, columns: list[str], cells: list[str]) -> bool:
+    def is_data(self, cells: list[str]) -> bool:
         """Whether it has numbers or dates wherever the header does, as no title has."""
-        typed = [x for x in zip(columns, cells, strict=False) if x[1] and x[0] in self._distinct]
+        pairs = zip(self._names, cells, strict=False)
+        typed = [(column, cell) for column, cell in pairs if cell and column in self._distinct]
         try:
             for column, cell in typed:
                 self.parsed(column, cell)

@@ -44,6 +44,14 @@ class Header(NamedTuple):
     is_all_known: bool
 
 
+class Columns(NamedTuple):
+    """The `names` that a header's cells stand for and, by name, their parsers and units."""
+
+    names: list[str]
+    parsers: Parsers
+    units: Mapping[str, str]
+
+
 def column_name(cell: str) -> str:
     """pandas writes "Unnamed: 0" for a column that had no name."""
     return re.sub(r"[\s_-]+", "_", re.sub(r"^unnamed: 0$", "", _UNIT.sub("", cell).lower()))
@@ -98,18 +106,16 @@ def records_of(path: Path, text: str, delimiter: str) -> Iterator[Record]:
         raise InputError(f"{path}, row {number}: {error}: close the quote") from None
 
 
-def find_header(path: Path, text: str, parsers: Parsers, by_tenor: bool) -> Header | None:
+def find_header(path: Path, parsers: Parsers, by_tenor: bool, text: str) -> Header | None:
     """The first row that names the most known columns, which may be tenors if `by_tenor`.
 
     If no row names any, it is the widest row of words above figures, so that errors can quote it.
     """
     best, found = (0, 0, 0), None
     for delimiter in _DELIMITERS:
-        opening = list[list[str]]()
+        records, opening = records_of(path, text[:_OPENING], delimiter), list[list[str]]()
         with contextlib.suppress(InputError):
-            for _, cells in itertools.islice(
-                records_of(path, text[:_OPENING], delimiter), _TITLE_ROWS
-            ):
+            for _, cells in itertools.islice(records, _TITLE_ROWS):
                 opening.append(cells)
         for position, cells in enumerate(opening):
             columns, filled = column_names(cells, parsers, by_tenor), sum(map(bool, cells))

@@ -7,12 +7,10 @@ from gtfk import InputError
 from gtfk_mc._basics.limits import TABLE_BYTES, Limit
 from gtfk_mc._io.notation import Notation
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 
 def read_text(path: Path, notation: Notation | None = None, limit: Limit = TABLE_BYTES) -> str:
@@ -34,12 +32,10 @@ def read_text(path: Path, notation: Notation | None = None, limit: Limit = TABLE
         raise InputError(f"{path}: {error}: use a name such as cp1252") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        other = (
-            f", or {notation.advice('encoding', 'cp1252')} or its own code page" if notation else ""
-        )
-        raise InputError(
-            f"{path}, line {line}: is not {error.encoding} text: save it as UTF-8{other}"
-        ) from None
+        remedy = "save it as UTF-8"
+        if notation:
+            remedy += f", or {notation.advice('encoding', 'cp1252')} or its own code page"
+        raise InputError(f"{path}, line {line}: is not {error.encoding} text: {remedy}") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file: save it as UTF-8 text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -56,8 +52,8 @@ def _decoded(raw: bytes, code_page: str | None) -> str:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if raw.startswith(marks):
             return encoding
     if raw[:2].count(0) == 1:
         return "utf-16-be" if raw[0] == 0 else "utf-16-le"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gtfk import InputError
-from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.names import Choices, folded, unknown
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._io import cell_parsers
@@ -65,7 +65,7 @@ def _trade(row: Row, market: Market) -> Trade:
         if column not in known:
             raise row.error(f"{column} does not apply to a {kind}: leave it empty, or set the type")
     row.require(*required)
-    with row.blamed():
+    with blamed(row):
         trade = _KINDS[kind](**terms)
         trade._check_against(market)
     return trade
@@ -96,25 +96,20 @@ def read_book(
         raise InputError(f"{path}: has no trades: add a row below the header")
     seen, names = _identities(table, faults)
     sets: dict[str, tuple[str, list[Trade]]] = {}
-
-    def add(row: Row) -> None:
-        row.require("counterparty")
-        trade, party = _trade(row, market), row.values["counterparty"]
-        if seen[trade.id] is not row:
-            return
-        if party not in market.counterparties:
-            raise row.error(unknown("counterparty", party, market.counterparties))
-        name = row.values.get("netting_set", party)
-        owner, trades = sets.setdefault(name, (party, []))
-        if owner != party:
-            raise row.error(
-                f"netting_set {name!r} belongs to {owner}, not {party}: give this one another name"
-            )
-        trades.append(trade)
-
     for row in table.rows:
         with faults.noted():
-            add(row)
+            row.require("counterparty")
+            trade, party = _trade(row, market), row.values["counterparty"]
+            if seen[trade.id] is not row:
+                continue
+            if party not in market.counterparties:
+                raise row.error(unknown("counterparty", party, market.counterparties))
+            name = row.values.get("netting_set", party)
+            owner, trades = sets.setdefault(name, (party, []))
+            if owner != party:
+                remedy = "give this one another name"
+                raise row.error(f"netting_set {name!r} belongs to {owner}, not {party}: {remedy}")
+            trades.append(trade)
     book = [
         NettingSet(name, party, trades, csas.get(name)) for name, (party, trades) in sets.items()
     ]
@@ -133,10 +128,8 @@ def _identities(table: Table, faults: Faults) -> tuple[dict[str, Row], list[str]
         if (name := row.values.get("netting_set", party)) and name not in names:
             names[name] = None
             if (other := spellings.setdefault((party, folded(name)), name)) != name:
-                doubt = (
-                    f"{name!r} is not netted with {other!r}: if they are one set, spell them alike"
-                )
-                warn(str(row.error(doubt)))
+                remedy = "if they are one set, spell them alike"
+                warn(f"{row}: {name!r} is not netted with {other!r}: {remedy}")
     return seen, list(names)
 
 
@@ -157,11 +150,7 @@ def _check_schedules(
 
 def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date, float]]:
     fixings: dict[str, dict[datetime.date, float]] = {}
-    columns: Parsers = {
-        "index": cell_parsers.text,
-        "date": cell_parsers.date,
-        "rate": cell_parsers.fixing,
-    }
+    columns = {"index": cell_parsers.text, "date": cell_parsers.date, "rate": cell_parsers.fixing}
     table = read_table(path, columns, notation)
     if table.rows:
         table.one_column_of("rate")
@@ -171,7 +160,7 @@ def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date
             continue  # A holiday. If a trade needs that day's fixing, it says so.
         row.require("index")
         index, date = row.values["index"], row.values["date"]
-        with row.blamed():
+        with blamed(row):
             if fixings.setdefault(index, {}).setdefault(date, decimal_rate("rate", rate)) != rate:
                 raise InputError(f"{index} has two different fixings on {date}: keep one")
     return fixings

@@ -38,12 +38,12 @@ def quote_columns(
     return found
 
 
-def mid(row: Row, sides: Sides, values: Mapping[str, float] | None = None) -> float | None:
-    """The row's own mid if it gives one, or else that of its bid and ask. None if it has neither.
+def kinds_by_column(quotes: Mapping[str, Sides]) -> dict[str, str]:
+    return {column: kind for kind, sides in quotes.items() for column in sides.values()}
 
-    `values` take the place of the row's.
-    """
-    cells = row.values if values is None else values
+
+def mid(row: Row, sides: Sides, cells: Mapping[str, float]) -> float | None:
+    """The mid among a row's `cells`, or else that of their bid and ask, or else None."""
     given = {side: cells[column] for side, column in sides.items() if column in cells}
     if not given or given.keys() & {"", "mid"}:
         return given.get("", given.get("mid"))
@@ -52,15 +52,14 @@ def mid(row: Row, sides: Sides, values: Mapping[str, float] | None = None) -> fl
             raise row.error(f"{sides[other]} has no {side} to go with it: give both, or the mid")
     middle = (given["bid"] + given["ask"]) / 2
     if abs(given["ask"] - given["bid"]) > max(abs(middle), _WIDE):
-        doubt = (
-            f"{sides['bid']} and {sides['ask']} are far apart, and their mid is used: check them"
-        )
-        warn(str(row.error(doubt)))
+        pair = f"{sides['bid']} and {sides['ask']}"
+        warn(f"{row}: {pair} are far apart, and their mid is used: check them")
     return middle
 
 
 def with_mids(row: Row, quotes: Mapping[str, Sides]) -> Row:
     """The row with one value for each kind of quote, under the kind's name."""
-    mids = {kind: value for kind, sides in quotes.items() if (value := mid(row, sides)) is not None}
-    sided = {column for sides in quotes.values() for column in sides.values()}
-    return row._replace(values={k: v for k, v in row.values.items() if k not in sided} | mids)
+    mids = {kind: mid(row, sides, row.values) for kind, sides in quotes.items()}
+    sided = kinds_by_column(quotes)
+    others = {column: value for column, value in row.values.items() if column not in sided}
+    return row._replace(values=others | {kind: x for kind, x in mids.items() if x is not None})

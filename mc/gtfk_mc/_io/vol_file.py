@@ -7,19 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from gtfk import InputError
-from gtfk_mc._basics.faults import Faults
+from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._calibration.vol_quote import MEASURES, VolQuote
 from gtfk_mc._io import cell_parsers
 from gtfk_mc._io.csv_table import Source
 from gtfk_mc._io.notation import Notation
 from gtfk_mc._io.table_layout import Parsers, split_side, tenor_of
-from gtfk_mc._io.two_way import quote_columns, with_mids
+from gtfk_mc._io.two_way import kinds_by_column, quote_columns, with_mids
 
-_VOLS: Parsers = {
-    "normal_vol": cell_parsers.normal_vol,
-    "lognormal_vol": cell_parsers.lognormal_vol,
-}
+_VOLS = {"normal_vol": cell_parsers.normal_vol, "lognormal_vol": cell_parsers.lognormal_vol}
 _COLUMNS: Parsers = {
     **{field.name: cell_parsers.text for field in dataclasses.fields(VolQuote)},
     **dict.fromkeys(("expiry", "tenor", "maturity"), cell_parsers.maturity),
@@ -60,7 +57,7 @@ def read_vol_quotes(
         )
     faults, measure = Faults(), f"{grid}_vol"
     quoted = quote_columns(source, tenors or MEASURES, None, _WHICH_MEASURE)
-    cells = {x: measure if tenors else kind for kind in quoted for x in quoted[kind].values()}
+    cells = {x: measure if tenors else kind for x, kind in kinds_by_column(quoted).items()}
     has_corner = tenors and "expiry" not in header
     if has_corner and (_TURNED.fullmatch(header[0]) or header[0] in {*_COLUMNS, *cells}):
         raise InputError(
@@ -88,9 +85,9 @@ def read_vol_quotes(
                 marked.append(str(row.number))
                 if terms.keys().isdisjoint(quoted):
                     continue
-            own = [{"tenor": tenors[c], measure: terms.pop(c)} for c in tenors if c in terms]
-            for each in own if tenors else [{"tenor": terms.pop(length)}]:
-                with row.blamed():
+            in_grid = [{"tenor": tenors[c], measure: terms.pop(c)} for c in tenors if c in terms]
+            for each in in_grid if tenors else [{"tenor": terms.pop(length)}]:
+                with blamed(row):
                     quotes.append(VolQuote(**terms, **each))
                     check(quotes[-1])
     faults.raise_any()

@@ -8,16 +8,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from gtfk_mc._commands.options import (
-    AsJson,
-    Dates,
-    Explain,
-    Paths,
-    Sampler,
-    Scheduler,
-    Seed,
-    Threads,
-)
+from gtfk_mc._commands.options import AsJson, Explain, Sampling, Workers
 
 
 def example(folder: Path, /) -> None:
@@ -48,14 +39,10 @@ def xva(
     out: Path | None = None,
     as_json: AsJson = False,
     explain: Explain = None,
-    paths: Paths = None,
-    dates: Dates = None,
-    seed: Seed = None,
-    sampler: Sampler = None,
+    sampling: Sampling | None = None,
     target_error: float | None = None,
     max_paths: int | None = None,
-    threads: Threads = None,
-    scheduler: Scheduler = None,
+    workers: Workers | None = None,
     cube: Path | None = None,
     allocate: bool = False,
     add: Path | None = None,
@@ -90,10 +77,7 @@ def xva(
     run = load_run(run_file)
     if out is not None:
         check_writable(out)
-    options = _given(
-        paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
-    )
-    options |= _given(target_error=target_error, max_paths=max_paths, cube=cube)
+    options = _given(sampling, workers, target_error=target_error, max_paths=max_paths, cube=cube)
     if add is not None:
         if out or explain or allocate or cube or target_error or max_paths:
             raise InputError(
@@ -125,12 +109,8 @@ def risk(
     explain: Explain = None,
     kinds: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
     method: Literal["adjoint", "bump"] = "adjoint",
-    paths: Paths = None,
-    dates: Dates = None,
-    seed: Seed = None,
-    sampler: Sampler = None,
-    threads: Threads = None,
-    scheduler: Scheduler = None,
+    sampling: Sampling | None = None,
+    workers: Workers | None = None,
 ) -> None:
     """Find the sensitivities of CVA, DVA and FVA, and value the run file's scenarios.
 
@@ -151,21 +131,19 @@ def risk(
     from gtfk import InputError
     from gtfk_mc._basics.writing import check_writable
     from gtfk_mc._commands.terminal import progress_bar
-    from gtfk_mc._io.run_document import run_path
     from gtfk_mc._io.run_file import read_run
 
-    run = read_run(run_path(run_file), scenarios=True)
+    run = read_run(run_file, scenarios=True)
     if out is not None:
         check_writable(out)
-    options = _given(
-        paths=paths, dates=dates, seed=seed, sampler=sampler, threads=threads, client=scheduler
-    )
     chosen = kinds and [name for each in kinds for name in each.split(",")]
     if chosen and "none" in chosen:
         if len(chosen) > 1:
             raise InputError("--kinds none stands alone: drop it, or the other kinds")
         chosen = []
-    options |= _given(kinds=chosen, method=method, explain=_explains(explain, out))
+    options = _given(
+        sampling, workers, kinds=chosen, method=method, explain=_explains(explain, out)
+    )
     with progress_bar() as progress:
         result = run.risk(progress=progress, **options)
     _hand_over(result, result.xva.explanation if explain else None, out, as_json)
@@ -189,7 +167,9 @@ def _hand_over(result: Any, explanation: Any, out: Path | None, as_json: bool) -
         print(f"\nThe report is {out / REPORT}")
 
 
-def _given(**options: Any) -> dict[str, Any]:
+def _given(*groups: Sampling | Workers | None, **options: Any) -> dict[str, Any]:
+    """The options that the user typed, as keyword arguments of a run."""
+    options = {k: x for group in groups if group for k, x in vars(group).items()} | options
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -201,9 +181,8 @@ def check(run_file: Path, /) -> None:
     run_file
         A TOML run file.
     """
-    from gtfk_mc._io.run_document import run_path
     from gtfk_mc._io.run_file import read_run
 
-    book = read_run(run_path(run_file), schedules=True, scenarios=True).book
+    book = read_run(run_file, schedules=True, scenarios=True).book
     trades = sum(len(each.trades) for each in book)
     print(f"No errors. Trades: {trades:,}; netting sets: {len(book):,}.")

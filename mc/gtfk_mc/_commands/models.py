@@ -76,9 +76,8 @@ def bond(
         return
     print("".join(f"{heading:>16}" for heading in columns))
     for row in zip(*columns.values(), strict=True):
-        print(
-            "".join(f"{x:>16{style}}" for x, style in zip(row, ("g", ".10f", ".0e"), strict=False))
-        )
+        styled = zip(row, ("g", ".10f", ".0e"), strict=False)
+        print("".join(f"{x:>16{style}}" for x, style in styled))
 
 
 def estimate(
@@ -122,9 +121,8 @@ def estimate(
     from gtfk_mc._dates.days import to_date
     from gtfk_mc._io.series_file import read_history
 
-    first, last = (
-        to_date(*given) if given[1] else None for given in (("--start", start), ("--end", end))
-    )
+    first = to_date("--start", start) if start else None
+    last = to_date("--end", end) if end else None
     history = read_history(file, column, first, last, unit, notation(encoding, decimal, date_order))
     if model != "vasicek" and history.rates.min() <= 0:
         row = history.rows[(history.rates <= 0).argmax()]

@@ -1,5 +1,6 @@
 """Options that several commands take."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
@@ -24,21 +25,46 @@ Explain = Annotated[
         "contribute, and check the run. That takes a few more valuations. It is on with --out.",
     ),
 ]
-Paths = Annotated[
-    int | None,
-    Parameter(help="The number of paths, instead of the run file's. A target error may add more."),
-]
-Dates = Annotated[str | None, Parameter(help="The step between exposure dates, such as 1W or 3M.")]
-Seed = Annotated[int | None, Parameter(help="The seed, instead of the run file's.")]
-Sampler = Annotated[
-    Literal["sobol", "pseudo"] | None, Parameter(help="Scrambled Sobol or pseudo-random numbers.")
-]
-Threads = Annotated[
-    int | None, Parameter(help="By default, every core. Results do not depend on it.")
-]
-Scheduler = Annotated[
-    str | None, Parameter(help="Run on the Dask cluster at this address: tcp://HOST:PORT.")
-]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The options that decide a run's paths.
+
+    Parameters
+    ----------
+    paths
+        The number of paths, instead of the run file's. A target error may add more.
+    dates
+        The step between exposure dates, such as 1W or 3M.
+    seed
+        The seed, instead of the run file's.
+    sampler
+        Scrambled Sobol or pseudo-random numbers.
+    """
+
+    paths: int | None = None
+    dates: str | None = None
+    seed: int | None = None
+    sampler: Literal["sobol", "pseudo"] | None = None
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Workers:
+    """The options that decide where a run's paths are valued.
+
+    Parameters
+    ----------
+    threads
+        By default, every core. Results do not depend on it.
+    client
+        Run on the Dask cluster at this address: tcp://HOST:PORT.
+    """
+
+    threads: int | None = None
+    client: Annotated[str | None, Parameter(name="--scheduler")] = None
 
 
 def notation(encoding: str | None, decimal: str | None, date_order: str | None) -> Any:

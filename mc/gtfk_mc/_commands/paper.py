@@ -8,6 +8,7 @@ from gtfk_mc._commands.paper_data import TABLES, PaperTable
 from gtfk_mc._commands.paper_figures import figures
 
 _COLUMNS = ("maturity", "paper_gtfk", "paper_pde", "single", "composed", "pde")
+_STYLES = ("g", ".4f", ".4f", ".6f", ".10f", ".10f")
 
 
 def _rows(table: PaperTable) -> list[tuple[float, ...]]:
@@ -27,10 +28,7 @@ def write_paper(folder: Path) -> str:
         files[f"table{number}.csv"] = csv_text(_COLUMNS, rows).encode()
         lines += [f"Table {number}: {table.model}, y0 = {table.y0}"]
         lines += ["".join(f"{column:>14}" for column in _COLUMNS)]
-        styles = ("g", ".4f", ".4f", ".6f", ".10f", ".10f")
-        lines += [
-            "".join(f"{x:>14{style}}" for x, style in zip(row, styles, strict=True)) for row in rows
-        ]
+        lines += ["".join(map("{:>14{}}".format, row, _STYLES)) for row in rows]
         lines += [""]
     write_all(folder, files)
     return "\n".join([*lines, f"Wrote {', '.join(files)} to {folder}"])

@@ -12,14 +12,16 @@ from gtfk_kernels import Floats
 from gtfk_mc._commands.paper_data import TABLES, PaperTable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
+_METHODS = ("single", "composed", "pde")
+_SIGMAS = (0.25, 0.5, 0.85, 1.2)
 
 
 def figures() -> dict[str, bytes]:
     drawn = {
         "figure1_parameters.png": _parameters(TABLES[1]),
-        "figure2_black_karasinski_densities.png": _densities(TABLES[1], (0.5, 2, 5, 10)),
+        "figure2_black_karasinski_densities.png": _densities(TABLES[1]),
         "figure3_bonds.png": _bonds(TABLES[1]),
-        "figure4_garch_densities.png": _densities(TABLES[3], (0.5, 2, 5, 10)),
+        "figure4_garch_densities.png": _densities(TABLES[3]),
     }
     images = {}
     for name, figure in drawn.items():
@@ -43,7 +45,7 @@ def _parameters(table: PaperTable) -> Figure:
     xbar = np.linspace(-11, 2, 261)
     varied = (
         (f"σ = {table.model.sigma}", [(f"T = {t}", table.model.sigma, t) for t in (1, 5, 10, 20)]),
-        ("T = 10", [(f"σ = {sigma}", sigma, 10) for sigma in (0.25, 0.5, 0.85, 1.2)]),
+        ("T = 10", [(f"σ = {sigma}", sigma, 10) for sigma in _SIGMAS]),
     )
     for row, (held, cases) in zip(figure.subplots(2, 3, sharex=True), varied, strict=True):
         for colour, (label, sigma, maturity) in zip(_COLOURS, cases, strict=True):
@@ -83,20 +85,15 @@ def _draw(top: Any, bottom: Any, x: Any, values: list[Any], scale: Any, **style:
     top.legend()
 
 
-def _densities(table: PaperTable, maturities: tuple[float, ...]) -> Figure:
-    title = f"{_title(table, True)}: state prices"
-    figure, top, bottom = _compared(
-        title, "x = ln r", "density in x", "gap to the PDE, over its peak"
-    )
+def _densities(table: PaperTable) -> Figure:
+    title, gap = f"{_title(table, True)}: state prices", "gap to the PDE, over its peak"
+    figure, top, bottom = _compared(title, "x = ln r", "density in x", gap)
     width = 7.5 * table.model.sigma
     x = np.log(table.y0) + np.linspace(-width, 0.8 * width, 241)
-    for colour, maturity in zip(_COLOURS, maturities, strict=True):
-        values = [
-            np.exp(x)
-            * gtfk.density(table.model, np.exp(x), table.y0, maturity, 1.0, method, tol=1e-6)
-            for method in ("single", "composed", "pde")
-        ]
-        _draw(top, bottom, x, values, values[2].max(), color=colour, label=f"T = {maturity}")
+    model, y0, rates = table.model, table.y0, np.exp(x)
+    for colour, t in zip(_COLOURS, (0.5, 2, 5, 10), strict=True):
+        values = [rates * gtfk.density(model, rates, y0, t, 1.0, m, tol=1e-6) for m in _METHODS]
+        _draw(top, bottom, x, values, values[2].max(), color=colour, label=f"T = {t}")
     return figure
 
 
@@ -104,11 +101,9 @@ def _bonds(table: PaperTable) -> Figure:
     title = f"{_title(table, False)}: zero-coupon bonds"
     figure, top, bottom = _compared(title, "maturity, years", "bond", "relative gap to the PDE")
     maturities = np.linspace(0.25, 20, 80)
-    for colour, sigma in zip(_COLOURS, (0.25, 0.5, 0.85, 1.2), strict=True):
+    for colour, sigma in zip(_COLOURS, _SIGMAS, strict=True):
         model = dataclasses.replace(table.model, sigma=sigma)
-        values = [
-            gtfk.bond(model, table.y0, maturities, method=m) for m in ("single", "composed", "pde")
-        ]
+        values = [gtfk.bond(model, table.y0, maturities, method=method) for method in _METHODS]
         _draw(top, bottom, maturities, values, values[2], color=colour, label=f"σ = {sigma}")
     return figure
 

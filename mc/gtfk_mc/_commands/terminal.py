@@ -18,10 +18,9 @@ from gtfk_mc._results.views import View
 def progress_bar() -> Iterator[Callable[[float], None]]:
     """A bar on standard error, shown only if that is a terminal."""
     console = Console(stderr=True)
+    is_shown = console.is_terminal
     columns = "simulating", BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=console, transient=True, disable=not is_shown) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda done: bar.update(task, completed=done)
 
@@ -49,19 +48,15 @@ def print_calibration(quotes: Iterable[QuoteFit], block: str) -> None:
 
 
 def print_estimate(summary: dict[str, Any]) -> None:
-    heading = (
-        "{model} on {series}, {start} to {end}: {observations:,} observations, mean {mean_rate:.3%}"
-    )
+    heading = "{model} on {series}, {start} to {end}: {observations:,} observations"
+    heading += ", mean {mean_rate:.3%}"
     print(printable(heading.format(**summary)), end="\n\n")
     print(f"{'':<8}{'estimate':>14}{'standard error':>16}")
     for name, value in summary["parameters"].items():
         error = format(summary["errors"][name], "#.3g") if name in summary["errors"] else "fixed"
         print(f"{name:<8}{value:>#14.6g}{error:>16}")
-    print(
-        "\nlog-likelihood {log_likelihood:.3f}, or {mean_log_likelihood:.5f} a step".format(
-            **summary
-        )
-    )
+    total, mean = summary["log_likelihood"], summary["mean_log_likelihood"]
+    print(f"\nlog-likelihood {total:.3f}, or {mean:.5f} a step")
 
 
 def print_views(views: list[View]) -> None:

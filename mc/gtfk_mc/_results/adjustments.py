@@ -12,7 +12,41 @@ from gtfk_mc._results.views import View, adjustments_view
 class Adjustments(Result):
     """Today's value and its adjustments, each with its Monte Carlo standard error.
 
-    DVA and FBA are benefits, the others costs, and FVA is FCA − FBA.
+    DVA and FBA are benefits, the others costs, and FVA is FCA − FBA. Amounts are in the base
+    currency. The one table of `to_pandas` is "adjustments".
+
+    Attributes
+    ----------
+    npv
+        Today's value, before any adjustment.
+    cva
+        The credit valuation adjustment: the price of our loss if the counterparty defaults.
+    dva
+        The debit valuation adjustment: the price of their loss if we default.
+    fca
+        The cost of funding positive exposure.
+    fba
+        The funding benefit of negative exposure.
+    fva
+        The funding valuation adjustment.
+    mva
+        The cost of funding the initial margin that we post.
+    colva
+        The cost of the spread that we pay on collateral.
+    cva_error
+        The standard error of CVA.
+    dva_error
+        The standard error of DVA.
+    fca_error
+        The standard error of FCA.
+    fba_error
+        The standard error of FBA.
+    fva_error
+        The standard error of FVA.
+    mva_error
+        The standard error of MVA.
+    colva_error
+        The standard error of ColVA.
     """
 
     npv: float
@@ -33,13 +67,11 @@ class Adjustments(Result):
 
     @property
     def adjusted_value(self) -> float:
-        """NPV − CVA + DVA − FVA − MVA − ColVA."""
+        """The value after every adjustment: NPV − CVA + DVA − FVA − MVA − ColVA."""
         return self.npv - self.cva + self.dva - self.fva - self.mva - self.colva
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        figures = dict(zip(FIGURES, self._figures(), strict=True))
-        return figures | {"adjusted_value": self.adjusted_value}
+    def _entries(self) -> dict[str, Any]:
+        return self._named(*FIGURES, "adjusted_value")
 
     def _figures(self) -> list[float]:
         return [getattr(self, name) for name in FIGURES]
@@ -55,14 +87,19 @@ class Adjustments(Result):
 class Change(Adjustments):
     """What something changes in the whole book, and in each netting set that it reaches.
 
-    Each standard error is that of the change.
+    Each standard error is that of the change. The whole book's figures are named as in
+    `Adjustments`.
+
+    Attributes
+    ----------
+    netting_sets
+        The change in each netting set that it reaches, by name.
     """
 
     netting_sets: dict[str, Adjustments] = field(repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        sets = {name: part.to_dict() for name, part in self.netting_sets.items()}
-        return super().to_dict() | {"netting_sets": sets}
+    def _entries(self) -> dict[str, Any]:
+        return super()._entries() | self._named("netting_sets")
 
     def _rows(self) -> list[tuple[Any, ...]]:
         sets = [("netting_set", name, *x._figures()) for name, x in self.netting_sets.items()]

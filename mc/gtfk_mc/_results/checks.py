@@ -8,24 +8,27 @@ import numpy as np
 from gtfk_kernels import Floats
 from gtfk_mc._results.views import Cell, Row, View
 
-CHECKS = {
-    "quotes": "Each curve that was built from quotes gives those instruments a value of 0.",
-    "curve": "On the run's own paths, the mean discount or survival is today's curve, within 8 "
-    "standard errors and 0.5% of its decay.",
-    "option": "On each grid that values options, one at the money is within 0.5% of a formula, "
-    "both today and on the eve of its expiry.",
-    "table": "Bonds match those of tables with half the spacing in state and in time, over the "
-    "states of 99.8% of paths.",
-    "martingale": "On the run's own paths, the mean of a discounted bond is its price today, "
-    "within 6 standard errors and 0.0001.",
-}
+# In the order in which they are shown. The report's template says what each one means.
+CHECK_KINDS = "quotes", "curve", "option", "table", "martingale"
 
 
 class Check(NamedTuple):
     """One factor's worst point in one kind of check.
 
-    `error` is on a notional of 1, or in an "option" check a share of the value. The other kinds are
-    "quotes", "curve", "table" and "martingale".
+    Attributes
+    ----------
+    kind
+        "quotes", "curve", "option", "table" or "martingale".
+    factor
+        The factor or curve that was checked.
+    where
+        The point whose error is nearest to its limit, or furthest over it.
+    error
+        The error there: on a notional of 1, or in an "option" check a share of the value.
+    limit
+        The largest error allowed there.
+    passed
+        Whether the error is within the limit.
     """
 
     kind: str
@@ -64,10 +67,5 @@ def checks_view(heading: str, checks: list[Check]) -> View:
         for check in checks
     ]
     names = ["check", "factor", "worst point", "result"]
-    return View(
-        heading,
-        names,
-        ["error", "limit"],
-        rows,
-        "Errors are on a notional of 1, or of an option's value.",
-    )
+    note = "Errors are on a notional of 1, or of an option's value."
+    return View(heading, names, ["error", "limit"], rows, note)

@@ -1,23 +1,38 @@
 """Where a valuation's figures come from, and why they can be trusted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from gtfk_kernels import Floats
 from gtfk_mc._results.adjustments import Change, changes_sheet
 from gtfk_mc._results.base import Result, Sheet
-from gtfk_mc._results.checks import CHECKS, Check, checks_view, closeness, verdict
+from gtfk_mc._results.checks import CHECK_KINDS, Check, checks_view, closeness, verdict
 from gtfk_mc._results.figures import ADJUSTMENTS
 from gtfk_mc._results.views import View
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Explanation(Result):
-    """`wrong_way` is the book less the same with no correlation on either party's credit, and
-    `collateral` the book less the same with no CSA. Each is None if the book has no such thing.
+    """Where a valuation's figures come from, and the checks of its run.
 
-    `contributions[netting set][trade id]` holds a trade's part of each adjustment. They come from
-    the first `contribution_paths` paths, and in a large book cover some netting sets only.
+    The tables of `to_pandas` are "effects", "contributions" and "checks".
+
+    Attributes
+    ----------
+    wrong_way
+        The book less the same with no correlation on either party's credit. None if the book has
+        no such correlation.
+    collateral
+        The book less the same with no CSA. None if the book has no CSA.
+    uncollateralised_epe
+        The EPE that each netting set with a CSA would have without it, by name.
+    contributions
+        `contributions[netting set][trade id]` holds a trade's part of each adjustment. In a large
+        book they cover some netting sets only.
+    contribution_paths
+        The contributions come from this many of the run's first paths.
+    checks
+        The checks that every run makes, and those of an explained one.
     """
 
     wrong_way: Change | None
@@ -27,19 +42,11 @@ class Explanation(Result):
     contribution_paths: int
     checks: tuple[Check, ...] = field(repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {
-            "wrong_way": self.wrong_way and self.wrong_way.to_dict(),
-            "collateral": self.collateral and self.collateral.to_dict(),
-            "uncollateralised_epe": {k: x.tolist() for k, x in self.uncollateralised_epe.items()},
-            "contributions": {name: dict(own) for name, own in self.contributions.items()},
-            "contribution_paths": self.contribution_paths,
-            "checks": [check._asdict() for check in self.checks],
-        }
+    def _entries(self) -> dict[str, Any]:
+        return self._named(*(each.name for each in fields(self)))
 
     def _sheets(self) -> dict[str, Sheet]:
-        effects = {"wrong_way": self.wrong_way, "collateral": self.collateral}
+        effects = self._named("wrong_way", "collateral")
         contributions = (
             (name, trade, *map(parts.get, ADJUSTMENTS))
             for name, trades in self.contributions.items()
@@ -55,4 +62,5 @@ class Explanation(Result):
         effects = {"wrong-way risk": self.wrong_way, "collateral": self.collateral}
         views = [x._views(f"What {name} changes")[0] for name, x in effects.items() if x]
         worst = {check.kind: check for check in sorted(self.checks, key=closeness)}
-        return [*views, checks_view(verdict(self.checks), [worst[k] for k in CHECKS if k in worst])]
+        shown = [worst[kind] for kind in CHECK_KINDS if kind in worst]
+        return [*views, checks_view(verdict(self.checks), shown)]

@@ -7,16 +7,8 @@ FIGURES = (*TITLES, *(f"{name}_error" for name in ADJUSTMENTS))
 # The adjustments that have sensitivities. Tables always show the first three.
 TOTALS = ("cva", "dva", "fva", "mva", "colva")
 HEDGED = TOTALS[:3]
-PROFILES = (
-    "epe",
-    "ene",
-    "pfe",
-    "epe_error",
-    "ene_error",
-    "collateral",
-    "initial_margin",
-    "pfe_error",
-)
+_EXPOSURES = "epe", "ene", "pfe"
+PROFILES = (*_EXPOSURES, "epe_error", "ene_error", "collateral", "initial_margin", "pfe_error")
 # A profile's title and colour, in charts.
 LINES = {
     "epe": ("EPE", "#0b6bcb"),

@@ -46,12 +46,34 @@ class Sensitivity(_FirstTen):
 
     Attributes
     ----------
-    kind, factor : str
+    kind : str
+        The kind of parameter, such as "zero_rate" or "hazard".
+    factor : str
+        The factor that it belongs to, such as "IR:USD".
     bucket : str
         A pillar's date or a quote's name, and empty for a factor's only parameter.
     rise : float
-    cva, dva, fva, cva_error, dva_error, fva_error : float
-    mva, colva, mva_error, colva_error : float
+        The rise in the parameter that the changes are for.
+    cva : float
+        The change in CVA.
+    dva : float
+        The change in DVA.
+    fva : float
+        The change in FVA.
+    cva_error : float
+        The standard error of the change in CVA.
+    dva_error : float
+        The standard error of the change in DVA.
+    fva_error : float
+        The standard error of the change in FVA.
+    mva : float
+        The change in MVA.
+    colva : float
+        The change in ColVA.
+    mva_error : float
+        The standard error of the change in MVA.
+    colva_error : float
+        The standard error of the change in ColVA.
     """
 
     mva = colva = mva_error = colva_error = 0.0
@@ -73,9 +95,22 @@ class Sensitivity(_FirstTen):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RiskResult(Result):
-    """`sensitivities` are the whole book's. `xva` is the valuation on the same paths.
+    """The sensitivities of a book's adjustments, and the effects of its scenarios.
 
     The tables of `to_pandas` are "sensitivities" and "scenarios".
+
+    Attributes
+    ----------
+    method
+        "adjoint" or "bump".
+    xva
+        The valuation on the same paths.
+    sensitivities
+        The whole book's.
+    netting_sets
+        The sensitivities of each netting set, by name.
+    scenarios
+        What each scenario changes, by name.
     """
 
     method: str
@@ -88,7 +123,27 @@ class RiskResult(Result):
     def select(
         self, kind: str, factor: str | None = None, *, netting_set: str | None = None
     ) -> list[Sensitivity]:
-        """The rows of one kind. A factor of the market that moves nothing has none."""
+        """The sensitivities of one kind.
+
+        Parameters
+        ----------
+        kind
+            One of the `kinds` of `gtfk_mc.risk`, such as "zero_rate".
+        factor
+            A factor such as "IR:USD"; by default, all of them.
+        netting_set
+            A netting set's name; by default, the whole book.
+
+        Returns
+        -------
+        list of Sensitivity
+            A factor of the market that moves nothing has none.
+
+        Raises
+        ------
+        InputError
+            If there is no such kind, factor or netting set.
+        """
         if factor is not None and factor not in self._factors:
             raise unknown("factor", factor, self._factors)
         if netting_set is not None and netting_set not in self.netting_sets:
@@ -106,28 +161,56 @@ class RiskResult(Result):
         adjustment: str = "cva",
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw the rows that `select` gives as bars; by default, those of the first kind."""
+        """Draw the sensitivities that `select` gives as bars, with Matplotlib.
+
+        Parameters
+        ----------
+        kind
+            As for `select`; by default, the first kind in `sensitivities`.
+        factor
+            A factor such as "IR:USD"; by default, all of them.
+        netting_set
+            A netting set's name; by default, the whole book.
+        adjustment
+            "cva", "dva", "fva", "mva" or "colva".
+        ax
+            The axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or there is no such risk to draw.
+        """
         kind = kind or (self.sensitivities[0].kind if self.sensitivities else KINDS.names[0])
         if not (rows := self.select(kind, factor, netting_set=netting_set)):
             raise InputError(f"there is no {kind} risk to {factor or 'any factor'} to plot")
         return plot_buckets(rows, Choices(*TOTALS)("adjustment", adjustment), self.xva.currency, ax)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the valuation's files, with risk.json, sensitivities.csv and scenarios.csv."""
+        """Write the valuation's files, with risk.json, sensitivities.csv and scenarios.csv.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it is missing.
+
+        Raises
+        ------
+        InputError
+            If the folder is not writable, or a file would replace an input of the run.
+        OSError
+            If writing fails, as on a full disk.
+        """
         save_result(folder, self.xva, self)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {
-            "format": RISK_FORMAT,
-            **self.xva._settings(),
-            "method": self.method,
-            "sensitivities": [row._asdict() for row in self.sensitivities],
-            "netting_sets": {
-                name: [row._asdict() for row in rows] for name, rows in self.netting_sets.items()
-            },
-            "scenarios": {name: each.to_dict() for name, each in self.scenarios.items()},
-        }
+    def _entries(self) -> dict[str, Any]:
+        risks = self._named("method", "sensitivities", "netting_sets", "scenarios")
+        return {"format": RISK_FORMAT} | self.xva._settings() | risks
 
     def _sheets(self) -> dict[str, Sheet]:
         parts = [("netting_set", name, rows) for name, rows in self.netting_sets.items()]

@@ -28,10 +28,42 @@ RESULT_FORMAT = 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NettingSetResult(Adjustments):
-    """Profiles have an entry for each of `dates`. All are discounted, but for PFE.
+    """One netting set's adjustments and exposure profiles.
 
-    `collateral` is the expected balance that we hold, and `initial_margin` what we expect to post.
-    `allocation[trade id]` holds a trade's part of each adjustment, if the run asked for that.
+    It also has the figures of `Adjustments`. Profiles have an entry for each of `dates`. All are
+    discounted, but for PFE. The tables of `to_pandas` are "exposures" and "adjustments".
+
+    Attributes
+    ----------
+    name
+        The netting set's name.
+    counterparty
+        Its counterparty's name.
+    eepe
+        Effective EPE: the running maximum of EPE(t)/P(0, t), averaged over one year or the set's
+        shorter life.
+    dates
+        The exposure dates, starting with today.
+    trade_npv
+        Today's value of each trade, by its id.
+    allocation
+        `allocation[trade id]` holds a trade's part of each adjustment, if the run asked for that.
+    epe
+        Expected positive exposure.
+    ene
+        Expected negative exposure, as a positive amount.
+    pfe
+        Potential future exposure: a quantile of the positive exposure.
+    epe_error
+        The standard error of EPE.
+    ene_error
+        The standard error of ENE.
+    collateral
+        The expected balance that we hold.
+    initial_margin
+        The initial margin that we expect to post.
+    pfe_error
+        The standard error of PFE.
     """
 
     name: str
@@ -54,18 +86,23 @@ class NettingSetResult(Adjustments):
             object.__setattr__(self, "pfe_error", np.zeros(len(self.pfe)))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw EPE, ENE and PFE with Matplotlib."""
+        """Draw EPE, ENE and PFE with Matplotlib.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return plot_profiles(self, self.name, ax)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "counterparty": self.counterparty,
-            **super().to_dict(),
-            "eepe": self.eepe,
-            "trade_npv": dict(self.trade_npv),
-            "allocation": dict(self.allocation),
-            **{name: getattr(self, name).tolist() for name in PROFILES},
-        }
+    def _entries(self) -> dict[str, Any]:
+        details = self._named("eepe", "trade_npv", "allocation", *PROFILES)
+        return self._named("counterparty") | super()._entries() | details
 
     def _exposures(self) -> Iterator[tuple[Any, ...]]:
         profiles = (getattr(self, name).tolist() for name in PROFILES)
@@ -88,11 +125,41 @@ class RunSource(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class XvaResult(Adjustments):
-    """The whole book's adjustments, and those of its parts. `dates` starts with today.
+    """The whole book's adjustments, and those of its parts.
 
-    `inputs` holds the SHA-256 of each file, if the run came from a run file. The tables of
-    `to_pandas` are "adjustments", "exposures" and "trade_values". `checks` are those that every run
-    makes; an `explanation` has more.
+    The book's figures are named as in `Adjustments`. The tables of `to_pandas` are "adjustments",
+    "exposures" and "trade_values".
+
+    Attributes
+    ----------
+    currency
+        The base currency, which every amount is in.
+    paths
+        The number of paths that were used.
+    seed
+        The seed of the random numbers.
+    sampler
+        "sobol" or "pseudo".
+    pfe_quantile
+        The quantile of PFE.
+    first_to_default
+        Whether a default counted only while the other party survived.
+    version
+        The version of gtfk-xva that made the result.
+    dates
+        The exposure dates, starting with today.
+    counterparties
+        The adjustments of each counterparty, by name.
+    netting_sets
+        The adjustments and profiles of each netting set, by name.
+    explanation
+        Where the figures come from, if the run asked for that.
+    warnings
+        The run's warnings.
+    inputs
+        The SHA-256 of each file, if the run came from a run file.
+    checks
+        The checks that every run makes. An `explanation` has more.
     """
 
     currency: str
@@ -113,14 +180,46 @@ class XvaResult(Adjustments):
 
     @property
     def asof(self) -> datetime.date:
+        """The valuation date: the first of `dates`."""
         return self.dates[0]
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write report.html, result.json and a CSV file for each table: all of them, or none."""
+        """Write report.html, result.json and a CSV file for each table: all of them, or none.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it is missing.
+
+        Raises
+        ------
+        InputError
+            If the folder is not writable, or a file would replace an input of the run.
+        OSError
+            If writing fails, as on a full disk.
+        """
         save_result(folder, self)
 
     def plot(self, netting_set: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw a netting set's EPE, ENE and PFE; by default, of the one with the largest CVA."""
+        """Draw a netting set's EPE, ENE and PFE with Matplotlib.
+
+        Parameters
+        ----------
+        netting_set
+            Its name; by default, the one with the largest CVA.
+        ax
+            The axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If there is no such netting set.
+        """
         sets, remark = self.netting_sets, ""
         if netting_set is None:
             netting_set = max(sets, key=lambda name: sets[name].cva)
@@ -129,28 +228,14 @@ class XvaResult(Adjustments):
             raise unknown("netting set", netting_set, sets)
         return plot_profiles(sets[netting_set], netting_set + remark, ax, self)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": RESULT_FORMAT,
-            **self._settings(),
-            "pfe_quantile": self.pfe_quantile,
-            **super().to_dict(),
-            "counterparties": {name: part.to_dict() for name, part in self.counterparties.items()},
-            "dates": [date.isoformat() for date in self.dates],
-            "netting_sets": {name: part.to_dict() for name, part in self.netting_sets.items()},
-            "checks": [check._asdict() for check in self.checks],
-            "explanation": self.explanation and self.explanation.to_dict(),
-        }
+    def _entries(self) -> dict[str, Any]:
+        head = {"format": RESULT_FORMAT} | self._settings() | self._named("pfe_quantile")
+        parts = self._named("counterparties", "dates", "netting_sets", "checks", "explanation")
+        return head | super()._entries() | parts
 
     def _settings(self) -> dict[str, Any]:
-        names = "currency", "paths", "seed", "sampler", "first_to_default"
-        return {
-            "version": self.version,
-            "asof": self.asof.isoformat(),
-            **{name: getattr(self, name) for name in names},
-            "inputs": dict(self.inputs),
-            "warnings": list(self.warnings),
-        }
+        run = self._named("version", "asof", "currency", "paths", "seed", "sampler")
+        return run | self._named("first_to_default", "inputs", "warnings")
 
     def _contributions(self) -> dict[str, dict[str, dict[str, float]]]:
         if self.explanation:

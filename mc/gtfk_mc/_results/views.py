@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from gtfk_mc._results.figures import ADJUSTMENTS, HEDGED, TITLES, TOTALS
+from gtfk_mc._results.figures import TITLES, TOTALS
 
 ERROR_NOTE = "± is one standard error."
 
@@ -52,6 +52,12 @@ class Amounts:
         return self.cell(getattr(part, name), getattr(part, f"{name}_error", None))
 
 
+def worth_showing(names: Iterable[str], parts: Sequence[Any]) -> list[str]:
+    """Those figures, without MVA or ColVA if no part has any."""
+    absent = [name for name in ("mva", "colva") if not any(getattr(x, name) for x in parts)]
+    return [name for name in names if name not in absent]
+
+
 def adjustments_view(
     heading: str,
     kind: str,
@@ -61,11 +67,7 @@ def adjustments_view(
 ) -> View:
     """A row for each part's Adjustments. With a quantile, the parts have a PFE too."""
     every = [*parts.values(), *[total] * (total is not None)]
-    shown = ["npv"] + [
-        name
-        for name in ADJUSTMENTS
-        if name not in ("mva", "colva") or any(getattr(part, name) for part in every)
-    ]
+    shown = worth_showing(TITLES, every)
     amounts = Amounts(getattr(part, name) for part in every for name in shown)
     rows = [
         Row((name,), [amounts.figure(part, each) for each in shown], part is total)
@@ -82,7 +84,7 @@ def adjustments_view(
 
 def sensitivities_view(heading: str, sensitivities: Iterable[Any]) -> View:
     shown = [row for row in sensitivities if any(getattr(row, name) for name in TOTALS)]
-    names = [x for x in TOTALS if x in HEDGED or any(getattr(row, x) for row in shown)]
+    names = worth_showing(TOTALS, shown)
     amounts = Amounts(10 * getattr(row, name) for row in shown for name in names)
     rows = []
     for row in shown:

@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 
 from gtfk_mc._results.charts import profiles_of
-from gtfk_mc._results.checks import CHECKS, checks_view, closeness, verdict
+from gtfk_mc._results.checks import CHECK_KINDS, checks_view, closeness, verdict
 from gtfk_mc._results.figures import LINES
 from gtfk_mc._results.page.sections import contributions_view, effect_view, headline
 from gtfk_mc._results.views import View, adjustments_view, sensitivities_view
@@ -44,51 +44,39 @@ def report_html(result: "XvaResult", risk: "RiskResult | None") -> str:
         dict(sorted(parts.items(), key=lambda each: -each[1].cva))
         for parts in (result.counterparties, result.netting_sets)
     )
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            result=result,
-            source=result._source,
-            headline=headline(result),
-            counterparties=adjustments_view("", "counterparty", parties, result),
-            netting_sets=adjustments_view("", "netting set", sets, result, result.pfe_quantile),
-            ranked_sets=[result.netting_sets[name] for name in sets],
-            chart=_chart_data(result, list(sets)),
-            contributions=contributions_view(result),
-            explained=_explained(result),
-            checked=_checked(result),
-            risk=risk,
-            sensitivities=risk and sensitivities_view("", risk.sensitivities),
-            scenarios=risk and adjustments_view("", "scenario", risk.scenarios),
-            style=(assets / "report.css").read_text("utf-8"),
-            scripts=scripts,
-            script_hashes=[_encoded(hashlib.sha256(x.encode()).digest()) for x in scripts],
-        )
+    page = _templates().get_template("report.html")
+    return page.render(
+        result=result,
+        source=result._source,
+        headline=headline(result),
+        counterparties=adjustments_view("", "counterparty", parties, result),
+        netting_sets=adjustments_view("", "netting set", sets, result, result.pfe_quantile),
+        ranked_sets=[result.netting_sets[name] for name in sets],
+        chart=_chart_data(result, list(sets)),
+        contributions=contributions_view(result),
+        effect_view=effect_view,
+        checked=_checked(result),
+        risk=risk,
+        sensitivities=risk and sensitivities_view("", risk.sensitivities),
+        scenarios=risk and adjustments_view("", "scenario", risk.scenarios),
+        style=(assets / "report.css").read_text("utf-8"),
+        scripts=scripts,
+        script_hashes=[_encoded(hashlib.sha256(x.encode()).digest()) for x in scripts],
     )
-
-
-def _explained(result: "XvaResult") -> dict[str, Any] | None:
-    if (own := result.explanation) is None:
-        return None
-    return {
-        "wrong_way": own.wrong_way and effect_view(result, own.wrong_way),
-        "collateral": own.collateral and effect_view(result, own.collateral),
-    }
 
 
 def _checked(result: "XvaResult") -> dict[str, Any] | None:
     if not (every := (result.explanation or result).checks):
         return None
     ranked = sorted(every, key=closeness, reverse=True)
-    kinds = [[check for check in ranked if check.kind == kind] for kind in CHECKS]
+    kinds = [[check for check in ranked if check.kind == kind] for kind in CHECK_KINDS]
     # The rows that show at first hold every failure, and the worst of each kind.
     checks = [x for part in (slice(4), slice(4, None)) for kind in kinds for x in kind[part]]
     checks.sort(key=lambda check: check.passed)
     return {
         "verdict": verdict(every),
         "passed": all(check.passed for check in checks),
-        "meanings": {k: text for k, text in CHECKS.items() if any(x.kind == k for x in checks)},
+        "kinds": [of_kind[0].kind for of_kind in kinds if of_kind],
         "checks": checks_view("", checks),
     }
 

@@ -4,9 +4,8 @@ import heapq
 from typing import TYPE_CHECKING
 
 from gtfk_mc._results.adjustments import Adjustments, Change
-from gtfk_mc._results.explanation import Explanation
-from gtfk_mc._results.figures import HEDGED, TITLES
-from gtfk_mc._results.views import ERROR_NOTE, Amounts, Cell, Row, View
+from gtfk_mc._results.figures import HEDGED, TITLES, TOTALS
+from gtfk_mc._results.views import ERROR_NOTE, Amounts, Cell, Row, View, worth_showing
 
 if TYPE_CHECKING:
     from gtfk_mc._results.valuation import XvaResult
@@ -15,14 +14,14 @@ _LARGEST_TRADES = 100
 
 
 def headline(result: "XvaResult") -> dict[str, Cell]:
-    names = ["npv", *HEDGED, *(name for name in ("mva", "colva") if getattr(result, name))]
+    names = worth_showing(("npv", *TOTALS), [result])
     amounts = Amounts(getattr(result, name) for name in names)
     figures = {TITLES[name]: amounts.figure(result, name) for name in names}
     return figures | {"Adjusted value": amounts.cell(result.adjusted_value)}
 
 
 def effect_view(result: "XvaResult", change: Change) -> View:
-    shown = [*HEDGED[1:], *(name for name in ("mva", "colva") if getattr(change, name))]
+    shown = worth_showing(TOTALS[1:], [change])
     amounts = Amounts(getattr(x, name) for x in (result, change) for name in ("npv", *HEDGED))
 
     def row(name: str, part: Adjustments, moved: Adjustments) -> Row:
@@ -36,21 +35,16 @@ def effect_view(result: "XvaResult", change: Change) -> View:
     rows = [row(name, result.netting_sets[name], moved) for name, moved in ranked]
     titles = ["CVA without", "CVA with", "change in CVA", "as a share"]
     titles += [f"change in {TITLES[name]}" for name in shown]
-    note = " The total includes the sets that do not change." * (
-        len(rows) < len(result.netting_sets)
-    )
-    return View(
-        "", ["netting set"], titles, [*rows, row("total", result, change)], ERROR_NOTE + note
-    )
+    note = ERROR_NOTE
+    if len(rows) < len(result.netting_sets):
+        note += " The total includes the sets that do not change."
+    return View("", ["netting set"], titles, [*rows, row("total", result, change)], note)
 
 
 def contributions_view(result: "XvaResult") -> View:
     """The trades that are among the largest in CVA, DVA or FVA."""
-    parts = {
-        (trade, name): own
-        for name, trades in result._contributions().items()
-        for trade, own in trades.items()
-    }
+    by_set = result._contributions().items()
+    parts = {(trade, name): part for name, trades in by_set for trade, part in trades.items()}
     largest = {
         key
         for name in HEDGED
@@ -61,22 +55,16 @@ def contributions_view(result: "XvaResult") -> View:
         + [parts[trade, name][each] for each in HEDGED]
         for trade, name in sorted(largest, key=lambda key: (-abs(parts[key]["cva"]), key))
     }
-    amounts = Amounts(x for own in figures.values() for x in own)
-    rows = [Row(key, list(map(amounts.cell, own))) for key, own in figures.items()]
+    amounts = Amounts(x for row in figures.values() for x in row)
+    rows = [Row(key, list(map(amounts.cell, row))) for key, row in figures.items()]
     titles = [TITLES[name] for name in ("npv", *HEDGED)]
-    return View(
-        "",
-        ["trade", "netting set"],
-        titles,
-        rows,
-        _contributions_note(result, len(parts), len(rows)),
-    )
+    note = _contributions_note(result, len(parts), len(rows))
+    return View("", ["trade", "netting set"], titles, rows, note)
 
 
 def _contributions_note(result: "XvaResult", covered: int, shown: int) -> str:
     trades = sum(len(part.trade_npv) for part in result.netting_sets.values())
-    explanation: Explanation | None = result.explanation
-    notes = []
+    explanation, notes = result.explanation, []
     if explanation and explanation.contribution_paths < result.paths:
         notes.append(f"They are estimated on the first {explanation.contribution_paths:,} paths.")
     if covered < trades:

@@ -3,36 +3,17 @@
 import datetime
 import functools
 import numbers
+import tomllib
+from pathlib import Path
 
 import numpy as np
 
 from gtfk import InputError
 from gtfk_kernels import Flags, Ints
 from gtfk_mc._basics.names import Choices
-from gtfk_mc._dates.days import DateLike, date_of, day_of, month_end, month_of, to_date
+from gtfk_mc._dates.days import DateLike, date_of, days_of, month_end, month_of, to_date
 
-# Each name's QuantLib class and market.
-_MARKETS = {
-    "weekends": ("WeekendsOnly", None),
-    "TARGET": ("TARGET", None),
-    "US": ("UnitedStates", "Settlement"),
-    "US-bond": ("UnitedStates", "GovernmentBond"),
-    "US-Fed": ("UnitedStates", "FederalReserve"),
-    "US-SOFR": ("UnitedStates", "SOFR"),
-    "UK": ("UnitedKingdom", "Settlement"),
-    "Australia": ("Australia", None),
-    "Brazil": ("Brazil", None),
-    "Canada": ("Canada", None),
-    "Denmark": ("Denmark", None),
-    "Japan": ("Japan", None),
-    "Mexico": ("Mexico", None),
-    "New-Zealand": ("NewZealand", None),
-    "Norway": ("Norway", None),
-    "Poland": ("Poland", None),
-    "South-Africa": ("SouthAfrica", None),
-    "Sweden": ("Sweden", None),
-    "Switzerland": ("Switzerland", None),
-}
+_MARKETS = tomllib.loads(Path(__file__).with_name("calendars.toml").read_text("utf-8"))
 _CALENDARS = Choices("none", *_MARKETS)
 ROLLS = Choices("modified_following", "following", "modified_preceding", "preceding", "unadjusted")
 _QUANTLIB_EPOCH = 25569
@@ -108,5 +89,5 @@ def add_business_days(date: DateLike, count: int, calendar: str) -> datetime.dat
     """The date `count` business days after `date`. With 0, a closed day moves to the next."""
     if not isinstance(count, numbers.Integral) or abs(count) > MAX_LAG:
         raise InputError(f"count must be a whole number within ±{MAX_LAG}, not {count!r}")
-    days = np.array([day_of(to_date("date", date))])
+    days = days_of(to_date("date", date))
     return date_of(advance(days, int(count), calendar_name("calendar", calendar))[0])

@@ -4,7 +4,7 @@ import numpy as np
 
 from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._basics.names import Choices
-from gtfk_mc._dates.days import DateLike, day_of, month_of, month_start, to_date
+from gtfk_mc._dates.days import DateLike, days_of, month_of, month_start, to_date
 
 DAY_COUNTS = Choices("ACT/365F", "ACT/360", "ACT/ACT", "30/360", "30/360 US", "30E/360")
 
@@ -15,10 +15,7 @@ def fractions(start: Ints, end: Ints, day_count: str) -> Floats:
     if day_count == "ACT/360":
         return (end - start) / 360.0
     if day_count == "ACT/ACT":
-        (first_year, first_part), (last_year, last_part) = (
-            _year_and_part(start),
-            _year_and_part(end),
-        )
+        (first_year, first_part), (last_year, last_part) = map(_year_and_part, (start, end))
         return (last_year - first_year) + (last_part - first_part)
 
     first_month, last_month = month_of(start), month_of(end)
@@ -45,7 +42,5 @@ def _ends_february(days: Ints) -> Flags:
 
 def year_fraction(start: DateLike, end: DateLike, day_count: str) -> float:
     """The accrual fraction from `start` to `end`."""
-    first, last = (
-        np.array([day_of(to_date(*given))]) for given in (("start", start), ("end", end))
-    )
+    first, last = days_of(to_date("start", start)), days_of(to_date("end", end))
     return float(fractions(first, last, DAY_COUNTS("day_count", day_count))[0])

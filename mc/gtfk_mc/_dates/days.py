@@ -49,9 +49,8 @@ def date_or_tenor(name: str, value: object, start: datetime.date) -> datetime.da
     """A date, or the date that a tenor reaches from `start` with no adjustment."""
     tenor = parse_tenor(value)
     if tenor is None:
-        if isinstance(value, str) and _ISO.fullmatch(value.strip()):
-            return to_date(name, value)
-        if not isinstance(value, datetime.date | np.datetime64):
+        is_iso = isinstance(value, str) and _ISO.fullmatch(value.strip())
+        if not (is_iso or isinstance(value, datetime.date | np.datetime64)):
             raise InputError(
                 f"{name} must be a date such as 2025-01-31 or a tenor such as 10Y, not {value!r}"
             )
@@ -66,6 +65,10 @@ def day_of(date: datetime.date) -> int:
     return date.toordinal() - _EPOCH
 
 
+def days_of(*dates: datetime.date) -> Ints:
+    return np.array([day_of(date) for date in dates], dtype=np.int64)
+
+
 def date_of(day: int) -> datetime.date:
     return datetime.date.fromordinal(int(day) + _EPOCH)
 
@@ -73,6 +76,11 @@ def date_of(day: int) -> datetime.date:
 def years_after(asof: datetime.date, days: Ints) -> Floats:
     """Model time, which is ACT/365F."""
     return (days - day_of(asof)) / 365.0
+
+
+def date_after(asof: datetime.date, years: float) -> datetime.date:
+    """The date nearest to a model time."""
+    return asof + datetime.timedelta(round(365 * years))
 
 
 def month_of(days: Ints) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from gtfk import InputError
 from gtfk_kernels import Ints
 from gtfk_mc._basics.limits import DATES
-from gtfk_mc._dates.days import DateLike, add_months, date_or_tenor, day_of, parse_tenor
+from gtfk_mc._dates.days import DateLike, add_months, date_or_tenor, day_of, days_of, parse_tenor
 
 
 def listed_days(name: str, dates: Iterable[DateLike], asof: datetime.date) -> Ints:
@@ -17,7 +17,7 @@ def listed_days(name: str, dates: Iterable[DateLike], asof: datetime.date) -> In
     listed = [date_or_tenor(f"an entry of {name}", date, asof) for date in dates]
     if listed and min(listed) < asof:
         raise InputError(f"{name} holds {min(listed)}, which is before the as-of date {asof}")
-    return np.array([day_of(date) for date in listed], dtype=np.int64)
+    return days_of(*listed)
 
 
 def future_days(dates: str | Iterable[DateLike], asof: datetime.date, last_day: int) -> Ints:

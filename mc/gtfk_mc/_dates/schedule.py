@@ -24,6 +24,9 @@ class Rules(NamedTuple):
     end_of_month: bool
     by_tenor: bool = False
 
+    def adjust(self, days: Ints) -> Ints:
+        return adjust(days, self.calendar, self.roll)
+
 
 class Periods(NamedTuple):
     leg: Ints
@@ -51,10 +54,7 @@ def periods(start: Ints, end: Ints, months: Ints, rules: Rules) -> Periods:
         reached = np.where(left == 0, far, reached)
     counts = whole + (direction * (far - reached) > 0)
     if rules.stub.startswith("long"):
-        irregular = adjust(reached, rules.calendar, rules.roll) != adjust(
-            far, rules.calendar, rules.roll
-        )
-        counts = counts - irregular
+        counts = counts - (rules.adjust(reached) != rules.adjust(far))
     counts = np.maximum(counts, 1)
     PERIODS.check(int(counts.sum()), "the book")
 
@@ -63,7 +63,7 @@ def periods(start: Ints, end: Ints, months: Ints, rules: Rules) -> Periods:
     position = np.arange(leg.size) - (lasts - counts)[leg]
     days = rolled(leg, position if forward else counts[leg] - position)
     days[lasts - counts], days[lasts] = start, end
-    days = adjust(days, rules.calendar, rules.roll)
+    days = rules.adjust(days)
     # A stub of a day or two can vanish when its ends are adjusted.
     real = (leg[1:] == leg[:-1]) & (days[1:] > days[:-1])
     return Periods(leg[1:][real], days[:-1][real], days[1:][real])

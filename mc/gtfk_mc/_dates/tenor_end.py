@@ -3,10 +3,8 @@
 import datetime
 from typing import Any
 
-import numpy as np
-
 from gtfk_mc._dates.calendars import is_month_end
-from gtfk_mc._dates.days import date_of, date_or_tenor, day_of, month_end, parse_tenor
+from gtfk_mc._dates.days import date_of, date_or_tenor, days_of, month_end, parse_tenor
 
 # An earlier day is in every month, and is no month's last business day.
 _LATE_IN_MONTH = 24
@@ -42,8 +40,8 @@ def schedule_end(
     tenor = parse_tenor(value) if start.day >= _LATE_IN_MONTH else None
     if tenor is None or tenor[1]:
         return end
-    if end_of_month and tenor[0] and is_month_end(np.array([day_of(start)]), calendar)[0]:
-        end = date_of(month_end(np.array([day_of(end)]))[0])
+    if end_of_month and tenor[0] and is_month_end(days_of(start), calendar)[0]:
+        end = date_of(month_end(days_of(end))[0])
     found = TenorEnd(end.year, end.month, end.day)
     found.start, found.tenor = start, value
     return found

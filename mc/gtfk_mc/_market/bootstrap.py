@@ -24,7 +24,7 @@ from gtfk_mc._dates.days import (
 )
 from gtfk_mc._dates.schedule import ONE_PERIOD, Rules, periods
 from gtfk_mc._dates.tenor_end import TenorEnd, schedule_end
-from gtfk_mc._market.curves import DatedCurve, QuoteError, check_curve_date, check_pillars
+from gtfk_mc._market.curves import QuoteError, Trial, bootstrapped, check_curve_date, check_pillars
 from gtfk_mc._market.market import decimal_rate
 from gtfk_mc._market.quoted import Gradients, pillar_weights
 
@@ -58,23 +58,20 @@ class RateQuote:
 
     def __post_init__(self) -> None:
         kind = _KINDS("type", self.type)
-        if kind == "par_bond" and self.day_count:
+        is_bond = kind == "par_bond"
+        if is_bond and self.day_count:
             raise InputError("a par_bond accrues as a share of its coupon period: drop day_count")
-        months = self.fixed_months or (6 if kind == "par_bond" else 12)
-        tidied = {
-            "type": kind,
-            "rate": decimal_rate("rate", self.rate),
-            "day_count": None
-            if kind == "par_bond"
-            else DAY_COUNTS("day_count", self.day_count or "ACT/360"),
-            "fixed_months": whole_number("fixed_months", months, 1, 1200),
-            "float_months": whole_number("float_months", self.float_months, 1, 1200),
-            "calendar": calendar_name("calendar", self.calendar),
-            "spot_lag": whole_number("spot_lag", self.spot_lag, 0, 30),
-            "end_of_month": flag("end_of_month", self.end_of_month),
-        }
-        for name, value in tidied.items():
-            object.__setattr__(self, name, value)
+        months = self.fixed_months or (6 if is_bond else 12)
+        vars(self).update(
+            type=kind,
+            rate=decimal_rate("rate", self.rate),
+            day_count=None if is_bond else DAY_COUNTS("day_count", self.day_count or "ACT/360"),
+            fixed_months=whole_number("fixed_months", months, 1, 1200),
+            float_months=whole_number("float_months", self.float_months, 1, 1200),
+            calendar=calendar_name("calendar", self.calendar),
+            spot_lag=whole_number("spot_lag", self.spot_lag, 0, 30),
+            end_of_month=flag("end_of_month", self.end_of_month),
+        )
 
 
 class _Instrument(NamedTuple):
@@ -116,13 +113,13 @@ class _RateQuotes(NamedTuple):
         discount, rows = self.discount or curve, []
         for each in self.instruments:
             floating, annuities = each.legs(curve, discount)
-            stakes = floating + discount.value(each.closed)
-            own = pillar_weights(
-                curve, np.append(each.opened, each.closed), np.append(stakes, -stakes)
-            )
+            notionals = floating + discount.value(each.closed)
+            ends = np.append(each.opened, each.closed)
+            projecting = pillar_weights(curve, ends, np.append(notionals, -notionals))
             amounts = np.append(floating, -each.rate * annuities)
-            other = pillar_weights(discount, np.append(each.closed, each.paid), amounts)
-            rows.append((-annuities.sum(), 0.0, own if self.discount else own + other, other))
+            discounting = pillar_weights(discount, np.append(each.closed, each.paid), amounts)
+            pillars = projecting if self.discount else projecting + discounting
+            rows.append((-annuities.sum(), 0.0, pillars, discounting))
         return Gradients(*map(np.array, zip(*rows, strict=True)))
 
     def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve:
@@ -152,17 +149,12 @@ def _instrument(quote: RateQuote, asof: datetime.date) -> _Instrument:
         rules = rules._replace(roll="unadjusted", stub="short_back" if whole else "short_front")
 
     def schedule(months: int) -> tuple[Ints, Ints]:
-        found = periods(
-            spot,
-            np.maximum(end, spot),
-            np.array([ONE_PERIOD if quote.type == "deposit" else months]),
-            rules,
-        )
-        if not found.end.size:
-            raise InputError(
-                f"the maturity {quote.maturity} is not after the start, {date_of(spot[0])}"
-            )
-        return found.start, found.end
+        length = np.array([ONE_PERIOD if quote.type == "deposit" else months])
+        _, starts, ends = periods(spot, np.maximum(end, spot), length, rules)
+        if not ends.size:
+            start = date_of(spot[0])
+            raise InputError(f"the maturity {quote.maturity} is not after the start, {start}")
+        return starts, ends
 
     starts, ends = schedule(months)
     if quote.day_count:
@@ -171,12 +163,9 @@ def _instrument(quote: RateQuote, asof: datetime.date) -> _Instrument:
         accruals = np.full(ends.size, months / 12)
         if add_months(starts[:1], months)[0] > ends[0]:
             accruals[0] *= (ends[0] - starts[0]) / (ends[0] - add_months(ends[:1], -months)[0])
-    paid = years_after(asof, ends)
-    opened, closed = (
-        years_after(asof, days)
-        for days in (schedule(quote.float_months) if quote.type == "swap" else (starts, ends))
-    )
-    return _Instrument(int(ends[-1]), quote.rate, accruals, paid, opened, closed)
+    floating = schedule(quote.float_months) if quote.type == "swap" else (starts, ends)
+    times = (years_after(asof, days) for days in (ends, *floating))
+    return _Instrument(int(ends[-1]), quote.rate, accruals, *times)
 
 
 def bootstrap_curve(
@@ -202,24 +191,17 @@ def bootstrap_curve(
     days = np.array([each.last_day for each in instruments])
     check_pillars(days, [quote.maturity for quote in listed], day_of(today) + 1)
 
-    order = np.argsort(days)
-    times, logs = np.append(0.0, years_after(today, days[order])), np.zeros(days.size + 1)
-    for known, number in enumerate(order.tolist(), start=1):
+    def forward(number: int, trial: Trial) -> float:
+        def value(forward: float) -> float:
+            return instruments[number].value(trial(forward), discount)
 
-        def miss(forward: float, known: int = known, number: int = number) -> float:
-            logs[known] = logs[known - 1] - forward * (times[known] - times[known - 1])
-            return instruments[number].value(
-                Curve.from_logs(times[: known + 1], logs[: known + 1]), discount
-            )
-
-        if not miss(_FORWARDS[0]) < 0 < miss(_FORWARDS[1]):
+        if not value(_FORWARDS[0]) < 0 < value(_FORWARDS[1]):
             quote = listed[number]
             raise QuoteError(
                 f"no forward rate reprices the {quote.maturity} {quote.type} at {quote.rate:.4%}: "
                 "check it against the shorter quotes",
                 number,
             )
-        miss(brentq(miss, *_FORWARDS, xtol=1e-15))
-    return DatedCurve(
-        today, days[order], logs[1:], _RateQuotes(today, listed, instruments, discount)
-    )
+        return brentq(value, *_FORWARDS, xtol=1e-15)
+
+    return bootstrapped(today, days, _RateQuotes(today, listed, instruments, discount), forward)

@@ -95,3 +95,17 @@ def standard_legs(contract: Contract, discount: Curve, survival: Curve) -> tuple
     alive = np.exp(discount.log_value(contract.payments) + survival.log_value(observed))
     rebate = contract.rebate * discount.value(contract.settlement)
     return protection, (contract.accruals * alive).sum() + on_default * 365 / 360 - rebate
+
+
+class CdsQuote(NamedTuple):
+    """Protection on a notional of 1, bought for an upfront and a running spread."""
+
+    contract: Contract
+    upfront: float
+    spread: float
+    loss: float
+
+    def value(self, discount: Curve, survival: Curve) -> float:
+        protection, premium = standard_legs(self.contract, discount, survival)
+        paid = self.upfront * np.exp(discount.log_value(self.contract.settlement))
+        return float(self.loss * protection - self.spread * premium - paid)

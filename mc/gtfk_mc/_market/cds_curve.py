@@ -2,7 +2,7 @@
 
 import datetime
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from gtfk import Curve, InputError
 from gtfk_kernels import Floats, finite_array, number
 from gtfk_mc._dates.calendars import adjust
-from gtfk_mc._dates.days import DateLike, date_of, day_of, to_date, years_after
-from gtfk_mc._market.cds import Contract, standard_contract, standard_legs, standard_maturity
+from gtfk_mc._dates.days import DateLike, date_of, day_of, to_date
+from gtfk_mc._market.cds import CdsQuote, standard_contract, standard_legs, standard_maturity
 from gtfk_mc._market.curves import (
-    DatedCurve,
     QuoteError,
+    Trial,
+    bootstrapped,
     check_curve_date,
     check_pillars,
     quoted_values,
@@ -56,13 +57,10 @@ def upfront_curve(
     An upfront is the share of the notional that the buyer of protection pays at cash settlement.
     """
     quotes = quoted_values("upfronts", upfronts, maturities)
-    refuse_quotes(
-        np.abs(quotes) >= 1, maturities, quotes, "but upfronts are decimals: 5 points is 0.05"
-    )
-    coupons = finite_array("coupon", coupon)
-    coupons = quoted_values(
-        "coupon", coupons if coupons.ndim else np.full(quotes.size, coupons), maturities
-    )
+    too_large = np.abs(quotes) >= 1
+    refuse_quotes(too_large, maturities, quotes, "but upfronts are decimals: 5 points is 0.05")
+    given = finite_array("coupon", coupon)
+    coupons = quoted_values("coupon", given if given.ndim else [given] * quotes.size, maturities)
     terms = list(maturities), quotes, coupons, recovery, discount
     return _bootstrap(_CdsQuotes(to_date("asof", asof), *terms, upfront=True))
 
@@ -88,8 +86,8 @@ def cds_upfront(
     survival = cds_curve(today, [maturity], [number("spread", spread)], recovery, discount)
     end = standard_maturity(today, maturity)
     contract = standard_contract(today, end)
-    protection, premium = standard_legs(contract, discount, survival)
-    clean = ((1 - recovery) * protection - coupon * premium) / discount.value(contract.settlement)
+    value = CdsQuote(contract, 0.0, coupon, 1 - recovery).value(discount, survival)
+    clean = value / discount.value(contract.settlement)
     return CdsUpfront(float(clean), float(coupon * contract.rebate), date_of(end))
 
 
@@ -108,111 +106,64 @@ class _CdsQuotes(NamedTuple):
     def labels(self) -> list[str]:
         return [f"{each} {'upfront' if self.upfront else 'spread'}" for each in self.maturities]
 
-    def _contracts(self) -> Iterator[tuple[Contract, float, float]]:
-        """Each with its upfront and its spread."""
+    def instruments(self) -> list[CdsQuote]:
         ends = (standard_maturity(self.asof, each) for each in self.maturities)
         contracts = (standard_contract(self.asof, end) for end in ends)
-        return zip(contracts, self.upfronts.tolist(), self.spreads.tolist(), strict=True)
+        rows = zip(contracts, self.upfronts.tolist(), self.spreads.tolist(), strict=True)
+        return [CdsQuote(*row, 1 - float(self.recovery)) for row in rows]
 
     def values(self, curve: Curve) -> Floats:
-        terms = 1 - self.recovery, self.discount, curve
-        return np.array([_value(*each, *terms) for each in self._contracts()])
+        return np.array([each.value(self.discount, curve) for each in self.instruments()])
 
     def gradients(self, curve: Curve) -> Gradients:
         rows, discount = [], self.discount
-        for contract, upfront, spread in self._contracts():
-            value = functools.partial(_value, contract, upfront, spread, 1 - self.recovery)
-            (protection, premium), end = (
-                standard_legs(contract, discount, curve),
-                contract.payments[-1],
-            )
-            rows.append(
-                (
-                    -discount.value(contract.settlement) if self.upfront else -premium,
-                    -protection,
-                    by_pillar(functools.partial(value, discount), curve, end),
-                    by_pillar(functools.partial(value, survival=curve), discount, end),
-                )
-            )
+        for each in self.instruments():
+            contract, end = each.contract, each.contract.payments[-1]
+            protection, premium = standard_legs(contract, discount, curve)
+            by_quote = -discount.value(contract.settlement) if self.upfront else -premium
+            by_survival = by_pillar(functools.partial(each.value, discount), curve, end)
+            by_discount = by_pillar(functools.partial(each.value, survival=curve), discount, end)
+            rows.append((by_quote, -protection, by_survival, by_discount))
         return Gradients(*map(np.array, zip(*rows, strict=True)))
 
     def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve:
-        quoted = (
-            {"upfronts": self.upfronts + shifts}
-            if self.upfront
-            else {"spreads": self.spreads + shifts}
-        )
-        terms: Any = quoted | {"discount": discount, "recovery": self.recovery + recovery_shift}
-        return _bootstrap(self._replace(**terms))
-
-
-def _value(
-    contract: Contract, upfront: float, spread: float, loss: float, discount: Curve, survival: Curve
-) -> float:
-    protection, premium = standard_legs(contract, discount, survival)
-    settlement = np.exp(discount.log_value(np.array(contract.settlement)))
-    return float(loss * protection - spread * premium - upfront * settlement)
+        quoted = "upfronts" if self.upfront else "spreads"
+        terms: Any = {quoted: getattr(self, quoted) + shifts, "discount": discount}
+        return _bootstrap(self._replace(**terms, recovery=self.recovery + recovery_shift))
 
 
 def _bootstrap(quoted: _CdsQuotes) -> Curve:
-    today, maturities, upfronts, quotes, recovery, discount, _ = quoted
-    loss = 1.0 - number("recovery", recovery, 0.0, 0.999)
+    today, maturities, upfronts, spreads, recovery, discount, _ = quoted
+    number("recovery", recovery, 0.0, 0.999)
     if not isinstance(discount, Curve):
         raise InputError(f"discount must be a gtfk.Curve, not {type(discount).__name__}")
     check_curve_date("the discount curve", discount, today)
-    refuse_quotes(quotes < 0, maturities, quotes, "but a spread cannot be negative")
-    refuse_quotes(quotes > 10, maturities, quotes, "but spreads are decimals: 125bp is 0.0125")
+    refuse_quotes(spreads < 0, maturities, spreads, "but a spread cannot be negative")
+    refuse_quotes(spreads > 10, maturities, spreads, "but spreads are decimals: 125bp is 0.0125")
     ends = np.array([standard_maturity(today, maturity) for maturity in maturities])
     check_pillars(ends, maturities, day_of(today) + 1)
     # The last premium depends on survival up to the day before it is paid.
     pillars = np.maximum(ends, adjust(ends, "weekends", "following") - 1)
     check_pillars(pillars, maturities, day_of(today) + 1)
+    instruments = quoted.instruments()
 
-    order = np.argsort(ends)
-    times, logs = np.append(0.0, years_after(today, pillars[order])), np.zeros(order.size + 1)
-    for known, quote in enumerate(order.tolist(), start=1):
-        solved = times[: known + 1], logs[: known + 1]
-        hazard = _hazard(
-            standard_contract(today, ends[quote]),
-            upfronts[quote],
-            quotes[quote],
-            loss,
-            discount,
-            *solved,
-        )
-        if not 0 <= hazard <= _MAX_HAZARD:
-            need = "a negative hazard" if hazard < 0 else f"a hazard above {_MAX_HAZARD:g}"
-            shown = (
-                f"{upfronts[quote]:.2%} upfront"
-                if upfronts.any()
-                else f"{quotes[quote] * 1e4:g} bp"
-            )
-            since = today if known == 1 else date_of(pillars[order[known - 2]])
-            raise QuoteError(
-                f"the {maturities[quote]} CDS quote of {shown} needs {need} "
-                f"after {since}: check it against the shorter quotes"
-                + ("" if hazard < 0 else ", or lower the recovery"),
-                quote,
-            )
-        logs[known] = logs[known - 1] - hazard * (times[known] - times[known - 1])
-    return DatedCurve(today, pillars[order], logs[1:], quoted)
+    def hazard(k: int, trial: Trial) -> float:
+        found = _hazard(lambda hazard: instruments[k].value(discount, trial(hazard)))
+        if 0 <= found <= _MAX_HAZARD:
+            return found
+        need = "a negative hazard" if found < 0 else f"a hazard above {_MAX_HAZARD:g}"
+        shown = f"{upfronts[k]:.2%} upfront" if upfronts.any() else f"{spreads[k] * 1e4:g} bp"
+        since = date_of(pillars[pillars < pillars[k]].max(initial=day_of(today)))
+        message = f"the {maturities[k]} CDS quote of {shown} needs {need} after {since}"
+        remedy = "" if found < 0 else ", or lower the recovery"
+        raise QuoteError(f"{message}: check it against the shorter quotes{remedy}", k)
+
+    return bootstrapped(today, pillars, quoted, hazard)
 
 
-def _hazard(
-    contract: Contract,
-    upfront: float,
-    spread: float,
-    loss: float,
-    discount: Curve,
-    times: Floats,
-    logs: Floats,
-) -> float:
-    """The hazard on the last interval that reprices the contract; ±∞ if none is in range."""
+def _hazard(value: Callable[[float], float]) -> float:
+    """The hazard at which protection has a `value` of 0; ±∞ if none is in range."""
     from scipy.optimize import brentq
-
-    def value(hazard: float) -> float:
-        trial = np.append(logs[:-1], logs[-2] - hazard * (times[-1] - times[-2]))
-        return _value(contract, upfront, spread, loss, discount, Curve.from_logs(times, trial))
 
     if value(0.0) >= 0:
         return 0.0 if value(0.0) < 1e-14 else -np.inf

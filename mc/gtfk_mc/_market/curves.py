@@ -1,7 +1,8 @@
 """Discount curves, survival curves and volatility steps from dated values."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from gtfk_mc._market.quoted import Quoted
 
 _PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _COMPOUNDINGS = Choices("continuous", "simple", *_PER_YEAR)
+# From the forward on a curve's newest interval, to the curve so far.
+Trial = Callable[[float], Curve]
 
 
 class QuoteError(InputError):
@@ -36,6 +39,25 @@ class DatedCurve(Curve):
 
     def label(self, t: float) -> str:
         return str(date_of(day_of(self.asof) + round(t * 365)))
+
+
+def bootstrapped(
+    asof: datetime.date, days: Ints, quoted: Quoted, solve: Callable[[int, Trial], float]
+) -> Curve:
+    """The curve with a pillar on each quote's day, whose flat forwards are found one by one.
+
+    `solve` gives the forward on the newest interval that reprices the quote at a position.
+    """
+    order = np.argsort(days)
+    times, logs = np.append(0.0, years_after(asof, days[order])), np.zeros(days.size + 1)
+
+    def extended(k: int, forward: float) -> Curve:
+        logs[k] = logs[k - 1] - forward * (times[k] - times[k - 1])
+        return Curve.from_logs(times[: k + 1], logs[: k + 1])
+
+    for k, quote in enumerate(order.tolist(), start=1):
+        extended(k, solve(quote, functools.partial(extended, k)))
+    return DatedCurve(asof, days[order], logs[1:], quoted)
 
 
 def check_curve_date(name: str, curve: Curve, asof: datetime.date) -> None:

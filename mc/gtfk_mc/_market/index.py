@@ -1,6 +1,8 @@
 """The conventions of a floating-rate index, and those of the indices that are built in."""
 
+import tomllib
 from dataclasses import dataclass
+from pathlib import Path
 
 from gtfk import InputError
 from gtfk_kernels import whole_number
@@ -25,43 +27,16 @@ class Index:
     overnight: bool = False
 
     def __post_init__(self) -> None:
-        tidied = {
-            "currency": label("currency", self.currency),
-            "calendar": calendar_name("calendar", self.calendar),
-            "day_count": DAY_COUNTS("day_count", self.day_count),
-            "fixing_lag": whole_number("fixing_lag", self.fixing_lag, 0, 30),
-            "overnight": flag("overnight", self.overnight),
-        }
-        for name, value in tidied.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            currency=label("currency", self.currency),
+            calendar=calendar_name("calendar", self.calendar),
+            day_count=DAY_COUNTS("day_count", self.day_count),
+            fixing_lag=whole_number("fixing_lag", self.fixing_lag, 0, 30),
+            overnight=flag("overnight", self.overnight),
+        )
         if self.overnight and self.fixing_lag:
             raise InputError("an overnight index has no fixing_lag: drop it")
 
 
-def _overnight(currency: str, calendar: str, day_count: str) -> Index:
-    return Index(currency=currency, calendar=calendar, day_count=day_count, overnight=True)
-
-
-def _term(currency: str, calendar: str, day_count: str, fixing_lag: int) -> Index:
-    return Index(currency=currency, calendar=calendar, day_count=day_count, fixing_lag=fixing_lag)
-
-
-# By family: all tenors of a term rate share their conventions. A currency's first overnight index
-# is the one that CCY-ON stands for.
-BUILT_IN = {
-    "SOFR": _overnight("USD", "US-SOFR", "ACT/360"),
-    "FEDFUNDS": _overnight("USD", "US-Fed", "ACT/360"),
-    "ESTR": _overnight("EUR", "TARGET", "ACT/360"),
-    "EONIA": _overnight("EUR", "TARGET", "ACT/360"),
-    "SONIA": _overnight("GBP", "UK", "ACT/365F"),
-    "TONA": _overnight("JPY", "Japan", "ACT/365F"),
-    "SARON": _overnight("CHF", "Switzerland", "ACT/360"),
-    "CORRA": _overnight("CAD", "Canada", "ACT/365F"),
-    "AONIA": _overnight("AUD", "Australia", "ACT/365F"),
-    "EURIBOR": _term("EUR", "TARGET", "ACT/360", 2),
-    "USD-LIBOR": _term("USD", "UK", "ACT/360", 2),
-    "GBP-LIBOR": _term("GBP", "UK", "ACT/365F", 0),
-    "JPY-LIBOR": _term("JPY", "UK", "ACT/360", 2),
-    "CHF-LIBOR": _term("CHF", "UK", "ACT/360", 2),
-    "EUR-LIBOR": _term("EUR", "TARGET+UK", "ACT/360", 2),
-}
+INDEX_DATA = tomllib.loads(Path(__file__).with_name("indices.toml").read_text("utf-8"))
+BUILT_IN = {family: Index(**terms) for family, terms in INDEX_DATA["conventions"].items()}

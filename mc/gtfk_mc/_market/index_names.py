@@ -5,23 +5,12 @@ import functools
 import re
 from typing import NamedTuple
 
-from gtfk_mc._market.index import BUILT_IN
+from gtfk_mc._market.index import BUILT_IN, INDEX_DATA
 
 OVERNIGHT = "ON"
 # Patterns apply to a name in capitals, without its separators.
-_FAMILIES = {
-    "SOFR": "SOFR",
-    "FEDFUNDS": "FED(?:ERAL)?FUNDS?|EFFR|FEDL01",
-    "ESTR": "ESTE?R|EUROSTR",
-    "EONIA": "EONIA",
-    "SONIA": "SONIA|SONION",
-    "TONA": "TONAR?",
-    "SARON": "SARON",
-    "CORRA": "CORRA",
-    "AONIA": "AONIA",
-    "EURIBOR": "EURIBOR",
-    "LIBOR": "LIBOR",
-}
+_FAMILIES, _TICKERS = INDEX_DATA["patterns"], INDEX_DATA["tickers"]
+_COMPOUNDED = [family for family, index in BUILT_IN.items() if index.overnight]
 _CURRENCY = "|".join(sorted({index.currency for index in BUILT_IN.values()}))
 # Words around a family's name that do not make it another rate.
 _SOURCE = "REUTERS|TELERATE|BLOOMBERG|BBA|ICE|WMBA|INDEX|RATE|EFFECTIVE"
@@ -32,17 +21,9 @@ _BUILT_IN_NAME = re.compile(
     f"(?:(?P<after>{_CURRENCY})|{_SOURCE}|(?P<daily>{_DAILY}))*"
 )
 _TENOR = re.compile(r"(?<!\d)(\d{1,3})(MONTHS?|YEARS?|WEEKS?|[MYWD])")
-# Bloomberg's, such as EUR006M and US0003M.
-_TICKERS = {"EUR0": "EURIBOR"} | {
-    f"{code}00": f"{currency}LIBOR"
-    for code, currency in (("US", "USD"), ("BP", "GBP"), ("JY", "JPY"), ("SF", "CHF"))
-}
 _TICKER = re.compile(rf"^({'|'.join(_TICKERS)})(?=\d\d[MW])")
-# Real rates that are not built in. Some are a letter away from one that is, and are no typos.
-_OTHER_OVERNIGHT = re.compile(
-    "CZEONIA|DESTR|HONIA|KOFR|NOWA|NZIONA|NZOCR|POLONIA|POLSTR|RUONIA|SORA|SWESTR|THOR|ZARONIA"
-)
-_OTHER_TERM = re.compile("(?:B|C|H|J|KL|KOR|M|N|PR|S|SH|ST|T|TA|W|Z)IBOR|EUROYENTIBOR|CDOR|TORF")
+_OTHER_OVERNIGHT = re.compile(INDEX_DATA["others"]["overnight"])
+_OTHER_TERM = re.compile(INDEX_DATA["others"]["term"])
 _DAILY_WORD = re.compile("OIS|OVERNIGHT|COMPOUND")
 _LEAST_LIKENESS = 0.75
 
@@ -68,8 +49,7 @@ class Spelling(NamedTuple):
 
     @property
     def looks_overnight(self) -> bool:
-        daily = (family for family, index in BUILT_IN.items() if index.overnight)
-        named = _OTHER_OVERNIGHT.search(self.family) or any(x in self.family for x in daily)
+        named = _OTHER_OVERNIGHT.search(self.family) or any(x in self.family for x in _COMPOUNDED)
         return "TERM" not in self.family and bool(self.tenor == OVERNIGHT or named)
 
 
@@ -123,8 +103,7 @@ def _built_in(rest: str, tenor: str) -> Spelling | None:
 
 
 def _main_overnight(currency: str) -> str:
-    own = (name for name, each in BUILT_IN.items() if each.overnight and each.currency == currency)
-    return next(own, "")
+    return next((family for family in _COMPOUNDED if BUILT_IN[family].currency == currency), "")
 
 
 def is_like(one: str, other: str, least: float = _LEAST_LIKENESS) -> bool:

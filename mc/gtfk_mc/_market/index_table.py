@@ -74,10 +74,7 @@ class IndexTable:
     ) -> LinkedIndex:
         """From a leg's terms, of which the name and the currency may be left out."""
         terms = name, currency, months, overnight
-        found = self._linked.get(terms)
-        if found is None:
-            found = self._linked[terms] = self._link(*terms)
-        return found
+        return self._linked.get(terms) or self._linked.setdefault(terms, self._link(*terms))
 
     def _link(
         self, name: str | None, currency: str | None, months: int, overnight: bool
@@ -96,10 +93,8 @@ class IndexTable:
         fixings, rivals = self._history(name, self._entries(self._fixings, keys))
         curves = [each for each in self._entries(self._projections, keys) if each not in rivals]
         curve, other_curves = self._curve(name, curves)
-        others = (*rivals, *other_curves)
-        return LinkedIndex(
-            name, full, months, usual, overnight, conventions, fixings, curve, others
-        )
+        data = fixings, curve, (*rivals, *other_curves)
+        return LinkedIndex(name, full, months, usual, overnight, conventions, *data)
 
     def _completed(self, name: str, currency: str, months: int) -> Spelling:
         """A plain LIBOR is that of the leg's currency, and a plain EURIBOR that of its period."""
@@ -134,9 +129,7 @@ class IndexTable:
         merged, rivals = dict(self._fixings.get(name, {})), []
         for entry in entries:
             rates = self._fixings[entry]
-            clashes = [
-                day for day, rate in rates.items() if abs(merged.get(day, rate) - rate) > 1e-12
-            ]
+            clashes = [day for day, x in rates.items() if abs(merged.get(day, x) - x) > 1e-12]
             if not clashes:
                 merged = {**rates, **merged}
             elif name in self._fixings:
@@ -163,10 +156,8 @@ class IndexTable:
 
     def is_strange(self, name: str) -> bool:
         """Whether it is neither a known index's name nor one like EUR-6M."""
-        own = self.spelling(name)
-        return not (
-            own.generic or own.is_real or own.family in BUILT_IN or own.key in self._defined
-        )
+        spelling = self.spelling(name)
+        return not (spelling.generic or spelling.is_real or spelling.key in self._defined)
 
     def in_currency(self, names: Iterable[str], currency: str) -> dict[str, Spelling]:
         """Those that state this currency, or none, or what may be a typo of it."""
@@ -180,11 +171,11 @@ class IndexTable:
 
     def near_misses(self, index: LinkedIndex, names: Iterable[str]) -> list[str]:
         """The names that are not surely the index's, but may have been meant for it."""
-        own = index.spelling._replace(tenor=OVERNIGHT) if index.overnight else index.spelling
+        its = index.spelling._replace(tenor=OVERNIGHT) if index.overnight else index.spelling
         return [
             name
             for name, each in self.in_currency(names, index.currency).items()
-            if each.key not in (own.key, self.spelling(index.name).key) and may_be_same(own, each)
+            if each.key not in (its.key, self.spelling(index.name).key) and may_be_same(its, each)
         ]
 
 

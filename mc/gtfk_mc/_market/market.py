@@ -22,6 +22,10 @@ from gtfk_mc._market.index_table import IndexTable
 
 # The constructors of FittedModel that run files and calibrations may name.
 MODELS = Choices("hull_white", "black_karasinski", "garch")
+_MAPPINGS = (
+    *("rates", "counterparties", "correlations", "fixings"),
+    *("fx", "projections", "references", "indices"),
+)
 
 
 def curve_of(source: Curve | FittedModel) -> Curve:
@@ -80,8 +84,7 @@ class Fx:
     vol: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "spot", positive("spot", self.spot))
-        object.__setattr__(self, "vol", number("vol", self.vol, 0.0, 2.0))
+        vars(self).update(spot=positive("spot", self.spot), vol=number("vol", self.vol, 0.0, 2.0))
 
 
 def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
@@ -121,16 +124,7 @@ class Market:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "asof", to_date("asof", self.asof))
-        for name in (
-            "rates",
-            "counterparties",
-            "correlations",
-            "fixings",
-            "fx",
-            "projections",
-            "references",
-            "indices",
-        ):
+        for name in _MAPPINGS:
             object.__setattr__(self, name, _copied(name, getattr(self, name)))
         CURRENCIES.check(len(self.rates), "the market")
         NAMES.check(len(self.counterparties) + len(self.references), "the market")
@@ -141,16 +135,14 @@ class Market:
         for factor, source in self._sources.items():
             check_curve_date(f"the curve of {factor}", curve_of(source), self._today)
         self._check_correlations()
-        fixings = {name: ReadOnly(_dated_rates(name, x)) for name, x in self.fixings.items()}
+        fixings = {name: _dated_rates(name, x) for name, x in self.fixings.items()}
         object.__setattr__(self, "fixings", ReadOnly(fixings))
         # Building it checks the indices.
         _ = self._index_table
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A stored market may be older than its `indices`, and than the form of what it cached.
-        kept = {
-            name: each for name, each in state.items() if name[0] != "_" or name == "_index_table"
-        }
+        kept = {name: x for name, x in state.items() if name[0] != "_" or name == "_index_table"}
         vars(self).update({"indices": ReadOnly()} | kept)
 
     @cached_property
@@ -210,9 +202,8 @@ class Market:
         """A curve on day numbers. Days that have passed count as today."""
         first = int(days.min()) if days.size else 0
         span = np.arange(first, days.max(initial=first) + 1)
-        return np.exp(curve.log_value(np.maximum(years_after(self._today, span), 0.0)))[
-            days - first
-        ]
+        times = np.maximum(years_after(self._today, span), 0.0)
+        return np.exp(curve.log_value(times))[days - first]
 
     def _discounts(self, currency: str, days: Ints) -> Floats:
         return self._values(curve_of(self.rates[currency]), days)
@@ -285,9 +276,7 @@ def _copied(name: str, mapping: Any) -> dict[Any, Any]:
 
 
 def _dated_rates(index: str, rates: Any) -> dict[datetime.date, float]:
-    return {
-        to_date(f"a fixing date of {index}", date): decimal_rate(
-            f"the {index} fixing of {date}", rate
-        )
-        for date, rate in _copied(f"fixings[{index!r}]", rates).items()
-    }
+    return ReadOnly(
+        (to_date(f"a fixing date of {index}", day), decimal_rate(f"the {index} fixing of {day}", x))
+        for day, x in _copied(f"fixings[{index!r}]", rates).items()
+    )

@@ -17,7 +17,7 @@ class Gradients(NamedTuple):
 
     quotes: Floats
     recovery: Floats
-    own: Floats
+    pillars: Floats
     discount: Floats
 
 
@@ -45,17 +45,13 @@ def quotes_of(curve: Curve) -> Quoted | None:
     return getattr(curve, "_quoted", None)
 
 
-def moved(curve: Curve, logs: Floats) -> Curve:
-    """With these changes in the logarithms of its pillars after today."""
-    return Curve.from_logs(curve.times[1:], curve.logs[1:] + logs)
-
-
 def by_pillar(value: Callable[[Curve], float], curve: Curve, horizon: float) -> Floats:
-    """The gradient of a value that depends on the curve up to `horizon`."""
-    base, step, slopes = value(curve), 1e-7, np.zeros(curve.times.size - 1)
-    for k in range(min(int(np.searchsorted(curve.times, horizon)), slopes.size)):
-        slopes[k] = (value(moved(curve, step * (np.arange(slopes.size) == k))) - base) / step
-    return slopes
+    """The gradient in the pillars' logarithms, of a value that reads the curve up to `horizon`."""
+    base, step, gradient = value(curve), 1e-7, np.zeros(curve.times.size - 1)
+    for k in range(min(int(np.searchsorted(curve.times, horizon)), gradient.size)):
+        logs = curve.logs[1:] + step * (np.arange(gradient.size) == k)
+        gradient[k] = (value(Curve.from_logs(curve.times[1:], logs)) - base) / step
+    return gradient
 
 
 def pillar_weights(curve: Curve, times: Floats, amounts: Floats) -> Floats:

@@ -20,8 +20,8 @@ def warn_of_terms(book: list[NettingSet], market: Market) -> None:
 
 
 def warn_of_indices(trades: Iterable[Trade], market: Market) -> None:
-    """One warning for each doubt about an index, however many trades share it."""
-    used, doubts = dict[LinkedIndex, None](), list[str]()
+    """Each warning about an index comes once, however many trades share it."""
+    used, messages = dict[LinkedIndex, None](), list[str]()
     kinds = set[tuple[type[Trade], tuple[LinkedIndex, ...], bool]]()
     for trade in trades:
         if isinstance(trade, Scheduled):
@@ -29,17 +29,17 @@ def warn_of_indices(trades: Iterable[Trade], market: Market) -> None:
             if (kind := (type(trade), indices, trade.fixing_lag > 0)) not in kinds:
                 kinds.add(kind)
                 used |= dict.fromkeys(indices)
-                doubts += trade._doubts(indices)
+                messages += trade._doubts(indices)
     compounded = {index.spelling.key for index in used if index.overnight}
     curves = {index.curve for index in used}
     for index in used:
-        doubts += _of_kind(index, market, index.spelling.key in compounded)
-        doubts += _of_data(index, market, [x for x in market.projections if x not in curves])
-    for doubt in dict.fromkeys(doubts):
-        warn(doubt)
+        messages += _of_kind(index, market, index.spelling.key in compounded)
+        messages += _of_data(index, market, [x for x in market.projections if x not in curves])
+    for message in dict.fromkeys(messages):
+        warn(message)
 
 
-def _of_kind(index: LinkedIndex, market: Market, compounded_elsewhere: bool) -> Iterator[str]:
+def _of_kind(index: LinkedIndex, market: Market, compounded: bool) -> Iterator[str]:
     name, spelling = index.name, index.spelling
     if index.conventions:
         tenor = spelling.tenor
@@ -51,10 +51,8 @@ def _of_kind(index: LinkedIndex, market: Market, compounded_elsewhere: bool) -> 
         return
     if spelling.currency != index.currency and spelling.currency in market.rates:
         yield f"legs on {name} are valued in {index.currency}: state their currency"
-    if not index.overnight and (compounded_elsewhere or spelling.looks_overnight):
-        reason = (
-            "compounds in other legs" if compounded_elsewhere else "looks like an overnight rate"
-        )
+    if not index.overnight and (compounded or spelling.looks_overnight):
+        reason = "compounds in other legs" if compounded else "looks like an overnight rate"
         yield (
             f"{name} {reason}, but is valued as a term rate where overnight is not set: set it, or "
             "define the index"
@@ -94,9 +92,9 @@ def _of_data(index: LinkedIndex, market: Market, spare_curves: list[str]) -> Ite
 
 def _may_be_a_ticker(index: LinkedIndex, curve: str, table: IndexTable) -> bool:
     """Whether one of the two names means nothing here, and may be a vendor's for the other."""
-    own, other = index.spelling, table.spelling(curve)
+    its, other = index.spelling, table.spelling(curve)
     if table.is_strange(curve):
         return index.overnight and not other.tenor
     if table.is_strange(index.name):
         return bool(other.currency)
-    return own.family == other.family and own.tenor.endswith("D")
+    return its.family == other.family and its.tenor.endswith("D")

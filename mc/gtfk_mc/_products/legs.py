@@ -10,9 +10,9 @@ import numpy as np
 
 from gtfk import InputError
 from gtfk_kernels import Flags, Floats, Ints
-from gtfk_mc._dates.calendars import adjust, advance
+from gtfk_mc._dates.calendars import advance
 from gtfk_mc._dates.day_counts import fractions
-from gtfk_mc._dates.days import day_of, years_after
+from gtfk_mc._dates.days import day_of, days_of, years_after
 from gtfk_mc._dates.schedule import Rules, periods
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market, curve_of
@@ -75,6 +75,11 @@ class _Periods(NamedTuple):
     accrual: Floats
     rate: Floats
 
+    @property
+    def struck(self) -> Floats:
+        """The growth of money at the leg's `rate`."""
+        return 1 + self.rate * self.accrual
+
     def selected(self, keep: Ints | Flags) -> "_Periods":
         return _Periods(*(column[keep] for column in cast(Any, self)))
 
@@ -118,12 +123,10 @@ def variance_times(leg: Leg, market: Market) -> Floats:
 
 
 def _check_steps(legs: Sequence[Leg]) -> None:
-    first = legs[0]
+    first, starts = legs[0], [_periods([leg]).start for leg in legs]
     for date, _ in first.steps:
-        day = adjust(np.array([day_of(date)]), *first.style.rules[:2])[0]
-        following = {
-            tuple(starts[starts >= day][:1]) for starts in (_periods([leg]).start for leg in legs)
-        }
+        day = first.style.rules.adjust(days_of(date))[0]
+        following = {tuple(each[each >= day][:1]) for each in starts}
         if len(following) > 1 or following == {()}:
             raise InputError(
                 f"trade {first.trade_id}: notional_steps has {date}, but its legs do not all start "
@@ -134,8 +137,7 @@ def _check_steps(legs: Sequence[Leg]) -> None:
 def _periods(legs: list[Leg]) -> _Periods:
     style = legs[0].style
     _, _, notionals, starts, ends, months, rates, *_ = zip(*legs, strict=True)
-    first, last = (np.array([day_of(date) for date in dates]) for dates in (starts, ends))
-    leg, start, end = periods(first, last, np.array(months), style.rules)
+    leg, start, end = periods(days_of(*starts), days_of(*ends), np.array(months), style.rules)
     counts = np.bincount(leg, minlength=len(legs))
     if not counts.all():
         raise InputError(
@@ -145,30 +147,20 @@ def _periods(legs: list[Leg]) -> _Periods:
     notional, lasts = np.array(notionals)[leg], np.cumsum(counts)
     for k, each in enumerate(legs):
         if each.steps:
-            own = slice(lasts[k] - counts[k], lasts[k])
-            days = adjust(np.array([day_of(date) for date, _ in each.steps]), *style.rules[:2])
-            shares = np.array([1.0, *(share for _, share in each.steps)])
-            notional[own] *= shares[np.searchsorted(days, start[own], side="right")]
+            rows = slice(lasts[k] - counts[k], lasts[k])
+            dates, shares = zip(*each.steps, strict=True)
+            passed = np.searchsorted(style.rules.adjust(days_of(*dates)), start[rows], side="right")
+            notional[rows] *= np.array([1.0, *shares])[passed]
     paid = advance(end, style.payment_lag, style.rules.calendar) if style.payment_lag else end
-    accrual = fractions(start, end, style.day_count)
-    return _Periods(
-        leg,
-        start,
-        end,
-        start if style.kind == "fra" else paid,
-        notional,
-        accrual,
-        np.array(rates)[leg],
-    )
+    paid, accrual = start if style.kind == "fra" else paid, fractions(start, end, style.day_count)
+    return _Periods(leg, start, end, paid, notional, accrual, np.array(rates)[leg])
 
 
 def _resolve(legs: list[Leg], market: Market) -> Flows:
     """Flows whose `trade` is a position among the legs."""
     style, today, every = legs[0].style, day_of(market._today), _periods(legs)
-    live = (every.paid > today) & (
-        every.start >= np.array([leg.first_day for leg in legs])[every.leg]
-    )
-    p = every.selected(live)
+    first_days = np.array([leg.first_day for leg in legs])[every.leg]
+    p = every.selected((every.paid > today) & (every.start >= first_days))
 
     def trade_of(row: int) -> str:
         return legs[p.leg[row]].trade_id
@@ -213,70 +205,56 @@ def _payments(p: _Periods, amounts: Floats, style: Style, market: Market) -> Pay
     return payments if style.kind in _LINEAR_IN_INDEX else selected(payments, values != 0)
 
 
-def _strips(leg: Ints, rows: Ints) -> list[Ints]:
-    """The rows, split by leg."""
-    return np.split(rows, np.flatnonzero(np.diff(leg[rows])) + 1) if rows.size else []
-
-
 def _overnight_flows(
     p: _Periods, style: Style, observed: Observation, market: Market, trade_of: TradeOf
 ) -> Flows:
     opening, accrued = compounded_fixings(observed, p.start, p.end, market, trade_of)
-    forward = _forward_growth(style, opening, p.end, market)
-    growth, struck, unknown = accrued * forward, 1 + p.rate * p.accrual, opening < p.end
+    growth = accrued * _forward_growth(style, opening, p.end, market)
     notionals = p.notional * growth * market._discounts(style.currency, p.paid)
     currency, curve = _currency(p, style, market), _curve(p, observed, market)
     coupons = OvernightCoupons(p.leg, currency, opening, p.end, notionals, p.paid, curve)
-    if style.kind in _LINEAR_IN_INDEX:
-        payments = _payments(p, p.notional * (growth + struck - 2), style, market)
-        return Flows(payments, overnight=selected(coupons, unknown))
-
-    side = _SIDES[style.kind]
-    fixed = np.where(unknown, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
-    strikes = struck / growth
-    claims = tuple(
-        (
-            int(p.leg[rows[0]]),
-            CompoundedCaplets(Rate(style.currency), selected(coupons, rows), strikes[rows], side),
-        )
-        for rows in _strips(p.leg, np.flatnonzero(unknown))
-    )
-    return Flows(_payments(p, fixed, style, market), claims=claims)
+    if style.kind in _SIDES:
+        return _option_flows(p, style, market, coupons, growth, opening < p.end)
+    payments = _payments(p, p.notional * (growth + p.struck - 2), style, market)
+    return Flows(payments, overnight=selected(coupons, opening < p.end))
 
 
 def _term_flows(
     p: _Periods, style: Style, observed: Observation, market: Market, trade_of: TradeOf
 ) -> Flows:
     fixing, known = term_fixings(observed, p.start, market, trade_of)
-    growth = np.where(
-        np.isnan(known), _forward_growth(style, p.start, p.end, market), 1 + known * p.accrual
-    )
-    struck, uncertain = 1 + p.rate * p.accrual, fixing > day_of(market._today)
+    unknown, forward = np.isnan(known), _forward_growth(style, p.start, p.end, market)
+    growth, struck = np.where(unknown, forward, 1 + known * p.accrual), p.struck
     if style.kind == "fra" and observed.index_day_count != style.day_count:
         # Its settlement is discounted in the trade's day count too.
-        own = 1 + (growth - 1) * fractions(p.start, p.end, style.day_count) / p.accrual
-        p = p._replace(notional=p.notional * growth / own)
+        by_trade = 1 + (growth - 1) * fractions(p.start, p.end, style.day_count) / p.accrual
+        p = p._replace(notional=p.notional * growth / by_trade)
     notionals = p.notional * market._discounts(style.currency, p.paid)
     notionals *= struck / growth if style.kind == "fra" else growth
     currency, curve = _currency(p, style, market), _curve(p, observed, market)
     coupons = Coupons(p.leg, currency, fixing, p.start, p.end, p.paid, notionals, p.paid, curve)
     if style.kind in _LINEAR_IN_INDEX:
         amounts = growth + struck - 2 if style.kind == "floating" else 1 - struck / growth
-        payments = _payments(p, p.notional * amounts, style, market)
-        return Flows(payments, selected(coupons, np.isnan(known)))
+        return Flows(_payments(p, p.notional * amounts, style, market), selected(coupons, unknown))
 
-    side = _SIDES[style.kind]
-    fixed = np.where(uncertain, 0.0, p.notional * np.maximum(side * (growth - struck), 0.0))
-    claims = [
-        (
-            int(p.leg[strip[0]]),
-            Caplets(Rate(style.currency), selected(coupons, strip), (struck / growth)[strip], side),
-        )
-        for strip in _strips(p.leg, np.flatnonzero(uncertain))
-    ]
-    paying_now = np.isnan(known) & ~uncertain & (side * (growth - struck) > 0)
-    fixed_today = selected(coupons._replace(discounted_notional=side * notionals), paying_now)
-    return Flows(_payments(p, fixed, style, market), fixed_today, claims=tuple(claims))
+    # An option that fixes in the money today, from the curve, is a coupon.
+    side, later = _SIDES[style.kind], fixing > day_of(market._today)
+    paying = unknown & ~later & (side * (growth - struck) > 0)
+    fixed_today = selected(coupons._replace(discounted_notional=side * notionals), paying)
+    return _option_flows(p, style, market, coupons, growth, later)._replace(coupons=fixed_today)
+
+
+def _option_flows(
+    p: _Periods, style: Style, market: Market, coupons: Any, growth: Floats, to_fix: Flags
+) -> Flows:
+    """The payoffs of caplets that have fixed, and a claim on each leg's that are yet `to_fix`."""
+    side, rate, strikes = _SIDES[style.kind], Rate(style.currency), p.struck / growth
+    payoffs = np.where(to_fix, 0.0, p.notional * np.maximum(side * (growth - p.struck), 0.0))
+    kind = Caplets if isinstance(coupons, Coupons) else CompoundedCaplets
+    rows = np.flatnonzero(to_fix)
+    legs = np.split(rows, np.flatnonzero(np.diff(p.leg[rows])) + 1) if rows.size else []
+    claims = ((int(p.leg[x[0]]), kind(rate, selected(coupons, x), strikes[x], side)) for x in legs)
+    return Flows(_payments(p, payoffs, style, market), claims=tuple(claims))
 
 
 def _forward_growth(style: Style, start: Ints, end: Ints, market: Market) -> Floats:

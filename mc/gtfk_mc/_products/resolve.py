@@ -39,15 +39,9 @@ class ResolvedSet(NamedTuple):
     def factors(self, market: Market) -> set[Factor]:
         """Those that its adjustments can depend on."""
         foreign = {each.rate for each in self.bonds} - {market._base_rate}
-        names = OWN, self.counterparty, *self.references
         fx_rates = (FxRate(rate.name) for rate in foreign)
-        return {
-            market._base_rate,
-            *foreign,
-            *fx_rates,
-            *names,
-            *map(Projection, market.projections),
-        }
+        curves = market._base_rate, *foreign, *map(Projection, market.projections)
+        return {*curves, *fx_rates, OWN, self.counterparty, *self.references}
 
 
 def checked_sets(book: NettingSet | Iterable[NettingSet], market: Market) -> list[NettingSet]:
@@ -73,20 +67,14 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
     kinds: dict[type[Trade], list[int]] = defaultdict(list)
     for position, trade in enumerate(trades):
         kinds[type(trade)].append(position)
-    flows = joined(
-        [
-            (group, kind._resolve([trades[k] for k in group], market))
-            for kind, group in kinds.items()
-        ]
-    )
+    parts = [(at, kind._resolve([trades[k] for k in at], market)) for kind, at in kinds.items()]
     bounds = np.cumsum([0] + [len(netting_set.trades) for netting_set in sets])
     resolved = []
-    for each, first, held in zip(sets, bounds.tolist(), flows.split(bounds), strict=False):
+    for each, first, held in zip(sets, bounds.tolist(), joined(parts).split(bounds), strict=False):
         observables, party = held.observables(market._rates), Intensity(each.counterparty)
         bonds = [x for x in observables if isinstance(x, Bonds)]
-        references = tuple(
-            sorted({x.name for x in observables if isinstance(x, Survival)}, key=str)
-        )
+        names = {x.name for x in observables if isinstance(x, Survival)}
+        references = tuple(sorted(names, key=str))
         if party in references:
             raise InputError(
                 f"netting set {each.name} holds a CDS on its own counterparty, "
@@ -94,10 +82,8 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
             )
         if references:
             market._check_together([party, *references], f"netting set {each.name}")
-        ids = [trade.id for trade in each.trades]
-        resolved.append(
-            ResolvedSet(each.name, party, each.csa, ids, first, held, bonds, references)
-        )
+        terms = each.name, party, each.csa, [trade.id for trade in each.trades]
+        resolved.append(ResolvedSet(*terms, first, held, bonds, references))
     return resolved
 
 

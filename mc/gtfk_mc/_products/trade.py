@@ -46,10 +46,8 @@ class Trade:
     @classmethod
     @functools.cache
     def _checked_fields(cls) -> list[tuple[str, Any, Any]]:
-        fields = (
-            (each.name, each.default, check_of(each.name)) for each in dataclasses.fields(cls)
-        )
-        return [field for field in fields if field[2]]
+        fields = dataclasses.fields(cls)
+        return [(x.name, x.default, check) for x in fields if (check := check_of(x.name))]
 
     @classmethod
     @functools.cache
@@ -99,10 +97,6 @@ class Scheduled(Trade):
             raise InputError(f"end must be after the start, {start}, not {end}")
         object.__setattr__(self, "end", end)
 
-    def _refuse_lag_if(self, overnight: bool) -> None:
-        if overnight and self.fixing_lag:
-            raise InputError("an overnight leg has no fixing_lag: drop it, or use payment_lag")
-
     def _check_against(self, market: Market) -> None:
         super()._check_against(market)
         try:
@@ -134,19 +128,26 @@ class Scheduled(Trade):
         terms: Any = self
         if day_count is INDEX_DAY_COUNT and index and index.conventions:
             day_count = index.conventions.day_count
-        style = _style(
-            kind,
-            currency,
-            day_count,
-            (self.calendar, self.roll, self.stub, self.end_of_month, type(self.end) is TenorEnd),
-            index,
-            None if self.fixing_lag is INDEX_LAG else self.fixing_lag,
-            getattr(self, "payment_lag", 0),
-            principal,
-        )
+        rules = self.calendar, self.roll, self.stub, self.end_of_month, type(self.end) is TenorEnd
+        fixing_lag = None if self.fixing_lag is INDEX_LAG else self.fixing_lag
+        payment_lag = getattr(self, "payment_lag", 0)
+        style = _style(kind, currency, day_count, rules, index, fixing_lag, payment_lag, principal)
         if steps := getattr(self, "notional_steps", ()):
             steps = tuple((date, size / abs(notional)) for date, size in steps)
         return Leg(style, self.id, notional, terms.start, terms.end, months, rate, steps)
+
+
+class OnOneIndex(Scheduled):
+    """A trade with one floating leg, and the fields index, currency, float_months and overnight."""
+
+    def _validate(self: Any) -> None:
+        super()._validate()
+        if self.overnight and self.fixing_lag:
+            raise InputError("an overnight leg has no fixing_lag: drop it, or use payment_lag")
+
+    def _indices(self: Any, market: Market) -> tuple[LinkedIndex, ...]:
+        link = market._index_table.link
+        return (link(self.index, self.currency, self.float_months, self.overnight),)
 
 
 @functools.lru_cache(maxsize=256)

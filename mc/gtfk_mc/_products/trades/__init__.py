@@ -12,7 +12,7 @@ def kinds() -> dict[str, type[Trade]]:
     found = {}
     for each in pkgutil.iter_modules(__path__, f"{__name__}."):
         for name, kind in vars(importlib.import_module(each.name)).items():
-            own = isinstance(kind, type) and kind.__module__ == each.name
-            if own and issubclass(kind, Trade) and not name.startswith("_"):
+            is_here = isinstance(kind, type) and kind.__module__ == each.name
+            if is_here and issubclass(kind, Trade) and not name.startswith("_"):
                 found[re.sub(r"\B(?=[A-Z])", "_", name).lower()] = kind
     return found

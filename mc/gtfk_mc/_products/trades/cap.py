@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
 from gtfk_mc._products.legs import Kind, Leg
-from gtfk_mc._products.trade import Scheduled, sign
+from gtfk_mc._products.trade import OnOneIndex, sign
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Strip(Scheduled):
+class _Strip(OnOneIndex):
     _kind: ClassVar[Kind]
 
     notional: float
@@ -23,15 +22,6 @@ class _Strip(Scheduled):
     index: str | None = None
     overnight: bool = False
     notional_steps: Any = ()
-
-    def _validate(self) -> None:
-        super()._validate()
-        self._refuse_lag_if(self.overnight)
-
-    def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
-        return (
-            market._index_table.link(self.index, self.currency, self.float_months, self.overnight),
-        )
 
     def _legs(self, market: Market) -> list[Leg]:
         (index,), size = self._indices(market), sign(self.position) * self.notional

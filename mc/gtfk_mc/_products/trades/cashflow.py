@@ -9,7 +9,7 @@ import numpy as np
 
 from gtfk import InputError
 from gtfk_mc._dates.calendars import adjust
-from gtfk_mc._dates.days import DateLike, day_of
+from gtfk_mc._dates.days import DateLike, day_of, days_of
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.flows import Flows, Payments, selected
 from gtfk_mc._products.trade import Trade
@@ -45,7 +45,7 @@ class Cashflow(Trade):
 
 @functools.lru_cache(maxsize=2**14)
 def _settlement_day(date: Any, calendar: str, roll: str) -> int:
-    return int(adjust(np.array([day_of(date)]), calendar, roll)[0])
+    return int(adjust(days_of(date), calendar, roll)[0])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,16 +32,14 @@ class Cds(Trade):
 
     def _validate(self) -> None:
         if not parse_tenor(self.end):
-            object.__setattr__(
-                self, "end", date_or_tenor("end", self.end, to_date("", "2000-01-01"))
-            )
+            any_start = to_date("", "2000-01-01")
+            object.__setattr__(self, "end", date_or_tenor("end", self.end, any_start))
 
     def _check_against(self, market: Market) -> None:
         super()._check_against(market)
         if self.reference not in market._names:
-            raise InputError(
-                f"trade {self.id}: {unknown('reference', self.reference, market._names)}"
-            )
+            error = unknown("reference", self.reference, market._names)
+            raise InputError(f"trade {self.id}: {error}")
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:

@@ -31,13 +31,13 @@ class Fra(Scheduled):
         return (market._index_table.link(self.index, self.currency, months, False),)
 
     def _doubts(self, indices: tuple[LinkedIndex, ...]) -> list[str]:
-        (index,), doubts = indices, super()._doubts(indices)
+        (index,), messages = indices, super()._doubts(indices)
         if index.overnight:
-            doubts.append(
+            messages.append(
                 f"a FRA on {index.name} is valued as a swap of one period, which compounds the "
                 "rate and pays at its end: book it as one"
             )
-        return doubts
+        return messages
 
     def _legs(self, market: Market) -> list[Leg]:
         (index,), size = self._indices(market), sign(self.side) * self.notional

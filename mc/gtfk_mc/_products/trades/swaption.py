@@ -10,13 +10,13 @@ from gtfk import InputError
 from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.calendars import adjust, advance
-from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._dates.days import date_of, day_of, days_of
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.claims import Exercise
 from gtfk_mc._products.fixings import Observation
 from gtfk_mc._products.flows import Flows
-from gtfk_mc._products.legs import leg_flows, shared_starts
+from gtfk_mc._products.legs import Leg, leg_flows, shared_starts
 from gtfk_mc._products.trade import sign
 from gtfk_mc._products.trades.swap import Swap
 
@@ -41,8 +41,7 @@ class Swaption(Swap):
 
     def _exercise_days(self, observed: Observation, today: int) -> Ints:
         dates: Any = self.exercise_dates or (self.start,)
-        given = np.array([day_of(date) for date in dates])
-        days = adjust(given, self.calendar, self.roll)
+        days = adjust(days_of(*dates), self.calendar, self.roll)
         if not self.exercise_dates and observed.lag:
             by_trade = advance(days, -self.fixing_lag, self.calendar) if self.fixing_lag else days
             days = advance(days, -observed.lag, observed.index_calendar)
@@ -58,28 +57,28 @@ class Swaption(Swap):
             )
         return np.unique(days[days >= today])
 
+    def _exercises(self, market: Market) -> tuple[Ints, Ints, list[Leg]]:
+        """The days of exercise, the start of the swap that each brings, and the longest's legs."""
+        starts = shared_starts(legs := self._legs(market))
+        observed = legs[-1].style.observed
+        assert observed is not None
+        days = self._exercise_days(observed, day_of(market._today))
+        if days[-1] > starts[-1]:
+            raise InputError(
+                f"trade {self.id}: the last period of both legs starts on "
+                f"{date_of(starts[-1])}, so drop the exercise on {date_of(days[-1])}"
+            )
+        entries = starts[np.searchsorted(starts, days)]
+        # Of several dates that bring the same swap, the holder waits for the last.
+        useful = np.append(np.diff(entries) > 0, True)
+        return days[useful], entries[useful], [x._replace(first_day=int(entries[0])) for x in legs]
+
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
-        days, entries, legs = [], [], []
-        for trade in trades:
-            starts = shared_starts(both := trade._legs(market))
-            observed = both[-1].style.observed
-            assert observed is not None
-            days.append(own := trade._exercise_days(observed, day_of(market._today)))
-            if own[-1] > starts[-1]:
-                raise InputError(
-                    f"trade {trade.id}: the last period of both legs starts on "
-                    f"{date_of(starts[-1])}, so drop the exercise on {date_of(own[-1])}"
-                )
-            entries.append(starts[np.searchsorted(starts, own)])
-            legs.append([leg._replace(first_day=int(entries[-1][0])) for leg in both])
-        swaps = leg_flows(legs, market).split(np.arange(len(trades) + 1))
-        claims = []
-        for k, (trade, swap) in enumerate(zip(trades, swaps, strict=True)):
-            rate = Rate(legs[k][0].style.currency)
-            physical = trade.settlement == "physical"
-            # Of several dates that bring the same swap, the holder waits for the last.
-            useful = np.append(np.diff(entries[k]) > 0, True)
-            dates = days[k][useful], entries[k][useful]
-            claims.append((k, Exercise(rate, *dates, swap, sign(trade.position), physical)))
+        days, entries, legs = zip(*(trade._exercises(market) for trade in trades), strict=True)
+        swaps, claims = leg_flows(legs, market).split(np.arange(len(trades) + 1)), []
+        for k, trade in enumerate(trades):
+            rate, physical = Rate(legs[k][0].style.currency), trade.settlement == "physical"
+            right = Exercise(rate, days[k], entries[k], swaps[k], sign(trade.position), physical)
+            claims.append((k, right))
         return Flows(claims=tuple(claims))

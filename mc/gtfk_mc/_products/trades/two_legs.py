@@ -1,13 +1,14 @@
 """Swaps whose legs have their own terms: the basis swap and the cross-currency swap."""
 
+import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from gtfk import InputError
 from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
-from gtfk_mc._products.legs import Leg
+from gtfk_mc._products.legs import Kind, Leg
 from gtfk_mc._products.trade import Scheduled
 
 _SIDES = "pay", "receive"
@@ -15,6 +16,8 @@ _SIDES = "pay", "receive"
 
 @dataclass(frozen=True, kw_only=True)
 class _TwoLegs(Scheduled):
+    _exchanges_principal: ClassVar[bool] = False
+
     pay_months: int = 3
     pay_spread: float = 0.0
     pay_day_count: str = INDEX_DAY_COUNT
@@ -28,23 +31,23 @@ class _TwoLegs(Scheduled):
     payment_lag: int = 0
 
     def _term(self, side: str, name: str) -> Any:
-        return getattr(self, f"{side}_{name}")
+        """That of one leg, or else that of both, or else None."""
+        return getattr(self, f"{side}_{name}", getattr(self, name, None))
 
     def _index(self, side: str, currency: str | None, market: Market) -> LinkedIndex:
         name, months, overnight = (self._term(side, x) for x in ("index", "months", "overnight"))
         return market._index_table.link(name, currency, months, overnight)
 
-    def _side(
-        self, side: str, currency: str, notional: float, index: LinkedIndex | None, principal: bool
-    ) -> Leg:
-        """Without an index, the leg is fixed."""
-        terms = (
-            notional if side == "receive" else -notional,
-            self._term(side, "months"),
-            self._term(side, "spread" if index else "rate"),
-            self._term(side, "day_count"),
-        )
-        return self._leg("floating" if index else "fixed", currency, *terms, index, principal)
+    def _legs(self, market: Market) -> list[Leg]:
+        legs, indices = [], iter(self._indices(market))
+        for side, sign in zip(_SIDES, (-1, 1), strict=True):
+            term = functools.partial(self._term, side)
+            index = next(indices) if term("rate") is None else None
+            currency, rate = (index.currency, "spread") if index else (term("currency"), "rate")
+            terms = currency, sign * term("notional"), term("months"), term(rate), term("day_count")
+            kind: Kind = "floating" if index else "fixed"
+            legs.append(self._leg(kind, *terms, index, self._exchanges_principal))
+        return legs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,16 +66,12 @@ class BasisSwap(_TwoLegs):
             currency = next((each.currency for each in named if each.conventions), None)
         return tuple(self._index(side, currency, market) for side in _SIDES)
 
-    def _legs(self, market: Market) -> list[Leg]:
-        return [
-            self._side(side, index.currency, self.notional, index, False)
-            for side, index in zip(_SIDES, self._indices(market), strict=True)
-        ]
-
 
 @dataclass(frozen=True, kw_only=True)
 class CrossCurrencySwap(_TwoLegs):
     """Notionals are exchanged at the start and back at the end. A leg without a rate floats."""
+
+    _exchanges_principal = True
 
     pay_currency: str
     pay_notional: float
@@ -90,18 +89,6 @@ class CrossCurrencySwap(_TwoLegs):
                     f"{side}_rate makes the leg fixed: drop its spread, index and overnight"
                 )
 
-    def _floating(self, market: Market) -> dict[str, LinkedIndex]:
-        sides = (side for side in _SIDES if self._term(side, "rate") is None)
-        return {side: self._index(side, self._term(side, "currency"), market) for side in sides}
-
     def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
-        return tuple(self._floating(market).values())
-
-    def _legs(self, market: Market) -> list[Leg]:
-        indices = self._floating(market)
-        return [
-            self._side(
-                x, self._term(x, "currency"), self._term(x, "notional"), indices.get(x), True
-            )
-            for x in _SIDES
-        ]
+        floating = (side for side in _SIDES if self._term(side, "rate") is None)
+        return tuple(self._index(side, self._term(side, "currency"), market) for side in floating)

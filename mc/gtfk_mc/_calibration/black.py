@@ -23,6 +23,10 @@ class Strip(NamedTuple):
     side: float
     shift: float | None
 
+    @property
+    def measure(self) -> str:
+        return "normal_vol" if self.shift is None else "lognormal_vol"
+
     def price(self, vol: float) -> float:
         deviations, side = np.maximum(vol * np.sqrt(self.times), 1e-100), self.side
         if self.shift is None:

@@ -13,7 +13,6 @@ from gtfk_mc._calibration.model_family import Family
 from gtfk_mc._calibration.result import Calibration, QuoteFit, vol_text
 from gtfk_mc._calibration.vol_fit import FASTEST, VolFit
 from gtfk_mc._calibration.vol_quote import VolQuote
-from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.curves import QuoteError
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.terms import flag
@@ -60,7 +59,7 @@ def calibrate(
     if a is None and len({(str(quote.expiry), str(quote.tenor)) for quote in quotes}) < 2:
         raise InputError("one expiry and tenor cannot settle both parameters: give a, such as 0.05")
 
-    fit = VolFit(market, family, instruments, _WEIGHTINGS("weighting", weighting) == "relative")
+    fit = VolFit(family, instruments, _WEIGHTINGS("weighting", weighting) == "relative")
     given = None if a is None else number("a", a, high=20)
     # The model knows how far below 0 its mean reversion may be.
     family.fitted(given or 0.0, 0.0)
@@ -72,28 +71,12 @@ def calibrate(
             f"{family.model} cannot reach these volatilities: {remedy}. The last trial failed "
             f"because {str(error).partition(': ')[0]}"
         ) from None
-    steps = None
-    if isinstance(sigma, Piecewise):
-        ends = (date_of(day_of(market._today) + round(365 * t)) for t in sigma.times)
-        steps = dict(zip(ends, sigma.values, strict=True))
-    rows = tuple(
-        QuoteFit(
-            str(quote), "normal_vol" if each.strip.shift is None else "lognormal_vol", each.vol, vol
-        )
-        for quote, each, vol in zip(quotes, instruments, vols.tolist(), strict=True)
-    )
-    _warn_if_poor(rows, fit.errors(vols), bool(steps), family)
+    pairs = zip(quotes, instruments, vols.tolist(), strict=True)
+    rows = [QuoteFit(str(quote), each.strip.measure, each.vol, vol) for quote, each, vol in pairs]
+    _warn_if_poor(rows, fit.errors(vols), isinstance(sigma, Piecewise), family)
     if a is None and not 0 < speed < FASTEST:
         warn(f"the best mean reversion is at the end of its range, {speed:g}: consider giving a")
-    return Calibration(
-        factor=str(family.factor),
-        model=family.model,
-        a=speed,
-        sigma=steps or sigma,  # type: ignore[arg-type]
-        shift=family.shift,
-        fitted=family.fitted(speed, sigma),
-        quotes=rows,
-    )
+    return family.result(speed, sigma, rows)
 
 
 def _search(fit: VolFit, a: float | None, stepped: bool) -> tuple[float, float | Piecewise, Floats]:
@@ -109,9 +92,7 @@ def _search(fit: VolFit, a: float | None, stepped: bool) -> tuple[float, float |
     return a, *fit.bootstrapped(a, start)
 
 
-def _warn_if_poor(
-    rows: tuple[QuoteFit, ...], errors: Floats, stepped: bool, family: Family
-) -> None:
+def _warn_if_poor(rows: list[QuoteFit], errors: Floats, stepped: bool, family: Family) -> None:
     """It tells each side's misses, and the largest of them as the fit weighs its `errors`."""
     shares = np.array([row.model / row.market - 1 for row in rows])
     sides = []
@@ -119,9 +100,8 @@ def _warn_if_poor(
         if missed.any():
             worst = rows[int(np.abs(errors * missed).argmax())]
             model, quoted = (vol_text(worst.measure, vol) for vol in (worst.model, worst.market))
-            sides.append(
-                f"{side} {missed.sum()} (most of all the {worst.quote}: {model} for {quoted})"
-            )
+            example = f"most of all the {worst.quote}: {model} for {quoted}"
+            sides.append(f"{side} {missed.sum()} ({example})")
     if sides:
         remedy = "try another a" if stepped else "try a piecewise sigma"
         remedy += "" if family.is_gaussian else ", or a larger shift"

@@ -28,16 +28,15 @@ class ForwardCds(NamedTuple):
     times: Floats
     protection: Floats
     annuity: Floats
+    last_day: int
 
     @classmethod
     def of(cls, market: Market, name: Factor, start: datetime.date, maturity: int) -> "ForwardCds":
         if maturity <= day_of(start) + 1:
             raise InputError(f"the CDS ends on {date_of(maturity)}, not after its start, {start}")
         credit, lead = market._credit(name), (start - market._today).days / 365
-        contract, discount = (
-            standard_contract(start, maturity),
-            curve_of(market.rates[market.currency]),
-        )
+        contract = standard_contract(start, maturity)
+        discount = curve_of(market.rates[market.currency])
         times = lead + np.concatenate(([0.0], contract.payments[:-1], [contract.maturity]))
         middles = 0.5 * (times[1:] + times[:-1])
 
@@ -47,7 +46,7 @@ class ForwardCds(NamedTuple):
         rebate = contract.rebate * discount.value(lead + contract.settlement)
         premiums = np.append(-rebate, contract.accruals * discount.value(lead + contract.payments))
         accrued = (middles - lead - contract.accrual_starts + 1 / 365) * 365 / 360
-        return cls(times, on_default(1 - credit.recovery), premiums + on_default(accrued))
+        return cls(times, on_default(1 - credit.recovery), premiums + on_default(accrued), maturity)
 
     def legs(self, survival: Floats) -> tuple[Floats, Floats]:
         return np.asarray(self.protection @ survival), np.asarray(self.annuity @ survival)
@@ -67,7 +66,7 @@ def option_prices(fitted: FittedModel, options: Sequence[tuple[ForwardCds, Strip
     credit, prices = credit_lattice(fitted, [cds for cds, _ in options]), []
     for cds, strip in options:
         protection, annuity = cds.legs_by_state(credit)
-        prize = Traced(strip.side * (protection - strip.strike * annuity))
-        _, today = induction(TracedLattice(credit), [float(cds.times[0])], [prize])
+        payoff = Traced(strip.side * (protection - strip.strike * annuity))
+        _, today = induction(TracedLattice(credit), [float(cds.times[0])], [payoff])
         prices.append(today.value[credit.origin])
     return np.array(prices)

@@ -49,23 +49,15 @@ def calibrate_to_history(
 
     sigma = seen
     for _ in range(_ROUNDS):
-        fitted = family.fitted(speed, sigma)
-        credit = credit_lattice(fitted, [cds])
+        credit = credit_lattice(family.fitted(speed, sigma), [cds])
         near = slice(credit.origin - 2, credit.origin + 3)
         par = np.divide(*(leg[near] for leg in cds.legs_by_state(credit)))
         slope = par @ np.array([1, -8, 0, 8, -1]) / (12 * credit.grid.spacing)
         vol = float(sigma * slope / (1.0 if family.is_gaussian else today))
         if abs(vol / seen - 1) < 1e-6:
             measure = "normal_vol" if family.is_gaussian else "lognormal_vol"
-            return Calibration(
-                factor=factor,
-                model=family.model,
-                a=speed,
-                sigma=sigma,
-                shift=0.0,
-                fitted=fitted,
-                quotes=(QuoteFit(f"{tenor} spread history", measure, seen, vol),),
-            )
+            row = QuoteFit(f"{tenor} spread history", measure, seen, vol)
+            return family.result(speed, sigma, [row])
         sigma *= seen / vol
         if sigma > _HIGHEST:
             break

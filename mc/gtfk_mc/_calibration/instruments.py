@@ -13,9 +13,10 @@ from gtfk import FittedModel, InputError
 from gtfk_kernels import Floats
 from gtfk_mc._calibration.black import Strip
 from gtfk_mc._calibration.forward_cds import ForwardCds, option_prices
+from gtfk_mc._calibration.model_family import Family
 from gtfk_mc._calibration.vol_quote import VolQuote
 from gtfk_mc._dates.calendars import adjust, advance
-from gtfk_mc._dates.days import DateLike, date_of, date_or_tenor, day_of, years_after
+from gtfk_mc._dates.days import date_of, date_or_tenor, day_of, days_of, years_after
 from gtfk_mc._market.cds import standard_maturity
 from gtfk_mc._market.factors import Factor, Intensity
 from gtfk_mc._market.market import Market, curve_of
@@ -37,7 +38,6 @@ class Instrument(NamedTuple):
     strip: Strip
     vol: float
     underlying: Any
-    last_day: int
 
 
 def resolve_quote(quote: VolQuote, market: Market, factor: Factor) -> Instrument:
@@ -45,27 +45,20 @@ def resolve_quote(quote: VolQuote, market: Market, factor: Factor) -> Instrument
         other = "a CR: factor" if quote.type == "cds_option" else "an IR: factor"
         raise InputError(f"a {quote.type} says nothing of {factor}: choose {other}")
     build = {"swaption": _swaption, "cap": _cap, "cds_option": _cds_option}[quote.type]
-    underlying: Any
     strip, underlying = build(quote, market, factor.name)
     vol = quote.normal_vol or quote.lognormal_vol
     if vol is None:
         vol = strip._replace(side=1.0).implied_vol(quote.price or 0.0)
         if not 0 < vol < 1:
             raise InputError(f"no volatility gives the price {quote.price:g}: check the strike")
-    if strip.price(vol) - strip.price(0.0) < 1e-4 * strip._replace(
-        strike=float(strip.forwards[-1])
-    ).price(vol):
+    at_the_money = strip._replace(strike=float(strip.forwards[-1]))
+    if strip.price(vol) - strip.price(0.0) < 1e-4 * at_the_money.price(vol):
         raise InputError("the strike is too far from the forward to show a volatility: drop it")
-    if isinstance(underlying, ForwardCds):
-        last_day = day_of(market._today) + round(365 * underlying.times[-1])
-    else:
-        last_day = underlying.last_day
-    return Instrument(strip, vol, underlying, last_day)
+    return Instrument(strip, vol, underlying)
 
 
-def model_prices(
-    instruments: Sequence[Instrument], market: Market, factor: Factor, fitted: FittedModel
-) -> Floats:
+def model_prices(instruments: Sequence[Instrument], family: Family, fitted: FittedModel) -> Floats:
+    market, factor = family.market, family.factor
     if isinstance(factor, Intensity):
         return option_prices(fitted, [(each.underlying, each.strip) for each in instruments])
     flows = joined([([k], each.underlying) for k, each in enumerate(instruments)])
@@ -91,11 +84,11 @@ def _strip(quote: VolQuote, times: Floats, annuities: Floats, forwards: Floats) 
     return Strip(times, annuities, forwards, strike, 1.0 if strike >= par else -1.0, shift)
 
 
-def _expiry(expiry: DateLike | None, market: Market, calendar: str) -> int:
-    date = date_or_tenor("expiry", expiry, market._today)
-    day = int(adjust(np.array([day_of(date)]), calendar, "modified_following")[0])
+def _expiry(quote: VolQuote, market: Market) -> int:
+    date = date_or_tenor("expiry", quote.expiry, market._today)
+    day = int(adjust(days_of(date), quote.calendar, "modified_following")[0])
     if day <= day_of(market._today):
-        raise InputError(f"the expiry {expiry} is not after {market._today}: drop the quote")
+        raise InputError(f"the expiry {quote.expiry} is not after {market._today}: drop the quote")
     return day
 
 
@@ -120,15 +113,10 @@ def _alone(market: Market, currency: str) -> Market:
 
 
 def _swaption(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Flows]:
-    market, expiry = _alone(market, currency), _expiry(quote.expiry, market, quote.calendar)
-    trade = Swaption(
-        side="payer",
-        fixed_rate=0.0,
-        exercise_dates=[date_of(expiry)],
-        fixed_months=quote.fixed_months,
-        fixed_day_count=quote.fixed_day_count,
-        **_terms(quote, expiry),
-    )
+    market, expiry = _alone(market, currency), _expiry(quote, market)
+    fixed_leg = {"fixed_months": quote.fixed_months, "fixed_day_count": quote.fixed_day_count}
+    terms: dict[str, Any] = _terms(quote, expiry) | fixed_leg
+    trade = Swaption(side="payer", fixed_rate=0.0, exercise_dates=[date_of(expiry)], **terms)
     warn_of_indices([dataclasses.replace(trade, fixing_lag=0)], market)
     (fixed, _), floating = (annuities_and_forwards(leg, market) for leg in trade._legs(market))
     annuity, times = fixed.sum(keepdims=True), years_after(market._today, np.array([expiry]))
@@ -140,7 +128,7 @@ def _swaption(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Fl
 
 def _cap(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Flows]:
     market, spot = _alone(market, currency), quote.expiry is None
-    day = day_of(market._today) if spot else _expiry(quote.expiry, market, quote.calendar)
+    day = day_of(market._today) if spot else _expiry(quote, market)
     terms = _terms(quote, day)
     if spot:
         first = date_or_tenor("tenor", f"{quote.float_months}M", terms["start"])
@@ -159,7 +147,7 @@ def _cap(quote: VolQuote, market: Market, currency: str) -> tuple[Strip, Flows]:
 
 
 def _cds_option(quote: VolQuote, market: Market, name: str) -> tuple[Strip, ForwardCds]:
-    expiry = date_of(_expiry(quote.expiry, market, "none"))
+    expiry = date_of(_expiry(quote, market))
     cds = ForwardCds.of(market, Intensity(name), expiry, standard_maturity(expiry, quote.tenor))
     protection, annuity = cds.legs(curve_of(market._sources[Intensity(name)]).value(cds.times))
     return _strip(quote, cds.times[:1], annuity[None], protection[None] / annuity), cds

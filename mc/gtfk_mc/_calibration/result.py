@@ -39,17 +39,10 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        steps = self.sigma
-        return {
-            "factor": self.factor,
-            "model": self.model,
-            "a": self.a,
-            "sigma": {str(end): x for end, x in steps.items()}
-            if isinstance(steps, dict)
-            else steps,
-            "shift": self.shift,
-            "quotes": [each._asdict() for each in self.quotes],
-        }
+        plain = {name: getattr(self, name) for name in ("factor", "model", "a", "sigma", "shift")}
+        if isinstance(self.sigma, dict):
+            plain["sigma"] = {str(end): level for end, level in self.sigma.items()}
+        return plain | {"quotes": [each._asdict() for each in self.quotes]}
 
     def to_toml(self) -> str:
         """The model's keys, to end the factor's table in a run file."""

@@ -10,7 +10,6 @@ from gtfk_kernels import Floats
 from gtfk_mc._calibration.instruments import Instrument, model_prices
 from gtfk_mc._calibration.model_family import Family
 from gtfk_mc._market.factors import Rate
-from gtfk_mc._market.market import Market
 
 FASTEST, _ROUNDS = 3.0, 40
 # The error in a volatility, relative to the quote, at which a bootstrap stops.
@@ -18,10 +17,8 @@ _SETTLED = 2e-6
 
 
 class VolFit:
-    def __init__(
-        self, market: Market, family: Family, instruments: list[Instrument], relative: bool
-    ) -> None:
-        self._market, self._family, self._instruments = market, family, instruments
+    def __init__(self, family: Family, instruments: list[Instrument], relative: bool) -> None:
+        self._family, self._instruments = family, instruments
         self._quoted = np.array([each.vol for each in instruments])
         self._weights = 1 / self._quoted if relative else _absolute_weights(instruments)
         self._highest = 0.1 if family.is_gaussian and isinstance(family.factor, Rate) else 2.5
@@ -29,7 +26,7 @@ class VolFit:
     @property
     def first_guess(self) -> float:
         guesses = []
-        for strip, vol, *_ in self._instruments:
+        for strip, vol, _ in self._instruments:
             forward = float(strip.forwards.mean())
             normal = vol if strip.shift is None else vol * (forward + strip.shift)
             level = 1.0 if self._family.is_gaussian else max(forward + self._family.shift, 1e-4)
@@ -37,8 +34,7 @@ class VolFit:
         return min(float(np.median(guesses)), 0.4 * self._highest)
 
     def vols(self, a: float, sigma: float | Piecewise) -> Floats:
-        fitted = self._family.fitted(a, sigma)
-        prices = model_prices(self._instruments, self._market, self._family.factor, fitted)
+        prices = model_prices(self._instruments, self._family, self._family.fitted(a, sigma))
         pairs = zip(self._instruments, prices.tolist(), strict=True)
         return np.array([each.strip.implied_vol(price) for each, price in pairs])
 
@@ -69,7 +65,7 @@ class VolFit:
     @property
     def has_spare_quotes(self) -> bool:
         """Whether steps of σ leave something for the mean reversion to explain."""
-        ends = {(each.strip.times[-1], each.last_day) for each in self._instruments}
+        ends = {(each.strip.times[-1], each.underlying.last_day) for each in self._instruments}
         return len(ends) > len({expiry for expiry, _ in ends})
 
     def best_reversion_for_steps(self, a: float, start: float) -> float:

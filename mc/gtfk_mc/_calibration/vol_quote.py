@@ -12,12 +12,10 @@ from gtfk_mc._products.terms import check_of
 
 QUOTE_TYPES = Choices("swaption", "cap", "cds_option")
 MEASURES = ("normal_vol", "lognormal_vol", "price")
+_FLOATING = ("float_day_count", "calendar", "spot_lag", "index", "overnight")
 _CONVENTIONS = {
-    "swaption": (
-        *("fixed_months", "float_months", "fixed_day_count", "float_day_count"),
-        *("calendar", "spot_lag", "index", "overnight"),
-    ),
-    "cap": ("float_months", "float_day_count", "calendar", "spot_lag", "index", "overnight"),
+    "swaption": ("fixed_months", "float_months", "fixed_day_count", *_FLOATING),
+    "cap": ("float_months", *_FLOATING),
     "cds_option": (),
 }
 

@@ -49,7 +49,7 @@ class Buckets:
         if self._quotes_wanted and (quoted := quotes_of(curve)):
             # The instruments keep a value of 0, so the implicit function theorem applies.
             gradients = quoted.gradients(curve)
-            response = -np.linalg.inv(gradients.own)
+            response = -np.linalg.inv(gradients.pillars)
             tangents["quote", factor] = response * gradients.quotes
             tangents["recovery_at_quotes", factor] = response @ gradients.recovery[:, None]
             if discount := self._discounts.get(id(quoted.discount)):

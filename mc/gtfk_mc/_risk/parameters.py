@@ -7,7 +7,7 @@ import numpy as np
 
 from gtfk import FittedModel, Vasicek
 from gtfk_kernels import Floats
-from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._dates.days import date_after
 from gtfk_mc._market.factors import Correlation, Factor, FxRate, Intensity
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._market.quoted import quotes_of
@@ -31,15 +31,13 @@ def parameters_of(market: Market) -> dict[Key, Parameters]:
 
 def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
     def dates(times: Floats) -> list[str]:
-        return [str(date_of(day_of(market._today) + round(365 * t))) for t in times]
+        return [str(date_after(market._today, t)) for t in times]
 
     point = Parameters([""], POINT)
     for name, curve in curves_of(market).items():
         credit = isinstance(name, Intensity)
-        yield (
-            ("hazard" if credit else "zero_rate", name),
-            Parameters(dates(curve.times[1:]) if curve.times.size > 2 else ["flat"], BASIS_POINT),
-        )
+        pillars = dates(curve.times[1:]) if curve.times.size > 2 else ["flat"]
+        yield ("hazard" if credit else "zero_rate", name), Parameters(pillars, BASIS_POINT)
         if credit:
             yield ("recovery", name), point
         if quoted := quotes_of(curve):

@@ -24,15 +24,15 @@ from gtfk_mc._products.resolve import ResolvedSet, checked_sets, resolve_sets
 from gtfk_mc._products.trade import NettingSet
 from gtfk_mc._results.risk import KINDS, RiskResult, Sensitivity
 from gtfk_mc._risk.buckets import Buckets, Effects
-from gtfk_mc._risk.bumps import add_differences, rounds_of
+from gtfk_mc._risk.bumps import add_effects, rounds_of
 from gtfk_mc._risk.parameters import POINT, Key, Parameters, parameters_of
 from gtfk_mc._risk.scenarios import Scenario, stressed
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
-from gtfk_mc._valuation.doubts import warn_of_result, warn_of_valuation
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.heavy_tails import measure_factors, widened
 from gtfk_mc._valuation.passes import Passes, Progress
 from gtfk_mc._valuation.summary import Valued
+from gtfk_mc._valuation.warnings import warn_of_result, warn_of_valuation
 
 _METHODS = Choices("adjoint", "bump")
 _ADJOINT_KINDS = ("zero_rate", "hazard", "quote", "fx_spot", "recovery_at_quotes")
@@ -69,9 +69,8 @@ def risk(
     settings = Settings.checked(
         market, paths, seed, sampler, threads, pfe_quantile, first_to_default
     )
-    settings = settings._replace(
-        paths=min(-(-settings.paths // _PATH_UNIT), MOST_PATHS // _PATH_UNIT) * _PATH_UNIT
-    )
+    units = min(-(-settings.paths // _PATH_UNIT), MOST_PATHS // _PATH_UNIT)
+    settings = settings._replace(paths=units * _PATH_UNIT)
     if not isinstance(scenarios, Mapping | None) or not isinstance(kinds, Iterable | None):
         raise InputError("kinds must be a list of names, and scenarios a dict by name")
     listed = KINDS.names if kinds is None else [kinds] if isinstance(kinds, str) else kinds
@@ -110,7 +109,7 @@ class _RiskRun:
         warn_of_result(valuation)
         effects = self._by_adjoint(wanted) if reverses else [{} for _ in self._sets]
         for bumps in rounds:
-            add_differences(market, wanted, bumps, self._revalued, effects)
+            add_effects(market, bumps, self._revalued, effects)
         total: Effects = {}
         for resolved, of_set in zip(self._sets, effects, strict=True):
             if adjoint:
@@ -120,22 +119,14 @@ class _RiskRun:
                 of_set[key] = widened(each, widths, np.ones(SCRAMBLINGS, int))
                 total[key] = total.get(key, 0.0) + of_set[key]
         shown = {key: (k, each) for k, (key, each) in enumerate(wanted.items()) if key[0] in kinds}
-        factors = (
-            *(factor for _, factor in every),
-            *(Correlation.of(*pair) for pair in market._correlations),
-        )
+        factors = [key[1] for key in every] + [Correlation.of(*x) for x in market._correlations]
+        by_set, numbers = zip(self._sets, effects, strict=True), range(len(self._sets))
         return RiskResult(
             method=method,
             xva=explainer.explained(base, valuation) if explainer else valuation,
             sensitivities=self._rows(total, shown),
-            netting_sets={
-                each.name: self._rows(of_set, shown)
-                for each, of_set in zip(self._sets, effects, strict=True)
-            },
-            scenarios={
-                name: self._valued(each, range(len(self._sets))).less(base)
-                for name, each in markets.items()
-            },
+            netting_sets={each.name: self._rows(of_set, shown) for each, of_set in by_set},
+            scenarios={name: self._valued(x, numbers).less(base) for name, x in markets.items()},
             _factors=tuple(dict.fromkeys(map(str, factors))),
         )
 
@@ -148,16 +139,14 @@ class _RiskRun:
                 users[factor].add(k)
         for pair in self._market._correlations:
             users[Correlation.of(*pair)] = users[pair[0]] & users[pair[1]]
-        found = {}
+        found, every_set = {}, range(len(self._sets))
         for kind, factor in wanted:
             # A recovery that no CDS refers to only scales an adjustment.
             exact = kind in _ADJOINT_KINDS or (kind == "recovery" and factor not in references)
             if not (adjoint and exact):
                 # Other curves may be built on a rate's quotes.
                 is_shared = kind == "quote" and isinstance(factor, Rate)
-                found[kind, factor] = frozenset(
-                    range(len(self._sets)) if is_shared else users[factor]
-                )
+                found[kind, factor] = frozenset(every_set if is_shared else users[factor])
         return found
 
     def _by_adjoint(self, wanted: dict[Key, Parameters]) -> list[Effects]:

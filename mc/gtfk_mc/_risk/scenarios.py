@@ -1,7 +1,6 @@
 """Stress scenarios, from the user's words to a moved market."""
 
 import bisect
-import itertools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +15,7 @@ from gtfk_mc._market.factors import Factor, Projection
 from gtfk_mc._market.market import Market
 from gtfk_mc._results.risk import KINDS
 from gtfk_mc._risk.parameters import Key, Parameters, parameters_of
-from gtfk_mc._risk.shifts import Move, shifted
+from gtfk_mc._risk.shifts import Move, shifted, shifted_or_none
 
 # By kind and then by factor: one amount, or for a curve the amounts at dates or tenors.
 Scenario = Mapping[str, Mapping[str, Any]]
@@ -100,21 +99,17 @@ def _fits(pattern: str, factor: str) -> bool:
 
 
 def _moved(market: Market, moves: dict[Key, Move]) -> Market:
+    """An error names the first move that the market cannot take."""
     try:
         return shifted(market, moves)
     except InputError as error:
-        keys = list(moves)
-        first = bisect.bisect(range(len(keys)), False, key=lambda k: _fails(market, moves, k + 1))
-        kind, factor = keys[first]
+        items = list(moves.items())
+
+        def fails(k: int) -> bool:
+            return shifted_or_none(market, dict(items[: k + 1])) is None
+
+        (kind, factor), _ = items[bisect.bisect(range(len(items)), False, key=fails)]
         raise InputError(f"the {kind} of {factor} cannot move that far: {error}") from None
-
-
-def _fails(market: Market, moves: dict[Key, Move], count: int) -> bool:
-    try:
-        shifted(market, dict(itertools.islice(moves.items(), count)))
-    except InputError:
-        return True
-    return False
 
 
 def _move(market: Market, kind: str, factor: Factor, parameters: Parameters, amount: Any) -> Move:

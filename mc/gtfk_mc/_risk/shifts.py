@@ -29,17 +29,20 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
     for (kind, factor), move in moves.items():
         if kind in ("zero_rate", "hazard"):
             curves[factor] = _moved_curve(curves[factor], move, kind == "hazard")
-    sources = {
-        name: _moved_model(
-            source, curves[name], moves.get(("volatility", name)), amount("mean_reversion", name)
-        )
-        for name, source in market._sources.items()
-    }
+    sources = {}
+    for factor, source in market._sources.items():
+        volatility, reversion = moves.get(("volatility", factor)), amount("mean_reversion", factor)
+        sources[factor] = _moved_model(source, curves[factor], volatility, reversion)
 
     def credit(name: str) -> Credit:
         factor = Intensity(name)
         rise = amount("recovery", factor) + amount("recovery_at_quotes", factor)
         return Credit(sources[factor], market._credit(factor).recovery + rise)
+
+    def fx(name: str) -> Fx:
+        factor, old = FxRate(name), market.fx[name]
+        spot = old.spot * (1 + amount("fx_spot", factor))
+        return Fx(spot, old.vol + amount("volatility", factor))
 
     moved = replace(
         market,
@@ -48,13 +51,7 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
         counterparties={name: credit(name) for name in market.counterparties},
         references={name: credit(name) for name in market.references},
         own=market.own and credit("own"),
-        fx={
-            name: Fx(
-                fx.spot * (1 + amount("fx_spot", FxRate(name))),
-                fx.vol + amount("volatility", FxRate(name)),
-            )
-            for name, fx in market.fx.items()
-        },
+        fx={name: fx(name) for name in market.fx},
         correlations={
             (str(first), str(second)): value + amount("correlation", Correlation.of(first, second))
             for (first, second), value in market._correlations.items()
@@ -63,6 +60,14 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
     # Each leg stays on the curve that it found, even if two spellings of it now differ.
     object.__setattr__(moved, "_index_table", market._index_table)
     return moved
+
+
+def shifted_or_none(market: Market, moves: Mapping[Key, Move]) -> Market | None:
+    """None if a parameter would leave its range."""
+    try:
+        return shifted(market, moves)
+    except InputError:
+        return None
 
 
 def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[Factor, Curve]:

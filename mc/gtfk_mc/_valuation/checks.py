@@ -7,7 +7,7 @@ import numpy as np
 
 from gtfk_kernels import BLOCK, Floats
 from gtfk_mc._basics.threads import in_order
-from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._dates.days import date_after
 from gtfk_mc._engine.path_means import measure_change
 from gtfk_mc._engine.plan import Plan
 from gtfk_mc._engine.settings import Settings
@@ -48,37 +48,29 @@ def run_checks(plan: Plan, ranked: list[ResolvedSet], settings: Settings) -> tup
 def _quote_checks(market: Market, used: set[Factor]) -> Iterator[Check]:
     for factor, curve in curves_of(market).items():
         if factor in used and (quoted := quotes_of(curve)):
-            yield worst_point(
-                "quotes", str(factor), quoted.labels, quoted.values(curve), np.array(_QUOTE_LIMIT)
-            )
+            values, limit = quoted.values(curve), np.array(_QUOTE_LIMIT)
+            yield worst_point("quotes", str(factor), quoted.labels, values, limit)
 
 
 class _Probe:
     """One factor's bonds between a few dates, and their sums over paths."""
 
     def __init__(
-        self, factor: Factor, paths: FactorBlock, noise: Floats, model: CrossAssetModel
+        self, factor: Factor, paths: FactorBlock, block: Block, model: CrossAssetModel
     ) -> None:
-        self._name, self._lattice, self._paths, self._noise = (
-            str(factor),
-            model.lattice(factor),
-            paths,
-            noise,
-        )
-        self._today, nodes = day_of(model.market._today), self._lattice.times
+        self._name, self._lattice, self._paths = str(factor), model.lattice(factor), paths
+        self._measure_change = measure_change(block, factor)
+        self._today, nodes = model.market._today, self._lattice.times
         self._rows = np.unique(np.linspace(0, model.timeline.steps, _DATES + 1).astype(int))[1:]
         self._maturities = np.union1d(nodes[self._rows], nodes[-1:])
         self._splines = bond_splines(self._lattice, self._maturities, self._rows)
         self._bonds, self._sums = np.zeros((2, self._rows.size, BLOCK))
         self._states: list[Floats] = []
 
-    def _date(self, time: float) -> str:
-        return str(date_of(self._today + round(365 * time)))
-
     def add_block(self) -> None:
-        (states, discounts), noise, rows = self._paths, self._noise, self._rows
+        (states, discounts), change, rows = self._paths, self._measure_change, self._rows
         read_splines(self._lattice.grid.axis, rows, self._splines[-1], states, self._bonds)
-        weights = discounts[rows] * noise[rows] if noise.size else discounts[rows]
+        weights = discounts[rows] * change[rows] if change.size else discounts[rows]
         self._sums += weights * self._bonds
         self._states.append(states[rows])
 
@@ -89,11 +81,9 @@ class _Probe:
         lattices = self._lattice, self._lattice.refined()
         lowest, highest = np.quantile(np.hstack(self._states), [_TAIL, 1 - _TAIL], axis=1)
         states = np.ascontiguousarray(np.linspace(lowest, highest, BLOCK, axis=1))
-        finer_splines = bond_splines(lattices[1], self._maturities, 2 * self._rows)
+        tables = self._splines, bond_splines(lattices[1], self._maturities, 2 * self._rows)
         bonds = np.empty((2, self._maturities.size, *states.shape))
-        for lattice, splines, out in zip(
-            lattices, (self._splines, finer_splines), bonds, strict=True
-        ):
+        for lattice, splines, out in zip(lattices, tables, bonds, strict=True):
             for each, row in zip(splines, out, strict=True):
                 read_splines(lattice.grid.axis, np.arange(len(states)), each, states, row)
         errors = (np.abs(bonds[0] - bonds[1]) / np.maximum(bonds[1], 1.0)).max(axis=2)
@@ -101,27 +91,22 @@ class _Probe:
         return worst_point("table", self._name, places, errors, np.array(_TABLE_LIMIT))
 
     def _bond_names(self, maturity: float) -> list[str]:
-        starts = self._lattice.times[self._rows]
-        return [f"the bond from {self._date(t)} to {self._date(maturity)}" for t in starts]
+        starts, end = self._lattice.times[self._rows], date_after(self._today, maturity)
+        return [f"the bond from {date_after(self._today, t)} to {end}" for t in starts]
 
     def _martingale_check(self, settings: Settings) -> Check:
-        errors = self._sums.sum(axis=1) / settings.paths - self._lattice.model.curve.value(
-            self._maturities[-1]
-        )
+        maturity = self._maturities[-1]
+        errors = self._sums.sum(axis=1) / settings.paths - self._lattice.model.curve.value(maturity)
         limits = _DEVIATIONS * standard_errors(self._sums, settings) + _ALLOWANCE
-        places = self._bond_names(self._maturities[-1])
-        return worst_point("martingale", self._name, places, errors, limits)
+        return worst_point("martingale", self._name, self._bond_names(maturity), errors, limits)
 
 
 def _probes(
     model: CrossAssetModel, ranked: list[ResolvedSet], used: set[Factor], settings: Settings
 ) -> tuple[Block, list[_Probe]]:
     # Each name is simulated as it is in the first netting set that has it.
-    market, parties, references = (
-        model.market,
-        dict[Factor, ResolvedSet](),
-        dict[Factor, ResolvedSet](),
-    )
+    market = model.market
+    parties, references = dict[Factor, ResolvedSet](), dict[Factor, ResolvedSet]()
     for each in ranked:
         for found, names in ((parties, [each.counterparty]), (references, each.references)):
             for name in filter(market._is_random, names):
@@ -133,7 +118,6 @@ def _probes(
     paths = {factor: block.paths(factor) for factor in common}
     for factor, each in (references | parties).items():
         party = model.party(each.counterparty, each.references)
-        paths[factor] = block.simulate(
-            factor, party.driver if factor in parties else party.references[factor]
-        )
-    return block, [_Probe(x, its, measure_change(block, x), model) for x, its in paths.items()]
+        driver = party.driver if factor in parties else party.references[factor]
+        paths[factor] = block.simulate(factor, driver)
+    return block, [_Probe(factor, its, block, model) for factor, its in paths.items()]

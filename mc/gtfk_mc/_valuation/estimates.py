@@ -42,10 +42,6 @@ def grouped_errors(sums: Floats, paths: int) -> Floats:
 def estimates(npv: float, slots: Floats, settings: Settings) -> dict[str, Any]:
     """The fields of Adjustments, from the adjustments summed in slots."""
     sums = with_totals(slots)
-    means = sums.sum(axis=1) / settings.paths
-    errors = zip(NAMES, standard_errors(sums, settings).tolist(), strict=True)
-    return (
-        {"npv": npv}
-        | dict(zip(NAMES, means.tolist(), strict=True))
-        | {f"{name}_error": error for name, error in errors}
-    )
+    means, errors = sums.sum(axis=1) / settings.paths, standard_errors(sums, settings)
+    names = "npv", *NAMES, *(f"{name}_error" for name in NAMES)
+    return dict(zip(names, (npv, *means.tolist(), *errors.tolist()), strict=True))

@@ -2,8 +2,6 @@
 
 import dataclasses
 
-import numpy as np
-
 from gtfk_mc._market.factors import OWN, Factor, Intensity
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.explanation import Explanation
@@ -24,12 +22,9 @@ class Explainer:
     def __init__(self, passes: Passes) -> None:
         self._passes, market = passes, passes.market
         parties = {OWN, *map(Intensity, market.counterparties)}
-        links = {
-            pair for pair, x in market._correlations.items() if x and not parties.isdisjoint(pair)
-        }
-        kept = {
-            (str(a), str(b)): x for (a, b), x in market._correlations.items() if (a, b) not in links
-        }
+        pairs = market._correlations
+        links = {pair for pair, x in pairs.items() if x and not parties.isdisjoint(pair)}
+        kept = {(str(a), str(b)): x for (a, b), x in pairs.items() if (a, b) not in links}
         self._unlinked = dataclasses.replace(market, correlations=kept) if links else market
         partners: dict[Factor, set[Factor]] = {}
         for first, second in links:
@@ -68,21 +63,19 @@ class Explainer:
         passes, found, chosen, size = self._passes, {}, list[ResolvedSet](), 0
         for each in ranked:
             part = result.netting_sets[each.name]
-            dates = int(np.searchsorted(passes.plan.days, each.last_day)) + 1
+            cells = len(each.trade_ids) * (int(passes.plan.days.searchsorted(each.last_day)) + 1)
             if passes.settings.allocate or not each.trade_ids:
                 found[each.name] = part.allocation
             elif len(each.trade_ids) == 1:
                 found[each.name] = {each.trade_ids[0]: {x: getattr(part, x) for x in ADJUSTMENTS}}
-            elif size + len(each.trade_ids) * dates <= (
-                _MOST_TRADE_DATES if chosen else _MOST_IN_ONE_SET
-            ):
+            elif size + cells <= (_MOST_TRADE_DATES if chosen else _MOST_IN_ONE_SET):
                 chosen.append(each)
-                size += len(each.trade_ids) * dates
+                size += cells
         affordable = max(2 ** (_MOST_READS // max(size, 1)).bit_length() // 2, _LEAST_PATHS)
         paths = min(result.paths, affordable) if chosen else result.paths
         if chosen:
-            settings = passes.settings._replace(paths=paths, allocate=True)
-            allocated = passes.again(passes.market, chosen, settings, len(ranked) / len(chosen))
+            cost = len(ranked) / len(chosen)
+            allocated = passes.again(passes.market, chosen, cost, paths=paths, allocate=True)
             found |= {each.name: valued.allocation(each.name, allocated) for each in chosen}
         else:
             passes.advance(len(ranked))

@@ -60,8 +60,7 @@ def _largest_deviation(market: Market, resolved: ResolvedSet) -> float:
     for each in resolved.bonds:
         last_days[each.rate] = max(each.last_day, last_days.get(each.rate, today))
     years = ((rate, (day - today) / 365) for rate, day in last_days.items() if day > today)
-    deviations = (_deviation(market, *each) for each in years)
-    return max(deviations, default=0.0)
+    return max((_deviation(market, *each) for each in years), default=0.0)
 
 
 def _deviation(market: Market, rate: Rate, years: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gtfk_kernels import Floats
 from gtfk_mc._basics.warnings import warn
-from gtfk_mc._dates.days import date_of, day_of
+from gtfk_mc._dates.days import date_after
 from gtfk_mc._engine.batch import Outcome
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.factors import Factor, Intensity
@@ -19,10 +19,7 @@ _DEVIATIONS = 8.0
 # Beyond that, a mean may miss by a share of its decay, and by what so many unseen paths could do.
 _SHARE, _UNSEEN_PATHS, _LEAST = 0.005, 10, 1e-5
 _OPTION_LIMIT = 0.005
-_OPTION_PLACES = [
-    "the price of an option at the money",
-    "an option's value on the eve of its expiry",
-]
+_OPTIONS = ["the price of an option at the money", "an option's value on the eve of its expiry"]
 _MOST_WARNINGS = 5
 _REMEDIES = {
     "quotes": "check that curve's quotes",
@@ -42,7 +39,7 @@ def routine_checks(
         for factor, sums in zip(outcome.watched, outcome.sums.means, strict=True):
             found.append(_curve_check(market, factor, outcome.watched_times, sums, settings))
         for rate, errors in outcome.option_errors.items():
-            points = _OPTION_PLACES, np.array(errors), np.array(_OPTION_LIMIT)
+            points = _OPTIONS, np.array(errors), np.array(_OPTION_LIMIT)
             found.append(worst_point("option", str(rate), *points))
     worst = {check[:2]: check for check in sorted(found, key=closeness)}
     return tuple(sorted(worst.values()))
@@ -56,11 +53,9 @@ def _curve_check(
     limits = _DEVIATIONS * grouped_errors(sums, settings.paths) + _LEAST
     limits += _SHARE * np.minimum(prices, np.abs(1 - prices)) + _UNSEEN_PATHS / settings.paths
     weight = "survival" if isinstance(factor, Intensity) else "the discount"
-    days = day_of(market._today) + np.rint(365 * times).astype(np.int64)
-    places = [f"{weight} to {date_of(day)}" for day in days.tolist()]
-    return worst_point(
-        "curve", str(factor), places, sums.sum(axis=1) / settings.paths - prices, limits
-    )
+    places = [f"{weight} to {date_after(market._today, t)}" for t in times]
+    errors = sums.sum(axis=1) / settings.paths - prices
+    return worst_point("curve", str(factor), places, errors, limits)
 
 
 def warn_of_failures(checks: Iterable[Check]) -> None:

@@ -91,12 +91,8 @@ def simulate(
     path_model = PathModel(timeline.simulated, market._rates, drivers)
     splines = {x: bond_splines(model.lattice(x), due, timeline.rows) for x in market._sources}
     shape, blocks = (paths, times.size), range(-(-paths // BLOCK))
-    arrays = {
-        factor: FactorPaths(
-            np.empty(shape), np.full(shape, np.nan), np.full((*shape, due.size), np.nan)
-        )
-        for factor in drivers
-    }
+    shapes = shape, shape, (*shape, due.size)
+    arrays = {x: FactorPaths(*(np.full(each, np.nan) for each in shapes)) for x in drivers}
 
     def fill(first: int) -> None:
         block = Block(Program(), path_model, numbers, paths, max(len(market._names) - 1, 0))
@@ -104,16 +100,13 @@ def simulate(
         for number in blocks[first : first + _BLOCKS_PER_TASK]:
             block.program.play(blocks[number : number + 1])
             part = slice(number * BLOCK, (number + 1) * BLOCK)
-            for factor, bonds in splines.items():
-                _copy_block(
-                    model.lattice(factor), bonds, rows, filled[factor], part, arrays[factor]
-                )
+            for x, bonds in splines.items():
+                _copy_block(model.lattice(x), bonds, rows, filled[x], part, arrays[x])
+            base = arrays[market._base_rate].discount[part]
             for currency, fx in market.fx.items():
-                carry = (
-                    arrays[Rate(currency)].discount[part] / arrays[market._base_rate].discount[part]
-                )
-                noise = filled[FxRate(currency)].discounts[rows, : len(carry)]
-                arrays[FxRate(currency)].state[part] = fx.spot * carry * noise.T
+                forward = fx.spot * (arrays[Rate(currency)].discount[part] / base)
+                martingale = filled[FxRate(currency)].discounts[rows, : len(base)]
+                arrays[FxRate(currency)].state[part] = forward * martingale.T
 
     for _ in in_order(fill, blocks[::_BLOCKS_PER_TASK], threads):
         pass

@@ -82,31 +82,31 @@ class Valued:
         slots = np.sum([self._widened(name, self.slots[name]) for name in names], axis=0)
         return estimates(math.fsum(map(self.npv, names)), slots, self.settings)
 
+    def _difference(self, other: "Valued", pairs: list[tuple[str, str]]) -> dict[str, Any]:
+        """Summed over pairs of a set's name here and its name in `other`."""
+        gaps = [self._widened(a, self.slots[a] - other.slots[b]) for a, b in pairs]
+        npv = math.fsum(self.npv(a) - other.npv(b) for a, b in pairs)
+        return estimates(npv, np.sum(gaps, axis=0), self.settings)
+
     def gap(self, name: str, other: "Valued", other_name: str) -> Adjustments:
-        slots = self._widened(name, self.slots[name] - other.slots[other_name])
-        return Adjustments(
-            **estimates(self.npv(name) - other.npv(other_name), slots, self.settings)
-        )
+        return Adjustments(**self._difference(other, [(name, other_name)]))
 
     def less(self, other: "Valued") -> Change:
         """Over the netting sets that `other` holds."""
         gaps = {name: self.gap(name, other, name) for name in other.slots}
-        slots = np.sum([self._widened(x, self.slots[x] - other.slots[x]) for x in gaps], axis=0)
-        npv = math.fsum(each.npv for each in gaps.values())
-        return Change(**estimates(npv, slots, self.settings), netting_sets=gaps)
+        return Change(**self._difference(other, [(x, x) for x in gaps]), netting_sets=gaps)
 
     def netting_set(self, name: str) -> NettingSetResult:
         resolved, outcome, settings = self._sets[name], self.outcomes[name], self.settings
         sums, days, npv, live = outcome.sums, self._days, self.npv(name), outcome.quantiles.size
 
         def profiles(values: Floats) -> Floats:
-            return np.pad(values, ((0, 0), (0, days.size - live)))
+            return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, days.size - live)])
 
         epe, ene = exposures = profiles(sums.exposures.sum(axis=2)) / settings.paths
         received, posted = profiles(sums.margins) / settings.paths
-        collateral, pfe, pfe_error = profiles(
-            np.array([sums.collateral / settings.paths, outcome.quantiles, outcome.quantile_errors])
-        )
+        collateral = profiles(sums.collateral) / settings.paths
+        pfe, pfe_error = profiles(outcome.quantiles), profiles(outcome.quantile_errors)
         csa, held = resolved.csa, collateral[0]
         if csa and csa.opening_balance is not None:
             held = csa.opening_balance + csa._held_apart
@@ -150,11 +150,8 @@ class Valued:
         resolved, sums = self._sets[name], allocated.outcomes[name].sums
         if not sums.shares.size:
             return {}
-        shares = (
-            sums.shares.T
-            * losses(self._market, resolved.counterparty.name)
-            / allocated.settings.paths
-        )
+        loss = losses(self._market, resolved.counterparty.name)
+        shares = sums.shares.T * loss / allocated.settings.paths
         left = self.slots[name].sum(axis=1) / self.settings.paths - shares.sum(axis=1)
         sizes = np.where(shares.any(axis=1, keepdims=True), np.abs(shares), 1.0)
         shares += left[:, None] * sizes / sizes.sum(axis=1, keepdims=True)

@@ -22,9 +22,9 @@ from gtfk_mc._products.terms import flag
 from gtfk_mc._products.trade import NettingSet, Trade
 from gtfk_mc._results.adjustments import Adjustments
 from gtfk_mc._results.valuation import XvaResult
-from gtfk_mc._valuation.doubts import warn_of_result, warn_of_valuation
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.passes import Passes, Progress
+from gtfk_mc._valuation.warnings import warn_of_result, warn_of_valuation
 
 
 def xva(

@@ -25,8 +25,15 @@ _ROUGH_ERRORS = 1.75
 _FEW_PERIODS, _WIDE_PERIOD = 2.2, 0.2
 
 
-def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
+def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints, from_a_step: bool) -> None:
     """`days` are today and the exposure dates."""
+    _warn_of_dates(days, sets, from_a_step)
+    _warn_of_quanto_protection(market, sets)
+    _warn_of_lone_compounding(market, sets)
+    _warn_of_unmargined_defaults(market, sets)
+
+
+def _warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
     last_days = {each.name: each.last_day for each in sets}
     if (last := max(last_days.values())) <= days[0]:
         warn("nothing in the book is left to pay, so every figure is 0: check asof")
@@ -50,7 +57,7 @@ def warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> Non
             )
 
 
-def warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
+def _warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
     claims = (x for each in sets for _, x in each.flows.claims if isinstance(x, Protection))
     for fx, name in sorted({(FxRate(x.rate.name), x.reference) for x in claims}, key=str):
         if market._correlation(fx, name):
@@ -60,7 +67,7 @@ def warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
             )
 
 
-def warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
+def _warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
     """Under a positive model, a compounded rate's law is matched to its skew and no further.
 
     That shows in a caplet whose period has all but begun, unless later flows outweigh it.
@@ -85,7 +92,7 @@ def warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
                 return
 
 
-def warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None:
+def _warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None:
     likely: dict[str, float] = {}
     for each in sets:
         if each.csa and (quantile := each.csa.initial_margin_quantile):
@@ -116,25 +123,16 @@ def warn_of_valuation(valued: Valued) -> None:
 
 
 def warn_of_result(result: XvaResult) -> None:
-    _warn_of_negative_costs(result)
-    _warn_of_thin_tail(result)
-
-
-def _warn_of_thin_tail(result: XvaResult) -> None:
-    tail = min(result.pfe_quantile, 1 - result.pfe_quantile)
-    if tail < min(_LEAST_IN_TAIL / result.paths, _FAR_TAIL) and any(
-        part.pfe_error.any() for part in result.netting_sets.values()
-    ):
-        warn(
-            f"fewer than {_LEAST_IN_TAIL} paths lie beyond the PFE at {result.pfe_quantile:g}, so "
-            f"neither it nor its error is reliable: use {_LEAST_IN_TAIL / tail:,.0f} paths or more"
-        )
-
-
-def _warn_of_negative_costs(result: XvaResult) -> None:
     for name, part in result.netting_sets.items():
         if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
             warn(
                 f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
                 "0. Black-Karasinski and GARCH keep it positive"
             )
+    tail = min(result.pfe_quantile, 1 - result.pfe_quantile)
+    is_random = any(part.pfe_error.any() for part in result.netting_sets.values())
+    if is_random and tail < min(_LEAST_IN_TAIL / result.paths, _FAR_TAIL):
+        warn(
+            f"fewer than {_LEAST_IN_TAIL} paths lie beyond the PFE at {result.pfe_quantile:g}, so "
+            f"neither it nor its error is reliable: use {_LEAST_IN_TAIL / tail:,.0f} paths or more"
+        )

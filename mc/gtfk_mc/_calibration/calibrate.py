@@ -35,16 +35,43 @@ def calibrate(
     piecewise: bool = False,
     weighting: str = "absolute",
 ) -> Calibration:
-    """Fit "hull_white", "black_karasinski" or "garch" to swaptions, caps or CDS options.
+    """Fit a model's mean reversion and volatility to swaptions, caps or CDS options.
 
-    `factor` is "IR:<currency>", by default the base one, or "CR:<name>". Only its curve is used.
-    Constant parameters minimise the squares of the errors in volatility; a given `a` is held. With
-    `piecewise`, σ then steps at each expiry to match that expiry's quote, or the mean of its
-    quotes. A poor fit gets a warning.
+    Constant parameters minimise the squares of the errors in volatility. A price counts as its
+    normal volatility. Among quotes of mixed kinds or shifts, so does a lognormal volatility. A poor
+    fit gets a warning.
 
-    With the `weighting` "absolute" an error is model − market, and with "relative" it is
-    model / market − 1, which favours low quotes. A price counts as its normal volatility. Among
-    quotes of mixed kinds or shifts, so does a lognormal volatility.
+    Parameters
+    ----------
+    market
+        Today's market. Only the factor's curve is used, and not its model.
+    quotes
+        From 1 to 2,000 options.
+    model
+        "hull_white", "black_karasinski" or "garch".
+    factor
+        `IR:<currency>`, by default the base one, or `CR:<name>`.
+    a
+        A mean reversion to hold. By default it is fitted, from 0 to 3.
+    shift
+        That of a positive model.
+    piecewise
+        Whether σ then steps at each expiry to match that expiry's quote, or the mean of its quotes.
+    weighting
+        With "absolute" an error is model − market. With "relative" it is model / market − 1, which
+        favours low quotes.
+
+    Returns
+    -------
+    Calibration
+        The parameters, the fitted model, and each quote's fit.
+
+    Raises
+    ------
+    InputError
+        If a quote is impossible, or the quotes cannot settle both parameters.
+    AccuracyError
+        If the model cannot reach the volatilities.
     """
     family = Family.checked(market, factor, model, shift)
     quotes = list(quotes) if isinstance(quotes, Iterable) else [quotes]

@@ -27,11 +27,40 @@ def calibrate_to_history(
     tenor: DateLike = "5Y",
     a: float | None = None,
 ) -> Calibration:
-    """Fit the intensity of `factor`, "CR:<name>", to its par `spreads` of one `tenor`.
+    """Fit an intensity's mean reversion and volatility to the history of its par spread.
 
-    Spreads are decimals, seen at `times` in years. Their mean reversion and volatility come from
-    maximum likelihood; a given `a` is held. A spread moves less than the intensity behind it, so σ
-    is the one under which the model's spread has that volatility today. No price of risk is added.
+    The spread's mean reversion and volatility come from maximum likelihood. A spread moves less
+    than the intensity behind it, so σ is the one under which the model's spread has that volatility
+    today. No price of risk is added.
+
+    Parameters
+    ----------
+    market
+        Today's market, which gives the survival curve, the recovery and the discount curve.
+    spreads
+        Par spreads of one tenor, as decimals.
+    times
+        When each was seen, in years.
+    model
+        "hull_white", "black_karasinski" or "garch".
+    factor
+        `CR:<name>`.
+    tenor
+        That of the spreads.
+    a
+        A mean reversion to hold. By default it is estimated.
+
+    Returns
+    -------
+    Calibration
+        The parameters and the fitted model. Its one quote is the spread's volatility.
+
+    Raises
+    ------
+    InputError
+        If the factor is no intensity, or the spreads are far from today's.
+    AccuracyError
+        If no σ up to 3 gives the spread its volatility.
     """
     family, spreads = Family.checked(market, factor, model, 0.0), finite_array("spreads", spreads)
     if not isinstance(family.factor, Intensity):

@@ -8,7 +8,17 @@ from gtfk import FittedModel
 
 
 class QuoteFit(NamedTuple):
-    """One quote's volatility in the market and in the model. `measure` says which kind it is."""
+    """One quote's volatility in the market and in the model.
+
+    Attributes
+    ----------
+    quote
+        The option, in words.
+    measure
+        The kind of volatility: "normal_vol" or "lognormal_vol".
+    market, model
+        The two volatilities, as decimals.
+    """
 
     quote: str
     measure: str
@@ -24,9 +34,24 @@ def vol_text(measure: str, vol: float, sign: str = "") -> str:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibration:
-    """`fitted` takes the place of the factor's curve or model in a `Market`.
+    """A calibrated model, and how well it fits.
 
-    `sigma` is a number, or maps the date on which each step ends to its value.
+    Attributes
+    ----------
+    factor
+        Such as "IR:USD".
+    model
+        The name of the model.
+    a
+        The mean reversion.
+    sigma
+        A number, or a dict from the date on which each step ends to its value.
+    shift
+        That of a positive model.
+    fitted
+        It takes the place of the factor's curve or model in a `Market`.
+    quotes
+        The fit of each quote, in the order given.
     """
 
     factor: str
@@ -38,14 +63,26 @@ class Calibration:
     quotes: tuple[QuoteFit, ...] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
+        """Plain values, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Every attribute but `fitted`, with dates as text.
+        """
         plain = {name: getattr(self, name) for name in ("factor", "model", "a", "sigma", "shift")}
         if isinstance(self.sigma, dict):
             plain["sigma"] = {str(end): level for end, level in self.sigma.items()}
         return plain | {"quotes": [each._asdict() for each in self.quotes]}
 
     def to_toml(self) -> str:
-        """The model's keys, to end the factor's table in a run file."""
+        """The model's keys, to end the factor's table in a run file.
+
+        Returns
+        -------
+        str
+            Lines for `model`, `a`, any `shift`, and `sigma`.
+        """
         lines = [f'model = "{self.model}"', f"a = {self.a:.10g}"]
         lines += [f"shift = {self.shift:.10g}"] * bool(self.shift)
         if isinstance(self.sigma, dict):

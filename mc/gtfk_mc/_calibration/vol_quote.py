@@ -22,12 +22,40 @@ _CONVENTIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class VolQuote:
-    """A European swaption, a cap, or a CDS option that is void after a default.
+    """The quote of a European swaption, a cap, or a CDS option that is void after a default.
 
-    `expiry` is a date, or a tenor from today. `tenor` is the underlying's length, or its last
-    date. A cap with no expiry starts at spot, and leaves out its first period. Without a `strike`,
-    the option is at the money. Give one of `normal_vol`, `lognormal_vol` (of the rate plus
-    `shift`) and `price` (today, of the payer option or cap on a notional of 1).
+    Give one of `normal_vol`, `lognormal_vol` and `price`.
+
+    Parameters
+    ----------
+    type
+        "swaption", "cap" or "cds_option".
+    expiry
+        A date, or a tenor from today. A cap with none starts at spot, and leaves out its first
+        period.
+    tenor
+        The underlying's length, or its last date.
+    strike
+        Without it, the option is at the money.
+    normal_vol
+        Bachelier's volatility, as a decimal.
+    lognormal_vol
+        Black's volatility of the rate plus `shift`.
+    price
+        Today's price of the payer option or cap, on a notional of 1.
+    shift
+        That of a `lognormal_vol`.
+    fixed_months, fixed_day_count
+        A swaption's fixed leg, as for a `Swap`.
+    float_months, float_day_count, calendar, index, overnight
+        A swaption's or a cap's, as for a `Swap`.
+    spot_lag
+        Business days from the expiry to the start.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     type: str = "swaption"

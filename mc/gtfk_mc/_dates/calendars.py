@@ -86,7 +86,27 @@ def advance(days: Ints, count: int, calendar: str) -> Ints:
 
 
 def add_business_days(date: DateLike, count: int, calendar: str) -> datetime.date:
-    """The date `count` business days after `date`. With 0, a closed day moves to the next."""
+    """The date `count` business days after `date`.
+
+    Parameters
+    ----------
+    date
+        The date to count from.
+    count
+        From −250 to 250. With 0, a closed day moves to the next.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+
+    Returns
+    -------
+    datetime.date
+        The business day reached.
+
+    Raises
+    ------
+    InputError
+        If the date, the count or the calendar is not valid.
+    """
     if not isinstance(count, numbers.Integral) or abs(count) > MAX_LAG:
         raise InputError(f"count must be a whole number within ±{MAX_LAG}, not {count!r}")
     days = days_of(to_date("date", date))

@@ -41,6 +41,24 @@ def _ends_february(days: Ints) -> Flags:
 
 
 def year_fraction(start: DateLike, end: DateLike, day_count: str) -> float:
-    """The accrual fraction from `start` to `end`."""
+    """The accrual fraction from `start` to `end`.
+
+    Parameters
+    ----------
+    start, end
+        The period's dates, which are not adjusted.
+    day_count
+        "ACT/365F", "ACT/360", "ACT/ACT", "30/360", "30/360 US" or "30E/360".
+
+    Returns
+    -------
+    float
+        The period's length in years.
+
+    Raises
+    ------
+    InputError
+        If a date or the day count is not valid.
+    """
     first, last = days_of(to_date("start", start)), days_of(to_date("end", end))
     return float(fractions(first, last, DAY_COUNTS("day_count", day_count))[0])

@@ -35,14 +35,37 @@ _FORWARDS = (-0.5, 3.0)
 
 @dataclass(frozen=True)
 class RateQuote:
-    """A "deposit", a term "swap", an overnight swap ("ois") or a "par_bond" yield.
+    """The quote of a deposit, a swap or a par bond, for `bootstrap_curve`.
 
-    It starts `spot_lag` business days from today, and `maturity` is a date or a tenor from there.
-    `fixed_months` and `day_count` are those of the quoted rate: by default 12 and ACT/360. A par
-    bond pays every 6 months by default, and always accrues as a share of its coupon period.
+    Dates roll modified following, but a deposit of days or weeks rolls following, and a bond not at
+    all.
 
-    A tenor under a week counts business days. Dates roll modified following, but a deposit of days
-    or weeks rolls following, and a bond not at all. `end_of_month` is as for a trade.
+    Parameters
+    ----------
+    type
+        A "deposit", a term "swap", an overnight swap ("ois") or a "par_bond" yield.
+    maturity
+        A date, or a tenor from the start. A tenor under a week counts business days.
+    rate
+        The quoted rate, as a decimal.
+    day_count
+        That of the quoted rate, by default ACT/360. A par bond takes none: it always accrues as a
+        share of its coupon period.
+    fixed_months
+        The months between payments of the quoted rate: by default 12, and for a par bond 6.
+    float_months
+        The months between a term swap's floating payments.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    spot_lag
+        Business days from today to the start.
+    end_of_month
+        Whether periods stay on month ends, as for a trade.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     type: str
@@ -173,7 +196,29 @@ def bootstrap_curve(
 ) -> Curve:
     """The log-linear curve that reprices the quotes, with a pillar at each one's last date.
 
-    With a `discount` curve, the result is the projection curve of the quotes' floating index.
+    With P this curve and D the discount curve, a quote's rate K on accruals τ satisfies
+
+        Σ (P(start)/P(end) − 1) D(end) = K Σ τ D(payment)
+
+    Parameters
+    ----------
+    asof
+        Today's date.
+    quotes
+        In any order, each with its own last date.
+    discount
+        With it, the result is the projection curve of the quotes' floating index. Without it, the
+        curve discounts itself.
+
+    Returns
+    -------
+    gtfk.Curve
+        It remembers its quotes, so that `risk` can report to them.
+
+    Raises
+    ------
+    InputError
+        If two quotes end on one day, or no forward rate reprices one.
     """
     from scipy.optimize import brentq
 

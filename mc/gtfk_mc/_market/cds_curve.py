@@ -34,10 +34,35 @@ def cds_curve(
     recovery: float,
     discount: Curve,
 ) -> Curve:
-    """The piecewise-flat hazards that reprice standard CDS at their par `spreads` (decimals).
+    """The piecewise-flat hazards that reprice standard CDS at their par spreads.
 
-    Maturities are dates, or tenors that roll to standard dates, in any order. The contracts pay
-    quarterly, ACT/360, with the accrued premium paid on default and rebated at the start.
+        (1 − recovery) · protection = spread · annuity
+
+    The legs are those of the ISDA standard model. The contracts pay quarterly, ACT/360, with the
+    accrued premium paid on default and rebated at the start.
+
+    Parameters
+    ----------
+    asof
+        Today's date.
+    maturities
+        Dates, or tenors that roll to standard dates, in any order.
+    spreads
+        The par spread of each maturity, as a decimal.
+    recovery
+        The share of the notional that is recovered on default.
+    discount
+        The discount curve of the contract's currency.
+
+    Returns
+    -------
+    gtfk.Curve
+        Survival probabilities. It remembers its quotes, so that `risk` can report to them.
+
+    Raises
+    ------
+    InputError
+        If two quotes end on one day, or one needs a hazard below 0 or above 50.
     """
     quotes = quoted_values("spreads", spreads, maturities)
     terms = list(maturities), np.zeros(quotes.size), quotes, recovery, discount
@@ -52,9 +77,35 @@ def upfront_curve(
     recovery: float,
     discount: Curve,
 ) -> Curve:
-    """As `cds_curve`, from clean upfronts on a running `coupon`: one for all, or one each.
+    """As `cds_curve`, from clean upfronts on a running coupon.
 
-    An upfront is the share of the notional that the buyer of protection pays at cash settlement.
+        (1 − recovery) · protection = coupon · annuity + upfront · D(cash settlement)
+
+    Parameters
+    ----------
+    asof
+        Today's date.
+    maturities
+        Dates, or tenors that roll to standard dates, in any order.
+    upfronts
+        For each maturity, the share of the notional that the buyer of protection pays at cash
+        settlement.
+    coupon
+        The running coupon, as a decimal: one for all, or one each.
+    recovery
+        The share of the notional that is recovered on default.
+    discount
+        The discount curve of the contract's currency.
+
+    Returns
+    -------
+    gtfk.Curve
+        Survival probabilities. It remembers its quotes, so that `risk` can report to them.
+
+    Raises
+    ------
+    InputError
+        If two quotes end on one day, or one needs a hazard below 0 or above 50.
     """
     quotes = quoted_values("upfronts", upfronts, maturities)
     too_large = np.abs(quotes) >= 1
@@ -66,7 +117,17 @@ def upfront_curve(
 
 
 class CdsUpfront(NamedTuple):
-    """Shares of the notional. At cash settlement the buyer pays `clean` and gets back `accrued`."""
+    """What changes hands when a standard CDS settles, as shares of its notional.
+
+    Attributes
+    ----------
+    clean
+        What the buyer of protection pays at cash settlement.
+    accrued
+        The accrued premium, which the buyer then gets back.
+    maturity
+        The contract's last date.
+    """
 
     clean: float
     accrued: float
@@ -81,7 +142,35 @@ def cds_upfront(
     recovery: float,
     discount: Curve,
 ) -> CdsUpfront:
-    """The ISDA conversion of a quoted `spread` to an upfront on `coupon`, by a flat hazard."""
+    """The ISDA conversion of a quoted spread to an upfront, by a flat hazard.
+
+        clean = (spread − coupon) · annuity / D(cash settlement)
+
+    Parameters
+    ----------
+    asof
+        Today's date.
+    maturity
+        A date, or a tenor that rolls to a standard date.
+    spread
+        The quoted spread, as a decimal.
+    coupon
+        The contract's running coupon, as a decimal.
+    recovery
+        The share of the notional that is recovered on default.
+    discount
+        The discount curve of the contract's currency.
+
+    Returns
+    -------
+    CdsUpfront
+        The clean upfront, the accrued premium and the maturity.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or no hazard gives the spread.
+    """
     today, coupon = to_date("asof", asof), number("coupon", coupon, 0.0, 1.0)
     survival = cds_curve(today, [maturity], [number("spread", spread)], recovery, discount)
     end = standard_maturity(today, maturity)

@@ -115,7 +115,34 @@ def discount_curve(
     discount_factors: ArrayLike | None = None,
     compounding: str = "continuous",
 ) -> Curve:
-    """A curve from ACT/365F zero rates or discount factors, at dates or tenors in any order."""
+    """A discount curve from ACT/365F zero rates, or from discount factors.
+
+        P(T) = exp(−z T),  1/(1 + z T)  or  (1 + z/n)^(−n T),  by the compounding
+
+    Parameters
+    ----------
+    asof
+        Today's date.
+    maturities
+        Dates, or tenors from today, in any order.
+    zero_rates
+        The rate z to each maturity, as a decimal.
+    discount_factors
+        P at each maturity, in place of `zero_rates`.
+    compounding
+        That of the zero rates: "continuous", "simple", "annual", "semiannual", "quarterly" or
+        "monthly".
+
+    Returns
+    -------
+    gtfk.Curve
+        Log-linear between the maturities.
+
+    Raises
+    ------
+    InputError
+        Unless just one kind of quote is given, or if a quote is impossible or repeated.
+    """
     today = to_date("asof", asof)
     compounding = _COMPOUNDINGS("compounding", compounding)
     if zero_rates is None and discount_factors is not None:
@@ -146,7 +173,31 @@ def survival_curve(
     hazards: ArrayLike | None = None,
     survival: ArrayLike | None = None,
 ) -> Curve:
-    """A curve from hazards, each flat up to its date or tenor, or from survival probabilities."""
+    """A survival curve from hazards, or from survival probabilities.
+
+        Q(T) = exp(−∫h dt),  with the integral from 0 to T
+
+    Parameters
+    ----------
+    asof
+        Today's date.
+    maturities
+        Dates, or tenors from today, in any order.
+    hazards
+        The hazard h, as a decimal, which is flat up to each maturity from the one before.
+    survival
+        Q at each maturity, in place of `hazards`.
+
+    Returns
+    -------
+    gtfk.Curve
+        Log-linear between the maturities.
+
+    Raises
+    ------
+    InputError
+        Unless just one kind of quote is given, or if survival would rise.
+    """
     today = to_date("asof", asof)
     given = survival if hazards is None else hazards
     if given is None or (hazards is not None and survival is not None):
@@ -167,7 +218,26 @@ def survival_curve(
 
 
 def piecewise(asof: DateLike, steps: Mapping[Any, float]) -> Piecewise:
-    """A volatility whose values each hold up to a date or tenor. The last goes on."""
+    """A volatility whose values each hold up to a date or tenor. The last goes on.
+
+    Parameters
+    ----------
+    asof
+        Today's date.
+    steps
+        The value up to each date or tenor, such as `{"1Y": 0.3, "5Y": 0.2}`. Steps that have ended
+        have no effect, but for the last.
+
+    Returns
+    -------
+    gtfk.Piecewise
+        The steps, in ACT/365F years from today.
+
+    Raises
+    ------
+    InputError
+        If there is no step, or two end on one day.
+    """
     if not isinstance(steps, Mapping) or not steps:
         raise InputError('steps must map dates or tenors to values, such as {"1Y": 0.3, "5Y": 0.2}')
     today, ends = to_date("asof", asof), list(steps)

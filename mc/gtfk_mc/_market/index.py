@@ -13,11 +13,28 @@ from gtfk_mc._dates.day_counts import DAY_COUNTS
 
 @dataclass(frozen=True, kw_only=True)
 class Index:
-    """A rate that is published on the business days of `calendar`, as simple interest.
+    """The conventions of a floating rate, which is published as simple interest.
 
-    A term rate fixes `fixing_lag` of those days before its period. An `overnight` rate runs from
-    its day to the next business day, and a coupon compounds it: Π (1 + rᵢ τᵢ), with τᵢ in
-    `day_count`. A leg takes the currency, day count and lag that its trade leaves out from here.
+    A leg takes the currency, day count and lag that its trade leaves out from here.
+
+    Parameters
+    ----------
+    currency
+        That of the rate.
+    calendar
+        The rate is published on its business days.
+    day_count
+        "ACT/365F", "ACT/360", "ACT/ACT", "30/360", "30/360 US" or "30E/360".
+    fixing_lag
+        The business days by which a term rate fixes before its period.
+    overnight
+        Whether the rate runs from its day to the next business day. A coupon then compounds it: Π
+        (1 + rᵢ τᵢ), with τᵢ in `day_count`.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     currency: str

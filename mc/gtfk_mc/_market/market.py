@@ -42,7 +42,20 @@ def _check_source(name: str, source: object) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Credit:
-    """A party's default risk. `survival` is a model of its intensity, or a fixed curve."""
+    """A party's default risk.
+
+    Parameters
+    ----------
+    survival
+        A model of its intensity, or a fixed curve of survival probabilities.
+    recovery
+        The share of a claim that is recovered on its default, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If the survival curve rises, or the recovery is out of range.
+    """
 
     survival: Curve | FittedModel
     recovery: float
@@ -61,9 +74,21 @@ class Credit:
 
 @dataclass(frozen=True)
 class Funding:
-    """Our spreads over the curve, for cash that we borrow and that we lend.
+    """Our spreads over the discount curve, as decimals.
 
-    `margin_spread` is the cost of posting initial margin, and by default the borrow spread.
+    Parameters
+    ----------
+    borrow_spread
+        For cash that we borrow.
+    lend_spread
+        For cash that we lend.
+    margin_spread
+        The cost of posting initial margin, and by default the borrow spread.
+
+    Raises
+    ------
+    InputError
+        If a spread is 0.2 or more in size.
     """
 
     borrow_spread: float = 0.0
@@ -78,7 +103,22 @@ class Funding:
 
 @dataclass(frozen=True)
 class Fx:
-    """A lognormal exchange rate. `spot` is today's price of the currency in the base currency."""
+    """A lognormal exchange rate.
+
+        dS/S = (r_base − r_foreign) dt + σ dW
+
+    Parameters
+    ----------
+    spot
+        Today's price S of the currency in the base currency.
+    vol
+        The volatility σ, from 0 to 2.
+
+    Raises
+    ------
+    InputError
+        If the spot is not above 0, or the volatility is out of range.
+    """
 
     spot: float
     vol: float
@@ -96,17 +136,44 @@ def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Market:
-    """All that a valuation knows of the world on `asof`.
+    """All that a valuation knows of the world on one date.
 
-    Results are in `currency`, and each other currency of `rates` needs an `fx`. `references` are
-    names that a CDS may be written on, beside the counterparties. Without `own`, we cannot default.
+    A market cannot change: `dataclasses.replace` makes another. Any usual spelling of an index
+    finds its entries.
 
-    Correlations are between the factors' Brownian motions, which are named "IR:<currency>",
-    "FX:<currency>", "CR:<name>" and "CR:own"; pairs left out have 0. `fixings` holds past floating
-    rates by index and date, and `projections` the curves of indices that have their own. `indices`
-    defines those that are not built in. Any usual spelling of an index finds its entries.
+    Parameters
+    ----------
+    asof
+        Today's date.
+    currency
+        The base currency, which results are in.
+    rates
+        By currency: a model of its short rate, or a discount curve if that is deterministic.
+    counterparties
+        The credit of each, by name.
+    own
+        Our own credit. Without it, we cannot default.
+    correlations
+        By pair of factors, between their Brownian motions. Factors are named `IR:<currency>`,
+        `FX:<currency>`, `CR:<name>` and `CR:own`. Pairs left out have 0.
+    funding
+        Our funding spreads.
+    fixings
+        Past floating rates, by index and date.
+    fx
+        The exchange rate of each currency of `rates` but the base one.
+    projections
+        The curves of indices that have their own, by index.
+    references
+        Names that a CDS may be written on, beside the counterparties.
+    indices
+        The definitions of indices that are not built in, by name.
 
-    A market cannot change: `dataclasses.replace` makes another.
+    Raises
+    ------
+    InputError
+        If a part is missing or was built for another date, or the correlations are not positive
+        semi-definite.
     """
 
     asof: DateLike

@@ -19,23 +19,47 @@ _LONGEST_MARGINED_PERIOD = 92
 class Csa:
     """Cash collateral in the base currency. Balances are positive when we hold them.
 
-    The counterparty posts the value above `threshold`, in transfers of at least `mta`. We post
-    below `own_threshold`, by `own_mta`; they default to the same. An infinite threshold makes the
-    agreement one-way. Calls are made today and on every exposure date, or on the first one after
-    each `call_every`. Without an `opening_balance`, today's call has already settled.
-
-    An `independent_amount` A is due to us, or from us if negative. With thresholds H and H', the
-    `independent_amount_rule` sets the collateral called for on a value V:
+    With thresholds H and H' and an independent amount A, the `independent_amount_rule` sets the
+    collateral called for on a value V:
 
         "held" (the default):  max(V − H, 0) − max(−V − H', 0) + A
         "isda":                max(V + A − H, 0) − max(−V − A − H', 0)
 
-    Under "held", A is apart from the balance, and so from `opening_balance`. Under "isda" there is
-    one balance, which includes it.
+    Parameters
+    ----------
+    threshold
+        H: the counterparty posts the value above it. An infinite threshold makes the agreement
+        one-way.
+    own_threshold
+        H': we post the value below −H'. By default it is `threshold`.
+    mta
+        The counterparty's minimum transfer.
+    own_mta
+        Ours, and by default the same.
+    independent_amount
+        A: it is due to us, or from us if negative.
+    opening_balance
+        What we hold before today's call. Without it, that call has already settled.
+    call_every
+        A tenor. Calls are made today and on every exposure date, or on the first one after each
+        `call_every`.
+    mpor_days
+        The margin period of risk, for which the balance is frozen after a call.
+    mpor_flows
+        Whether trade flows in that period are "paid" or "stopped".
+    collateral_spread
+        What is paid on the balance over the short rate, as a decimal. It gives the ColVA.
+    initial_margin_quantile
+        With it, both sides also post that quantile of the value's move over the margin period, to a
+        segregated account.
+    independent_amount_rule
+        Under "held", A is apart from the balance, and so from `opening_balance`. Under "isda" there
+        is one balance, which includes it.
 
-    After a call the balance is frozen for `mpor_days`, the margin period of risk, in which trade
-    flows are "paid" or "stopped". With `initial_margin_quantile`, both sides also post that
-    quantile of the value's move over the period, to a segregated account.
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     threshold: float = 0.0

@@ -24,9 +24,19 @@ from gtfk_mc._products.terms import check_of
 
 @dataclass(frozen=True, kw_only=True)
 class Trade:
-    """Immutable terms that know no market.
+    """Immutable terms that know no market: the base class of every kind of trade.
 
     A `currency` left out is that of the trade's index, or else the market's base currency.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     id: str
@@ -172,7 +182,24 @@ def sign(word: str) -> float:
 
 @dataclass(frozen=True)
 class NettingSet:
-    """Trades with one counterparty, whose values offset each other on default."""
+    """Trades with one counterparty, whose values offset each other on default.
+
+    Parameters
+    ----------
+    name
+        Unique in its book.
+    counterparty
+        A name among the market's counterparties.
+    trades
+        There may be none.
+    csa
+        The collateral agreement, if there is one.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind.
+    """
 
     name: str
     counterparty: str

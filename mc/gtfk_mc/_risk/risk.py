@@ -61,10 +61,55 @@ def risk(
 ) -> RiskResult:
     """Sensitivities by netting set, with standard errors, and the effect of each scenario.
 
-    `kinds` are among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes, volatility,
-    mean_reversion and correlation; by default all. The last three are bumped, and with
-    `method="bump"` all are. A scenario is like {"zero_rate": {"IR:USD": 0.01}}. `paths` is rounded
-    up to a multiple of 4,096. The other options are those of `xva`.
+    A sensitivity is the first-order change in CVA, DVA, FVA, MVA and ColVA when one parameter
+    rises.
+
+    Parameters
+    ----------
+    market
+        Today's market.
+    book
+        One netting set, or several.
+    kinds
+        Among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes, volatility,
+        mean_reversion and correlation; by default all.
+    method
+        With "adjoint" the last three kinds are bumped, and with "bump" all are.
+    scenarios
+        By name. A scenario is like `{"zero_rate": {"IR:USD": 0.01}}`.
+    paths
+        The number of paths, which is rounded up to a multiple of 4,096.
+    dates
+        A list of exposure dates, or a step that is repeated to the book's last payment.
+    seed
+        That of the random numbers.
+    sampler
+        "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
+    pfe_quantile
+        The quantile of exposure that is reported as the PFE.
+    first_to_default
+        With it, a default costs only while the other party survives.
+    explain
+        Whether to add what wrong-way risk and collateral change, the trades' contributions, and
+        checks of the run.
+    threads
+        By default every core. The result does not depend on it.
+    client
+        A Dask client, or a scheduler's address. The result does not depend on it.
+    progress
+        A function that gets the fraction done.
+
+    Returns
+    -------
+    RiskResult
+        The sensitivities, each scenario's changes, and the valuation itself.
+
+    Raises
+    ------
+    InputError
+        As for `xva`, or if a scenario or a bump takes a parameter out of its range.
+    AccuracyError
+        As for `xva`, or if the sensitivities overflow.
     """
     settings = Settings.checked(
         market, paths, seed, sampler, threads, pfe_quantile, first_to_default

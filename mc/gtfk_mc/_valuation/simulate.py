@@ -30,10 +30,16 @@ _BLOCKS_PER_TASK = 64
 class FactorPaths:
     """One factor's paths. For a credit factor, read survival for discount and for bonds.
 
-    `state[path, date]` is y as `gtfk.BondTable` takes it (0 for a deterministic factor).
-    `discount[path, date]` is exp(−∫r dt) from today, given the path's states.
-    `bonds[path, date, maturity]` is P(date, maturity), and NaN once the maturity has passed.
     For an exchange rate, `state` is that rate, and the other two are NaN.
+
+    Attributes
+    ----------
+    state : ndarray, shape (path, date)
+        y as `gtfk.BondTable` takes it, and 0 for a deterministic factor.
+    discount : ndarray, shape (path, date)
+        exp(−∫r dt) from today, given the path's states.
+    bonds : ndarray, shape (path, date, maturity)
+        P(date, maturity), and NaN once the maturity has passed.
     """
 
     state: Floats
@@ -43,7 +49,19 @@ class FactorPaths:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """`paths["IR:USD"]` is a factor's arrays. `dates` starts with today; `times` are in years."""
+    """Every factor's paths. `paths["IR:USD"]` is one factor's arrays.
+
+    Attributes
+    ----------
+    dates
+        Today, and then the simulated dates.
+    times
+        The same, in years from today.
+    maturities
+        Those of the bonds.
+    factors
+        Each factor's arrays, by its name.
+    """
 
     dates: tuple[datetime.date, ...]
     times: Floats = field(repr=False)
@@ -51,6 +69,23 @@ class Paths:
     factors: dict[str, FactorPaths] = field(repr=False)
 
     def __getitem__(self, factor: str) -> FactorPaths:
+        """One factor's arrays.
+
+        Parameters
+        ----------
+        factor
+            Such as "IR:USD", "FX:GBP" or "CR:Acme".
+
+        Returns
+        -------
+        FactorPaths
+            Its states, discount factors and bonds.
+
+        Raises
+        ------
+        InputError
+            If the market has no such factor.
+        """
         if factor not in self.factors:
             raise unknown("factor", factor, self.factors)
         return self.factors[factor]
@@ -66,9 +101,36 @@ def simulate(
     sampler: str = "sobol",
     threads: int | None = None,
 ) -> Paths:
-    """Simulate every factor of the market to `dates`, with bonds to each of `maturities`.
+    """Simulate every factor of the market, with its conditional bonds.
 
-    Both are lists of dates or tenors. Unlike `xva`, this holds all paths in memory.
+    Unlike `xva`, this holds all paths in memory.
+
+    Parameters
+    ----------
+    market
+        Today's market.
+    dates
+        A list of dates or tenors to simulate to.
+    paths
+        The number of paths.
+    maturities
+        A list of dates or tenors, to each of which there is a bond.
+    seed
+        That of the random numbers.
+    sampler
+        "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
+    threads
+        By default every core. The result does not depend on it.
+
+    Returns
+    -------
+    Paths
+        The arrays of each factor.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the paths would take over 16 GB.
     """
     paths, numbers, threads, *_ = Settings.checked(market, paths, seed, sampler, threads)
     market._check_together(map(Intensity, market._names), "the market")

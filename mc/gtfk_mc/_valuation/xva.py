@@ -48,17 +48,59 @@ def xva(
 ) -> XvaResult:
     """Exposure profiles and adjustments of each netting set, with standard errors.
 
-    `dates` is a list of exposure dates, or a step that is repeated to the book's last payment.
-    `sampler` is "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
-    With `first_to_default`, a default costs only while the other party survives. `allocate` shares
-    each adjustment among the trades, at the cost of valuing each alone. `explain` adds what
-    wrong-way risk and collateral change, the trades' contributions, and checks of the run.
+    With D the discount factor, V the value net of collateral, and Q and R the counterparty's
+    survival and recovery, all on the same paths:
 
-    With a `target_error`, the paths rise from `paths` up to `max_paths`, until the standard error
-    of the book's CVA is at most that share of it. `cube` is a folder for every path's values.
+        CVA = (1 − R) Σ E[(Q(tᵢ₋₁) − Q(tᵢ)) D(tᵢ) max(V(tᵢ), 0)],  over the exposure dates tᵢ
 
-    The result does not depend on `threads`, which by default is every core, nor on `client`, a Dask
-    client or a scheduler's address. `progress` gets the fraction done.
+    Parameters
+    ----------
+    market
+        Today's market.
+    book
+        One netting set, or several.
+    paths
+        The number of paths.
+    dates
+        A list of exposure dates, or a step that is repeated to the book's last payment.
+    seed
+        That of the random numbers.
+    sampler
+        "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
+    pfe_quantile
+        The quantile of exposure that is reported as the PFE.
+    first_to_default
+        With it, a default costs only while the other party survives.
+    allocate
+        Whether to share each adjustment among the trades, at the cost of valuing each alone.
+    explain
+        Whether to add what wrong-way risk and collateral change, the trades' contributions, and
+        checks of the run.
+    target_error
+        With it, the paths rise from `paths` up to `max_paths`, until the standard error of the
+        book's CVA is at most that share of it.
+    max_paths
+        The most paths that a `target_error` may take.
+    cube
+        A folder for every path's values. It cannot go with `client` or `target_error`.
+    threads
+        By default every core. The result does not depend on it.
+    client
+        A Dask client, or a scheduler's address. The result does not depend on it.
+    progress
+        A function that gets the fraction done.
+
+    Returns
+    -------
+    XvaResult
+        The figures of the book, of each counterparty and of each netting set.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or a trade needs what the market lacks.
+    AccuracyError
+        If a model cannot be tabulated accurately, or the values overflow.
     """
     settings = Settings.checked(
         market, paths, seed, sampler, threads, pfe_quantile, first_to_default, allocate
@@ -115,9 +157,46 @@ def incremental_xva(
     client: Any = None,
     progress: Progress = None,
 ) -> Adjustments:
-    """What adding the `proposed` trades changes in a netting set, with errors of the changes.
+    """What adding the `proposed` trades changes in a netting set.
 
-    The set is valued with and without them on the same paths. Options are those of `xva`.
+    The set is valued with and without them on the same paths.
+
+    Parameters
+    ----------
+    market
+        Today's market.
+    netting_set
+        It may hold no trades yet.
+    proposed
+        One trade, or several.
+    paths
+        The number of paths.
+    dates
+        A list of exposure dates, or a step that is repeated to the book's last payment.
+    seed
+        That of the random numbers.
+    sampler
+        "sobol", for scrambled Sobol numbers with a Brownian bridge, or "pseudo".
+    first_to_default
+        With it, a default costs only while the other party survives.
+    threads
+        By default every core. The result does not depend on it.
+    client
+        A Dask client, or a scheduler's address. The result does not depend on it.
+    progress
+        A function that gets the fraction done.
+
+    Returns
+    -------
+    Adjustments
+        The changes, with the standard errors of the changes.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or a trade needs what the market lacks.
+    AccuracyError
+        If a model cannot be tabulated accurately, or the values overflow.
     """
     settings = Settings.checked(market, paths, seed, sampler, threads, 0.5, first_to_default, False)
     if not isinstance(netting_set, NettingSet):

@@ -13,10 +13,55 @@ from gtfk_mc._products.trade import Scheduled, sign
 
 @dataclass(frozen=True, kw_only=True)
 class Bond(Scheduled):
-    """A bond or loan that we hold ("long") or owe ("short"). Without `fixed_rate`, it floats.
+    """A fixed or floating bond or loan.
 
     The notional is lent at the start, and repaid as `notional_steps` lower it and at the end. Its
     value is free of credit risk: the counterparty's is in the CVA.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    notional
+        Above 0.
+    position
+        "long" if we hold it, and "short" if we owe it.
+    fixed_rate
+        The coupon, as a decimal. Without it, the bond floats.
+    currency
+        By default that of the index, or else the base currency.
+    months
+        The length of the periods.
+    spread
+        Added to a floating rate.
+    day_count
+        By default the index's, or else ACT/365F.
+    index
+        The name of the floating rate's conventions, fixings and projection curve. By default it is
+        like "USD-3M", or with `overnight` like "USD-ON".
+    overnight
+        Whether the rate is a compounded overnight one. A known overnight index needs no flag.
+    payment_lag
+        Business days from a period's end to its payment.
+    notional_steps
+        A dict from dates to the notional of the periods that start from then on.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     notional: float

@@ -31,13 +31,105 @@ class _Strip(OnOneIndex):
 
 @dataclass(frozen=True, kw_only=True)
 class Cap(_Strip):
-    """Every period, the first too, pays the floating rate's excess over `strike` at its end."""
+    """Every period, the first too, pays the floating rate's excess over `strike` at its end.
+
+        payment = notional · accrual · max(R − strike, 0)
+
+    R is the period's term rate, or the overnight rate compounded over it.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    notional
+        Above 0.
+    strike
+        As a decimal.
+    position
+        "long" if we hold it, else "short".
+    currency
+        By default that of the index, or else the base currency.
+    float_months
+        The length of the periods.
+    float_day_count
+        By default the index's, or else ACT/365F.
+    index
+        The name of the floating rate's conventions, fixings and projection curve. By default it is
+        like "USD-3M", or with `overnight` like "USD-ON".
+    overnight
+        Whether the rate is a compounded overnight one. A known overnight index needs no flag.
+    notional_steps
+        A dict from dates to the notional of the periods that start from then on.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
+    """
 
     _kind = "cap"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Floor(_Strip):
-    """Every period, the first too, pays the floating rate's shortfall from `strike` at its end."""
+    """Every period, the first too, pays the floating rate's shortfall from `strike` at its end.
+
+        payment = notional · accrual · max(strike − R, 0)
+
+    R is the period's term rate, or the overnight rate compounded over it.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    notional
+        Above 0.
+    strike
+        As a decimal.
+    position
+        "long" if we hold it, else "short".
+    currency
+        By default that of the index, or else the base currency.
+    float_months
+        The length of the periods.
+    float_day_count
+        By default the index's, or else ACT/365F.
+    index
+        The name of the floating rate's conventions, fixings and projection curve. By default it is
+        like "USD-3M", or with `overnight` like "USD-ON".
+    overnight
+        Whether the rate is a compounded overnight one. A known overnight index needs no flag.
+    notional_steps
+        A dict from dates to the notional of the periods that start from then on.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
+    """
 
     _kind = "floor"

@@ -28,7 +28,24 @@ def _payments(rows: list[tuple[int, str, int, float]], market: Market) -> Flows:
 
 @dataclass(frozen=True, kw_only=True)
 class Cashflow(Trade):
-    """We receive `amount` on `date`, or pay it if it is negative."""
+    """One known payment.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    amount
+        We receive it, or pay it if it is negative.
+    date
+        The day of payment.
+    currency
+        By default the base currency.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range.
+    """
 
     amount: float
     date: DateLike
@@ -50,7 +67,28 @@ def _settlement_day(date: Any, calendar: str, roll: str) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class FxForward(Trade):
-    """On `date`, rolled on `calendar`, we receive `buy_amount` and pay `sell_amount`."""
+    """An exchange of known amounts in two currencies.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    date
+        The day of the exchange, before it is rolled on `calendar`.
+    buy_currency, buy_amount
+        What we receive.
+    sell_currency, sell_amount
+        What we pay.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
+    """
 
     date: DateLike
     buy_currency: str

@@ -17,10 +17,32 @@ from gtfk_mc._products.trade import Trade, sign
 
 @dataclass(frozen=True, kw_only=True)
 class Cds(Trade):
-    """A running standard CDS on `reference`, with `protection` "bought" or "sold" at `spread`.
+    """A running standard credit default swap.
 
-    `end` is a date, or a tenor that rolls to a standard date from today. The value includes the
-    accrued premium, and no upfront: book one that is still to be paid as a Cashflow.
+    The value includes the accrued premium, and no upfront: book one that is still to be paid as a
+    `Cashflow`.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    reference
+        A name among the market's references or counterparties.
+    protection
+        "bought" or "sold".
+    notional
+        Above 0.
+    spread
+        The running premium, as a decimal.
+    end
+        A date, or a tenor that rolls to a standard date from today.
+    currency
+        By default the base currency.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range.
     """
 
     reference: str

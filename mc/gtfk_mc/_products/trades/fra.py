@@ -13,9 +13,48 @@ from gtfk_mc._products.trade import Scheduled, sign
 
 @dataclass(frozen=True, kw_only=True)
 class Fra(Scheduled):
-    """The "payer" of `fixed_rate` gets the rate's excess over it, discounted to the start.
+    """A forward rate agreement, on the rate R from `start` to `end`.
+
+    The payer of the fixed rate gets R's excess over it, discounted to the start:
+
+        notional · τ (R − fixed_rate) / (1 + τ R),  with τ the accrual
 
     An overnight rate is known only at the end, so on one the excess is paid then.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    side
+        "payer" or "receiver" of the fixed rate.
+    notional
+        Above 0.
+    fixed_rate
+        As a decimal.
+    currency
+        By default that of the index, or else the base currency.
+    day_count
+        By default the index's, or else ACT/365F.
+    index
+        The name of the rate's conventions, fixings and projection curve. By default it is like
+        "USD-3M", with the period's months.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     side: str

@@ -11,13 +11,59 @@ from gtfk_mc._products.trade import OnOneIndex, sign
 
 @dataclass(frozen=True, kw_only=True)
 class Swap(OnOneIndex):
-    """A swap in which we pay ("payer") or receive ("receiver") the fixed leg.
+    """A swap of a fixed rate for a floating one.
 
-    A floating coupon is the simple rate of its own period plus `spread`, fixed `fixing_lag`
-    business days before the period; or, on an overnight index, the compounded rate plus `spread`.
-    `index` names its conventions, fixings and projection curve. By default it is like "USD-3M", or
-    with `overnight` like "USD-ON".
-    `notional_steps` maps dates to the notional of the periods that start from then on.
+        floating coupon = notional · accrual · (R + spread)
+
+    R is the simple rate of the coupon's own period, fixed `fixing_lag` business days before it; or,
+    on an overnight index, the compounded rate.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    side
+        Whether we pay ("payer") or receive ("receiver") the fixed leg.
+    notional
+        Above 0.
+    fixed_rate
+        The fixed leg's rate, as a decimal.
+    currency
+        By default that of the index, or else the base currency.
+    fixed_months, float_months
+        The length of each leg's periods.
+    spread
+        Added to the floating rate, after any compounding.
+    fixed_day_count
+        That of the fixed leg.
+    float_day_count
+        By default the index's, or else ACT/365F.
+    index
+        The name of the floating rate's conventions, fixings and projection curve. By default it is
+        like "USD-3M", or with `overnight` like "USD-ON".
+    overnight
+        Whether the rate is a compounded overnight one. A known overnight index needs no flag.
+    payment_lag
+        Business days from a period's end to its payment.
+    notional_steps
+        A dict from dates to the notional of the periods that start from then on.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     side: str

@@ -25,9 +25,59 @@ from gtfk_mc._products.trades.swap import Swap
 class Swaption(Swap):
     """The right, on any one of `exercise_dates`, to the swap from both legs' next start on.
 
-    `side` is the holder's in that swap, and we are the holder if `position` is "long". Without
-    dates, it is a European on the first fixing date. "cash" settlement pays the swap's value on
-    the day of exercise. Dates before today are taken to have passed without exercise.
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    side
+        The holder's side in the swap: "payer" or "receiver" of the fixed leg.
+    notional
+        Above 0.
+    fixed_rate
+        The fixed leg's rate, as a decimal.
+    currency
+        By default that of the index, or else the base currency.
+    fixed_months, float_months
+        The length of each leg's periods.
+    spread
+        Added to the floating rate, after any compounding.
+    fixed_day_count
+        That of the fixed leg.
+    float_day_count
+        By default the index's, or else ACT/365F.
+    index
+        The name of the floating rate's conventions, fixings and projection curve. By default it is
+        like "USD-3M", or with `overnight` like "USD-ON".
+    overnight
+        Whether the rate is a compounded overnight one. A known overnight index needs no flag.
+    payment_lag
+        Business days from a period's end to its payment.
+    notional_steps
+        A dict from dates to the notional of the periods that start from then on.
+    position
+        "long" if we are the holder, else "short".
+    settlement
+        "physical", or "cash", which pays the swap's value on the day of exercise.
+    exercise_dates
+        Without them, it is a European on the first fixing date. Dates before today are taken to
+        have passed without exercise.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     position: str = "long"

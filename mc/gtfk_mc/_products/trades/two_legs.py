@@ -52,7 +52,48 @@ class _TwoLegs(Scheduled):
 
 @dataclass(frozen=True, kw_only=True)
 class BasisSwap(_TwoLegs):
-    """We pay one floating leg and receive another. Each is as a `Swap`'s."""
+    """We pay one floating leg and receive another. Each is as a `Swap`'s.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    pay_months, receive_months
+        The length of each leg's periods.
+    pay_spread, receive_spread
+        Added to each floating rate.
+    pay_day_count, receive_day_count
+        By default the index's, or else ACT/365F.
+    pay_index, receive_index
+        Each floating leg's index, as for a `Swap`.
+    pay_overnight, receive_overnight
+        Whether each leg compounds an overnight rate.
+    payment_lag
+        Business days from a period's end to its payment.
+    notional
+        Above 0.
+    currency
+        By default that of a leg's known index, or else the base currency.
+    notional_steps
+        A dict from dates to the notional of the periods that start from then on.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
+    """
 
     notional: float
     currency: str | None = None
@@ -69,7 +110,50 @@ class BasisSwap(_TwoLegs):
 
 @dataclass(frozen=True, kw_only=True)
 class CrossCurrencySwap(_TwoLegs):
-    """Notionals are exchanged at the start and back at the end. A leg without a rate floats."""
+    """We pay a leg in one currency, and receive a leg in another.
+
+    Notionals are exchanged at the start and back at the end.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    start, end
+        The schedule's dates before adjustment. `end` may be a tenor from `start`.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+    stub
+        "short_front", "long_front", "short_back" or "long_back".
+    end_of_month
+        Whether periods stay on month ends.
+    fixing_lag
+        Business days from a term rate's fixing to its period: by default the index's, or 0.
+    pay_months, receive_months
+        The length of each leg's periods.
+    pay_spread, receive_spread
+        Added to each floating rate.
+    pay_day_count, receive_day_count
+        By default the index's, or else ACT/365F.
+    pay_index, receive_index
+        Each floating leg's index, as for a `Swap`.
+    pay_overnight, receive_overnight
+        Whether each leg compounds an overnight rate.
+    payment_lag
+        Business days from a period's end to its payment.
+    pay_currency, receive_currency
+        Each leg's currency.
+    pay_notional, receive_notional
+        Each in its own currency, and above 0.
+    pay_rate, receive_rate
+        Each leg's fixed rate. A leg without one floats.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
+    """
 
     _exchanges_principal = True
 

@@ -1,6 +1,8 @@
 """The conventions of a floating-rate index, and those of the indices that are built in."""
 
+import tomllib
 from dataclasses import dataclass
+from pathlib import Path
 
 from gtfk import InputError
 from gtfk_kernels import whole_number
@@ -11,11 +13,28 @@ from gtfk_mc._dates.day_counts import DAY_COUNTS
 
 @dataclass(frozen=True, kw_only=True)
 class Index:
-    """A rate that is published on the business days of `calendar`, as simple interest.
+    """The conventions of a floating rate, which is published as simple interest.
 
-    A term rate fixes `fixing_lag` of those days before its period. An `overnight` rate runs from
-    its day to the next business day, and a coupon compounds it: Π (1 + rᵢ τᵢ), with τᵢ in
-    `day_count`. A leg takes the currency, day count and lag that its trade leaves out from here.
+    A leg takes the currency, day count and lag that its trade leaves out from here.
+
+    Parameters
+    ----------
+    currency
+        That of the rate.
+    calendar
+        The rate is published on its business days.
+    day_count
+        "ACT/365F", "ACT/360", "ACT/ACT", "30/360", "30/360 US" or "30E/360".
+    fixing_lag
+        The business days by which a term rate fixes before its period.
+    overnight
+        Whether the rate runs from its day to the next business day. A coupon then compounds it: Π
+        (1 + rᵢ τᵢ), with τᵢ in `day_count`.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
     """
 
     currency: str
@@ -25,43 +44,16 @@ class Index:
     overnight: bool = False
 
     def __post_init__(self) -> None:
-        tidied = {
-            "currency": label("currency", self.currency),
-            "calendar": calendar_name("calendar", self.calendar),
-            "day_count": DAY_COUNTS("day_count", self.day_count),
-            "fixing_lag": whole_number("fixing_lag", self.fixing_lag, 0, 30),
-            "overnight": flag("overnight", self.overnight),
-        }
-        for name, value in tidied.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            currency=label("currency", self.currency),
+            calendar=calendar_name("calendar", self.calendar),
+            day_count=DAY_COUNTS("day_count", self.day_count),
+            fixing_lag=whole_number("fixing_lag", self.fixing_lag, 0, 30),
+            overnight=flag("overnight", self.overnight),
+        )
         if self.overnight and self.fixing_lag:
             raise InputError("an overnight index has no fixing_lag: drop it")
 
 
-def _overnight(currency: str, calendar: str, day_count: str) -> Index:
-    return Index(currency=currency, calendar=calendar, day_count=day_count, overnight=True)
-
-
-def _term(currency: str, calendar: str, day_count: str, fixing_lag: int) -> Index:
-    return Index(currency=currency, calendar=calendar, day_count=day_count, fixing_lag=fixing_lag)
-
-
-# By family: all tenors of a term rate share their conventions. A currency's first overnight index
-# is the one that CCY-ON stands for.
-BUILT_IN = {
-    "SOFR": _overnight("USD", "US-SOFR", "ACT/360"),
-    "FEDFUNDS": _overnight("USD", "US-Fed", "ACT/360"),
-    "ESTR": _overnight("EUR", "TARGET", "ACT/360"),
-    "EONIA": _overnight("EUR", "TARGET", "ACT/360"),
-    "SONIA": _overnight("GBP", "UK", "ACT/365F"),
-    "TONA": _overnight("JPY", "Japan", "ACT/365F"),
-    "SARON": _overnight("CHF", "Switzerland", "ACT/360"),
-    "CORRA": _overnight("CAD", "Canada", "ACT/365F"),
-    "AONIA": _overnight("AUD", "Australia", "ACT/365F"),
-    "EURIBOR": _term("EUR", "TARGET", "ACT/360", 2),
-    "USD-LIBOR": _term("USD", "UK", "ACT/360", 2),
-    "GBP-LIBOR": _term("GBP", "UK", "ACT/365F", 0),
-    "JPY-LIBOR": _term("JPY", "UK", "ACT/360", 2),
-    "CHF-LIBOR": _term("CHF", "UK", "ACT/360", 2),
-    "EUR-LIBOR": _term("EUR", "TARGET+UK", "ACT/360", 2),
-}
+INDEX_DATA = tomllib.loads(Path(__file__).with_name("indices.toml").read_text("utf-8"))
+BUILT_IN = {family: Index(**terms) for family, terms in INDEX_DATA["conventions"].items()}

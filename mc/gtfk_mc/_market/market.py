@@ -22,6 +22,10 @@ from gtfk_mc._market.index_table import IndexTable
 
 # The constructors of FittedModel that run files and calibrations may name.
 MODELS = Choices("hull_white", "black_karasinski", "garch")
+_MAPPINGS = (
+    *("rates", "counterparties", "correlations", "fixings"),
+    *("fx", "projections", "references", "indices"),
+)
 
 
 def curve_of(source: Curve | FittedModel) -> Curve:
@@ -38,7 +42,20 @@ def _check_source(name: str, source: object) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Credit:
-    """A party's default risk. `survival` is a model of its intensity, or a fixed curve."""
+    """A party's default risk.
+
+    Parameters
+    ----------
+    survival
+        A model of its intensity, or a fixed curve of survival probabilities.
+    recovery
+        The share of a claim that is recovered on its default, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If the survival curve rises, or the recovery is out of range.
+    """
 
     survival: Curve | FittedModel
     recovery: float
@@ -57,9 +74,21 @@ class Credit:
 
 @dataclass(frozen=True)
 class Funding:
-    """Our spreads over the curve, for cash that we borrow and that we lend.
+    """Our spreads over the discount curve, as decimals.
 
-    `margin_spread` is the cost of posting initial margin, and by default the borrow spread.
+    Parameters
+    ----------
+    borrow_spread
+        For cash that we borrow.
+    lend_spread
+        For cash that we lend.
+    margin_spread
+        The cost of posting initial margin, and by default the borrow spread.
+
+    Raises
+    ------
+    InputError
+        If a spread is 0.2 or more in size.
     """
 
     borrow_spread: float = 0.0
@@ -74,14 +103,28 @@ class Funding:
 
 @dataclass(frozen=True)
 class Fx:
-    """A lognormal exchange rate. `spot` is today's price of the currency in the base currency."""
+    """A lognormal exchange rate.
+
+        dS/S = (r_base − r_foreign) dt + σ dW
+
+    Parameters
+    ----------
+    spot
+        Today's price S of the currency in the base currency.
+    vol
+        The volatility σ, from 0 to 2.
+
+    Raises
+    ------
+    InputError
+        If the spot is not above 0, or the volatility is out of range.
+    """
 
     spot: float
     vol: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "spot", positive("spot", self.spot))
-        object.__setattr__(self, "vol", number("vol", self.vol, 0.0, 2.0))
+        vars(self).update(spot=positive("spot", self.spot), vol=number("vol", self.vol, 0.0, 2.0))
 
 
 def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
@@ -93,17 +136,44 @@ def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Market:
-    """All that a valuation knows of the world on `asof`.
+    """All that a valuation knows of the world on one date.
 
-    Results are in `currency`, and each other currency of `rates` needs an `fx`. `references` are
-    names that a CDS may be written on, beside the counterparties. Without `own`, we cannot default.
+    A market cannot change: `dataclasses.replace` makes another. Any usual spelling of an index
+    finds its entries.
 
-    Correlations are between the factors' Brownian motions, which are named "IR:<currency>",
-    "FX:<currency>", "CR:<name>" and "CR:own"; pairs left out have 0. `fixings` holds past floating
-    rates by index and date, and `projections` the curves of indices that have their own. `indices`
-    defines those that are not built in. Any usual spelling of an index finds its entries.
+    Parameters
+    ----------
+    asof
+        Today's date.
+    currency
+        The base currency, which results are in.
+    rates
+        By currency: a model of its short rate, or a discount curve if that is deterministic.
+    counterparties
+        The credit of each, by name.
+    own
+        Our own credit. Without it, we cannot default.
+    correlations
+        By pair of factors, between their Brownian motions. Factors are named `IR:<currency>`,
+        `FX:<currency>`, `CR:<name>` and `CR:own`. Pairs left out have 0.
+    funding
+        Our funding spreads.
+    fixings
+        Past floating rates, by index and date.
+    fx
+        The exchange rate of each currency of `rates` but the base one.
+    projections
+        The curves of indices that have their own, by index.
+    references
+        Names that a CDS may be written on, beside the counterparties.
+    indices
+        The definitions of indices that are not built in, by name.
 
-    A market cannot change: `dataclasses.replace` makes another.
+    Raises
+    ------
+    InputError
+        If a part is missing or was built for another date, or the correlations are not positive
+        semi-definite.
     """
 
     asof: DateLike
@@ -121,16 +191,7 @@ class Market:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "asof", to_date("asof", self.asof))
-        for name in (
-            "rates",
-            "counterparties",
-            "correlations",
-            "fixings",
-            "fx",
-            "projections",
-            "references",
-            "indices",
-        ):
+        for name in _MAPPINGS:
             object.__setattr__(self, name, _copied(name, getattr(self, name)))
         CURRENCIES.check(len(self.rates), "the market")
         NAMES.check(len(self.counterparties) + len(self.references), "the market")
@@ -141,16 +202,14 @@ class Market:
         for factor, source in self._sources.items():
             check_curve_date(f"the curve of {factor}", curve_of(source), self._today)
         self._check_correlations()
-        fixings = {name: ReadOnly(_dated_rates(name, x)) for name, x in self.fixings.items()}
+        fixings = {name: _dated_rates(name, x) for name, x in self.fixings.items()}
         object.__setattr__(self, "fixings", ReadOnly(fixings))
         # Building it checks the indices.
         _ = self._index_table
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A stored market may be older than its `indices`, and than the form of what it cached.
-        kept = {
-            name: each for name, each in state.items() if name[0] != "_" or name == "_index_table"
-        }
+        kept = {name: x for name, x in state.items() if name[0] != "_" or name == "_index_table"}
         vars(self).update({"indices": ReadOnly()} | kept)
 
     @cached_property
@@ -210,9 +269,8 @@ class Market:
         """A curve on day numbers. Days that have passed count as today."""
         first = int(days.min()) if days.size else 0
         span = np.arange(first, days.max(initial=first) + 1)
-        return np.exp(curve.log_value(np.maximum(years_after(self._today, span), 0.0)))[
-            days - first
-        ]
+        times = np.maximum(years_after(self._today, span), 0.0)
+        return np.exp(curve.log_value(times))[days - first]
 
     def _discounts(self, currency: str, days: Ints) -> Floats:
         return self._values(curve_of(self.rates[currency]), days)
@@ -285,9 +343,7 @@ def _copied(name: str, mapping: Any) -> dict[Any, Any]:
 
 
 def _dated_rates(index: str, rates: Any) -> dict[datetime.date, float]:
-    return {
-        to_date(f"a fixing date of {index}", date): decimal_rate(
-            f"the {index} fixing of {date}", rate
-        )
-        for date, rate in _copied(f"fixings[{index!r}]", rates).items()
-    }
+    return ReadOnly(
+        (to_date(f"a fixing date of {index}", day), decimal_rate(f"the {index} fixing of {day}", x))
+        for day, x in _copied(f"fixings[{index!r}]", rates).items()
+    )

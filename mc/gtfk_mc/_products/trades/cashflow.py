@@ -9,7 +9,7 @@ import numpy as np
 
 from gtfk import InputError
 from gtfk_mc._dates.calendars import adjust
-from gtfk_mc._dates.days import DateLike, day_of
+from gtfk_mc._dates.days import DateLike, day_of, days_of
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.flows import Flows, Payments, selected
 from gtfk_mc._products.trade import Trade
@@ -28,7 +28,24 @@ def _payments(rows: list[tuple[int, str, int, float]], market: Market) -> Flows:
 
 @dataclass(frozen=True, kw_only=True)
 class Cashflow(Trade):
-    """We receive `amount` on `date`, or pay it if it is negative."""
+    """One known payment.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    amount
+        We receive it, or pay it if it is negative.
+    date
+        The day of payment.
+    currency
+        By default the base currency.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range.
+    """
 
     amount: float
     date: DateLike
@@ -45,12 +62,33 @@ class Cashflow(Trade):
 
 @functools.lru_cache(maxsize=2**14)
 def _settlement_day(date: Any, calendar: str, roll: str) -> int:
-    return int(adjust(np.array([day_of(date)]), calendar, roll)[0])
+    return int(adjust(days_of(date), calendar, roll)[0])
 
 
 @dataclass(frozen=True, kw_only=True)
 class FxForward(Trade):
-    """On `date`, rolled on `calendar`, we receive `buy_amount` and pay `sell_amount`."""
+    """An exchange of known amounts in two currencies.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    date
+        The day of the exchange, before it is rolled on `calendar`.
+    buy_currency, buy_amount
+        What we receive.
+    sell_currency, sell_amount
+        What we pay.
+    calendar
+        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
+    roll
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
+    """
 
     date: DateLike
     buy_currency: str

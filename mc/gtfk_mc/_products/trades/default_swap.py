@@ -17,10 +17,32 @@ from gtfk_mc._products.trade import Trade, sign
 
 @dataclass(frozen=True, kw_only=True)
 class Cds(Trade):
-    """A running standard CDS on `reference`, with `protection` "bought" or "sold" at `spread`.
+    """A running standard credit default swap.
 
-    `end` is a date, or a tenor that rolls to a standard date from today. The value includes the
-    accrued premium, and no upfront: book one that is still to be paid as a Cashflow.
+    The value includes the accrued premium, and no upfront: book one that is still to be paid as a
+    `Cashflow`.
+
+    Parameters
+    ----------
+    id
+        The trade's name, which is unique in its book.
+    reference
+        A name among the market's references or counterparties.
+    protection
+        "bought" or "sold".
+    notional
+        Above 0.
+    spread
+        The running premium, as a decimal.
+    end
+        A date, or a tenor that rolls to a standard date from today.
+    currency
+        By default the base currency.
+
+    Raises
+    ------
+    InputError
+        If a term is out of range.
     """
 
     reference: str
@@ -32,16 +54,14 @@ class Cds(Trade):
 
     def _validate(self) -> None:
         if not parse_tenor(self.end):
-            object.__setattr__(
-                self, "end", date_or_tenor("end", self.end, to_date("", "2000-01-01"))
-            )
+            any_start = to_date("", "2000-01-01")
+            object.__setattr__(self, "end", date_or_tenor("end", self.end, any_start))
 
     def _check_against(self, market: Market) -> None:
         super()._check_against(market)
         if self.reference not in market._names:
-            raise InputError(
-                f"trade {self.id}: {unknown('reference', self.reference, market._names)}"
-            )
+            error = unknown("reference", self.reference, market._names)
+            raise InputError(f"trade {self.id}: {error}")
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:

@@ -44,7 +44,8 @@ def jobs() -> dict[str, Callable[[], object]]:
     cds = {"reference": "C1", "protection": "bought", "notional": 1e6, "spread": 0.01}
     swaps = mc.NettingSet("N", "C0", [mc.Cds(id=f"D{k}", end=f"{k}Y", **cds) for k in range(1, 11)])
     quotes = [
-        mc.VolQuote(type="swaption", expiry=f"{k}Y", tenor="5Y", normal_vol=0.008) for k in (1, 3, 5)
+        mc.VolQuote(type="swaption", expiry=f"{k}Y", tenor="5Y", normal_vol=0.008)
+        for k in (1, 3, 5)
     ]
     tenors, cases = [f"{k}Y" for k in range(1, 11)], sorted(books.CASES.glob("*.expected.json"))
     names = [path.name.removesuffix(".expected.json") for path in cases]

@@ -44,7 +44,7 @@ def test_hot_kernels_are_vectorised(report):
     for kernel in KERNELS:
         # Code that came from the cache cannot be inspected.
         fresh = numba.njit(**jit._OPTIONS)(kernel.py_func)
-        fresh.compile(signature := kernel.signatures[0])
+        fresh.compile(signature := (kernel.signatures or jit.by_address(kernel).signatures)[0])
         found = ARITHMETIC.findall(fresh.inspect_asm(signature))
         if not found:
             pytest.skip("this processor's instructions are not known here")

@@ -47,9 +47,9 @@ def _modules_of(kinds: Any) -> set[str]:
 class KernelCache(NullCache):
     """Stands in for a dispatcher's cache. It touches the disk only on the first call."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], suffix: str = "") -> None:
         self._function = function
-        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._name = f"{function.__module__}.{function.__qualname__}{suffix}"
 
     @functools.cached_property
     def _folder(self) -> Path | None:

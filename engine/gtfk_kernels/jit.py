@@ -23,13 +23,26 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile on first call, and keep the result on disk."""
+def kernel(function: _Function, counts_references: bool = True) -> _Function:
+    """Compile on first call, and keep the result on disk.
+
+    One that counts no references cannot make an array, and sees its arguments without an owner.
+    """
     if numba.config.DISABLE_JIT:
         return cast(_Function, _Uncompiled())
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, _nrt=counts_references)(function)
     dispatcher._cache = KernelCache(function)
     return cast(_Function, dispatcher)
+
+
+@functools.cache
+def by_address(dispatcher: Any) -> Any:
+    """The same kernel with no entry from Python, which is much of the time that it compiles in."""
+    if isinstance(dispatcher, _Uncompiled):
+        return dispatcher
+    bare = numba.njit(**_OPTIONS, no_cpython_wrapper=True)(dispatcher.py_func)
+    bare._cache = KernelCache(dispatcher.py_func, ".bare")
+    return bare
 
 
 class _Uncompiled:

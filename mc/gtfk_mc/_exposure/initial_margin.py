@@ -17,7 +17,7 @@ from gtfk_mc._exposure.margin.quadratic import quadratic_margins
 from gtfk_mc._exposure.margin.sample import MOST_BATCHES, Sample, choose_sample, sampled_margins
 from gtfk_mc._exposure.margin.scenarios import Scenarios
 from gtfk_mc._exposure.margin.source import MarginedPosition, PeriodStates
-from gtfk_mc._operations.bars import add_to, pass_back
+from gtfk_mc._operations.bars import add_to, bar_offset
 from gtfk_mc._operations.operation import operation
 from gtfk_mc._pricing.evaluator import PathStates
 from gtfk_mc._sampling.sobol import directions
@@ -115,8 +115,17 @@ def _(
     """inner_bar[batch] += Σ weights[side, batch] · ō[side, row], which values_bar[row] loses."""
     row, rows = scenarios.turn[0], out_bar.shape[1] // 2
     for batch in range(scenarios.counts[row]):
-        for side in range(2):
+        for column in range(len(out_bar)):
+            received, posted = (
+                bar_offset(out_bar, column, row, 0),
+                bar_offset(out_bar, column, rows + row, 0),
+            )
+            inner, called = (
+                bar_offset(inner_bar, column, batch, 0),
+                bar_offset(values_bar, column, row, 0),
+            )
             for i in range(0, BLOCK, WIDTH):
-                weight = load(weights[side], batch * BLOCK + i)
-                pass_back(out_bar, side * rows + row, i, weight, inner_bar, batch)
-                pass_back(out_bar, side * rows + row, i, 0.0 - weight, values_bar, row)
+                move_bar = load(out_bar, received + i) * load(weights[0], batch * BLOCK + i)
+                move_bar += load(out_bar, posted + i) * load(weights[1], batch * BLOCK + i)
+                add_to(inner_bar, inner + i, move_bar)
+                add_to(values_bar, called + i, 0.0 - move_bar)

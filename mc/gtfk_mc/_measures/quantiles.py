@@ -129,8 +129,9 @@ def count_values(bins: Bins, values: Floats, counted: Floats, counts: Any) -> No
     The bin of d = (value − centre)/unit is ±⌈64 log₂(1 + |d|)⌉, with a logarithm that is linear
     inside each octave. `values` are (row, path), and `counts` (row, COUNTS).
     """
-    paths, places = np.count_nonzero(counted), np.empty(BLOCK, np.uint32)
-    above = np.empty(SCRAMBLINGS)
+    paths, places, above = BLOCK, np.empty(BLOCK, np.uint32), np.empty(SCRAMBLINGS)
+    while paths and not counted[paths - 1]:
+        paths -= 1
     for row in range(len(counts)):
         centre, scale, of_row = bins.centres[row], 1.0 / bins.units[row], counts[row]
         positive = splat(0.0)

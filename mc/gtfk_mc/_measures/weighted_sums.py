@@ -177,7 +177,14 @@ def add_measures(
     for k in range(measures.nodes.size - 1):
         for m in range(len(sums)):
             t = interval_of(measures, m, k)
-            for i in range(0, BLOCK, WIDTH):
+            exposure, balance, received, posted = t.amount
+            # Most measures are plain, and their loop is quicker with no tests in it.
+            is_plain = not (balance or received or posted or t.theirs[0] or t.ours[0])
+            for i in range(0, BLOCK if is_plain else 0, WIDTH):
+                amount = at_least(exposure * load(amounts.exposure, t.row * BLOCK + i), t.floor)
+                weight = t.factor * load(weights.discounts, t.node * BLOCK + i)
+                add_to(sums, m * BLOCK + i, weight * amount)
+            for i in range(0, 0 if is_plain else BLOCK, WIDTH):
                 amount = at_least(linear_amount(t, amounts, i) + t.offset, t.floor)
                 add_to(sums, m * BLOCK + i, t.factor * weight_of(t, weights, i) * amount)
     for m in range(len(sums)):
@@ -226,8 +233,9 @@ def _(
                         _add(amounts_bar.exposure, column, t.row, i, exposure * slope)
                     if balance:
                         _add(amounts_bar.balances, column, t.row, i, balance * slope)
-                    if received or posted:
+                    if received:
                         _add(amounts_bar.margins, column, t.row, i, received * slope)
+                    if posted:
                         _add(amounts_bar.margins, column, intervals + 1 + t.row, i, posted * slope)
                     if t.theirs[0] or t.ours[0]:
                         rest = (

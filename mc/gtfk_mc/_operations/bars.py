@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from gtfk_kernels import WIDTH, Floats, Lanes, inline
+from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline
 from gtfk_kernels.lanes import halves, item, load, splat, store, transposed
 from gtfk_kernels.splines import keep_place
 
@@ -36,6 +36,26 @@ def pass_back(source: Floats, row: int, i: int, factor: Lanes, target: Floats, t
     for _ in range(len(source)):
         add_to(target, to, factor * load(source, at))
         at, to = at + layer, to + to_layer
+
+
+@inline
+def pass_back_row(
+    source: Floats, row: int, scale: float, factors: Floats, target: Floats, to_row: int
+) -> None:
+    """`pass_back` on all paths, by scale · factors[path]."""
+    for column in range(len(source)):
+        at, to, whole = (
+            bar_offset(source, column, row, 0),
+            bar_offset(target, column, to_row, 0),
+            splat(0.0),
+        )
+        for i in range(0, BLOCK, WIDTH):
+            part = scale * load(factors, i) * load(source, at + i)
+            if target.shape[2] == BLOCK:
+                add_to(target, to + i, part)
+            else:
+                whole += part
+        add_to(target, to, whole)
 
 
 @inline

@@ -1,6 +1,7 @@
 """Calls of compiled kernels by their addresses, so that one kernel can make a list of them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -11,10 +12,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from gtfk_kernels import Ints, Record, Records, kernel
+from gtfk_kernels.jit import by_address
 
 _WORD = ir.IntType(64)
 # A caller of kernels: it takes the addresses of a kernel and its arguments, and returns a status.
 _CALLER = ir.FunctionType(ir.IntType(32), [_WORD, _WORD])
+_MOST_WORDS = 1024
 _kernel_addresses: dict[tuple[object, int], int] = {}
 
 
@@ -30,11 +33,12 @@ class Instruction(Record):
 
 def prepared(function: Callable[..., None], arguments: tuple[Any, ...]) -> tuple[int, int, Ints]:
     """A call's caller, its kernel's address, and its arguments packed. They own no array."""
-    caller, packed = _pack(arguments)
+    caller, count = _pack(arguments, words := np.empty(_MOST_WORDS, np.int64))
+    assert caller
     # Each set of argument types has a caller of its own.
     if (function, caller) not in _kernel_addresses:
-        _kernel_addresses[function, caller] = _address_of(function, arguments)
-    return caller, _kernel_addresses[function, caller], packed
+        _kernel_addresses[function, caller] = _address_of(by_address(function), arguments)
+    return caller, _kernel_addresses[function, caller], words[:count].copy()
 
 
 def _address_of(function: Any, arguments: tuple[Any, ...]) -> int:
@@ -43,18 +47,6 @@ def _address_of(function: Any, arguments: tuple[Any, ...]) -> int:
     compiled = function.overloads[signature]
     assert compiled.signature.return_type == types.none
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
-def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """The value with no owner in its arrays, so that kernels count no references to them."""
-    if isinstance(kind, types.Array):
-        array = context.make_array(kind)(context, builder, value)
-        array.meminfo, array.parent = array.meminfo.type(None), array.parent.type(None)
-        return array._getvalue()
-    if isinstance(kind, types.BaseTuple):
-        parts = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
-        return context.make_tuple(builder, kind, [_borrowed(context, builder, *p) for p in parts])
-    return value
 
 
 @intrinsic
@@ -72,9 +64,7 @@ def _store_for_caller(_: Any, arguments: Any, packed: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer, kinds = args[0].type.as_pointer(), tuple(arguments)
         data = context.make_array(packed)(context, builder, args[1]).data
-        builder.store(
-            _borrowed(context, builder, arguments, args[0]), builder.bitcast(data, pointer)
-        )
+        builder.store(args[0], builder.bitcast(data, pointer))
 
         caller = ir.Function(builder.module, _CALLER, builder.module.get_unique_name("caller"))
         caller.linkage = "private"
@@ -97,11 +87,14 @@ def _call(_: Any, caller: Any, function: Any, packed: Any) -> Any:
     return types.int32(types.int64, types.int64, types.int64), lower
 
 
-@kernel
-def _pack(arguments: Any) -> tuple[int, Ints]:
-    """The address of a caller for these types, and the arguments as the words that it reads."""
-    packed = np.empty(_size_of(arguments) // 8 + 1, np.int64)
-    return _store_for_caller(arguments, packed), packed
+@partial(kernel, counts_references=False)
+def _pack(arguments: Any, words: Ints) -> tuple[int, int]:
+    """The address of a caller for these types, or 0 if `words` is too short; and the words needed.
+
+    The arrays that it stores have no owner, so the kernels that get them count no references.
+    """
+    count = _size_of(arguments) // 8 + 1
+    return _store_for_caller(arguments, words) if count <= words.size else 0, count
 
 
 @kernel

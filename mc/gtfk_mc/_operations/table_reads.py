@@ -5,7 +5,7 @@ from typing import Any
 from gtfk_kernels import BLOCK, WIDTH, Floats, inline
 from gtfk_kernels.lanes import load, prefetch, splat, store
 from gtfk_kernels.splines import Axis, keep_place, kept_place, place, read
-from gtfk_mc._operations.bars import add_to, pass_back, scatter
+from gtfk_mc._operations.bars import add_to, pass_back, pass_back_row, scatter
 from gtfk_mc._operations.operation import filling_operation
 from gtfk_mc._operations.registers import (
     SPARE,
@@ -221,20 +221,21 @@ def _read_adjoint(
     is_bond, spline, row, values = entry.is_bond, entry.spline, batch.number, registers.x
     splines, scale = (table.bonds, table.bond_scales[spline]) if is_bond else (table.functions, 1.0)
     terms = table.terms[entry.first_term : entry.stop_term]
-    moves = is_bond or terms[0].event >= known
+    products, moves = registers.weights, is_bond or terms[0].event >= known
     for i in range(0, BLOCK, WIDTH):
         where = place(axis, state_at(states, batch, i))
         coefficient = weight * load(registers.values, source * BLOCK + i)
         if moves:
             store(values, i, read(splines, offset, where))
         if is_bond:
-            pass_back(out_bar, row, i, coefficient * load(values, i), table_bar.bond_scales, spline)
+            store(products, i, coefficient * load(values, i))
         else:
             scatter(out_bar, row, i, coefficient, (table_bar.functions, offset, where), workspace)
+    if is_bond:
+        pass_back_row(out_bar, row, 1.0, products, table_bar.bond_scales, spline)
     for k in range(len(terms) if moves else 0):
-        target, share = row_of(table, terms[k].slot, terms[k].event, known), scale * terms[k].weight
-        for i in range(0, BLOCK, WIDTH):
-            pass_back(out_bar, row, i, share * load(values, i), bar, target)
+        target = row_of(table, terms[k].slot, terms[k].event, known)
+        pass_back_row(out_bar, row, scale * terms[k].weight, values, bar, target)
 
 
 @inline

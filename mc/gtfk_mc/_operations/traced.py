@@ -11,7 +11,7 @@ import numpy as np
 
 from gtfk_kernels import Floats, Ints
 from gtfk_kernels.splines import to_splines, transposed_solve
-from gtfk_kernels.sums import add_rows
+from gtfk_kernels.sums import add_rows, dots
 
 
 class MissingAdjointError(NotImplementedError):
@@ -65,9 +65,14 @@ class Traced:
         self.value[rows] += part.value
         if part.tape is not None:
             self.tape = part.tape
-            self.tape.append(lambda: part.add_bar(self.whole_bar()[rows].copy()))
+            self.tape.append(
+                lambda: part.add_bar(np.require(self.whole_bar()[rows], requirements="O"))
+            )
 
     def __getitem__(self, index: Any) -> "Traced":
+        if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
+            return self
+
         def adjoint(bar: Floats) -> None:
             if isinstance(index, np.ndarray) and index.dtype != bool:
                 add_rows(index, bar, self.whole_bar())
@@ -123,9 +128,19 @@ def derived(value: Floats, adjoint: Callable[[Floats], object], *inputs: Any) ->
 
 def _elementwise(value: Floats, *derivatives: tuple[Traced, Any]) -> Traced:
     def adjoint(bar: Floats) -> None:
-        for each, derivative in derivatives:
-            if each.tape is not None:
-                each.add_bar(bar * np.asarray(derivative)[..., None])
+        # Adjoints are large, so none is copied that need not be: the last input takes this one.
+        inputs = sorted(
+            (x for x in derivatives if x[0].tape is not None), key=lambda x: np.size(x[0].value)
+        )
+        for k, (each, derivative) in enumerate(inputs, 1):
+            if value.ndim == 2 and each.value.shape == (len(value), 1) != value.shape:
+                by_row = np.array(np.broadcast_to(derivative, value.shape), float, order="C")
+                each.add_bar(dots(by_row, np.arange(len(value)), bar)[:, None])
+            elif k < len(inputs) or np.ndim(derivative) or derivative != 1:
+                out = bar if k == len(inputs) else None
+                each.add_bar(np.multiply(bar, np.asarray(derivative)[..., None], out=out))
+            else:
+                each.add_bar(bar)
 
     return derived(value, adjoint, *(each for each, _ in derivatives))
 

@@ -95,12 +95,18 @@ class Flows(NamedTuple):
     def observables(self, rates: Sequence[Rate]) -> list[Observable]:
         """All that its value depends on. `rates` are the market's."""
         found = [each for _, claim in self.claims for each in claim.observables()]
-        for currency, linear in self.by_currency().items():
-            last_maturity = int(linear.coupons.end.max(initial=0))
-            found.append(
-                Bonds(rates[currency], linear.last_day, last_maturity, linear.coupons.tenor)
-            )
-        return found
+        payments, coupons, overnight, _ = self
+        last_days, last_maturities, tenors = np.zeros((3, len(rates)), np.int64)
+        for rows, days in (
+            (payments, payments.day),
+            (coupons, coupons.paid),
+            (overnight, overnight.end),
+        ):
+            np.maximum.at(last_days, rows.currency, days)
+        np.maximum.at(last_maturities, coupons.currency, coupons.end)
+        np.maximum.at(tenors, coupons.currency, coupons.end - coupons.fixing)
+        linear = map(Bonds, rates, last_days.tolist(), last_maturities.tolist(), tenors.tolist())
+        return found + [each for each in linear if each.last_day]
 
     def by_currency(self) -> dict[int, "Flows"]:
         """Without the claims."""

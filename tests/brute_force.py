@@ -51,10 +51,11 @@ def _coupons(swaps):
 def simulate_set(market, swaps, exposure_days, paths, seed, step_days=10):
     """Per-path V and D on each date, and the survival of counterparty A and of ourselves."""
     paid, amounts, fixing, start, end, notionals = _coupons(swaps)
-    names = list(market._sources)
+    sources = {str(factor): source for factor, source in market._sources.items()}
+    names = list(sources)
     mixing = np.linalg.cholesky(market._correlation_matrix(names))
     horizon = max(end.max(), exposure_days[-1]) / 365
-    factors = {name: Process(market._sources[name], horizon, paths) for name in names}
+    factors = {name: Process(sources[name], horizon, paths) for name in names}
     rates, generator = factors["IR:EUR"], np.random.default_rng(seed)
 
     def bond(now, then):

@@ -10,7 +10,7 @@ from gtfk_kernels import BLOCK
 from gtfk_kernels.elementary import exp, exp_of_single, from_whole, log
 from gtfk_kernels.lanes import count_from, lane, load, store
 from gtfk_kernels.splines import Axis, to_splines
-from gtfk_mc._pricing.values import read_splines
+from gtfk_mc._model.bond_reads import read_splines
 from gtfk_mc._sampling.pseudo import draw_normals, philox
 
 

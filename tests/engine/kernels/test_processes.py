@@ -102,6 +102,7 @@ def use(model):
     return value(market(gtfk.FittedModel(model, 0.05, CURVE)), [swap()]).cva
 use(gtfk.Garch(0.1, 0.04, 0.3))
 {COMPILE_NOTHING}
+import gtfk_kernels.cache
 gtfk_kernels.cache.KernelCache.load_overload = lambda *given: None
 own = gtfk.Diffusion(lambda y: 0.1 * (0.04 - y), lambda y: 0.1 * y**0.7, domain=(0, 1e999))
 print(use(own) > 0)

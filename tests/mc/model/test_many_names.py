@@ -5,7 +5,7 @@ import pytest
 
 import gtfk
 import gtfk_mc as mc
-from gtfk_mc._model import block, cross_asset as lattice
+from gtfk_mc._model import block, cross_asset
 from support import CURVE, market, value
 
 NAMES = {
@@ -28,9 +28,9 @@ SWAPS = [
 
 
 def crowd(monkeypatch):
-    for module in (lattice, block):
+    for module in (cross_asset, block):
         monkeypatch.setattr(module, "MANY_NAMES", 2)
-    monkeypatch.setattr(lattice, "_BYTES_FOR_NAMES", 1)
+    monkeypatch.setattr(cross_asset, "_BYTES_FOR_NAMES", 1)
 
 
 @pytest.mark.parametrize("csa", [None, mc.Csa(initial_margin_quantile=0.9)])

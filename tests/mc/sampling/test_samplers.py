@@ -5,9 +5,10 @@ import pytest
 from scipy import special, stats
 
 import run_case
-from gtfk_mc._operations.program import Tape
+from gtfk_kernels import BLOCK
+from gtfk_mc._operations.program import Program
 from gtfk_mc._sampling import sobol
-from gtfk_mc._sampling.normals import BLOCK, FactorNormals, Sampler
+from gtfk_mc._sampling.normals import FactorNormals, Sampler
 from support import load_case
 
 
@@ -40,10 +41,10 @@ def test_each_scrambling_keeps_one_point_in_each_box():
 @pytest.mark.parametrize("kind", ["sobol", "pseudo"])
 def test_steps_take_independent_normals(kind):
     times = np.array([0, 1 / 365, 0.3, 0.5, 0.51, 2.2, 4, 9.5, 30, 70, 70.003])
-    tape, blocks = Tape(), []
-    normals = FactorNormals(tape, Sampler(kind, 5), 4, times, 1).draw(range(4))
+    program, blocks = Program(), []
+    normals = FactorNormals(program, Sampler(kind, 5), 4, times, 1).draw(range(4))
     for block in range(400):
-        tape.play(range(block, block + 1))
+        program.play(range(block, block + 1))
         blocks.append(normals[:4, :10].reshape(40, BLOCK).astype(float))
     z = np.hstack(blocks)
     error = z.shape[1] ** -0.5

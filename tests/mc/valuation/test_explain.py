@@ -6,7 +6,7 @@ import pytest
 
 import gtfk
 import gtfk_mc as mc
-from gtfk_mc._model import cross_asset as lattice, factor
+from gtfk._lattice import lattice, resolution
 from gtfk_mc._valuation import explain
 from support import CURVE, HAZARDS, ROOT, TODAY, market, swap
 
@@ -54,8 +54,8 @@ def test_collateral_is_the_gap_to_a_run_without_it(result):
 
 
 def test_later_passes_to_the_same_horizon_fit_no_model_again(monkeypatch):
-    fitted, fit = [], factor.fit
-    monkeypatch.setattr(factor, "fit", lambda *x, **y: fitted.append(x) or fit(*x, **y))
+    fitted, fit = [], lattice.fit
+    monkeypatch.setattr(lattice, "fit", lambda *x, **y: fitted.append(x) or fit(*x, **y))
     monkeypatch.setattr(explain, "run_checks", lambda *_: ())
     book = [BOOK[0], dataclasses.replace(BOOK[1], trades=[swap("3", end="7Y")])]
     mc.xva(WORLD, book, explain=True, **OPTIONS)
@@ -110,17 +110,17 @@ def test_a_curve_that_misses_its_quotes_fails():
 
 
 def test_a_coarse_grid_fails(monkeypatch):
-    monkeypatch.setattr(factor, "bond_spacing", lambda *_: 1.5)
+    monkeypatch.setattr(resolution, "bond_spacing", lambda *_: 1.5)
     world = market(gtfk.FittedModel.garch(CURVE, 0.1, 0.9))
     assert ("table", "IR:EUR") in failures(mc.xva(world, BOOK[0], explain=True, **OPTIONS))
 
 
 def test_paths_that_drift_fail(monkeypatch):
-    def drifting(*given, dynamics=lattice.dynamics):
-        found = dynamics(*given)
-        found.linear[:, 3] += 3e-4
+    def drifting(*given, tables=lattice.step_tables):
+        found = tables(*given)
+        found.linear.decay += 3e-4
         return found
 
-    monkeypatch.setattr(lattice, "dynamics", drifting)
+    monkeypatch.setattr(lattice, "step_tables", drifting)
     result = mc.xva(WORLD, BOOK, explain=True, **OPTIONS)
     assert failures(result) >= {("martingale", name) for name in ("IR:EUR", "CR:A", "CR:B")}

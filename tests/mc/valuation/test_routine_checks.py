@@ -6,7 +6,7 @@ import pytest
 
 import gtfk
 import gtfk_mc as mc
-from gtfk_mc._model import cross_asset as lattice, factor
+from gtfk._lattice import lattice, resolution
 from support import CURVE, HAZARDS, day, market, swap
 
 BK = gtfk.FittedModel.black_karasinski
@@ -49,12 +49,12 @@ def test_a_plain_run_checks_every_factor_and_passes(options, tmp_path):
 
 @pytest.fixture
 def leaking_paths(monkeypatch):
-    def leaking(*given, dynamics=lattice.dynamics):
-        found = dynamics(*given)
-        found.linear[:, 3] += 3e-4
+    def leaking(*given, tables=lattice.step_tables):
+        found = tables(*given)
+        found.linear.decay += 3e-4
         return found
 
-    monkeypatch.setattr(lattice, "dynamics", leaking)
+    monkeypatch.setattr(lattice, "step_tables", leaking)
 
 
 def test_paths_that_leave_their_curves_fail(leaking_paths):
@@ -70,13 +70,13 @@ def test_risk_and_an_increment_warn_too(leaking_paths, caplog):
 
 
 def test_a_grid_that_is_coarse_beside_the_volatility_fails(monkeypatch):
-    monkeypatch.setattr(factor, "_MOST_NODES", 2)
+    monkeypatch.setattr(resolution, "_MOST_NODES", 2)
     result = mc.xva(WORLD, BOOK, paths=4096)
     assert ("option", "IR:EUR") in failures(result)
 
 
 def test_an_option_that_blurs_before_its_expiry_fails(monkeypatch):
-    monkeypatch.setattr(factor, "_MOST_DETAIL", 1)
+    monkeypatch.setattr(lattice, "_MOST_DETAIL", 1)
     result = mc.xva(WORLD, BOOK, paths=4096)
     assert failures(result) == {("option", name) for name in RANDOM[:2]}
     assert "on the eve of its expiry" in result.warnings[0]

@@ -3,6 +3,8 @@
 import csv
 import dataclasses
 import json
+import pickle
+import re
 
 import numpy as np
 import pytest
@@ -30,6 +32,8 @@ CURVES = ["zero_rate", "hazard", "fx_spot"]
 LATER = {"notional": 1e6, "start": day(370), "end": "5Y"}
 OPTION = {"id": "O", "side": "payer", "fixed_rate": 0.035, **LATER}
 COMPOUNDED = {"notional": 1e6, "start": day(20), "end": "2Y", "overnight": True, "float_months": 12}
+TOTALS = ["cva", "dva", "fva", "mva", "colva"]
+FIGURES = [*TOTALS, *(f"{name}_error" for name in TOTALS)]
 SIDES = "payer", "receiver"
 CDS = mc.Cds(id="C", reference="R", protection="bought", notional=1e6, spread=0.025, end="5Y")
 
@@ -42,13 +46,14 @@ def gaps(world, book, kinds=CURVES, **options):
     )
     for kind in kinds:
         ours, theirs = (
-            {row[1:3]: row[4:] for row in each.select(kind)} for each in (pulled, bumped)
+            {row[1:3]: [getattr(row, x) for x in FIGURES] for row in each.select(kind)}
+            for each in (pulled, bumped)
         )
         if names := [*ours | theirs]:
             a, b = (
-                np.array([each.get(name, [0] * 6) for name in names]) for each in (ours, theirs)
+                np.array([each.get(name, [0] * 10) for name in names]) for each in (ours, theirs)
             )
-            yield np.abs(a - b)[:, :3], np.hypot(a, b)[:, 3:], np.abs(b[:, :3]).max(axis=0)
+            yield np.abs(a - b)[:, :5], np.hypot(a, b)[:, 5:], np.abs(b[:, :5]).max(axis=0)
 
 
 def test_case_b_against_quadrature():
@@ -144,6 +149,7 @@ def test_a_late_exercise_has_no_bias():
 )
 def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):
     options = {"paths": 2**15, "dates": [day(91 * k) for k in range(1, 27)]}
+    csa = csa and dataclasses.replace(csa, collateral_spread=0.002)
     book = mc.NettingSet("set", "A", trades, csa)
     for gap, error, largest in gaps(WORLD, book, first_to_default=True, **options):
         assert (gap <= 4 * error + 0.005 * largest + 1e-9).all()
@@ -226,6 +232,45 @@ def test_a_cash_flow_has_closed_forms():
     for row in found.sensitivities:
         assert row.cva == pytest.approx(expected.pop(row[:2], 0), abs=5 * row.cva_error + 1e-9)
     assert not expected
+
+
+def test_colva_of_a_cash_flow_has_a_closed_form():
+    """The discounted balance is today's value, and pays the spread while they survive."""
+    flow, hazard = mc.Cashflow(id="Z", amount=100, date=day(1825)), 0.02
+    world = market(BK(gtfk.Curve.flat(0.03), 0.1, 0.3), gtfk.Curve.flat(hazard))
+    book = mc.NettingSet("set", "A", [flow], mc.Csa(collateral_spread=0.004))
+    found = mc.risk(world, book, kinds=CURVES, dates=[day(365 * k) for k in range(1, 6)])
+    starts = np.arange(5)
+    parts = 100 * np.exp(-0.15) * np.expm1(0.004) * np.exp(-hazard * starts)
+    assert found.xva.colva == pytest.approx(parts.sum(), rel=1e-4)
+    assert found.select("zero_rate")[0].colva == pytest.approx(-5e-4 * parts.sum(), rel=1e-3)
+    assert found.select("hazard")[0].colva == pytest.approx(-1e-4 * parts @ starts, rel=1e-3)
+
+
+def test_mva_and_colva_reach_every_form(tmp_path):
+    csa = mc.Csa(initial_margin_quantile=0.99, collateral_spread=0.002)
+    book, options = mc.NettingSet("set", "A", [swap(end="4Y")], csa), {"paths": 4096, "dates": "3M"}
+    found = mc.risk(WORLD, book, kinds=["hazard", "volatility"], **options)
+    row = found.select("volatility", "IR:EUR")[0]
+    up, down = (
+        mc.xva(stressed(WORLD, "", {"volatility": {"IR:EUR": x}}), book, **options)
+        for x in (0.01, -0.01)
+    )
+    assert row.mva == pytest.approx((up.mva - down.mva) / 2)
+    assert row.colva == pytest.approx((up.colva - down.colva) / 2)
+    assert row.mva > 20 * row.mva_error > 0
+
+    found.save(tmp_path)
+    saved = json.loads((tmp_path / "risk.json").read_text())["sensitivities"]
+    assert [mc.Sensitivity(**each).mva for each in saved] == [x.mva for x in found.sensitivities]
+    assert found.to_pandas(level="total")["colva"].tolist() == [
+        x.colva for x in found.sensitivities
+    ]
+    assert re.search("FVA +MVA +ColVA", str(found))
+    assert "ColVA" in (tmp_path / "report.html").read_text("utf-8").partition("Sensitivities")[2]
+    # A program may unpack a row into its first ten figures, or keep it.
+    assert len(row) == len(mc.Sensitivity._fields) == 10
+    assert pickle.loads(pickle.dumps(row)).mva == row._replace(cva=0.0).mva == row.mva
 
 
 def test_model_parameters_of_many_names_move_together():

@@ -43,7 +43,7 @@ def gap(model: gtfk.Model, maturity: float, method: str) -> str:
 
 def fixed_step_gap(model: gtfk.Garch | gtfk.BlackKarasinski, step: float) -> str:
     x0 = math.log(Y0)
-    grid = Grid.covering(*span(model, (x0, x0), 30, 1.0, 9.0), 0.05, x0, 24)
+    grid = Grid._covering(*span(model, (x0, x0), 30, 1.0, 9.0), 0.05, x0, 24)
     bonds = Steps(model, grid)(step).band(1.0).backward(np.ones(grid.size), round(30 / step))
     return short(bonds[grid.index(x0)] / gtfk.bond(model, Y0, 30, method="pde", tol=1e-11) - 1)
 

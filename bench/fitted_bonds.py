@@ -22,7 +22,7 @@ QUARTERS, _HALF_STENCIL = 120, 6
 def by_gtfk(model: gtfk.FittedModel, x: Array, substeps: int) -> tuple[Array, Array]:
     """The engine's steps and fit, without the interpolation in time that a BondTable adds."""
     fitting = model._fitting(QUARTERS / 4)
-    grid = Grid.covering(x[0], x[-1], x[1] - x[0], 0.0, 0)
+    grid = Grid._covering(x[0], x[-1], x[1] - x[0], 0.0, 0)
     times = np.arange(QUARTERS * substeps + 1) / (4 * substeps)
     chain = fit(fitting, Steps(fitting.model, grid), times, ratio=8.0).chain
     discounts = model.curve.value(times[::substeps])

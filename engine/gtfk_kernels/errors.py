@@ -61,6 +61,8 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 
 def real_array(name: str, values: ArrayLike) -> Floats:
     """`values` as an array of floats, which may be NaN or infinite."""
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
+        raise InputError(f"{name} must be numbers, not dates: give times in years")
     try:
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):

@@ -78,13 +78,17 @@ class LatticeAdjoint:
             All are before the maturity.
         bar : ndarray, shape (date, state, column)
         """
-        if self._scaled and nodes.size:
+        if (self._lattice.times[nodes] >= maturity).any():
+            raise InputError("the nodes must all be before the maturity")
+        if self._scaled and len(nodes):
             lattice, due = self._lattice, np.array([maturity])
             entry = np.searchsorted(lattice.times, due) - 1
             terms = lattice.times[entry], due, np.ones(1), entry
             lattice.sweep(values := lattice.relative_bonds(*terms, entry[0] + 1))
             on_nodes = np.zeros((*values.shape, self._columns))
-            add_rows(np.minimum(nodes, entry), self._checked(bar, nodes.size), on_nodes)
+            add_rows(
+                np.asarray(nodes) % lattice.times.size, self._checked(bar, len(nodes)), on_nodes
+            )
             self.sweep(values, 0, on_nodes)
             self.relative_bonds(*terms, on_nodes)
 
@@ -113,6 +117,8 @@ class LatticeAdjoint:
         values : ndarray, shape (state,)
         bar : ndarray, shape (the step's starting state, column)
         """
+        if np.shape(bar)[1:] != (self._columns,):
+            raise InputError(f"bar must have the shape (state, {self._columns})")
         values_bar, grid = step.transposed(bar), self._lattice.grid
         if self._scaled:
             before, times = step(values), np.array([step.start, step.end])
@@ -134,6 +140,8 @@ class LatticeAdjoint:
             Over the paths: the derivative to the logarithm of a step's discount, times r(Y) at
             the step's start, and at its end.
         """
+        if sums.shape[1:] != (2, self._columns) or len(sums) >= self._lattice.times.size:
+            raise InputError(f"sums must have the shape (step, 2, {self._columns})")
         fit, nodes = self._fit, self._lattice.times[: len(sums) + 1]
         links = self._lattice._links[: len(sums) + 1]
         step, means = np.repeat(np.arange(len(sums)), np.diff(links)), fit.mean_rates[links, None]
@@ -155,7 +163,7 @@ class LatticeAdjoint:
         return onto_knots(pillars, np.append(times, fit.times[1:]), np.vstack((logs_bar, hedge)))
 
     def _checked(self, bar: Floats, rows: int) -> Floats:
-        if bar.shape != (shape := (rows, self._lattice.grid.size, self._columns)):
+        if bar.shape != (shape := (int(rows), self._lattice.grid.size, self._columns)):
             raise InputError(f"bar must have the shape {shape}, not {bar.shape}")
         return np.ascontiguousarray(bar, float)
 

@@ -63,5 +63,5 @@ def frame_of(
     spacing = max(float(np.diff(u).min()), (u[-1] - u[0]) / 400 * 0.8**level)
     if not chart.is_line:
         spacing = min(spacing, 0.12 * 0.8**level)
-    stored = Grid.covering(u[0], u[-1], spacing, u[0], _SPARE)
-    return Frame(stored, *grid.stencils(model._to_x(chart.to_y(stored.nodes))))
+    stored = Grid._covering(u[0], u[-1], spacing, u[0], _SPARE)
+    return Frame(stored, *grid._stencils(model._to_x(chart.to_y(stored.nodes))))

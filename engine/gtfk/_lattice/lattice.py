@@ -21,7 +21,7 @@ from gtfk._lattice.resolution import (
     grid_for,
     thinned,
 )
-from gtfk._lattice.rollback import Landings, Rollback, on_grid, sign_changes
+from gtfk._lattice.rollback import Landings, Rollback, sign_changes
 from gtfk._lattice.state_process import StateProcess
 from gtfk._lattice.step_tables import linear_rates, step_tables
 from gtfk._lattice.surface import Surface, fitted_surface, panel_nodes
@@ -49,6 +49,8 @@ _NODES_A_DEVIATION, _MOST_DETAIL = 2.0, 64
 # In nodes: the grid resolves a kink that is this wide, and any kink under a state's law this wide.
 _SMOOTH_KINK, _WIDE_LAW = 1.2, 12.0
 _LONGEST_ROLLBACK = 3.0
+# Times that are this close are one.
+_SLACK = 1e-9
 _Move = Callable[[Floats], Floats]
 
 
@@ -74,8 +76,8 @@ class Lattice:
         The longest T − t of `relative_bonds` and `step`. Other methods go any distance. With 0,
         the lattice is quicker to build, and serves paths and its own times alone.
     option_detail : int
-        0 for a grid that resolves bonds. 1 for one that resolves options too, with about four
-        nodes to a year's standard deviation; 2 for twice as many.
+        1 for a grid that resolves options, with about four nodes to a year's standard deviation; 2
+        for twice as many. 0 for a coarser one that serves bonds alone.
     detail : int
         Divides the grid's spacing and the length of the fit's steps, to check convergence.
 
@@ -107,7 +109,7 @@ class Lattice:
         times: ArrayLike,
         *,
         reach: float = LONGEST_STEP,
-        option_detail: int = 0,
+        option_detail: int = 1,
         detail: int = 1,
     ) -> None:
         given = np.union1d(0.0, finite_array("times", times, 0.0))
@@ -170,7 +172,7 @@ class Lattice:
         -------
         ndarray, shape (state,)
         """
-        result = on_grid(self.grid, finite_array("values", values))
+        result = self.grid._checked(finite_array("values", values))
         for back, _ in reversed(self._moves(start, end)):
             result = back(result)
         return result * self._forward_discount(start, end)
@@ -190,7 +192,7 @@ class Lattice:
         -------
         ndarray, shape (state,)
         """
-        result = on_grid(self.grid, finite_array("prices", prices))
+        result = self.grid._checked(finite_array("prices", prices))
         for _, onward in self._moves(start, end):
             result = onward(result)
         return result * self._forward_discount(start, end)
@@ -207,6 +209,7 @@ class Lattice:
         -------
         ndarray, shape (state,)
         """
+        number("t", t, 0.0, number("maturity", maturity, 0.0, self.times[-1] + _SLACK) + _SLACK)
         return self.roll_back(np.ones(self.grid.size), t, maturity)
 
     def path_steps(self, steps: int | None = None, stride: int = 1) -> PathSteps:
@@ -248,9 +251,7 @@ class Lattice:
         -------
         ndarray, shape (count, state)
         """
-        sums = self._zero_sums(t, maturities, amounts, rows, count)
-        add_bonds(self._surface, t, maturities, amounts, rows, sums)
-        return sums
+        return self._sums(add_bonds, count, rows, amounts, t, maturities)
 
     def relative_coupons(
         self, t: Floats, starts: Floats, ends: Floats, amounts: Floats, rows: Ints, count: int
@@ -270,10 +271,7 @@ class Lattice:
         -------
         ndarray, shape (count, state)
         """
-        self._zero_sums(t, starts, amounts, rows, count)
-        sums = self._zero_sums(t, ends, amounts, rows, count)
-        add_coupons(self._surface, t, starts, ends, amounts, rows, sums)
-        return sums
+        return self._sums(add_coupons, count, rows, amounts, t, starts, ends)
 
     def bonds_on_nodes(self, maturities: Floats, nodes: Ints) -> Floats:
         """R(times[node], maturity) at any distance. It is 1 from its maturity on.
@@ -287,6 +285,11 @@ class Lattice:
         -------
         ndarray, shape (date, maturity, state)
         """
+        maturities, nodes = (
+            finite_array("maturities", maturities),
+            _places("nodes", nodes, self.times.size),
+        )
+        number("a maturity", maturities.max(initial=0.0), 0.0, self.times[-1] + 1e-6)
         entry, count = np.searchsorted(self.times, maturities) - 1, maturities.size
         live, size = np.flatnonzero(entry >= 0), self.grid.size
         terms = self.times[entry[live]], maturities[live], np.ones(live.size)
@@ -313,8 +316,10 @@ class Lattice:
             The node of the first row.
         """
         links = self._links[first : first + len(values)]
-        if values.shape != (links.size, self.grid.size) or not values.flags.c_contiguous:
-            raise InputError("values must be one array of (node, state), on nodes of the lattice")
+        if np.shape(values) != (links.size, self.grid.size) or not _is_plain(values):
+            raise InputError(
+                "values must be an array of floats by (node, state), on nodes of the lattice"
+            )
         sweep(self._fit.chain, links, 0, len(values) - 1, values)
 
     def step(self, start: float, end: float, detail: int = 1) -> Rollback:
@@ -323,7 +328,8 @@ class Lattice:
         Parameters
         ----------
         start, end : float
-            In years, at most `reach` apart.
+            In years, and at most half a year apart, unless the start is one of the
+            `nodes_before` the end. A longer step would be less accurate.
         detail : int
             The step starts from `grid.refined(detail)`, and ends on `grid`.
 
@@ -331,7 +337,11 @@ class Lattice:
         -------
         Rollback
         """
-        if detail not in self._steps:
+        if not number("start", start, 0.0) < number("end", end):
+            raise InputError(f"a step's end must be after its start, {start:g}")
+        if end - start > 2 * LONGEST_STEP and start < self.times[self.nodes_before(end).start]:
+            raise InputError("that is too far to reach in one step: use roll_back, or sweep")
+        if whole_number("detail", detail, 1, _MOST_DETAIL) not in self._steps:
             fitting = self._fitting
             self._steps[detail] = Steps(fitting.model, self.grid.refined(detail), fitting.noise)
         build = partial(self._step_from, self._steps[detail], start, end)
@@ -355,7 +365,7 @@ class Lattice:
         return range(first, int(np.searchsorted(self.times, expiry)))
 
     def deviation(self, start: float, end: float) -> float:
-        """The standard deviation of the state at `end`, given the state at `start`.
+        """`StateProcess.deviation` from `start` to `end`, under the volatility in force.
 
         Parameters
         ----------
@@ -382,7 +392,7 @@ class Lattice:
         ----------
         values : ndarray, shape (state,)
         """
-        return sign_changes(self.grid, self.origin, on_grid(self.grid, values))[1]
+        return sign_changes(self.grid, self.origin, self.grid._checked(values))[1]
 
     def refined(self) -> "Lattice":
         """The lattice with half the spacing in state and in time. Node k is its node 2k."""
@@ -401,38 +411,35 @@ class Lattice:
         whole = Frame.part_of(self.grid, 0, self.grid.size)
         return fitted_surface(self._fit, edges, self._degree, last_panels, whole)
 
-    def _zero_sums(
-        self, t: Floats, maturities: Floats, amounts: Floats, rows: Ints, count: int
-    ) -> Floats:
-        """Kernels check no bounds, so this does."""
-        if not t.shape == maturities.shape == amounts.shape == rows.shape:
-            raise InputError("times, amounts and rows must have one length")
+    def _sums(self, add: Any, count: int, rows: Ints, amounts: Floats, *dates: Floats) -> Floats:
+        """By the kernel `add`, which checks no bounds, so this does."""
+        t, *later, amounts = (np.ascontiguousarray(each, float) for each in (*dates, amounts))
+        if t.ndim != 1 or any(np.shape(each) != t.shape for each in (*later, amounts, rows)):
+            raise InputError("times, amounts and rows must be lists of one length")
         if not self._options["reach"]:
             raise InputError("this lattice has no reach, and so knows its own times alone")
-        if t.size:
-            terms, most = maturities - t, self._reach + 1e-6
-            inside = t.min() >= 0 and maturities.max() <= self.times[-1] + 1e-6
-            if not (inside and terms.min() >= -1e-9 and terms.max() <= most):
-                raise InputError(
-                    f"a bond must lie between 0 and {self.times[-1]:g} years, and last at most "
-                    f"the lattice's reach of {self._reach:g}"
-                )
-            if rows.min() < 0 or rows.max() >= count:
-                raise InputError(f"rows must be from 0 to {count - 1}")
-        return np.zeros((count, self.grid.size))
+        latest = np.minimum(t + self._reach, self.times[-1]) + 1e-6
+        if not all(((t >= 0) & (each >= t - _SLACK) & (each <= latest)).all() for each in later):
+            raise InputError(
+                f"a bond must lie between 0 and {self.times[-1]:g} years, and last at most the "
+                f"lattice's reach of {self._reach:g}"
+            )
+        sums = np.zeros((count, self.grid.size))
+        add(self._surface, t, *later, amounts, _places("rows", rows, count), sums)
+        return sums
 
     def _forward_discount(self, start: float, end: float) -> float:
         return math.exp(self.model.curve.log_value(end) - self.model.curve.log_value(start))
 
     def _moves(self, start: float, end: float) -> list[tuple[_Move, _Move]]:
         """In order of time, each with its transpose: to a node, between nodes, and from a node."""
-        end = number("end", end, 0.0, self.times[-1])
-        start = number("start", start, 0.0, end)
-        first = int(np.searchsorted(self.times, start - 1e-12))
-        last = int(np.searchsorted(self.times, end + 1e-12)) - 1
+        end = min(number("end", end, 0.0, self.times[-1] + _SLACK), self.times[-1])
+        start = min(number("start", start, 0.0, end + _SLACK), end)
+        first = int(np.searchsorted(self.times, start - _SLACK))
+        last = int(np.searchsorted(self.times, end + _SLACK)) - 1
 
         def between(early: float, late: float) -> list[tuple[_Move, _Move]]:
-            step = self.step(early, late) if late - early > 1e-12 else None
+            step = self.step(early, late) if late - early > _SLACK else None
             return [(step, step.transposed)] if step else []
 
         if first > last:
@@ -453,8 +460,19 @@ class Lattice:
         (level,), (tilt,) = linear_rates(self._fitting, self._fit, times)
         weights = discounted(step.paths(0.0), level, tilt)
         weights = weights * (np.maximum(bonds, 0.0) / np.maximum(weights.sum(axis=0), 1e-200))
-        return Rollback(start, end, landings, weights)
+        return Rollback((start, end), landings, weights, self._options["option_detail"] > 0)
 
     def _has_smoothed(self, time: float, expiry: float) -> bool:
         width = self.deviation(time, expiry) * math.exp(self.process.reversion * (expiry - time))
         return width >= _SMOOTH_KINK * self.grid.spacing or expiry - time >= _LONGEST_ROLLBACK
+
+
+def _places(name: str, places: ArrayLike, count: int) -> Ints:
+    found = np.ascontiguousarray(places, np.int64)
+    if found.size and not 0 <= found.min() <= found.max() < count:
+        raise InputError(f"{name} must be from 0 to {count - 1}")
+    return found
+
+
+def _is_plain(values: object) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype == float and values.flags.c_contiguous

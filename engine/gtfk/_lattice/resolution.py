@@ -37,7 +37,7 @@ def grid_for(fitted: Fitting, horizon: float, option_detail: int, detail: int) -
     # Bonds that span dozens of orders of magnitude make do with fewer digits.
     spacing = max(min(smooth, wanted), min(3 * smooth, (high - low) / (2 * _MOST_NODES)))
     margin = 8 if spacing <= noisy else 48
-    return Grid.covering(low, high, spacing / detail, x0, margin * detail)
+    return Grid._covering(low, high, spacing / detail, x0, margin * detail)
 
 
 def before_falls(vol_scale: Piecewise, horizon: float) -> Floats:

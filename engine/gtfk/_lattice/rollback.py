@@ -48,8 +48,11 @@ class Rollback:
         In years.
     """
 
-    def __init__(self, start: float, end: float, landings: Landings, weights: Floats) -> None:
-        self.start, self.end, self._landings, self._weights = start, end, landings, weights
+    def __init__(
+        self, span: tuple[float, float], landings: Landings, weights: Floats, resolves_options: bool
+    ) -> None:
+        (self.start, self.end), self._landings, self._weights = span, landings, weights
+        self._resolves_options = resolves_options
 
     @property
     def _band(self) -> Band:
@@ -63,7 +66,7 @@ class Rollback:
         values : ndarray, shape (state,)
             On the lattice's grid, at the end.
         """
-        return self._band.backward(on_grid(self._landings.grid, values))
+        return self._band.backward(self._landings.grid._checked(values))
 
     def transposed(self, prices: Floats) -> Floats:
         """The state prices at the end.
@@ -80,12 +83,14 @@ class Rollback:
         columns = np.pad(given, ((0, 0), (0, padded(given.shape[1]) - given.shape[1])))
         size = self._landings.grid.size
         found = transposed_band(band.entries.ravel(), band.first, 1.0, columns, size)
-        return found[:, : given.shape[1]].reshape(size, *prices.shape[1:])
+        return found[:, : given.shape[1]].reshape(size, *np.shape(prices)[1:])
 
     def where_positive(self, gains: Floats) -> "Rollback":
         """The step over the landings at which `gains` is above 0, integrated from root to root.
 
-        So `step.where_positive(gains)(gains)` rolls back max(gains, 0), and the kink costs nothing.
+        So `step.where_positive(gains)(gains)` rolls back max(gains, 0), and the step loses nothing
+        at the kink. Its result is smooth enough to roll further from the first of the lattice's
+        `nodes_before` the end, and not from a later start.
 
         Parameters
         ----------
@@ -93,17 +98,13 @@ class Rollback:
             A smooth function at the end.
         """
         grid, origin, centres, deviations, _ = self._landings
-        starts_positive, roots = sign_changes(grid, origin, on_grid(grid, gains))
+        if not self._resolves_options:
+            raise InputError("this lattice's grid is too coarse for options: set option_detail=1")
+        starts_positive, roots = sign_changes(grid, origin, grid._checked(gains))
         shares = np.full_like(self._weights, float(starts_positive))
         for k, root in enumerate(roots):
             _add_tail((root - centres) / deviations, (-1.0) ** (k + starts_positive), shares)
-        return Rollback(self.start, self.end, self._landings, self._weights * shares)
-
-
-def on_grid(grid: Grid, values: Floats) -> Floats:
-    if np.shape(values) != (grid.size,):
-        raise InputError(f"a function needs a value at each of the grid's {grid.size} states")
-    return np.ascontiguousarray(values, float)
+        return Rollback((self.start, self.end), self._landings, self._weights * shares, True)
 
 
 def sign_changes(grid: Grid, origin: int, values: Floats) -> tuple[bool, Floats]:

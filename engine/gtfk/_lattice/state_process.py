@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from gtfk._models.fitted import FittedModel
 from gtfk._models.potential import Potential, mean_drift
 from gtfk._models.reach import deviation_after
-from gtfk_kernels import WIDTH, Floats, kernel, positive
+from gtfk_kernels import WIDTH, Floats, kernel, number, positive
 from gtfk_kernels.errors import InputError
 from gtfk_kernels.lanes import at_least, load, padded, splat, sqrt, store
 
@@ -73,7 +73,9 @@ class StateProcess:
         return self._fitting.noise_share(start, end)
 
     def deviation(self, years: float, scale: float = 1.0) -> float:
-        """s σ √((1 − e^(−2at))/2a): the state's standard deviation, exact for a linear drift.
+        """s σ √((1 − e^(−2at))/2a): the state's standard deviation, if its drift is linear.
+
+        So it is under Hull-White and Black-Karasinski. For others it holds over short times only.
 
         Parameters
         ----------
@@ -82,7 +84,7 @@ class StateProcess:
         scale : float
             The s in force, as from `mean_scale`.
         """
-        return deviation_after(self._process, years) * scale
+        return deviation_after(self._process, number("years", years, 0.0)) * scale
 
     def moments(self, x: ArrayLike, years: float, scale: float = 1.0) -> Floats:
         """The Gaussian that follows the drift from each x over a short time.

@@ -42,7 +42,7 @@ def composed_bonds(
     for level in range(_LEVELS):
         # Each level halves the step, shrinks the spacing by a fifth, and widens the grid.
         low, high = span(model, starts, horizon, lam, 7.0 + 0.5 * level)
-        grid = Grid.covering(low, high, spacing * 0.8**level, starts[0], spare_nodes(level))
+        grid = Grid._covering(low, high, spacing * 0.8**level, starts[0], spare_nodes(level))
         prices = np.empty_like(x0)
         on_grid = march(Steps(model, grid), lam, maturities, counts << level)
         for (_, part), values in zip(groups, on_grid, strict=True):

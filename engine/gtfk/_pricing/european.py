@@ -102,7 +102,7 @@ def _payoff_prices(
     def attempt(level: int) -> tuple[Floats, Floats]:
         spacing, longest = _resolving(process, time, coarsest, level)
         bounds = span(process, starts, time, lam, 7.5 + level)
-        grid = Grid.covering(*bounds, spacing, starts[0], 10 + 3 * level)
+        grid = Grid._covering(*bounds, spacing, starts[0], 10 + 3 * level)
         final = projected(lambda x: payoff(process._to_y(x)), grid, tol)
         count = int(step_counts(np.array([0.0, time]), longest)[0])
         band = Steps(process, grid)(time / count).band(lam)
@@ -187,7 +187,7 @@ def bond_option(
             dates = merged_times(dates, pillars_within(fitting, maturity))
         else:
             bounds = span(process, (x0, x0), maturity, 1.0, 7.0 + 0.5 * level)
-        grid = Grid.covering(*bounds, spacing, x0, 10 + 3 * level)
+        grid = Grid._covering(*bounds, spacing, x0, 10 + 3 * level)
         after_expiry = longest_step(process) / 2**level
         times = subdivided(dates, np.where(dates[:-1] < expiry, longest, after_expiry))
         steps = Steps(process, grid, fitting.noise if fitting else None)

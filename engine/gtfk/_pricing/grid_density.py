@@ -49,7 +49,7 @@ def grid_density(
         count = first_count << level
         low, high = span(model, bounds, time, lam, deviations + level / 2)
         spacing = sigma * math.sqrt(time / count) / _NODES_PER_DEVIATION
-        grid = Grid.covering(low, high, spacing, low, _WINDOW.size // 2)
+        grid = Grid._covering(low, high, spacing, low, _WINDOW.size // 2)
         step = _TrapezoidStep(model, grid, time / count, lam)
         values, peaks = step.densities(starts, ends.clip(low, high), count)
         values = np.where((ends > low) & (ends < high), values, 0.0)

@@ -45,4 +45,4 @@ def projected(payoff: Payoff, grid: Grid, tol: float, parts: int = 8) -> Floats:
             raise AccuracyError("the payoff is too rough or noisy to integrate: raise tol")
         if not lefts.size:
             break
-    return grid.spread(np.concatenate(points), np.concatenate(masses))
+    return grid._spread(np.concatenate(points), np.concatenate(masses))

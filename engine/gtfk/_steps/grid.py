@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gtfk._models.process import Process
 from gtfk._models.reach import duration, reach
-from gtfk_kernels import Floats, Ints, inline, kernel
-from gtfk_kernels.errors import AccuracyError
+from gtfk_kernels import Floats, Ints, finite_array, inline, kernel
+from gtfk_kernels.errors import AccuracyError, InputError
 from gtfk_kernels.lanes import padded
 from gtfk_kernels.splines import Axis
 
@@ -20,14 +21,20 @@ _BARYCENTRIC = (-1.0) ** np.arange(STENCIL)[::-1] / (_FACTORIALS * _FACTORIALS[:
 
 @dataclass(frozen=True)
 class Grid:
-    """The nodes x = low + n·spacing, for n below `size`, a multiple of the lane width."""
+    """Evenly spaced states: x = low + k · spacing, for k from 0 to size − 1.
+
+    Parameters
+    ----------
+    low, spacing : float
+    size : int
+    """
 
     low: float
     spacing: float
     size: int
 
     @classmethod
-    def covering(cls, low: float, high: float, spacing: float, node: float, margin: int) -> "Grid":
+    def _covering(cls, low: float, high: float, spacing: float, node: float, margin: int) -> "Grid":
         """A grid with `node` on it and `margin` spare nodes beyond `low` and `high`."""
         if not (high - low) / spacing < _MAX_NODES:
             raise AccuracyError(
@@ -40,6 +47,7 @@ class Grid:
 
     @property
     def nodes(self) -> Floats:
+        """The states x, in rising order."""
         return self.low + self.spacing * np.arange(self.size)
 
     @property
@@ -48,18 +56,44 @@ class Grid:
         return Axis(self.low, 1.0 / self.spacing, self.size)
 
     def refined(self, detail: int) -> "Grid":
-        """With so many nodes in the place of each."""
+        """With so many nodes in the place of each.
+
+        Parameters
+        ----------
+        detail : int
+        """
         return Grid(self.low, self.spacing / detail, self.size * detail)
 
     def index(self, x: float) -> int:
-        """The node nearest to x."""
+        """The node nearest to x.
+
+        Parameters
+        ----------
+        x : float
+        """
         return round((x - self.low) / self.spacing)
 
-    def read(self, values: Floats, x: Floats) -> Floats:
-        """Interpolate `values`, given at the nodes, at the points `x`."""
-        return _read(np.ascontiguousarray(values), (x - self.low) / self.spacing)
+    def read(self, values: ArrayLike, x: ArrayLike) -> Floats:
+        """Interpolate through the twelve nearest nodes. Beyond the grid, values are level.
 
-    def stencils(self, x: Floats) -> tuple[Ints, Floats]:
+        Parameters
+        ----------
+        values : array_like, shape (size,)
+            Those at the nodes.
+        x : array_like
+            The result has its shape.
+        """
+        positions = ((finite_array("x", x) - self.low) / self.spacing).clip(
+            -STENCIL, self.size + STENCIL
+        )
+        return _read(self._checked(values), positions.ravel()).reshape(positions.shape)
+
+    def _checked(self, values: ArrayLike) -> Floats:
+        if np.shape(values) != (self.size,):
+            raise InputError(f"a function needs a value at each of the grid's {self.size} states")
+        return np.ascontiguousarray(values, float)
+
+    def _stencils(self, x: Floats) -> tuple[Ints, Floats]:
         """The nodes and weights with which `read` interpolates. Both are (point, STENCIL)."""
         position = (x - self.low) / self.spacing
         nodes = np.floor(position).astype(np.int64)[:, None] + np.arange(STENCIL) - STENCIL // 2 + 1
@@ -67,7 +101,7 @@ class Grid:
         terms = _BARYCENTRIC / (position[:, None] - nodes + 1e-200)
         return nodes.clip(0, self.size - 1), terms / terms.sum(axis=1, keepdims=True)
 
-    def spread(self, x: Floats, masses: Floats) -> Floats:
+    def _spread(self, x: Floats, masses: Floats) -> Floats:
         """The transpose of `read`: masses at the nodes that act as `masses` at the points do."""
         return _spread(masses, (x - self.low) / self.spacing, self.size)
 

@@ -27,7 +27,7 @@ _FAR_PROBES = 8
 
 def finer(grid: Grid, x0: float) -> Grid:
     """A wider and finer grid, whose nodes fall all over the given one's cells."""
-    return Grid.covering(grid.low, float(grid.nodes[-1]), 0.77 * grid.spacing, x0, 12)
+    return Grid._covering(grid.low, float(grid.nodes[-1]), 0.77 * grid.spacing, x0, 12)
 
 
 def _reference_times(edges: Floats) -> tuple[Floats, Floats]:

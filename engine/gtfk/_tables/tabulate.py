@@ -148,7 +148,7 @@ def _rate_scales(fitted: Fitting, breaks: Floats) -> Floats:
 
 def _grid(model: Process, bounds: Range, x0: float, horizon: float, lam: float, level: int) -> Grid:
     spacing = 0.75 * bond_spacing(model, (x0, x0), horizon, lam) * 0.8**level
-    return Grid.covering(*bounds, spacing, x0, 4 + spare_nodes(level))
+    return Grid._covering(*bounds, spacing, x0, 4 + spare_nodes(level))
 
 
 def _graded_edges(horizon: float, first: float, longest: float, level: int) -> Floats:

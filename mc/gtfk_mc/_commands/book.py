@@ -112,7 +112,7 @@ def risk(
     sampling: Sampling | None = None,
     workers: Workers | None = None,
 ) -> None:
-    """Find the sensitivities of CVA, DVA and FVA, and value the run file's scenarios.
+    """Find the sensitivities of the adjustments, and value the run file's scenarios.
 
     Parameters
     ----------

@@ -27,8 +27,8 @@ def _plain(value: Any) -> Any:
     """A copy made of dicts, lists, text and numbers."""
     if isinstance(value, float | str):
         return value
-    if isinstance(value, Result):
-        return value.to_dict()
+    if hasattr(value, "_entries"):
+        return _plain(value._entries())
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, tuple | list):

@@ -1,4 +1,4 @@
-"""Results as Matplotlib charts."""
+"""Results as Matplotlib charts. A `part` is a NettingSetResult, and a `book` an XvaResult."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,13 +11,10 @@ from gtfk_mc._results.figures import LINES, TITLES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from gtfk_mc._results.risk import Sensitivity
-    from gtfk_mc._results.valuation import NettingSetResult, XvaResult
-
 _MOST_BARS = 40
 
 
-def profiles_of(part: "NettingSetResult", book: "XvaResult | None") -> dict[str, Floats]:
+def profiles_of(part: Any, book: Any) -> dict[str, Floats]:
     """Those worth drawing, by their names in LINES, up to the date on which the set closes."""
     found = {"epe": part.epe, "ene": part.ene, "pfe": part.pfe}
     if book and book.explanation and part.name in book.explanation.uncollateralised_epe:
@@ -28,9 +25,7 @@ def profiles_of(part: "NettingSetResult", book: "XvaResult | None") -> dict[str,
     return {name: values[: last + 2] for name, values in found.items()}
 
 
-def plot_profiles(
-    part: "NettingSetResult", title: str, ax: "Axes | None", book: "XvaResult | None" = None
-) -> "Axes":
+def plot_profiles(part: Any, title: str, ax: "Axes | None", book: Any = None) -> "Axes":
     ax = _axes(ax, title, "y")
     for name, values in profiles_of(part, book).items():
         label, colour = LINES[name]
@@ -43,9 +38,7 @@ def plot_profiles(
     return ax
 
 
-def plot_buckets(
-    rows: Sequence["Sensitivity"], adjustment: str, currency: str, ax: "Axes | None"
-) -> "Axes":
+def plot_buckets(rows: Sequence[Any], adjustment: str, currency: str, ax: "Axes | None") -> "Axes":
     sizes = np.array([getattr(row, adjustment) for row in rows])
     kept = np.sort(np.argsort(-np.abs(sizes), kind="stable")[:_MOST_BARS]).tolist()
     title = f"{TITLES[adjustment]} by {rows[0].kind}"

@@ -3,22 +3,17 @@
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from gtfk import InputError
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._basics.writing import check_writable, csv_text, write_all
 
-if TYPE_CHECKING:
-    from gtfk_mc._results.risk import RiskResult
-    from gtfk_mc._results.valuation import XvaResult
-
 REPORT = "report.html"
 
 
-def save_result(
-    folder: str | os.PathLike[str], result: "XvaResult", risk: "RiskResult | None" = None
-) -> None:
+def save_result(folder: str | os.PathLike[str], result: Any, risk: Any = None) -> None:
+    """An XvaResult, with its RiskResult if it has one."""
     from gtfk_mc._results.page.render import report_html
 
     check_writable(folder := Path(folder))
@@ -33,7 +28,7 @@ def save_result(
         warn(f"risk.json and its CSV files in {folder} are from an earlier run")
 
 
-def _spare_inputs(targets: list[Path], result: "XvaResult") -> None:
+def _spare_inputs(targets: list[Path], result: Any) -> None:
     if source := result._source:
         inputs = {(source.path.parent / name).resolve() for name in result.inputs}
         for target in targets:

@@ -83,14 +83,18 @@ class Sensitivity(_FirstTen):
         vars(row := super().__new__(cls, *fields, **named)).update(later)
         return row
 
-    def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | {name: getattr(self, name) for name in _LATER}
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a sensitivity cannot change: use _replace")
+
+    def _entries(self) -> dict[str, Any]:
+        return self._asdict() | {name: getattr(self, name) for name in _LATER}
 
     def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | changes)
+        later = {name: changes.pop(name, getattr(self, name)) for name in _LATER}
+        return type(self)(*super()._replace(**changes), **later)
 
     def __repr__(self) -> str:
-        return f"Sensitivity({', '.join(f'{k}={x!r}' for k, x in self._asdict().items())})"
+        return f"Sensitivity({', '.join(f'{k}={x!r}' for k, x in self._entries().items())})"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -216,7 +220,7 @@ class RiskResult(Result):
         parts = [("netting_set", name, rows) for name, rows in self.netting_sets.items()]
         parts.append(("total", "", self.sensitivities))
         rows = (
-            (level, name, *row._asdict().values()) for level, name, part in parts for row in part
+            (level, name, *row._entries().values()) for level, name, part in parts for row in part
         )
         return {
             "sensitivities": Sheet(("level", "netting_set", *Sensitivity._fields, *_LATER), rows),

@@ -49,7 +49,7 @@ def test_a_model_fitted_to_its_own_bonds_has_the_pde_solvers(model):
 
 
 def test_an_option_on_a_bond():
-    lattice, strike = gtfk.Lattice(HULL_WHITE, [2.0, 7.0], option_detail=1), 0.86
+    lattice, strike = gtfk.Lattice(HULL_WHITE, [2.0, 7.0]), 0.86
     gains, start = lattice.bonds(2.0, 7.0) - strike, lattice.times[lattice.nodes_before(2.0).start]
     # A step's values are in today's money.
     values = (
@@ -85,6 +85,13 @@ def test_discounted_bonds_on_paths_are_martingales(name):
     assert pairs.mean() == pytest.approx(CURVE.value(10), abs=4 * error)
 
 
+def test_lists_numbers_and_rounded_times():
+    lattice = gtfk.Lattice(HULL_WHITE, np.cumsum([0.1] * 10))
+    assert lattice.grid.read(lattice.bonds(0, 1), 0.0) == pytest.approx(CURVE.value(1))
+    relative = lattice.relative_bonds([0], [0.2], [3], [1], 2)
+    assert lattice.grid.read(relative[1], [[0.0, 0.0]]) == pytest.approx(np.full((1, 2), 3.0))
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -94,7 +101,20 @@ def test_discounted_bonds_on_paths_are_martingales(name):
         (lambda x: x.bonds(1, 2.5), "from 0 to 2"),
         (lambda x: x.bonds(1.5, 1), "from 0 to 1"),
         (lambda x: x.roll_back(np.ones(3), 0, 1), "each of the grid's"),
-        (lambda x: x.step(0.0, 1.0), "reach"),
+        (lambda x: gtfk.Lattice(HULL_WHITE, np.array(["2030-01-01"], "M8[D]")), "not dates"),
+        (lambda x: x.step(0.0, 0.5), "reach"),
+        (lambda x: x.step(1.0, 1.0), "after its start"),
+        (lambda x: gtfk.Lattice(HULL_WHITE, [5], reach=5).step(0, 5), "too far"),
+        (
+            lambda x: (
+                gtfk.Lattice(HULL_WHITE, [1], option_detail=0).step(0.8, 1).where_positive([])
+            ),
+            "coarse",
+        ),
+        (lambda x: x.grid.read(x.step(1.75, 2, 2)(x.bonds(2, 2)), 0.0), "each of the grid's"),
+        (lambda x: x.bonds_on_nodes([1.0], [-1]), "nodes must be"),
+        (lambda x: x.bonds_on_nodes([3.0], [0]), "a maturity must be"),
+        (lambda x: x.sweep(np.ones((2, x.grid.size), int)), "floats"),
         (lambda x: x.sweep(np.ones((99, x.grid.size))), "nodes of the lattice"),
         (lambda x: x.path_steps().paths(np.ones((5, 3))), "shape"),
         (lambda x: gtfk.LatticeAdjoint(x, 3), "multiple of 16"),

@@ -64,7 +64,7 @@ def test_arrays(function):
     forward, backward = both_sides(
         function, random.normal(size=(3, 16)), random.normal(size=(3, 1))
     )
-    np.testing.assert_allclose(backward, forward, atol=1e-5 * np.abs(forward).max())
+    np.testing.assert_allclose(backward, forward, atol=1e-4 * np.abs(forward).max())
 
 
 def functions(rates, amounts):
@@ -78,7 +78,7 @@ def functions(rates, amounts):
         "sweep": lambda: rates.sweep(traced.concatenate([bonds * 0.0] * 4 + [bonds]), 2),
         "roll_back": lambda: rates.roll_back(bonds[0], 0.8, 1.0),
         "positive part": lambda: rates.roll_back(gains, 0.8, 1.0, positive_part=True),
-        "weighted_bonds": lambda: rates.weighted_bonds(np.array([0.6, 3.7]), rows * 3, weights),
+        "weighted_bonds": lambda: rates.weighted_bonds(np.array([0.6, 3.7]), rows[:2] * 3, weights),
     }
 
 

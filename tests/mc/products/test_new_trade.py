@@ -54,7 +54,9 @@ def test_its_initial_margin(call):
     period = MARGINED.mpor_days / 365
     rise = 2.326348 * SIGMA * duration(period, 2 * A) ** 0.5
     found = value(market(HULL_WHITE), [call], MARGINED)
-    assert found.initial_margin[0] == pytest.approx(jamshidian(0, 0) - jamshidian(period, rise), rel=2e-3)
+    assert found.initial_margin[0] == pytest.approx(
+        jamshidian(0, 0) - jamshidian(period, rise), rel=2e-3
+    )
 
 
 @pytest.mark.parametrize("csa", [None, mc.Csa(initial_margin_quantile=0.8, mpor_flows="stopped")])

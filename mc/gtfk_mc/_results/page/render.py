@@ -4,7 +4,7 @@ import base64
 import functools
 import hashlib
 import importlib.resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -14,10 +14,6 @@ from gtfk_mc._results.checks import CHECK_KINDS, checks_view, closeness, verdict
 from gtfk_mc._results.figures import LINES
 from gtfk_mc._results.page.sections import contributions_view, effect_view, headline
 from gtfk_mc._results.views import View, adjustments_view, sensitivities_view
-
-if TYPE_CHECKING:
-    from gtfk_mc._results.risk import RiskResult
-    from gtfk_mc._results.valuation import XvaResult
 
 
 @functools.cache
@@ -35,7 +31,7 @@ def notebook_html(views: list[View]) -> str:
     return _templates().get_template("notebook.html").render(views=views)
 
 
-def report_html(result: "XvaResult", risk: "RiskResult | None") -> str:
+def report_html(result: Any, risk: Any) -> str:
     from plotly.offline import get_plotlyjs
 
     assets = importlib.resources.files(__package__) / "assets"
@@ -65,7 +61,7 @@ def report_html(result: "XvaResult", risk: "RiskResult | None") -> str:
     )
 
 
-def _checked(result: "XvaResult") -> dict[str, Any] | None:
+def _checked(result: Any) -> dict[str, Any] | None:
     if not (every := (result.explanation or result).checks):
         return None
     ranked = sorted(every, key=closeness, reverse=True)
@@ -81,7 +77,7 @@ def _checked(result: "XvaResult") -> dict[str, Any] | None:
     }
 
 
-def _chart_data(result: "XvaResult", names: list[str]) -> dict[str, Any]:
+def _chart_data(result: Any, names: list[str]) -> dict[str, Any]:
     """Profiles are single-precision numbers in base 64, which keeps a large book's page small."""
     lines = LINES | {"pfe": (f"PFE at {100 * result.pfe_quantile:g}%", LINES["pfe"][1])}
     sets = [

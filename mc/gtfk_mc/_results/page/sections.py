@@ -1,30 +1,26 @@
-"""The tables that only the report has."""
+"""The tables that only the report has. Each `result` is an XvaResult."""
 
 import heapq
-from typing import TYPE_CHECKING
+from typing import Any
 
-from gtfk_mc._results.adjustments import Adjustments, Change
 from gtfk_mc._results.figures import HEDGED, TITLES, TOTALS
 from gtfk_mc._results.views import ERROR_NOTE, Amounts, Cell, Row, View, worth_showing
-
-if TYPE_CHECKING:
-    from gtfk_mc._results.valuation import XvaResult
 
 _LARGEST_TRADES = 100
 
 
-def headline(result: "XvaResult") -> dict[str, Cell]:
+def headline(result: Any) -> dict[str, Cell]:
     names = worth_showing(("npv", *TOTALS), [result])
     amounts = Amounts(getattr(result, name) for name in names)
     figures = {TITLES[name]: amounts.figure(result, name) for name in names}
     return figures | {"Adjusted value": amounts.cell(result.adjusted_value)}
 
 
-def effect_view(result: "XvaResult", change: Change) -> View:
+def effect_view(result: Any, change: Any) -> View:
     shown = worth_showing(TOTALS[1:], [change])
     amounts = Amounts(getattr(x, name) for x in (result, change) for name in ("npv", *HEDGED))
 
-    def row(name: str, part: Adjustments, moved: Adjustments) -> Row:
+    def row(name: str, part: Any, moved: Any) -> Row:
         without = part.cva - moved.cva
         share = moved.cva / without if without > 0 else 0.0
         cells = [amounts.cell(without), amounts.cell(part.cva), amounts.figure(moved, "cva")]
@@ -41,7 +37,7 @@ def effect_view(result: "XvaResult", change: Change) -> View:
     return View("", ["netting set"], titles, [*rows, row("total", result, change)], note)
 
 
-def contributions_view(result: "XvaResult") -> View:
+def contributions_view(result: Any) -> View:
     """The trades that are among the largest in CVA, DVA or FVA."""
     by_set = result._contributions().items()
     parts = {(trade, name): part for name, trades in by_set for trade, part in trades.items()}
@@ -62,7 +58,7 @@ def contributions_view(result: "XvaResult") -> View:
     return View("", ["trade", "netting set"], titles, rows, note)
 
 
-def _contributions_note(result: "XvaResult", covered: int, shown: int) -> str:
+def _contributions_note(result: Any, covered: int, shown: int) -> str:
     trades = sum(len(part.trade_npv) for part in result.netting_sets.values())
     explanation, notes = result.explanation, []
     if explanation and explanation.contribution_paths < result.paths:

@@ -5,19 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk_kernels.jit import Floats, inline, inline_owning, kernel
-from gtfk_kernels.lanes import (
-    WIDTH,
-    Lanes,
-    at_least,
-    at_most,
-    floor,
-    item,
-    load,
-    splat,
-    store,
-    to_index,
-    window,
-)
+from gtfk_kernels.lanes import WIDTH, Lanes, clip, item, load, splat, split, store, window
 
 
 class Axis(NamedTuple):
@@ -96,12 +84,13 @@ def cell_of(axis: Axis, x: Lanes) -> tuple[Lanes, Lanes]:
     Beyond the grid, tables are level.
     """
     position = x * axis.nodes_per_unit - (axis.low * axis.nodes_per_unit + 1.0)
-    position = at_most(at_least(position, 0.0), axis.size - 4.0)
-    return to_index(position), position - floor(position)
+    position = clip(position, 0.0, axis.size - 4.0)
+    return split(position)
 
 
 @inline
 def spline_weights(after: Lanes) -> Lanes:
+    """The four cubic B-splines, at this part of the way across a cell."""
     before = 1.0 - after
     after2, before2 = after * after, before * before
     return (

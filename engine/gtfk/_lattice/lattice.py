@@ -91,6 +91,8 @@ class Lattice:
         The states x. A function of the state is an array of its values there.
     origin : int
         The place of today's state in the grid.
+    LONGEST_STEP : float
+        0.26 years, which takes any calendar quarter in one step.
     breaks : ndarray
         The times at which the fitted rate or its volatility jumps, and bonds have a kink.
 
@@ -102,6 +104,8 @@ class Lattice:
     >>> print(f"{today:.6f}")  # exp(−0.3)
     0.740818
     """
+
+    LONGEST_STEP = LONGEST_STEP
 
     def __init__(
         self,

@@ -163,7 +163,7 @@ def _add_changes(
             if k + 1 < terms.nodes.size:
                 t = interval_of(measures, m, k)
                 # A balance counts as collateral, and against the exposure.
-                amount, slope = linear_amount(t, amounts, i) + t.offset, t.amount[1] - t.amount[0]
+                amount, slope = linear_amount(t, amounts, i) + t.offset, t.collateral - t.exposure
                 change = at_least(amount + slope * (one - balance), t.floor)
                 change -= at_least(amount + slope * (other - balance), t.floor)
                 add_to(

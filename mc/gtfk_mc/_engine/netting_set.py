@@ -131,13 +131,8 @@ class NettingSetSimulation:
             slopes = block.program.array("slopes", self.nodes.size - 1, len(self.measures.terms))
             record(fill_slopes, *terms, block.counted, slopes)
         for (trade, margined), shares in zip(self.trades, sums.shares, strict=True):
-            record(
-                add_shares,
-                self.measures,
-                slopes,
-                self._parts(block, exposure, trade, margined),
-                shares,
-            )
+            parts = self._parts(block, exposure, trade, margined)
+            record(add_shares, self.measures, slopes, parts, shares)
 
     def _parts(
         self, block: Block, exposure: Exposure, trade: Position, margined: MarginedPosition | None

@@ -41,29 +41,39 @@ OUTLIVES = Chance(0.5, 0.5)
 
 
 class Intervals(NamedTuple):
-    """What factors are made from. `times` are today and the exposure dates."""
+    """The measures' factors, one for each interval. `times` are today and the exposure dates."""
 
     market: Market
     csa: Csa | None
     times: Floats
     discount: TracedCurve
 
-    def interest(self, spread: float) -> Traced:
+    def their_default(self) -> Traced:
+        return Traced(np.ones(self.times.size - 1))
+
+    def our_default(self) -> Traced:
+        return self.their_default() * float(self.market.own is not None)
+
+    def borrowing(self) -> Traced:
+        return self._funding(self.market.funding.borrow_spread)
+
+    def lending(self) -> Traced:
+        return self._funding(self.market.funding.lend_spread)
+
+    def margin_cost(self) -> Traced:
+        spread = self.market.funding.margin_spread
+        return self._interest(self.market.funding.borrow_spread if spread is None else spread)
+
+    def collateral_cost(self) -> Traced:
+        return self._interest(self.csa.collateral_spread if self.csa else 0.0)
+
+    def _interest(self, spread: float) -> Traced:
         return Traced(np.expm1(np.diff(self.times) * spread))
 
-    def funding(self, spread: float) -> Traced:
+    def _funding(self, spread: float) -> Traced:
         """Its amount is taken at the interval's end, and so is grown back to the start."""
-        return self.interest(spread) * exp(
-            self.discount.log_growths(self.times[:-1], self.times[1:])
-        )
-
-    def constant(self, value: float) -> Traced:
-        return Traced(np.full(self.times.size - 1, value))
-
-    @property
-    def margin_spread(self) -> float:
-        funding = self.market.funding
-        return funding.borrow_spread if funding.margin_spread is None else funding.margin_spread
+        growths = self.discount.log_growths(self.times[:-1], self.times[1:])
+        return self._interest(spread) * exp(growths)
 
 
 class Measure(NamedTuple):
@@ -83,54 +93,16 @@ class Measure(NamedTuple):
     at_start: bool = False
 
 
+# Initial margin covers loss, but funds nothing.
+_THEY_OWE, _WE_OWE = Amount(exposure=1, received=-1), Amount(exposure=-1, posted=-1)
+_POSTED, _HELD = Amount(posted=1, positive_part=False), Amount(collateral=1, positive_part=False)
 MEASURES = (
-    Measure(
-        "cva", Amount(exposure=1, received=-1), DEFAULTS, OUTLIVES, lambda x: x.constant(1.0), "cva"
-    ),
-    Measure(
-        "dva",
-        Amount(exposure=-1, posted=-1),
-        OUTLIVES,
-        DEFAULTS,
-        lambda x: x.constant(float(x.market.own is not None)),
-        "dva",
-    ),
-    # Initial margin covers loss, but funds nothing.
-    Measure(
-        "fca",
-        Amount(exposure=1),
-        ENTERS,
-        ENTERS,
-        lambda x: x.funding(x.market.funding.borrow_spread),
-        "fva",
-    ),
-    Measure(
-        "fba",
-        Amount(exposure=-1),
-        ENTERS,
-        ENTERS,
-        lambda x: x.funding(x.market.funding.lend_spread),
-        "fva",
-        sign=-1.0,
-    ),
-    Measure(
-        "mva",
-        Amount(posted=1, positive_part=False),
-        ENTERS,
-        ENTERS,
-        lambda x: x.interest(x.margin_spread),
-        "mva",
-        at_start=True,
-    ),
-    Measure(
-        "colva",
-        Amount(collateral=1, positive_part=False),
-        ENTERS,
-        ENTERS,
-        lambda x: x.interest(x.csa.collateral_spread if x.csa else 0.0),
-        "colva",
-        at_start=True,
-    ),
+    Measure("cva", _THEY_OWE, DEFAULTS, OUTLIVES, Intervals.their_default, "cva"),
+    Measure("dva", _WE_OWE, OUTLIVES, DEFAULTS, Intervals.our_default, "dva"),
+    Measure("fca", Amount(exposure=1), ENTERS, ENTERS, Intervals.borrowing, "fva"),
+    Measure("fba", Amount(exposure=-1), ENTERS, ENTERS, Intervals.lending, "fva", sign=-1.0),
+    Measure("mva", _POSTED, ENTERS, ENTERS, Intervals.margin_cost, "mva", at_start=True),
+    Measure("colva", _HELD, ENTERS, ENTERS, Intervals.collateral_cost, "colva", at_start=True),
 )
 TOTALS = tuple(dict.fromkeys(each.total for each in MEASURES))
 # From the measures to their totals.
@@ -141,9 +113,7 @@ def losses(market: Market, counterparty: str) -> Floats:
     """What each measure's sum is multiplied by, as a column."""
     theirs = 1 - market.counterparties[counterparty].recovery
     ours = 1 - market.own.recovery if market.own else 0.0
-    return np.array(
-        [
-            [theirs if x.theirs == DEFAULTS else ours if x.ours == DEFAULTS else 1.0]
-            for x in MEASURES
-        ]
-    )
+    factors = [
+        theirs if x.theirs == DEFAULTS else ours if x.ours == DEFAULTS else 1 for x in MEASURES
+    ]
+    return np.array(factors, float)[:, None]

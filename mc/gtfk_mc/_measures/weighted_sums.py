@@ -54,12 +54,8 @@ class Measures(NamedTuple):
         rows, factors, csa = [], [Traced(np.empty(0))], intervals.csa
         for slot, measure in enumerate(MEASURES):
             amount, factor, chances = measure.amount, measure.factors(intervals), list[Chance]()
-            weights = (
-                amount.exposure,
-                amount.collateral * bool(csa),
-                amount.received * has_margins,
-                amount.posted * has_margins,
-            )
+            margins = amount.received * has_margins, amount.posted * has_margins
+            weights = amount.exposure, amount.collateral * bool(csa), *margins
             if not (any(weights) and factor.value.any()):
                 continue
             for party, chance in ((counterparty, measure.theirs), (OWN, measure.ours)):
@@ -115,11 +111,14 @@ class Interval(NamedTuple):
     node: int  # of the discount
     start: int
     end: int
-    amount: tuple[float, float, float, float]  # exposure, balance, received, posted
+    exposure: float
+    collateral: float
+    received: float
+    posted: float
     offset: float
     floor: float
-    theirs: tuple[float, float]
-    ours: tuple[float, float]
+    theirs: Chance
+    ours: Chance
 
 
 @inline
@@ -129,19 +128,18 @@ def interval_of(measures: Measures, m: int, k: int) -> Interval:
     factor = terms.sign * measures.factors[m * (measures.nodes.size - 1) + k]
     amount = terms.exposure, terms.collateral, terms.received, terms.posted
     offset = terms.collateral * measures.independent_amount
-    chances = (terms.their_opening, terms.their_closing), (terms.our_opening, terms.our_closing)
-    return Interval(factor, row, node, start, end, amount, offset, terms.floor, *chances)
+    theirs = Chance(terms.their_opening, terms.their_closing)
+    ours = Chance(terms.our_opening, terms.our_closing)
+    return Interval(factor, row, node, start, end, *amount, offset, terms.floor, theirs, ours)
 
 
 @inline
-def _ends(
-    t: Interval, chance: tuple[float, float], survival: Floats, i: int
-) -> tuple[Lanes, Lanes]:
+def _ends(t: Interval, chance: Chance, survival: Floats, i: int) -> tuple[Lanes, Lanes]:
     """The two terms of a chance."""
-    if not chance[0]:
+    if not chance.opening:
         return splat(1.0), splat(0.0)
     opening, closing = load(survival, t.start * BLOCK + i), load(survival, t.end * BLOCK + i)
-    return chance[0] * opening, chance[1] * closing
+    return chance.opening * opening, chance.closing * closing
 
 
 @inline
@@ -149,7 +147,7 @@ def weight_of(t: Interval, weights: Weights, i: int) -> Lanes:
     """chance · D, without the factor."""
     weight = load(weights.discounts, t.node * BLOCK + i)
     for chance, survival in ((t.theirs, weights.theirs), (t.ours, weights.ours)):
-        if chance[0]:
+        if chance.opening:
             opening, closing = _ends(t, chance, survival, i)
             weight *= opening + closing
     return weight
@@ -158,13 +156,13 @@ def weight_of(t: Interval, weights: Weights, i: int) -> Lanes:
 @inline
 def linear_amount(t: Interval, amounts: Amounts, i: int) -> Lanes:
     """Without the offset and the floor."""
-    (exposure, balance, received, posted), at = t.amount, t.row * BLOCK + i
-    amount = exposure * load(amounts.exposure, at)
-    if balance:
-        amount += balance * load(amounts.balances, at)
-    if received or posted:
-        amount += received * load(amounts.margins, at)
-        amount += posted * load(amounts.margins, amounts.margins.size // 2 + at)
+    at = t.row * BLOCK + i
+    amount = t.exposure * load(amounts.exposure, at)
+    if t.collateral:
+        amount += t.collateral * load(amounts.balances, at)
+    if t.received or t.posted:
+        amount += t.received * load(amounts.margins, at)
+        amount += t.posted * load(amounts.margins, amounts.margins.size // 2 + at)
     return amount
 
 
@@ -177,11 +175,12 @@ def add_measures(
     for k in range(measures.nodes.size - 1):
         for m in range(len(sums)):
             t = interval_of(measures, m, k)
-            exposure, balance, received, posted = t.amount
             # Most measures are plain, and their loop is quicker with no tests in it.
-            is_plain = not (balance or received or posted or t.theirs[0] or t.ours[0])
+            is_plain = not (
+                t.collateral or t.received or t.posted or t.theirs.opening or t.ours.opening
+            )
             for i in range(0, BLOCK if is_plain else 0, WIDTH):
-                amount = at_least(exposure * load(amounts.exposure, t.row * BLOCK + i), t.floor)
+                amount = at_least(t.exposure * load(amounts.exposure, t.row * BLOCK + i), t.floor)
                 weight = t.factor * load(weights.discounts, t.node * BLOCK + i)
                 add_to(sums, m * BLOCK + i, weight * amount)
             for i in range(0, 0 if is_plain else BLOCK, WIDTH):
@@ -219,7 +218,6 @@ def _(
                 measures.terms[m].slot,
                 measures.terms[m].sign,
             )
-            exposure, balance, received, posted = t.amount
             for column in range(len(out_bar)):
                 to_factor = splat(0.0)
                 for i in range(0, BLOCK if out_bar[column, slot, 0] else 0, WIDTH):
@@ -229,15 +227,17 @@ def _(
                     to_factor += weight * amount
                     _add(discounts_bar, column, t.node, i, t.factor * weight * amount)
                     slope = if_less(t.floor, linear, t.factor * weight, 0.0)
-                    if exposure:
-                        _add(amounts_bar.exposure, column, t.row, i, exposure * slope)
-                    if balance:
-                        _add(amounts_bar.balances, column, t.row, i, balance * slope)
-                    if received:
-                        _add(amounts_bar.margins, column, t.row, i, received * slope)
-                    if posted:
-                        _add(amounts_bar.margins, column, intervals + 1 + t.row, i, posted * slope)
-                    if t.theirs[0] or t.ours[0]:
+                    if t.exposure:
+                        _add(amounts_bar.exposure, column, t.row, i, t.exposure * slope)
+                    if t.collateral:
+                        _add(amounts_bar.balances, column, t.row, i, t.collateral * slope)
+                    if t.received:
+                        _add(amounts_bar.margins, column, t.row, i, t.received * slope)
+                    if t.posted:
+                        _add(
+                            amounts_bar.margins, column, intervals + 1 + t.row, i, t.posted * slope
+                        )
+                    if t.theirs.opening or t.ours.opening:
                         rest = (
                             t.factor * seed * amount * load(weights.discounts, t.node * BLOCK + i)
                         )
@@ -258,16 +258,16 @@ def _add(bar: Floats, column: int, row: int, i: int, amount: Lanes) -> None:
 @inline
 def _add_ends(
     t: Interval,
-    chance: tuple[float, float],
+    chance: Chance,
     bar: Floats,
     column: int,
     i: int,
     ends: Lanes,
     rest: Lanes,
 ) -> None:
-    if chance[0]:
+    if chance.opening:
         _add(bar, column, t.start, i, rest * ends[0])
-    if chance[1]:
+    if chance.closing:
         _add(bar, column, t.end, i, rest * ends[1])
 
 

@@ -8,8 +8,7 @@ from gtfk import FittedModel, Lattice
 from gtfk_kernels import Floats, Ints, merged_times, subdivided
 from gtfk_mc._market.market import Market
 
-# Any calendar quarter is one step.
-LONGEST_STEP = 0.26
+LONGEST_STEP = Lattice.LONGEST_STEP
 
 
 class Timeline(NamedTuple):

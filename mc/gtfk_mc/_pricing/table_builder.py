@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import Flags, Floats, Ints
+from gtfk_kernels import Flags, Floats, Ints, Records
 from gtfk_kernels.splines import to_splines
 from gtfk_mc._market.factors import Rate
-from gtfk_mc._model.bridge import Samples, bridge
+from gtfk_mc._model.bridge import Bridge, Samples, bridge
 from gtfk_mc._operations.traced import Traced, concatenate, exp, moving_as, splines, summed
 from gtfk_mc._operations.value_table import Account, Event, Read, Row, Term, ValueTable
-from gtfk_mc._pricing.pooling import Holdings, pooled
+from gtfk_mc._pricing.pooling import Holdings, Pools, pooled
 from gtfk_mc._pricing.traced_model import TracedModel
 
 
@@ -154,69 +154,31 @@ class TableBuilder:
         samples = Samples(*map(np.concatenate, zip(*self._samples, strict=True)))
         bridged = bridge(self.lattice, samples, self._event_count)
         order = np.argsort(bridged.steps, kind="stable")
+        bridged = Bridge._make(each[order] for each in bridged)
         # Each event's number in the table. The last entry keeps −1 as it is.
         numbers = np.append(np.argsort(order), -1)
         self.samples = samples._replace(events=numbers[samples.events])
-        events_before = np.searchsorted(bridged.steps[order], np.arange(self.rates.times.size))
+        events_before = np.searchsorted(bridged.steps, np.arange(self.rates.times.size))
 
         held = Holdings(*map(np.concatenate, zip(*self._holdings, strict=True)))
         pools = pooled(held._replace(events=numbers[held.events]), self.lattice.breaks)
+        # An amount keeps its slot until the last row that reads it.
         nodes = np.maximum(np.repeat(self.rows.nodes[pools.rows], pools.counts), 1)
         ring = 1 << (int((events_before[nodes] - pools.events).max(initial=1)) - 1).bit_length()
-        ring_slots = self._indicators + np.arange(order.size) % ring
-        each = np.arange(pools.rows.size)
-        bonds = self.lattice.relative_bonds(
-            self.times[pools.rows], pools.due, np.ones(each.size), each, each.size
-        )
-        by_event = np.lexsort((pools.events, np.repeat(each, pools.counts)))
+        events = self._event_records(bridged, order, numbers, ring)
+        each = np.ones(pools.rows.size), np.arange(pools.rows.size), pools.rows.size
+        bonds = self.lattice.relative_bonds(self.times[pools.rows], pools.due, *each)
+        keys, functions = self._functions(undiscount)
+        reads, terms, read_rows = _reads_and_terms(pools, keys, events.slot, numbers)
 
-        (rows, indicators, deciders, details), functions = self._functions(undiscount)
-        terms = Term.array(
-            slot=np.append(ring_slots[pools.events[by_event]], indicators),
-            event=np.append(pools.events[by_event], numbers[deciders]),
-            weight=np.append(pools.weights[by_event], np.ones(rows.size)),
-        )
-        stops = np.cumsum(np.append(pools.counts, np.ones_like(rows)))
-        read_rows = np.append(pools.rows, rows)
-        reads = Read.array(
-            is_bond=np.arange(read_rows.size) < each.size,
-            spline=np.append(each, np.cumsum(details) - details),
-            detail=np.append(np.ones_like(each), details),
-            first_term=np.append(0, stops)[:-1],
-            stop_term=stops,
-        )
-
-        added = _Events(*(np.concatenate(x)[order] for x in zip(*self._events, strict=True)))
-        events = Event.array(
-            step=bridged.steps[order],
-            is_exercise=added.slots > 0,
-            slot=np.where(added.slots, added.slots, ring_slots),
-            condition_slot=added.condition_slots,
-            condition_event=numbers[added.condition_events],
-            sign=added.signs,
-            floor=added.floors,
-            level=bridged.levels[order],
-            early=bridged.early[order],
-            late=bridged.late[order],
-        )
-        payoffs, lost = concatenate(self._payoffs)[order], bridged.lost_variances[order, None]
+        payoffs, lost = concatenate(self._payoffs)[order], bridged.lost_variances[:, None]
         # Smoothing restores the convexity that reading at a mean state loses.
         bends = np.pad(np.diff(payoffs.value, 2), ((0, 0), (1, 1))) / self.lattice.grid.spacing**2
-
-        account_rows, since, slots, setters = np.hstack(self._accounts)
+        account_rows, since, slots, deciders = np.hstack(self._accounts)
         by_row = np.argsort(account_rows, kind="stable")
-        read_bounds, account_bounds = (
-            np.append(0, np.cumsum(np.bincount(x, minlength=self.times.size)))
-            for x in (read_rows, account_rows)
-        )
         self.table = ValueTable(
             axis=self.lattice.grid.axis,
-            rows=Row.array(
-                first_read=read_bounds[:-1],
-                stop_read=read_bounds[1:],
-                first_account=account_bounds[:-1],
-                stop_account=account_bounds[1:],
-            ),
+            rows=_row_records(self.times.size, read_rows, account_rows),
             reads=reads[np.lexsort((reads.detail, read_rows))],
             terms=terms,
             functions=parameter(functions, is_splines=True),
@@ -224,9 +186,9 @@ class TableBuilder:
             bond_scales=parameter(undiscount[pools.rows]),
             events=events,
             events_before=events_before,
-            loadings=np.ascontiguousarray(bridged.loadings[order]),
+            loadings=np.ascontiguousarray(bridged.loadings),
             payoffs=parameter(splines(payoffs + 0.5 * lost * bends), is_splines=True),
-            accounts=Account.array(since=since, slot=slots, event=numbers[setters])[by_row],
+            accounts=Account.array(since=since, slot=slots, event=numbers[deciders])[by_row],
             account_weights=parameter(concatenate(self._account_weights)[by_row]),
             slots=self._indicators + ring,
             ring=ring,
@@ -269,6 +231,23 @@ class TableBuilder:
         self._payoffs.append(payoffs)
         self._event_count += count
 
+    def _event_records(self, bridged: Bridge, order: Ints, numbers: Ints, ring: int) -> Records:
+        added = _Events(*(np.concatenate(x)[order] for x in zip(*self._events, strict=True)))
+        return Event.array(
+            step=bridged.steps,
+            is_exercise=added.slots > 0,
+            slot=np.where(
+                added.slots, added.slots, self._indicators + np.arange(order.size) % ring
+            ),
+            condition_slot=added.condition_slots,
+            condition_event=numbers[added.condition_events],
+            sign=added.signs,
+            floor=added.floors,
+            level=bridged.levels,
+            early=bridged.early,
+            late=bridged.late,
+        )
+
     def _functions(self, undiscount: Traced) -> tuple[Ints, Traced]:
         """Each function's row, indicator's slot and event, and detail; and all their splines."""
         keys, parts = list[tuple[int, ...]](), [self._zeros(0)]
@@ -282,3 +261,36 @@ class TableBuilder:
             parts.append(part * undiscount[row : row + 1].reshape(1, 1))
             keys.append((row, *indicator, detail))
         return np.array(keys, np.int64).reshape(-1, 4).T, concatenate(parts)
+
+
+def _reads_and_terms(
+    pools: Pools, keys: Ints, slots: Ints, numbers: Ints
+) -> tuple[Records, Records, Ints]:
+    """The bonds' and then the functions', with each read's row. `slots` are the events'."""
+    (rows, indicators, deciders, details), bonds = keys, np.arange(pools.rows.size)
+    by_event = np.lexsort((pools.events, np.repeat(bonds, pools.counts)))
+    terms = Term.array(
+        slot=np.append(slots[pools.events[by_event]], indicators),
+        event=np.append(pools.events[by_event], numbers[deciders]),
+        weight=np.append(pools.weights[by_event], np.ones(rows.size)),
+    )
+    stops = np.cumsum(np.append(pools.counts, np.ones_like(rows)))
+    reads = Read.array(
+        is_bond=np.arange(stops.size) < bonds.size,
+        spline=np.append(bonds, np.cumsum(details) - details),
+        detail=np.append(np.ones_like(bonds), details),
+        first_term=np.append(0, stops)[:-1],
+        stop_term=stops,
+    )
+    return reads, terms, np.append(pools.rows, rows)
+
+
+def _row_records(count: int, read_rows: Ints, account_rows: Ints) -> Records:
+    reads, accounts = (np.bincount(each, minlength=count) for each in (read_rows, account_rows))
+    first_reads, first_accounts = np.cumsum(reads) - reads, np.cumsum(accounts) - accounts
+    return Row.array(
+        first_read=first_reads,
+        stop_read=first_reads + reads,
+        first_account=first_accounts,
+        stop_account=first_accounts + accounts,
+    )

@@ -10,8 +10,8 @@ from gtfk_mc._market.factors import Intensity, Rate
 from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons, selected
 from gtfk_mc._products.observables import Bonds, Survival
 
-# A compounded caplet is valued from so many days before its period, while its kink is still round.
-_LEAD_DAYS = math.ceil(365 * 0.15)
+# A compounded caplet looks at its period's bonds from two months before that starts.
+_LEAD_DAYS = 61
 
 
 class Caplets(NamedTuple):

@@ -168,12 +168,8 @@ class InScenarios(NamedTuple):
 
         x is a stretch's mean state, in deviations. That is the growth beyond the curve's.
         """
-        scenarios, interest, start, out = (
-            self.scenarios,
-            self.tables.interest,
-            self.start,
-            self.earnings,
-        )
+        scenarios, interest = self.scenarios, self.tables.interest
+        start, out = self.start, self.earnings
         first = interest.bounds[scenarios.turn[0]]
         count, path = interest.bounds[scenarios.turn[0] + 1] - first, batch.path
         for i in range(0, BLOCK, WIDTH):

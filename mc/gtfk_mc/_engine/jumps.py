@@ -12,14 +12,7 @@ import numpy as np
 from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline, kernel
 from gtfk_kernels.lanes import at_least, floor, if_less, load, magnitude, splat, store, total
 from gtfk_kernels.splines import place
-from gtfk_mc._exposure.collateral import (
-    Margining,
-    called,
-    carried,
-    carried_adjoint,
-    interest,
-    target_of,
-)
+from gtfk_mc._exposure.collateral import Margining, called, carried, target_of
 from gtfk_mc._measures.weighted_sums import (
     Amounts,
     Measures,
@@ -73,7 +66,7 @@ def choose_exercises(
     for number in range(np.flatnonzero(windows)[-1] + 1):
         event, window = table.events[number], windows[number]
         if event.is_exercise:
-            settle(table, number, paths, NO_BATCH, number + 1, registers)
+            settle(table, number, paths, NO_BATCH, number + 1, registers.values, registers.x)
         for i in range(0, BLOCK if window else 0, WIDTH):
             gain = payoff_at(table, number, place(table.axis, load(registers.x, i)))
             held = load(registers.values, event.condition_slot * BLOCK + i)
@@ -151,7 +144,7 @@ def _add_changes(
     terms, values, measures, weights, amounts = figures
     for row in range(first, terms.nodes.size):
         if row > first:
-            growth = interest(terms, weights.discounts, row, i)
+            _, growth = carried(terms, weights.discounts, amounts.balances, row, i)
             target, _ = target_of(terms, load(values, row * BLOCK + i))
             one = called(terms, row, one * growth, target)[0]
             other = called(terms, row, other * growth, target)[0]
@@ -182,11 +175,11 @@ def add_transfer_jumps(
     A path near a minimum transfer is put exactly on it, and followed with the transfer and without.
     """
     terms, paths = figures.terms, (figures.weights.discounts, figures.amounts.balances)
-    changes, to = np.zeros((len(values_bar), 1, WIDTH)), (discounts_bar, balances_bar)
+    changes = np.zeros((len(values_bar), 1, WIDTH))
     for row in range(1, terms.nodes.size):
         for i in range(0, BLOCK if terms.calls[row] else 0, WIDTH):
             target, slope = target_of(terms, load(figures.values, row * BLOCK + i))
-            before = carried(terms, *paths, row, i)
+            before, growth = carried(terms, *paths, row, i)
             for limit in (terms.their_mta, -terms.our_mta):
                 excess = target - before - limit
                 near = if_less(magnitude(excess), _TRANSFER_WINDOW * abs(limit), 1.0, 0.0)
@@ -196,11 +189,15 @@ def add_transfer_jumps(
                 # edge lies a period's interest from the boundary, and only the other side shows
                 # the density there.
                 returned = if_less(0.0, magnitude(target), 0.0, 1.0)
-                edge = returned * if_less(interest(terms, paths[0], row, i), 1 - 1e-9, -1.0, 1.0)
+                edge = returned * if_less(growth, 1 - 1e-9, -1.0, 1.0)
                 near = if_less(0.0, edge * limit * excess, 0.0, near)
                 kept = near * if_less(0.5, returned, -limit, before)
                 density = near * (1.0 + returned) * (0.5 / (_TRANSFER_WINDOW * limit))
                 _add_changes(figures, row, i, kept + near * limit, kept, changes)
                 pass_back(changes, 0, i, density * slope, values_bar, row)
-                carried_adjoint(terms, paths, (changes, 0), row, i, 0.0 - density, to)
+                pass_back(changes, 0, i, 0.0 - density * growth, balances_bar, row - 1)
+                pass_back(
+                    changes, 0, i, 0.0 - density * before, discounts_bar, terms.nodes[row - 1]
+                )
+                pass_back(changes, 0, i, density * before, discounts_bar, terms.nodes[row])
                 clear_row(changes, 0)

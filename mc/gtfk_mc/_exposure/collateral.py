@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Flags, Floats, Ints, Lanes, inline
-from gtfk_kernels.lanes import at_least, if_less, load, splat, store, total
+from gtfk_kernels.lanes import at_least, if_less, load, splat, store
 from gtfk_mc._dates.days import date_of
 from gtfk_mc._dates.listed import future_days
-from gtfk_mc._operations.bars import pass_back
+from gtfk_mc._operations.bars import add_row, add_to
 from gtfk_mc._operations.operation import filling_operation
 from gtfk_mc._operations.states import path_growth
 from gtfk_mc._products.csa import Csa
@@ -45,17 +45,14 @@ class Margining(NamedTuple):
 
 
 @inline
-def interest(terms: Margining, discounts: Floats, row: int, i: int) -> Lanes:
-    """The growth of a balance from the row before."""
-    return path_growth(discounts, terms.nodes[row - 1], terms.nodes[row], i, -1)
-
-
-@inline
-def carried(terms: Margining, discounts: Floats, balances: Floats, row: int, i: int) -> Lanes:
-    """The balance just before the row's call."""
+def carried(
+    terms: Margining, discounts: Floats, balances: Floats, row: int, i: int
+) -> tuple[Lanes, Lanes]:
+    """The balance just before the row's call, and its growth since the last."""
     if not row:
-        return splat(terms.opening)
-    return load(balances, (row - 1) * BLOCK + i) * interest(terms, discounts, row, i)
+        return splat(terms.opening), splat(1.0)
+    growth = path_growth(discounts, terms.nodes[row - 1], terms.nodes[row], i, -1)
+    return load(balances, (row - 1) * BLOCK + i) * growth, growth
 
 
 @inline
@@ -79,24 +76,6 @@ def called(terms: Margining, row: int, balance: Lanes, target: Lanes) -> tuple[L
     return if_less(0.5, moved, target, balance), moved
 
 
-@inline
-def carried_adjoint(
-    terms: Margining,
-    paths: tuple[Floats, Floats],
-    source: tuple[Floats, int],
-    row: int,
-    i: int,
-    share: Lanes,
-    to: tuple[Floats, Floats],
-) -> None:
-    """From `share` of an adjoint's row, through `carried`, to the discounts and the balances."""
-    (discounts, balances), (bar, its_row), (discounts_bar, balances_bar) = paths, source, to
-    amount = share * carried(terms, discounts, balances, row, i)
-    pass_back(bar, its_row, i, share * interest(terms, discounts, row, i), balances_bar, row - 1)
-    pass_back(bar, its_row, i, amount, discounts_bar, terms.nodes[row - 1])
-    pass_back(bar, its_row, i, 0.0 - amount, discounts_bar, terms.nodes[row])
-
-
 @filling_operation
 def call_margin(terms: Margining, values: Floats, discounts: Floats, out: Floats) -> None:
     """The balance: the target if the gap to it is a minimum transfer, else the last with interest.
@@ -106,7 +85,7 @@ def call_margin(terms: Margining, values: Floats, discounts: Floats, out: Floats
     for row in range(terms.nodes.size):
         for i in range(0, BLOCK, WIDTH):
             target, _ = target_of(terms, load(values, row * BLOCK + i))
-            before = carried(terms, discounts, out, row, i)
+            before, _ = carried(terms, discounts, out, row, i)
             store(out, row * BLOCK + i, called(terms, row, before, target)[0])
 
 
@@ -121,14 +100,27 @@ def _(
     discounts_bar: Floats,
 ) -> None:
     """A balance that moved passes to the value, and any other to the balance before it."""
+    parts = np.empty((4, BLOCK))
+    to_value, to_last, kept, products = parts[0], parts[1], parts[2], parts[3]
     for row in range(terms.nodes.size - 1, -1, -1):
         for i in range(0, BLOCK, WIDTH):
             target, slope = target_of(terms, load(values, row * BLOCK + i))
-            _, moved = called(terms, row, carried(terms, discounts, out, row, i), target)
-            pass_back(out_bar, row, i, moved * slope, values_bar, row)
-            if row and total(moved) < WIDTH:
-                to = discounts_bar, out_bar
-                carried_adjoint(terms, (discounts, out), (out_bar, row), row, i, 1.0 - moved, to)
+            before, growth = carried(terms, discounts, out, row, i)
+            _, moved = called(terms, row, before, target)
+            store(to_value, i, moved * slope)
+            store(to_last, i, (1.0 - moved) * growth)
+            store(kept, i, (1.0 - moved) * before)
+        for column in range(len(out_bar)):
+            bar, whole = out_bar[column, row], splat(0.0)
+            for i in range(0, BLOCK, WIDTH):
+                add_to(values_bar[column, row], i, load(bar, i) * load(to_value, i))
+                if row:
+                    add_to(out_bar[column, row - 1], i, load(bar, i) * load(to_last, i))
+                    store(products, i, load(bar, i) * load(kept, i))
+                    whole += load(products, i)
+            if row:
+                add_row(discounts_bar, column, terms.nodes[row - 1], 1.0, products, whole)
+                add_row(discounts_bar, column, terms.nodes[row], -1.0, products, whole)
 
 
 @filling_operation
@@ -143,7 +135,7 @@ def net_of_collateral(terms: Margining, values: Floats, balances: Floats, out: F
 def _(out_bar: Floats, values_bar: Floats, balances_bar: Floats) -> None:
     """V̄ += ō, and the balance's adjoint −= ō."""
     rows = out_bar.shape[1]
-    for row in range(rows):
-        for i in range(0, BLOCK, WIDTH):
-            pass_back(out_bar, row, i, splat(1.0), values_bar, values_bar.shape[1] - rows + row)
-            pass_back(out_bar, row, i, splat(-1.0), balances_bar, row)
+    for column in range(len(out_bar)):
+        for row in range(rows):
+            add_row(values_bar, column, values_bar.shape[1] - rows + row, 1.0, out_bar[column, row])
+            add_row(balances_bar, column, row, -1.0, out_bar[column, row])

@@ -9,7 +9,7 @@ from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, Record, Records, inl
 from gtfk_kernels.lanes import at_least, if_less, load, splat, store, total
 from gtfk_mc._market.factors import OWN, Intensity
 from gtfk_mc._measures.adjustments import MEASURES, OUTLIVES, TOTALS, UNWEIGHTED, Chance, Intervals
-from gtfk_mc._operations.bars import add_to, bar_offset
+from gtfk_mc._operations.bars import add_row, add_to, bar_offset
 from gtfk_mc._operations.operation import operation
 from gtfk_mc._operations.traced import Traced, concatenate
 from gtfk_mc._pricing.traced_model import TracedModel
@@ -119,6 +119,7 @@ class Interval(NamedTuple):
     floor: float
     theirs: Chance
     ours: Chance
+    is_plain: bool  # as most are: on the exposure alone, with no random survival
 
 
 @inline
@@ -130,27 +131,29 @@ def interval_of(measures: Measures, m: int, k: int) -> Interval:
     offset = terms.collateral * measures.independent_amount
     theirs = Chance(terms.their_opening, terms.their_closing)
     ours = Chance(terms.our_opening, terms.our_closing)
-    return Interval(factor, row, node, start, end, *amount, offset, terms.floor, theirs, ours)
+    is_plain = not (
+        terms.collateral or terms.received or terms.posted or theirs.opening or ours.opening
+    )
+    return Interval(
+        factor, row, node, start, end, *amount, offset, terms.floor, theirs, ours, is_plain
+    )
 
 
 @inline
-def _ends(t: Interval, chance: Chance, survival: Floats, i: int) -> tuple[Lanes, Lanes]:
-    """The two terms of a chance."""
+def _chance(t: Interval, chance: Chance, survival: Floats, i: int) -> Lanes:
     if not chance.opening:
-        return splat(1.0), splat(0.0)
+        return splat(1.0)
     opening, closing = load(survival, t.start * BLOCK + i), load(survival, t.end * BLOCK + i)
-    return chance.opening * opening, chance.closing * closing
+    return chance.opening * opening + chance.closing * closing
 
 
 @inline
 def weight_of(t: Interval, weights: Weights, i: int) -> Lanes:
     """chance · D, without the factor."""
-    weight = load(weights.discounts, t.node * BLOCK + i)
-    for chance, survival in ((t.theirs, weights.theirs), (t.ours, weights.ours)):
-        if chance.opening:
-            opening, closing = _ends(t, chance, survival, i)
-            weight *= opening + closing
-    return weight
+    discount = load(weights.discounts, t.node * BLOCK + i)
+    if t.is_plain:
+        return discount
+    return discount * _chance(t, t.theirs, weights.theirs, i) * _chance(t, t.ours, weights.ours, i)
 
 
 @inline
@@ -158,6 +161,8 @@ def linear_amount(t: Interval, amounts: Amounts, i: int) -> Lanes:
     """Without the offset and the floor."""
     at = t.row * BLOCK + i
     amount = t.exposure * load(amounts.exposure, at)
+    if t.is_plain:
+        return amount
     if t.collateral:
         amount += t.collateral * load(amounts.balances, at)
     if t.received or t.posted:
@@ -175,24 +180,13 @@ def add_measures(
     for k in range(measures.nodes.size - 1):
         for m in range(len(sums)):
             t = interval_of(measures, m, k)
-            # Most measures are plain, and their loop is quicker with no tests in it.
-            is_plain = not (
-                t.collateral or t.received or t.posted or t.theirs.opening or t.ours.opening
-            )
-            for i in range(0, BLOCK if is_plain else 0, WIDTH):
-                amount = at_least(t.exposure * load(amounts.exposure, t.row * BLOCK + i), t.floor)
-                weight = t.factor * load(weights.discounts, t.node * BLOCK + i)
-                add_to(sums, m * BLOCK + i, weight * amount)
-            for i in range(0, 0 if is_plain else BLOCK, WIDTH):
+            for i in range(0, BLOCK, WIDTH):
                 amount = at_least(linear_amount(t, amounts, i) + t.offset, t.floor)
                 add_to(sums, m * BLOCK + i, t.factor * weight_of(t, weights, i) * amount)
     for m in range(len(sums)):
         for i in range(0, BLOCK, WIDTH):
-            add_to(
-                out,
-                measures.terms[m].slot * BLOCK + i,
-                load(counted, i) * load(sums, m * BLOCK + i),
-            )
+            at = measures.terms[m].slot * BLOCK + i
+            add_to(out, at, load(counted, i) * load(sums, m * BLOCK + i))
 
 
 @add_measures.adjoint
@@ -210,65 +204,50 @@ def _(
 
     A column whose ō is 0 on the first path is taken to be 0 on all.
     """
-    intervals, (discounts_bar, theirs_bar, ours_bar) = measures.nodes.size - 1, weights_bar
+    intervals, parts = measures.nodes.size - 1, np.empty((4, BLOCK))
+    values, slopes, seeded, closings = parts[0], parts[1], parts[2], parts[3]
     for k in range(intervals):
         for m in range(len(measures.terms)):
-            t, slot, sign = (
-                interval_of(measures, m, k),
-                measures.terms[m].slot,
-                measures.terms[m].sign,
-            )
+            t, terms = interval_of(measures, m, k), measures.terms[m]
             for column in range(len(out_bar)):
-                to_factor = splat(0.0)
-                for i in range(0, BLOCK if out_bar[column, slot, 0] else 0, WIDTH):
-                    seed = load(out_bar, bar_offset(out_bar, column, slot, i)) * load(counted, i)
-                    linear = linear_amount(t, amounts, i) + t.offset
-                    amount, weight = at_least(linear, t.floor), seed * weight_of(t, weights, i)
-                    to_factor += weight * amount
-                    _add(discounts_bar, column, t.node, i, t.factor * weight * amount)
-                    slope = if_less(t.floor, linear, t.factor * weight, 0.0)
-                    if t.exposure:
-                        _add(amounts_bar.exposure, column, t.row, i, t.exposure * slope)
-                    if t.collateral:
-                        _add(amounts_bar.balances, column, t.row, i, t.collateral * slope)
-                    if t.received:
-                        _add(amounts_bar.margins, column, t.row, i, t.received * slope)
-                    if t.posted:
-                        _add(
-                            amounts_bar.margins, column, intervals + 1 + t.row, i, t.posted * slope
-                        )
-                    if t.theirs.opening or t.ours.opening:
-                        rest = (
-                            t.factor * seed * amount * load(weights.discounts, t.node * BLOCK + i)
-                        )
-                        they, we = (
-                            _ends(t, t.theirs, weights.theirs, i),
-                            _ends(t, t.ours, weights.ours, i),
-                        )
-                        _add_ends(t, t.theirs, theirs_bar, column, i, they, rest * (we[0] + we[1]))
-                        _add_ends(t, t.ours, ours_bar, column, i, we, rest * (they[0] + they[1]))
-                _add(measures_bar.factors, column, m * intervals + k, 0, sign * to_factor)
-
-
-@inline
-def _add(bar: Floats, column: int, row: int, i: int, amount: Lanes) -> None:
-    add_to(bar, bar_offset(bar, column, row, i), amount)
-
-
-@inline
-def _add_ends(
-    t: Interval,
-    chance: Chance,
-    bar: Floats,
-    column: int,
-    i: int,
-    ends: Lanes,
-    rest: Lanes,
-) -> None:
-    if chance.opening:
-        _add(bar, column, t.start, i, rest * ends[0])
-    if chance.closing:
-        _add(bar, column, t.end, i, rest * ends[1])
+                if not out_bar[column, terms.slot, 0]:
+                    continue
+                at, mask = bar_offset(out_bar, column, terms.slot, 0), out_bar.shape[2] - 1
+                whole = splat(0.0)
+                for i in range(0, BLOCK, WIDTH):
+                    seed = load(out_bar, at + (i & mask)) * load(counted, i)
+                    amount, weight = (
+                        linear_amount(t, amounts, i) + t.offset,
+                        weight_of(t, weights, i),
+                    )
+                    store(slopes, i, if_less(t.floor, amount, seed * weight, 0.0))
+                    store(seeded, i, seed * at_least(amount, t.floor))
+                    store(values, i, load(seeded, i) * weight)
+                    whole += load(values, i)
+                add_row(measures_bar.factors, column, m * intervals + k, terms.sign, values, whole)
+                add_row(weights_bar.discounts, column, t.node, t.factor, values, whole)
+                add_row(amounts_bar.exposure, column, t.row, t.factor * t.exposure, slopes)
+                if t.is_plain:
+                    continue
+                add_row(amounts_bar.balances, column, t.row, t.factor * t.collateral, slopes)
+                add_row(amounts_bar.margins, column, t.row, t.factor * t.received, slopes)
+                add_row(
+                    amounts_bar.margins, column, intervals + 1 + t.row, t.factor * t.posted, slopes
+                )
+                for chance, survival, bar, other, its_survival in (
+                    (t.theirs, weights.theirs, weights_bar.theirs, t.ours, weights.ours),
+                    (t.ours, weights.ours, weights_bar.ours, t.theirs, weights.theirs),
+                ):
+                    if not chance.closing:
+                        add_row(bar, column, t.start, t.factor * (chance.opening != 0), values)
+                        continue
+                    for i in range(0, BLOCK, WIDTH):
+                        rest = load(seeded, i) * load(weights.discounts, t.node * BLOCK + i)
+                        rest *= _chance(t, other, its_survival, i)
+                        store(slopes, i, rest * load(survival, t.start * BLOCK + i))
+                        store(closings, i, rest * load(survival, t.end * BLOCK + i))
+                    add_row(bar, column, t.start, t.factor * chance.opening, slopes)
+                    add_row(bar, column, t.end, t.factor * chance.closing, closings)
 
 
 @kernel

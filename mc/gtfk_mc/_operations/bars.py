@@ -39,23 +39,21 @@ def pass_back(source: Floats, row: int, i: int, factor: Lanes, target: Floats, t
 
 
 @inline
-def pass_back_row(
-    source: Floats, row: int, scale: float, factors: Floats, target: Floats, to_row: int
+def add_row(
+    bar: Floats, column: int, row: int, scale: float, amounts: Floats, summed: Lanes = None
 ) -> None:
-    """`pass_back` on all paths, by scale · factors[path]."""
-    for column in range(len(source)):
-        at, to, whole = (
-            bar_offset(source, column, row, 0),
-            bar_offset(target, column, to_row, 0),
-            splat(0.0),
-        )
+    """bar[column, row] += scale · amounts[path]. With a scale of 0, the row need not exist.
+
+    A caller that has the amounts `summed` by lane saves that work.
+    """
+    at = bar_offset(bar, column, row, 0)
+    if summed is not None:  # noqa: SIM102, as Numba drops this branch only if it stands alone
+        if scale and bar.shape[2] < BLOCK:
+            add_to(bar, at, scale * summed)
+            return
+    if scale:
         for i in range(0, BLOCK, WIDTH):
-            part = scale * load(factors, i) * load(source, at + i)
-            if target.shape[2] == BLOCK:
-                add_to(target, to + i, part)
-            else:
-                whole += part
-        add_to(target, to, whole)
+            add_to(bar, at + (i & (bar.shape[2] - 1)), scale * load(amounts, i))
 
 
 @inline

@@ -50,13 +50,15 @@ class RegistersBar(NamedTuple):
 
     values: Floats  # (column, row, lane)
     registers: Registers
+    states: Floats  # (ring, lane) of the paths' last events
     place: tuple[Any, Floats]
 
     @classmethod
     def zero(cls, registers: Registers, columns: int) -> "RegistersBar":
-        values = np.zeros_like(registers.values)
+        values, states = np.zeros((2, *registers.values.shape))
+        bar = np.zeros((columns, *registers.values.shape))
         values[0] = 1.0
-        return cls(np.zeros((columns, *values.shape)), Registers.on(values), place_workspace())
+        return cls(bar, Registers.on(values), states, place_workspace())
 
 
 @inline
@@ -72,10 +74,16 @@ def payoff_at(table: ValueTable, event: int, where: Lanes) -> Lanes:
 
 @inline
 def settle(
-    table: ValueTable, number: int, states: States, batch: Batch, known: int, registers: Registers
+    table: ValueTable,
+    number: int,
+    states: States,
+    batch: Batch,
+    known: int,
+    values: Floats,
+    x: Floats,
 ) -> None:
-    """Set an event's registers, by the formulas of `Event`."""
-    event, values, x = table.events[number], registers.values, registers.x
+    """Set an event's registers, by the formulas of `Event`. Its state is left in x."""
+    event = table.events[number]
     is_exercise, sign, floor = event.is_exercise, event.sign, event.floor
     at = row_of(table, event.slot, number, known) * BLOCK
     condition = row_of(table, event.condition_slot, event.condition_event, known) * BLOCK
@@ -101,18 +109,18 @@ def settle_adjoint(
     states: States,
     batch: Batch,
     known: int,
+    x: Floats,
     bars: tuple[RegistersBar, Floats],
 ) -> None:
-    """From an event's registers to its payoff and its condition. It leaves them at 0."""
-    (bar, registers, workspace), payoffs_bar, event = *bars, table.events[number]
+    """From an event's registers to its payoff at the states x, and its condition. They become 0."""
+    (bar, registers, _, workspace), payoffs_bar, event = *bars, table.events[number]
     is_exercise, sign, floor = event.is_exercise, event.sign, event.floor
     if is_exercise and number < known:
         return
     row = row_of(table, event.slot, number, known)
     condition = row_of(table, event.condition_slot, event.condition_event, known)
-    fill_event_states(states, table, number, batch, registers.x)
     for i in range(0, BLOCK, WIDTH):
-        where, value, slope = place(table.axis, load(registers.x, i)), splat(0.0), splat(sign)
+        where, value, slope = place(table.axis, load(x, i)), splat(0.0), splat(sign)
         if is_exercise:
             pass_back(bar, row + 1, i, splat(-1.0), bar, row)
             share, rise = exercised(states, number, batch, payoff_at(table, number, where), i)
@@ -142,5 +150,6 @@ def _(table: ValueTable, paths: OnPaths, table_bar: TableBar, registers_bar: Reg
     """`settle_adjoint` for the last `ring` events. Others had it when their slots were taken."""
     settled, bars = registers_bar.registers.settled, (registers_bar, table_bar.payoffs)
     for event in range(max(settled[0] - table.ring, 0), settled[0]):
-        settle_adjoint(table, event, paths, NO_BATCH, settled[0], bars)
+        x = registers_bar.states[event % table.ring]
+        settle_adjoint(table, event, paths, NO_BATCH, settled[0], x, bars)
     settled[0] = 0

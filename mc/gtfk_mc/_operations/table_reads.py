@@ -5,7 +5,7 @@ from typing import Any
 from gtfk_kernels import BLOCK, WIDTH, Floats, inline
 from gtfk_kernels.lanes import load, prefetch, splat, store
 from gtfk_kernels.splines import Axis, keep_place, kept_place, place, read
-from gtfk_mc._operations.bars import add_to, pass_back, pass_back_row, scatter
+from gtfk_mc._operations.bars import add_row, add_to, bar_offset, pass_back, scatter
 from gtfk_mc._operations.operation import filling_operation
 from gtfk_mc._operations.registers import (
     SPARE,
@@ -26,6 +26,7 @@ from gtfk_mc._operations.states import (
     batch_at,
     batch_count,
     earlier_twin,
+    fill_event_states,
     growth,
     of_path,
     rate_ratio,
@@ -104,7 +105,7 @@ def read_table(
 
     `paths` are those that the `states` follow. Events are settled as the batches come to them.
     """
-    values, settled, _, cells, weights = registers
+    values, settled, x, cells, weights = registers
     previous = (-1, -1)
     for k in range(batch_count(states)):
         batch = batch_at(states, k)
@@ -119,9 +120,9 @@ def read_table(
             continue
         known, stop = _event_range(table, batch)
         for event in range(settled[0], known):
-            settle(table, event, paths, batch, known, registers)
+            settle(table, event, paths, batch, known, values, x)
         for event in range(known, stop):
-            settle(table, event, states, batch, known, registers)
+            settle(table, event, states, batch, known, values, x)
         settled[0], again, previous = (
             known,
             previous == (batch.row, batch.path),
@@ -187,12 +188,13 @@ def _(
             continue
         (known, stop), row = _event_range(table, batch), table.rows[batch.row]
         for event in range(registers.settled[0], known):
+            x = registers_bar.states[event % table.ring]
             if event >= table.ring:
-                settle_adjoint(table, event - table.ring, paths, batch, known, bars)
-            settle(table, event, paths, batch, known, registers)
+                settle_adjoint(table, event - table.ring, paths, batch, known, x, bars)
+            settle(table, event, paths, batch, known, registers.values, x)
         registers.settled[0] = known
         for event in range(known, stop):
-            settle(table, event, states, batch, known, registers)
+            settle(table, event, states, batch, known, registers.values, registers.x)
         for number in range(row.first_read, row.stop_read):
             _read_adjoint(table, number, states, batch, out_bar, table_bar, registers_bar)
         if row.first_account < row.stop_account:
@@ -201,7 +203,8 @@ def _(
             to = table_bar.account_weights, paths_bar.discounts
             _account_adjoint(table, number, states, batch, out_bar, to, registers_bar)
         for event in range(stop - 1, known - 1, -1):
-            settle_adjoint(table, event, states, batch, known, bars)
+            fill_event_states(states, table, event, batch, registers.x)
+            settle_adjoint(table, event, states, batch, known, registers.x, bars)
 
 
 @inline
@@ -215,7 +218,7 @@ def _read_adjoint(
     registers_bar: RegistersBar,
 ) -> None:
     """To the spline or the bond's scale, and to each register but a path's indicator."""
-    (bar, registers, workspace), entry = registers_bar, table.reads[number]
+    (bar, registers, _, workspace), entry = registers_bar, table.reads[number]
     (axis, offset), (known, _) = _spline_of(table, entry), _event_range(table, batch)
     source, weight = _coefficient(table, number, batch, known, False, registers.values)
     is_bond, spline, row, values = entry.is_bond, entry.spline, batch.number, registers.x
@@ -224,18 +227,21 @@ def _read_adjoint(
     products, moves = registers.weights, is_bond or terms[0].event >= known
     for i in range(0, BLOCK, WIDTH):
         where = place(axis, state_at(states, batch, i))
-        coefficient = weight * load(registers.values, source * BLOCK + i)
         if moves:
             store(values, i, read(splines, offset, where))
-        if is_bond:
-            store(products, i, coefficient * load(values, i))
-        else:
+        if not is_bond:
+            coefficient = weight * load(registers.values, source * BLOCK + i)
             scatter(out_bar, row, i, coefficient, (table_bar.functions, offset, where), workspace)
-    if is_bond:
-        pass_back_row(out_bar, row, 1.0, products, table_bar.bond_scales, spline)
-    for k in range(len(terms) if moves else 0):
-        target = row_of(table, terms[k].slot, terms[k].event, known)
-        pass_back_row(out_bar, row, scale * terms[k].weight, values, bar, target)
+    for column in range(len(out_bar) if moves else 0):
+        at, whole = bar_offset(out_bar, column, row, 0), splat(0.0)
+        for i in range(0, BLOCK, WIDTH):
+            store(products, i, load(out_bar, at + i) * load(values, i))
+            whole += load(products, i) * load(registers.values, source * BLOCK + i)
+        if is_bond:
+            add_row(table_bar.bond_scales, column, spline, weight, products, whole)
+        for k in range(len(terms)):
+            target = row_of(table, terms[k].slot, terms[k].event, known)
+            add_row(bar, column, target, scale * terms[k].weight, products)
 
 
 @inline

@@ -47,6 +47,9 @@ def jobs() -> dict[str, Callable[[], object]]:
         mc.VolQuote(type="swaption", expiry=f"{k}Y", tenor="5Y", normal_vol=0.008)
         for k in (1, 3, 5)
     ]
+    bermudan = {"side": "payer", "exercise_dates": books.dates(30)[1:5], **margin_cost.TERMS}
+    bermudans = [mc.Swaption(id=f"B{k}", **bermudan) for k in range(30)]
+    options = mc.NettingSet("N", "C0", [*bermudans, *margin_cost.caps(1)])
     tenors, cases = [f"{k}Y" for k in range(1, 11)], sorted(books.CASES.glob("*.expected.json"))
     names = [path.name.removesuffix(".expected.json") for path in cases]
     return {
@@ -64,6 +67,7 @@ def jobs() -> dict[str, Callable[[], object]]:
         "margin caps": margined(margin_cost.caps(1)),
         "margin straddles": margined(margin_cost.straddles(3)),
         "margin risk": margined(margin_cost.swaps(1)[:10], mc.risk, **curves),
+        "options": lambda: mc.xva(market, options, paths=4096, threads=1),
         "cds": lambda: mc.xva(market, swaps, paths=16_384, threads=1),
         "cds risk": lambda: mc.risk(market, swaps, paths=16_384, threads=1, **curves),
         "cds curves": lambda: [

@@ -289,10 +289,9 @@ class Lattice:
         -------
         ndarray, shape (date, maturity, state)
         """
-        maturities, nodes = (
-            finite_array("maturities", maturities),
-            _places("nodes", nodes, self.times.size),
-        )
+        maturities, nodes = finite_array("maturities", maturities), np.asarray(nodes, np.int64)
+        if nodes.size and not 0 <= nodes.min() <= nodes.max() < self.times.size:
+            raise InputError(f"nodes must be from 0 to {self.times.size - 1}")
         number("a maturity", maturities.max(initial=0.0), 0.0, self.times[-1] + 1e-6)
         entry, count = np.searchsorted(self.times, maturities) - 1, maturities.size
         live, size = np.flatnonzero(entry >= 0), self.grid.size
@@ -416,20 +415,18 @@ class Lattice:
         return fitted_surface(self._fit, edges, self._degree, last_panels, whole)
 
     def _sums(self, add: Any, count: int, rows: Ints, amounts: Floats, *dates: Floats) -> Floats:
-        """By the kernel `add`, which checks no bounds, so this does."""
+        """By the kernel `add`."""
         t, *later, amounts = (np.ascontiguousarray(each, float) for each in (*dates, amounts))
         if t.ndim != 1 or any(np.shape(each) != t.shape for each in (*later, amounts, rows)):
             raise InputError("times, amounts and rows must be lists of one length")
         if not self._options["reach"]:
             raise InputError("this lattice has no reach, and so knows its own times alone")
-        latest = np.minimum(t + self._reach, self.times[-1]) + 1e-6
-        if not all(((t >= 0) & (each >= t - _SLACK) & (each <= latest)).all() for each in later):
+        sums, rows = np.zeros((count, self.grid.size)), np.ascontiguousarray(rows, np.int64)
+        if not add(self._surface, self._reach, t, *later, amounts, rows, sums):
             raise InputError(
-                f"a bond must lie between 0 and {self.times[-1]:g} years, and last at most the "
-                f"lattice's reach of {self._reach:g}"
+                f"a bond must lie between 0 and {self.times[-1]:g} years, last at most the "
+                f"lattice's reach of {self._reach:g}, and go to a row from 0 to {count - 1}"
             )
-        sums = np.zeros((count, self.grid.size))
-        add(self._surface, t, *later, amounts, _places("rows", rows, count), sums)
         return sums
 
     def _forward_discount(self, start: float, end: float) -> float:
@@ -469,13 +466,6 @@ class Lattice:
     def _has_smoothed(self, time: float, expiry: float) -> bool:
         width = self.deviation(time, expiry) * math.exp(self.process.reversion * (expiry - time))
         return width >= _SMOOTH_KINK * self.grid.spacing or expiry - time >= _LONGEST_ROLLBACK
-
-
-def _places(name: str, places: ArrayLike, count: int) -> Ints:
-    found = np.ascontiguousarray(places, np.int64)
-    if found.size and not 0 <= found.min() <= found.max() < count:
-        raise InputError(f"{name} must be from 0 to {count - 1}")
-    return found
 
 
 def _is_plain(values: object) -> bool:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, inline
-from gtfk_kernels.lanes import load, prefetch, splat, store
+from gtfk_kernels.lanes import load, magnitude, prefetch, splat, store, total
 from gtfk_kernels.splines import Axis, keep_place, kept_place, place, read
 from gtfk_mc._operations.bars import add_row, add_to, bar_offset, pass_back, scatter
 from gtfk_mc._operations.operation import filling_operation
@@ -233,13 +233,15 @@ def _read_adjoint(
             coefficient = weight * load(registers.values, source * BLOCK + i)
             scatter(out_bar, row, i, coefficient, (table_bar.functions, offset, where), workspace)
     for column in range(len(out_bar) if moves else 0):
-        at, whole = bar_offset(out_bar, column, row, 0), splat(0.0)
+        at, whole, size = bar_offset(out_bar, column, row, 0), splat(0.0), splat(0.0)
         for i in range(0, BLOCK, WIDTH):
             store(products, i, load(out_bar, at + i) * load(values, i))
             whole += load(products, i) * load(registers.values, source * BLOCK + i)
+            size += magnitude(load(out_bar, at + i))
         if is_bond:
             add_row(table_bar.bond_scales, column, spline, weight, products, whole)
-        for k in range(len(terms)):
+        # Initial margin leaves some figures alone.
+        for k in range(len(terms) if total(size) else 0):
             target = row_of(table, terms[k].slot, terms[k].event, known)
             add_row(bar, column, target, scale * terms[k].weight, products)
 

@@ -70,12 +70,13 @@ class Traced:
             )
 
     def __getitem__(self, index: Any) -> "Traced":
-        if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
-            return self
-
         def adjoint(bar: Floats) -> None:
-            if isinstance(index, np.ndarray) and index.dtype != bool:
-                add_rows(index, bar, self.whole_bar())
+            if isinstance(index, np.ndarray):
+                rows = np.arange(len(self.value))[index]
+                if np.array_equal(rows, np.arange(len(self.value))):
+                    self.add_bar(bar)
+                else:
+                    add_rows(rows, bar, self.whole_bar())
             else:
                 self.whole_bar()[index] += bar
 
@@ -114,15 +115,17 @@ def traced(value: Any) -> Traced:
 
 def derived(value: Floats, adjoint: Callable[[Floats], object], *inputs: Any) -> Traced:
     """An operation's result. `adjoint` takes its bar, and adds to those of the inputs."""
-    result = Traced(value, next((x.tape for x in inputs if x.tape is not None), None))
+    tapes = [each.tape for each in inputs if each.tape is not None]
+    if not tapes:
+        return Traced(value)
+    result = Traced(value, tapes[0])
 
     def reverse() -> None:
         bar, result.bar = result.bar, None
         if bar is not None and bar.size:
             adjoint(bar)
 
-    if result.tape is not None:
-        result.tape.append(reverse)
+    tapes[0].append(reverse)
     return result
 
 
@@ -142,7 +145,7 @@ def _elementwise(value: Floats, *derivatives: tuple[Traced, Any]) -> Traced:
             else:
                 each.add_bar(bar)
 
-    return derived(value, adjoint, *(each for each, _ in derivatives))
+    return derived(value, adjoint, *[each for each, _ in derivatives])
 
 
 def exp(logs: Traced) -> Traced:

@@ -172,6 +172,8 @@ def _coupon_changes(
 def _netted(today: int, amounts: Floats, *days: Ints, keep: Flags | bool = True) -> Netted:
     """Payments, which have one day each, all stay. Other flows go if they cancel."""
     first, *others = days
+    if not first.size:
+        return Netted(Traced(amounts), [amounts] * len(days), first)
     leaders, group = _distinct(first, *(later - first for later in others))
     net = np.bincount(group, amounts * keep, leaders.size).astype(float)
     left = np.abs(net) > 1e-14 * np.bincount(group, np.abs(amounts), leaders.size)

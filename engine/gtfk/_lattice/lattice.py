@@ -453,7 +453,7 @@ class Lattice:
         """From the grid of those `steps`. The weights are scaled to sum to the relative bond."""
         starts, times = steps.grid, np.array([start, end])
         bonds = self.relative_bonds(times[:1], times[1:], np.ones(1), np.zeros(1, np.int64), 1)[0]
-        bonds = bonds if starts == self.grid else self.grid.read(bonds, starts.nodes)
+        bonds = bonds if starts == self.grid else self.grid._read(bonds, starts.nodes)
         step = steps(end - start, start)
         landings = self._landings.get(
             step, lambda: Landings.at(self.grid, self.origin, starts.nodes + step.moves)

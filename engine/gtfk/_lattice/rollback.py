@@ -114,13 +114,13 @@ def sign_changes(grid: Grid, origin: int, values: Floats) -> tuple[bool, Floats]
     sizes = np.abs(values)
     clear = np.flatnonzero(sizes > 1e-11 * sizes[origin - 4 : origin + 5].max())
     positive = values[clear] > 0
-    flips = np.flatnonzero(np.diff(positive))
+    flips = np.flatnonzero(positive[1:] != positive[:-1])
     left, right = clear[flips], clear[flips + 1]
     low, high = grid.low + grid.spacing * left, grid.low + grid.spacing * right
     slopes = (values[right] - values[left]) / (high - low)
     roots = low - values[left] / slopes
     # A day's noise is a small part of a cell, so the chord's root is not close enough.
-    roots -= grid.read(values, roots) / slopes
+    roots -= grid._read(values, roots) / slopes
     return bool(positive[:1].any()), np.minimum(np.maximum(roots, low), high)
 
 

@@ -105,11 +105,17 @@ def linear_rates(fitted: Fitting, fit: Fit, edges: Floats) -> tuple[Floats, Floa
     """Between edges, the λ(1 + tilt·s) with the mean and first moment of the fit's λ(t)."""
     if not fitted.scaled:
         return np.ones(edges.size - 1), np.zeros(edges.size - 1)
-    cuts = np.union1d(edges, fit.times[(fit.times > edges[0]) & (fit.times < edges[-1])])
-    middles, widths, lengths = 0.5 * (cuts[1:] + cuts[:-1]), np.diff(cuts), np.diff(edges)
-    link, part = np.searchsorted(fit.times, middles) - 1, np.searchsorted(edges, middles) - 1
-    slopes = 2 * fit.levels[link] * fit.tilts[link] / np.diff(fit.times)[link]
-    heights = fit.levels[link] + slopes * (middles - 0.5 * (fit.times[link] + fit.times[link + 1]))
+    inner = fit.times[fit.times.searchsorted(edges[0], "right") : fit.times.searchsorted(edges[-1])]
+    cuts = np.sort(np.concatenate((edges, inner)))
+    middles, widths, lengths = (
+        0.5 * (cuts[1:] + cuts[:-1]),
+        cuts[1:] - cuts[:-1],
+        edges[1:] - edges[:-1],
+    )
+    link, part = fit.times[1:-1].searchsorted(middles), edges[1:-1].searchsorted(middles)
+    starts, ends = fit.times[link], fit.times[link + 1]
+    slopes = 2 * fit.levels[link] * fit.tilts[link] / (ends - starts)
+    heights = fit.levels[link] + slopes * (middles - 0.5 * (starts + ends))
     offsets = middles - (edges[:-1] + lengths / 2)[part]
     levels = np.bincount(part, widths * heights) / lengths
     moments = 6 * np.bincount(part, widths * (heights * offsets + slopes * widths**2 / 12))

@@ -46,7 +46,7 @@ def composed_bonds(
         prices = np.empty_like(x0)
         on_grid = march(Steps(model, grid), lam, maturities, counts << level)
         for (_, part), values in zip(groups, on_grid, strict=True):
-            prices[part] = grid.read(values, x0[part])
+            prices[part] = grid._read(values, x0[part])
         if not np.isfinite(prices).all():
             raise AccuracyError(f"the bond overflows under {model}: shorten the maturity")
         if previous is not None:

@@ -106,7 +106,7 @@ def _payoff_prices(
         final = projected(lambda x: payoff(process._to_y(x)), grid, tol)
         count = int(step_counts(np.array([0.0, time]), longest)[0])
         band = Steps(process, grid)(time / count).band(lam)
-        prices, sizes = (grid.read(band.backward(each, count), x0) for each in (final, abs(final)))
+        prices, sizes = (grid._read(band.backward(each, count), x0) for each in (final, abs(final)))
         # Far out of the money the price is lost beside the payoff's own size, where it begins.
         paying = np.flatnonzero(final)
         nearest = paying[np.argsort(abs(paying - grid.index(starts[0])))[: 2 * STENCIL]]
@@ -196,7 +196,7 @@ def bond_option(
 
         def price(k: float) -> float:
             def payoff(x: Floats) -> Floats:
-                return np.maximum(sign * (forward_bond * grid.read(bonds, x) - k), 0.0)
+                return np.maximum(sign * (forward_bond * grid._read(bonds, x) - k), 0.0)
 
             return float(discount * (prices * projected(payoff, grid, tol, parts=2)).sum())
 

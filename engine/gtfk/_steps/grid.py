@@ -83,10 +83,12 @@ class Grid:
         x : array_like
             The result has its shape.
         """
-        positions = ((finite_array("x", x) - self.low) / self.spacing).clip(
-            -STENCIL, self.size + STENCIL
-        )
-        return _read(self._checked(values), positions.ravel()).reshape(positions.shape)
+        margin, points = STENCIL * self.spacing, finite_array("x", x)
+        near = points.clip(self.low - margin, self.nodes[-1] + margin)
+        return self._read(self._checked(values), near.ravel()).reshape(points.shape)
+
+    def _read(self, values: Floats, x: Floats) -> Floats:
+        return _read(values, (x - self.low) / self.spacing)
 
     def _checked(self, values: ArrayLike) -> Floats:
         if np.shape(values) != (self.size,):

@@ -130,6 +130,8 @@ def derived(value: Floats, adjoint: Callable[[Floats], object], *inputs: Any) ->
 
 
 def _elementwise(value: Floats, *derivatives: tuple[Traced, Any]) -> Traced:
+    """From each input, with the value's derivative to it."""
+
     def adjoint(bar: Floats) -> None:
         # Adjoints are large, so none is copied that need not be: the last input takes this one.
         inputs = sorted(

@@ -8,8 +8,6 @@ is fine enough for it. Only the earliest, where the kink has smoothed out, joins
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from gtfk_kernels import Flags
 from gtfk_mc._pricing.table_builder import TableBuilder
 
@@ -25,6 +23,6 @@ class SharpNode(NamedTuple):
 def sharp_nodes(table: TableBuilder, expiry: float, rows: Flags) -> Iterator[SharpNode]:
     """Those that any of the `rows` stand on."""
     near, nodes = table.lattice.nodes_before(expiry), table.rows.nodes[rows]
-    for node in np.unique(nodes[(nodes > near.start) & (nodes < near.stop)]).tolist():
+    for node in sorted(set(nodes[(nodes > near.start) & (nodes < near.stop)].tolist())):
         time, on_it = float(table.lattice.times[node]), rows & (table.rows.nodes == node)
         yield SharpNode(time, on_it, table.lattice.detail_for(time, expiry))

@@ -6,9 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-
-from gtfk_kernels.jit import Floats
+from numpy.typing import ArrayLike, NDArray
 
 
 class InputError(ValueError):
@@ -59,7 +57,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def real_array(name: str, values: ArrayLike) -> Floats:
+def real_array(name: str, values: ArrayLike) -> NDArray[np.float64]:
     """`values` as an array of floats, which may be NaN or infinite."""
     if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
         raise InputError(f"{name} must be numbers, not dates: give times in years")
@@ -69,7 +67,7 @@ def real_array(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} must be a number or an array of numbers") from None
 
 
-def finite_array(name: str, values: ArrayLike, low: float = -math.inf) -> Floats:
+def finite_array(name: str, values: ArrayLike, low: float = -math.inf) -> NDArray[np.float64]:
     """`values` as an array of finite floats, none below `low`."""
     array = real_array(name, values)
     wrong = ~(np.isfinite(array) & (array >= low))
@@ -79,7 +77,9 @@ def finite_array(name: str, values: ArrayLike, low: float = -math.inf) -> Floats
     return array
 
 
-def called(name: str, function: Callable[[Any], Any], y: Floats) -> Floats:
+def called(
+    name: str, function: Callable[[Any], Any], y: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """A user's function on an array. It may give a constant, or take only one number at a time."""
 
     def at(point: float) -> Any:

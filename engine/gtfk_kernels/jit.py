@@ -14,6 +14,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from gtfk_kernels.cache import KernelCache
+from gtfk_kernels.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -49,8 +50,6 @@ class _Uncompiled:
     """A kernel while Numba is turned off. What needs no kernel still works."""
 
     def compile(self, *_: object, **__: object) -> NoReturn:
-        from gtfk_kernels.errors import InputError
-
         raise InputError("NUMBA_DISABLE_JIT is set, but gtfk's kernels run only compiled: unset it")
 
     __call__ = compile

@@ -266,7 +266,7 @@ def test_mva_and_colva_reach_every_form(tmp_path):
     assert found.to_pandas(level="total")["colva"].tolist() == [
         x.colva for x in found.sensitivities
     ]
-    assert re.search("FVA +MVA +ColVA", str(found))
+    assert re.search("FVA +± +MVA +± +ColVA", str(found))
     assert "ColVA" in (tmp_path / "report.html").read_text("utf-8").partition("Sensitivities")[2]
     # A program may unpack a row into its first ten figures, or keep it.
     assert len(row) == len(row._asdict()) == len(mc.Sensitivity._fields) == 10

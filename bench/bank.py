@@ -14,6 +14,7 @@ from pathlib import Path
 
 import books
 import gtfk_mc as mc
+from gtfk_mc._dates.days import days_of
 from gtfk_mc._engine.batch import Valuation
 from gtfk_mc._engine.plan import Plan
 from gtfk_mc._engine.settings import Settings
@@ -25,7 +26,8 @@ PATHS, DATES, MOST_MEGABYTES = 10_000, books.dates(120), 8000
 
 def print_parts(market: mc.Market, book: list[mc.NettingSet]) -> None:
     marks, settings = [time.perf_counter()], Settings.checked(market, PATHS, 0, "sobol", 1, 0.95)
-    plan = Plan.of(market, resolve_sets(checked_sets(book, market), market), DATES)
+    sets = resolve_sets(checked_sets(book, market), market)
+    plan = Plan.of(market, sets, days_of(books.TODAY, *DATES))
     print(f"schedules, on the client: {time.perf_counter() - marks[0]:.1f} s")
     job = plan.jobs[len(plan.jobs) // 2]
     Valuation(plan.jobs[0], plan.days, settings)

@@ -97,6 +97,7 @@ def build_book(case: Json) -> mc.NettingSet:
 def value_case(case: Json, paths: int, risk: bool = False, **options: Any) -> Json:
     terms, slopes = (build_market(case), build_book(case)), {}
     options |= {"paths": paths, "dates": case["exposure_dates"]}
+    options.setdefault("default_time", case.get("default_time", "dates"))
     options["pfe_quantile"] = case.get("pfe_quantile", 0.95)
     if risk:
         found = mc.risk(*terms, kinds=["zero_rate", "hazard", "fx_spot"], **options)

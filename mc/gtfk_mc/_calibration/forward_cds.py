@@ -37,7 +37,7 @@ class ForwardCds(NamedTuple):
         credit, lead = market._credit(name), (start - market._today).days / 365
         contract = standard_contract(start, maturity)
         discount = curve_of(market.rates[market.currency])
-        times = lead + np.concatenate(([0.0], contract.payments[:-1], [contract.maturity]))
+        times = lead + np.append(0.0, contract.period_ends)
         middles = 0.5 * (times[1:] + times[:-1])
 
         def on_default(amounts: Floats | float) -> Floats:

@@ -37,7 +37,10 @@ class Sampling:
     paths
         The number of paths, instead of the run file's. A target error may add more.
     dates
-        The step between exposure dates, such as 1W or 3M.
+        The step between the profiles' dates, such as 1W or 3M.
+    default_time
+        Whether defaults and margin calls fall on every day, or on those dates only. By default it
+        is daily, unless dates are given.
     seed
         The seed, instead of the run file's.
     sampler
@@ -46,6 +49,7 @@ class Sampling:
 
     paths: int | None = None
     dates: str | None = None
+    default_time: Literal["daily", "dates"] | None = None
     seed: int | None = None
     sampler: Literal["sobol", "pseudo"] | None = None
 

@@ -10,6 +10,8 @@ from gtfk_kernels import Ints
 from gtfk_mc._basics.limits import DATES
 from gtfk_mc._dates.days import DateLike, add_months, date_or_tenor, day_of, days_of, parse_tenor
 
+USUAL_DATES = "1M"
+
 
 def listed_days(name: str, dates: Iterable[DateLike], asof: datetime.date) -> Ints:
     if isinstance(dates, str) or not isinstance(dates, Iterable):

@@ -22,8 +22,9 @@ from gtfk_mc._engine.jumps import (
     choose_exercises,
     exercise_windows,
 )
-from gtfk_mc._engine.netting_set import Exposure, NettingSetSimulation
+from gtfk_mc._engine.netting_set import NettingSetSimulation
 from gtfk_mc._engine.plan import Job
+from gtfk_mc._engine.set_paths import Exposure, SetPaths
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.factors import OWN, Factor, FxRate
 from gtfk_mc._measures.adjustments import TOTALS
@@ -155,7 +156,9 @@ class AdjointPlayer:
                 else:
                     # A fit that adds to the rate moves each discount as it moves the curve.
                     program.parameter(factor, discounts)
-            exposure = self._simulation.exposure(block)
+            (self._span,) = self._simulation.rows.spans(whole=True)
+            on_paths = SetPaths(self._simulation, block)
+            exposure, self._weights = on_paths.exposure(self._span), on_paths.weights()
             # Each column starts from a derivative of 1 to its own figure.
             program.parameter("figures", figures := np.zeros((len(totals), BLOCK)))
             self._seeds = program.bar(figures)
@@ -177,14 +180,15 @@ class AdjointPlayer:
         )
 
     def _terms(self, exposure: Exposure) -> tuple[Any, ...]:
-        weights = self._simulation.weights(self._block)
-        return self._measures, weights, exposure.amounts, self._block.counted
+        return self._measures, self._span, self._weights, exposure.amounts, self._block.counted
 
     def _changes(self, exposure: Exposure, variant: Variant) -> Floats:
         """The figures less those of the variant, as an adjoint of one row."""
         program, signs = self._program, self._measures.terms.copy()
         changes, signs.sign = program.clear(np.empty((program.columns, BLOCK))), -signs.sign
-        _, *others = self._terms(self._simulation.exposure(self._block, variant))
+        _, *others = self._terms(
+            SetPaths(self._simulation, self._block, variant).exposure(self._span)
+        )
         program.record(add_measures, *self._terms(exposure), changes)
         program.record(add_measures, self._measures._replace(terms=signs), *others, changes)
         return changes[:, None]
@@ -206,6 +210,6 @@ class AdjointPlayer:
             for defaults in map(source.defaults, simulation.party.references):
                 program.record(add_default_jumps, defaults, changes, program.bar(defaults.survival))
         if (terms := simulation.margining) and (terms.their_mta or terms.our_mta):
-            figures = Figures(terms, exposure.values, *self._terms(exposure)[:3])
+            figures = Figures(terms, exposure.values, *self._terms(exposure)[:4])
             arrays = exposure.values, block.discounts, exposure.amounts.balances
             program.record(add_transfer_jumps, figures, *map(program.bar, arrays))

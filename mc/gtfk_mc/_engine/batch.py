@@ -15,6 +15,8 @@ from gtfk_mc._engine.cube import Cube, CubeRows
 from gtfk_mc._engine.netting_set import NettingSetSimulation
 from gtfk_mc._engine.path_means import Watched, watched
 from gtfk_mc._engine.plan import Job
+from gtfk_mc._engine.set_paths import SetPaths
+from gtfk_mc._engine.set_sums import record_sums
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.factors import Factor
 from gtfk_mc._measures.quantiles import COUNTS, Bins, Pilot, count_values
@@ -28,9 +30,13 @@ _LEAST_BLOCKS, _USUAL_BLOCKS, _MOST_TASKS = 8, 64, 1024
 
 
 class Outcome(NamedTuple):
-    """The sums' `means` are those of the `watched` factors. `option_errors` are by factor."""
+    """The sums' `means` are those of the `watched` factors. `option_errors` are by factor.
+
+    `daily_epe` is summed over the paths, from today to a year on; or empty, without daily defaults.
+    """
 
     sums: Sums
+    daily_epe: Floats
     quantiles: Floats
     quantile_errors: Floats
     trade_values: dict[int, float]
@@ -50,8 +56,11 @@ class Batch(NamedTuple):
     option_errors: dict[Factor, tuple[float, float]]
 
     def zero_sums(self) -> tuple[Floats, list[Sums]]:
-        pairs = zip(self.sets, self.watched, strict=True)
-        return sums_in_one_array([(x.nodes.size, len(x.trades), len(y.factors)) for x, y in pairs])
+        sizes = [
+            (x.reported.nodes.size, x.rows.shares.rows.max() + 1, len(x.trades), len(y.factors))
+            for x, y in zip(self.sets, self.watched, strict=True)
+        ]
+        return sums_in_one_array(sizes)
 
     def player(self) -> "Workspace":
         return Workspace(self)
@@ -69,7 +78,7 @@ class Valuation:
         watches = watched(traced.market, sets)
         if not settings.with_checks:
             watches = [each._replace(factors=[]) for each in watches]
-        bins = [Bins(*np.empty((2, each.nodes.size))) for each in sets]
+        bins = [Bins(*np.empty((2, each.reported.nodes.size))) for each in sets]
         self.tables = Batch(model, sets, bins, settings, watches, option_errors)
         self.rows = sum(each.nodes.size for each in sets)
         pairs = zip(job.numbers, sets, strict=True)
@@ -108,6 +117,7 @@ class Valuation:
         return [
             Outcome(
                 sums,
+                simulation.rows.shares.by_day(sums.first_year)[: 366 * simulation.rows.is_daily],
                 edges.quantiles(seen, quantile),
                 edges.errors(seen, quantile, stratified),
                 simulation.position.trade_values,
@@ -129,20 +139,18 @@ class Workspace:
         self._program, references = Program(), max(len(each.party.references) for each in sets)
         block = Block(self._program, model, settings.sampler, settings.paths, references)
         self._sums, parts = batch.zero_sums()
-        self.counts = [np.zeros((each.nodes.size, COUNTS), np.uint32) for each in sets]
+        self.counts = [np.zeros((each.centres.size, COUNTS), np.uint32) for each in bins]
         # Each set's calls, and the arrays that they leave until the next set's.
-        self._stages: list[tuple[slice, Floats, Floats]] = []
+        self._stages: list[tuple[slice, Floats, Ints, Floats]] = []
         first = 0
         for each, sums, edges, counts, watch in zip(
             sets, parts, bins, self.counts, watches, strict=True
         ):
-            exposure = each.exposure(block)
-            each.add_sums(block, exposure, sums)
+            at_risk = record_sums(paths := SetPaths(each, block), sums)
             watch.record(block, each.party, sums.means)
-            at_risk = exposure.at_risk(block)
             self._program.record(count_values, edges, at_risk, block.counted, counts)
             calls = slice(first, first := len(self._program))
-            self._stages.append((calls, exposure.values[: each.nodes.size], at_risk))
+            self._stages.append((calls, paths.values, each.reported.places, at_risk))
         self._discounts = block.discounts
 
     def pilots(self, settings: Settings) -> list[Pilot]:
@@ -150,7 +158,7 @@ class Workspace:
         terms = settings.pfe_quantile, settings.paths
         pilots = [Pilot(len(values), *terms) for *_, values in self._stages]
         for number in pilots[0].blocks:
-            for (calls, _, values), pilot in zip(self._stages, pilots, strict=True):
+            for (calls, *_, values), pilot in zip(self._stages, pilots, strict=True):
                 self._program.play(range(number, number + 1), slice(calls.start, calls.stop - 1))
                 pilot.add(values)
         return pilots
@@ -161,7 +169,9 @@ class Workspace:
         if not self._cube:
             self._program.play(blocks)
         for number in blocks if self._cube else ():
-            for (calls, values, at_risk), rows in zip(self._stages, self._cube, strict=True):
+            for (calls, values, places, at_risk), rows in zip(
+                self._stages, self._cube, strict=True
+            ):
                 self._program.play(range(number, number + 1), calls)
-                rows.write(number * BLOCK, values, at_risk, self._discounts)
+                rows.write(number * BLOCK, values[places], at_risk, self._discounts)
         return self._sums.copy()

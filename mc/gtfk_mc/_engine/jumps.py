@@ -13,14 +13,16 @@ from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline, kernel
 from gtfk_kernels.lanes import at_least, floor, if_less, load, magnitude, splat, store, total
 from gtfk_kernels.splines import place
 from gtfk_mc._exposure.collateral import Margining, called, carried, target_of
+from gtfk_mc._measures.factors import Measures
 from gtfk_mc._measures.weighted_sums import (
     Amounts,
-    Measures,
     Weights,
-    interval_of,
+    factor_of,
     linear_amount,
+    term_of,
     weight_of,
 )
+from gtfk_mc._operations.anchors import Span
 from gtfk_mc._operations.bars import add_to, clear_row, pass_back, place_workspace, scatter
 from gtfk_mc._operations.products import Defaults
 from gtfk_mc._operations.registers import Registers, payoff_at, settle
@@ -132,6 +134,7 @@ class Figures(NamedTuple):
     terms: Margining
     values: Floats
     measures: Measures
+    span: Span
     weights: Weights
     amounts: Amounts
 
@@ -141,29 +144,34 @@ def _add_changes(
     figures: Figures, first: int, i: int, one: Lanes, other: Lanes, out: Floats
 ) -> None:
     """The figures with one balance on the first row, less those with the other, until they meet."""
-    terms, values, measures, weights, amounts = figures
-    for row in range(first, terms.nodes.size):
+    terms, values, measures, span, weights, amounts = figures
+    # The two on the last date, from which both sides of a step go on.
+    fork, forked = -1, (one, other)
+    for row in range(first, len(terms.calls)):
+        call = terms.calls[row]
         if row > first:
+            if call.previous != row - 1 and call.previous != fork:
+                break
+            one, other = forked if call.previous == fork else (one, other)
             _, growth = carried(terms, weights.discounts, amounts.balances, row, i)
             target, _ = target_of(terms, load(values, row * BLOCK + i))
             one = called(terms, row, one * growth, target)[0]
             other = called(terms, row, other * growth, target)[0]
+        if not call.ends:
+            fork, forked = row, (one, other)
         if total(magnitude(one - other)) == 0.0:
+            if call.ends and fork >= 0:
+                continue
             break
         balance = load(amounts.balances, row * BLOCK + i)
         for m in range(len(measures.terms)):
-            k = row if measures.terms[m].at_start else row - 1
-            if k + 1 < terms.nodes.size:
-                t = interval_of(measures, m, k)
-                # A balance counts as collateral, and against the exposure.
-                amount, slope = linear_amount(t, amounts, i) + t.offset, t.collateral - t.exposure
-                change = at_least(amount + slope * (one - balance), t.floor)
-                change -= at_least(amount + slope * (other - balance), t.floor)
-                add_to(
-                    out,
-                    measures.terms[m].slot * WIDTH,
-                    t.factor * weight_of(t, weights, i) * change,
-                )
+            t = term_of(measures, span, m, call.anchor)
+            # A balance counts as collateral, and against the exposure.
+            amount, slope = linear_amount(t, amounts, row, i), t.collateral - t.exposure
+            change = at_least(amount + slope * (one - balance), t.floor)
+            change -= at_least(amount + slope * (other - balance), t.floor)
+            weight = factor_of(measures, t, row) * weight_of(t, weights, i)
+            add_to(out, measures.terms[m].slot * WIDTH, weight * change)
 
 
 @kernel
@@ -176,8 +184,9 @@ def add_transfer_jumps(
     """
     terms, paths = figures.terms, (figures.weights.discounts, figures.amounts.balances)
     changes = np.zeros((len(values_bar), 1, WIDTH))
-    for row in range(1, terms.nodes.size):
-        for i in range(0, BLOCK if terms.calls[row] else 0, WIDTH):
+    for row in range(1, len(terms.calls)):
+        call = terms.calls[row]
+        for i in range(0, BLOCK if call.is_due else 0, WIDTH):
             target, slope = target_of(terms, load(figures.values, row * BLOCK + i))
             before, growth = carried(terms, *paths, row, i)
             for limit in (terms.their_mta, -terms.our_mta):
@@ -195,9 +204,7 @@ def add_transfer_jumps(
                 density = near * (1.0 + returned) * (0.5 / (_TRANSFER_WINDOW * limit))
                 _add_changes(figures, row, i, kept + near * limit, kept, changes)
                 pass_back(changes, 0, i, density * slope, values_bar, row)
-                pass_back(changes, 0, i, 0.0 - density * growth, balances_bar, row - 1)
-                pass_back(
-                    changes, 0, i, 0.0 - density * before, discounts_bar, terms.nodes[row - 1]
-                )
-                pass_back(changes, 0, i, density * before, discounts_bar, terms.nodes[row])
+                pass_back(changes, 0, i, 0.0 - density * growth, balances_bar, call.previous)
+                pass_back(changes, 0, i, 0.0 - density * before, discounts_bar, call.since)
+                pass_back(changes, 0, i, density * before, discounts_bar, call.node)
                 clear_row(changes, 0)

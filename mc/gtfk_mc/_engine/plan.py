@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gtfk_kernels import Ints
-from gtfk_mc._dates.days import DateLike, day_of, years_after
-from gtfk_mc._dates.listed import future_days
+from gtfk_mc._dates.days import day_of
+from gtfk_mc._engine.grid import LONGEST_DAYS
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import Market
 from gtfk_mc._model.cross_asset import CrossAssetModel
@@ -47,37 +47,32 @@ class Work(Protocol):
 
 
 class Plan(NamedTuple):
-    """`days` are today and the exposure dates."""
+    """`days` are today and the dates of the profiles."""
 
     days: Ints
     jobs: list[Job]
 
     @classmethod
-    def of(
-        cls,
-        market: Market,
-        sets: list[ResolvedSet],
-        dates: str | Iterable[DateLike],
-        most_sets: int = 16,
-    ) -> "Plan":
+    def of(cls, market: Market, sets: list[ResolvedSet], days: Ints, most_sets: int = 16) -> "Plan":
         today = day_of(market._today)
         last_day = max(today, *(each.last_day for each in sets))
-        days = np.append(today, future_days(dates, market._today, last_day))
 
-        # A margin period adds dates to the paths. Sets without it must not feel that.
-        by_period, jobs = defaultdict(list), []
+        # A margin period or a finer grid adds dates to the paths. Other sets must not feel that.
+        groups, jobs = defaultdict(list), []
         for k in sorted(range(len(sets)), key=lambda k: sets[k].counterparty.name):
             csa = sets[k].csa
-            by_period[csa.mpor_days if csa else 0].append(k)
-        for period, group in by_period.items():
-            times = years_after(market._today, np.union1d(days, days + period)[1:])
+            groups[csa.mpor_days if csa else 0, id(sets[k].grid)].append(k)
+        for (period, _), group in groups.items():
+            grid = sets[group[0]].grid
+            dates = days - today if grid is None else grid
             bonds = [each for k in group for each in sets[k].bonds]
             horizon = (max([last_day, *(each.last_maturity for each in bonds)]) - today) / 365
-            timeline, names = (
-                Timeline.through(times, horizon, market),
-                max(len(sets[k].references) for k in group),
+            timeline = Timeline.through(
+                np.union1d(dates, dates + period)[1:] / 365, horizon, market
             )
-            model = CrossAssetModel(market, timeline, bonds, names, margined=period > 0)
+            names = max(len(sets[k].references) for k in group)
+            party_reach = 0.0 if grid is None else (LONGEST_DAYS + 1) / 365
+            model = CrossAssetModel(market, timeline, bonds, names, period > 0, party_reach)
             size = max(1, min(most_sets, _MOST_ROWS // timeline.nodes.size))
             for first in range(0, len(group), size):
                 numbers = group[first : first + size]

@@ -20,6 +20,7 @@ class Settings(NamedTuple):
     allocate: bool
     # Passes over a changed market do without the checks.
     with_checks: bool = True
+    default_time: str = "dates"
 
     @classmethod
     def checked(

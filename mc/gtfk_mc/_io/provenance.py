@@ -12,7 +12,7 @@ from gtfk_mc._results.valuation import RunSource, XvaResult
 
 # The options that change no figure, and those that the command line takes too.
 _NO_EFFECT = "threads", "client", "progress", "cube", "explain", "target_error", "max_paths"
-_FLAGS = "paths", "seed", "sampler", "dates", "allocate", "kinds", "method"
+_FLAGS = "paths", "seed", "sampler", "dates", "default_time", "allocate", "kinds", "method"
 
 
 class Provenance(NamedTuple):
@@ -32,7 +32,7 @@ class Provenance(NamedTuple):
             if name not in ("paths", "seed", *_NO_EFFECT)
             and repr(value) != repr(self.options.get(name))
         }
-        if not isinstance(changed.get("dates", ""), str):
+        if not isinstance(changed.get("dates", ""), str | None):
             changed["dates"] = [date.isoformat() for date in result.dates[1:]]
         return dataclasses.replace(
             result,
@@ -65,5 +65,5 @@ def _call(job: str, name: str, options: dict[str, Any]) -> str:
     for key, value in options.items():
         several = isinstance(value, list | tuple | set)
         given = [] if value is True else (sorted(value) or ["none"]) if several else [str(value)]
-        words += [f"--{key}", *given]
+        words += ["--" + key.replace("_", "-"), *given]
     return shlex.join([*words, "--out", "again"])

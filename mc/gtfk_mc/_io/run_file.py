@@ -11,7 +11,7 @@ from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import folded, unknown
 from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._dates.days import day_of
-from gtfk_mc._dates.listed import future_days
+from gtfk_mc._dates.listed import USUAL_DATES, future_days
 from gtfk_mc._io.notation import Notation
 from gtfk_mc._io.provenance import Provenance, file_hashes
 from gtfk_mc._io.run_document import open_run_file, parse_run_file
@@ -185,7 +185,7 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
     # A scenario on a market with stand-ins would show false faults.
     scenarios = scenarios and not faults
     settings = run.simulation.given()
-    dates = settings.get("dates", "1M")
+    dates = settings.get("dates", USUAL_DATES)
     with faults.noted(f"{path}: simulation"):
         future_days(dates, run.asof, day_of(run.asof))
     csas = {}

@@ -132,6 +132,7 @@ class _SimulationBlock(_Block):
     seed: int | None = Field(default=None, ge=0)
     sampler: Literal["sobol", "pseudo"] | None = None
     dates: Annotated[Any, BeforeValidator(_step_or_list)] = None
+    default_time: Literal["daily", "dates"] | None = None
     pfe_quantile: float | None = Field(default=None, gt=0, lt=1)
     first_to_default: bool | None = None
     allocate: bool | None = None

@@ -52,6 +52,11 @@ class Contract(NamedTuple):
     rebate: float
     settlement: float
 
+    @property
+    def period_ends(self) -> Floats:
+        """A premium is earned by surviving to its period's end."""
+        return np.append(self.payments[:-1], self.maturity)
+
 
 def standard_contract(asof: datetime.date, maturity: int) -> Contract:
     today = day_of(asof)

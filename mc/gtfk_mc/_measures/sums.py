@@ -1,15 +1,17 @@
 """The sums that blocks of paths add to, and a netting set's exposure profiles among them."""
 
 import math
+from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import BLOCK, WIDTH, Floats, kernel
+from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Records, kernel
 from gtfk_kernels.lanes import at_least, load, splat, store, total
 from gtfk_mc._measures.adjustments import MEASURES
-from gtfk_mc._measures.weighted_sums import Amounts, Measures
+from gtfk_mc._measures.weighted_sums import Amounts
+from gtfk_mc._operations.anchors import Span
 from gtfk_mc._operations.bars import add_to
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 
@@ -23,22 +25,23 @@ class Sums(NamedTuple):
     independent, and add up across netting sets, so any total gets a standard error.
     """
 
-    exposures: Floats  # (side, row, scrambling) net of initial margin
-    squares: Floats  # (side, row)
-    collateral: Floats  # (row,)
-    margins: Floats  # (side, row) initial margin received, and posted
+    exposures: Floats  # (side, date, scrambling) net of initial margin
+    squares: Floats  # (side, date)
+    collateral: Floats  # (date,)
+    margins: Floats  # (side, date) initial margin received, and posted
+    first_year: Floats  # (row,) what they owe us on the exposure's rows, for effective EPE
     slots: Floats  # (measure, slot)
     shares: Floats  # (trade, measure) if they were asked for
     means: Floats  # (watched factor, date, scrambling) of its discount or survival
 
     @staticmethod
-    def shapes(rows: int, trades: int, watched: int) -> list[tuple[int, ...]]:
-        profiles = (2, rows, SCRAMBLINGS), (2, rows), (rows,), (2, rows)
+    def shapes(dates: int, rows: int, trades: int, watched: int) -> list[tuple[int, ...]]:
+        profiles = (2, dates, SCRAMBLINGS), (2, dates), (dates,), (2, dates), (rows,)
         count = len(MEASURES)
         return [*profiles, (count, BLOCK), (trades, count), (watched, MEAN_DATES, SCRAMBLINGS)]
 
 
-def sums_in_one_array(sizes: list[tuple[int, int, int]]) -> tuple[Floats, list[Sums]]:
+def sums_in_one_array(sizes: Sequence[tuple[int, ...]]) -> tuple[Floats, list[Sums]]:
     """Zero sums for netting sets of these `Sums.shapes`, and the array that holds them all."""
     shapes = [shape for each in sizes for shape in Sums.shapes(*each)]
     ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
@@ -47,16 +50,42 @@ def sums_in_one_array(sizes: list[tuple[int, int, int]]) -> tuple[Floats, list[S
     return whole, [Sums(*islice(parts, len(Sums._fields))) for _ in sizes]
 
 
+class Reported(NamedTuple):
+    """The dates of the profiles: their places among the simulated ones, and their nodes."""
+
+    places: Ints
+    nodes: Ints
+    closing_nodes: Ints
+    independent_amount: float
+
+
+@kernel
+def add_first_year(
+    anchors: Records, span: Span, discounts: Floats, amounts: Amounts, counted: Floats, sums: Floats
+) -> None:
+    """sums[row] += Σ counted · D · max(exposure − margin received, 0), for the rows that it has."""
+    for anchor in anchors[span.first_anchor : span.stop_anchor]:
+        for row in range(anchor.first_row, min(anchor.stop_row, sums.size)):
+            whole = splat(0.0)
+            for i in range(0, BLOCK, WIDTH):
+                amount = load(amounts.exposure, (row - span.first_row) * BLOCK + i)
+                if amounts.margins.size:
+                    amount -= load(amounts.margins, anchor.date * BLOCK + i)
+                discount = load(discounts, anchor.closing * BLOCK + i) * load(counted, i)
+                whole += discount * at_least(amount, 0.0)
+            sums[row] += total(whole)
+
+
 @kernel
 def add_profiles(
-    measures: Measures, discounts: Floats, amounts: Amounts, counted: Floats, sums: Sums
+    dates: Reported, discounts: Floats, amounts: Amounts, counted: Floats, sums: Sums
 ) -> None:
     """Add D max(±exposure − margin, 0) and its square, with D to close-out; and D × collateral."""
-    (exposure, balances, margins), rows = amounts, measures.nodes.size
+    (exposure, balances, margins), rows = amounts, dates.nodes.size
     sides = np.empty(2 * BLOCK)
     for row in range(1, rows):
         for i in range(0, BLOCK, WIDTH):
-            discount = load(discounts, measures.closing_nodes[row] * BLOCK + i) * load(counted, i)
+            discount = load(discounts, dates.closing_nodes[row] * BLOCK + i) * load(counted, i)
             value = load(exposure, row * BLOCK + i) * discount
             # Written so that a NaN value reaches the sums.
             gain, debt = at_least(value, 0.0), at_least(value, 0.0) - value
@@ -80,8 +109,8 @@ def add_profiles(
     for row in range(len(balances)):
         held = received = posted = splat(0.0)
         for i in range(0, BLOCK, WIDTH):
-            discount = load(discounts, measures.nodes[row] * BLOCK + i) * load(counted, i)
-            held += discount * (load(balances, row * BLOCK + i) + measures.independent_amount)
+            discount = load(discounts, dates.nodes[row] * BLOCK + i) * load(counted, i)
+            held += discount * (load(balances, row * BLOCK + i) + dates.independent_amount)
             if margins.size:
                 received += discount * load(margins, row * BLOCK + i)
                 posted += discount * load(margins, (rows + row) * BLOCK + i)

@@ -18,7 +18,7 @@ from gtfk_mc._sampling.normals import FactorNormals, Normals, Sampler
 from gtfk_mc._sampling.sobol import scrambling_keys
 
 # Factors take the first streams of normals. These start far above any number of factors.
-_BRIDGE_STREAMS, _DEFAULT_STREAMS, _INNER_STREAM = 1 << 20, 1 << 21, 1 << 22
+_BRIDGE_STREAMS, _DEFAULT_STREAMS, _INNER_STREAM, _DAY_STREAM = 1 << 20, 1 << 21, 1 << 22, 1 << 23
 _BRIDGE_STREAMS_A_CURRENCY = 128
 NO_PATHS = np.empty((0, BLOCK))
 
@@ -47,6 +47,7 @@ class Block:
         self._normals = FactorNormals(program, sampler, ours + 2 + references, model.times, ours)
         self._defaults = Normals(program, sampler, references, 1, _DEFAULT_STREAMS)
         self._bridges: dict[Rate, Normals] = {}
+        self._days: Normals | None = None
         self._barriers: dict[int, Floats] = {}
         self._paths: dict[Hashable, FactorBlock] = {}
         self._held: dict[Hashable, Driver] = {}
@@ -99,6 +100,12 @@ class Block:
                 self.program, self._sampler, 2 * count, self._steps, first
             )
         return self._bridges[rate].draw(range(count))
+
+    def day_normals(self, days: int) -> Any:
+        """One for each of at least so many days, as (day, path)."""
+        if self._days is None or self._days.values.shape[1] < days:
+            self._days = Normals(self.program, self._sampler, 1, days, _DAY_STREAM)
+        return self._days.draw([0])[0]
 
     def inner_keys(self, count: int) -> Any:
         """Those that scramble the scenarios inside margin periods."""

@@ -57,7 +57,8 @@ class CrossAssetModel:
 
     Each lattice is built when first needed, as finely as the `observables` ask. Under a margin
     period, an exposure is a short move in value, so options get grids that are twice as fine.
-    `most_names` counts one netting set's references. Threads hold the `lock` to build. A copy
+    `most_names` counts one netting set's references. The parties' bonds reach `party_reach`
+    years. Threads hold the `lock` to build. A copy
     starts with nothing built.
     """
 
@@ -68,8 +69,10 @@ class CrossAssetModel:
         observables: Iterable[Observable] = (),
         most_names: int = 0,
         margined: bool = False,
+        party_reach: float = 0.0,
     ) -> None:
         self.market, self.timeline, self._names = market, timeline, most_names
+        self._party_reach = party_reach
         common, bonds = market._common_factors, [x for x in observables if isinstance(x, Bonds)]
         self._loadings = dict(
             zip(common, step_loadings(market, common, timeline.simulated), strict=True)
@@ -124,8 +127,8 @@ class CrossAssetModel:
         return self._lattices[factor]
 
     def party_lattice(self, party: Factor) -> Lattice:
-        """That of a counterparty or of our own credit, which serves paths only."""
-        return self._recent_lattice(party, 0.0)
+        """That of a counterparty or of our own credit, which mostly serves paths."""
+        return self._recent_lattice(party, self._party_reach)
 
     def stride(self, reference: Lattice) -> int:
         """A reference name's tables keep every so many nodes of its grid."""
@@ -178,9 +181,8 @@ class CrossAssetModel:
     def _party_driver(self, party: Factor, loadings: Loadings) -> Driver | None:
         if not self.market._is_random(party):
             return None
-        return Driver(
-            self.party_lattice(party).path_steps(), loadings, np.zeros(self.timeline.steps)
-        )
+        steps = self.party_lattice(party).path_steps(self.timeline.steps)
+        return Driver(steps, loadings, np.zeros(self.timeline.steps))
 
     def _recent_lattice(self, factor: Factor, reach: float) -> Lattice:
         source = self.market._sources[factor]

@@ -99,15 +99,21 @@ class TracedLattice:
         return derived(values, adjoint, self)
 
     def roll_back(
-        self, values: Traced, start: float, end: float, detail: int = 1, positive_part: bool = False
+        self,
+        values: Traced,
+        start: float,
+        end: float,
+        detail: int = 1,
+        positive_part: bool = False,
+        where: Floats | None = None,
     ) -> Traced:
-        """One step, of the values or of max(values, 0).
+        """One step: of the values, of max(values, 0), or of the values `where` another is above 0.
 
         The best exercise does not change an option's value when it moves, so the adjoint holds it.
         """
         step = self.lattice.step(start, end, detail)
-        if positive_part:
-            step = step.where_positive(values.value)
+        if positive_part or where is not None:
+            step = step.where_positive(values.value if where is None else where)
 
         def adjoint(bar: Floats) -> None:
             values.add_bar(self.adjoint.step(step, values.value, bar))

@@ -55,10 +55,14 @@ class FxBar(NamedTuple):
 
 
 @inline
+def fx_per_spot(fx: FxPaths, node: int, i: int, path: int) -> Lanes:
+    carry = of_path(fx.foreign, node * BLOCK, i, path) / of_path(fx.base, node * BLOCK, i, path)
+    return of_path(fx.noise, node * BLOCK, i, path) * carry
+
+
+@inline
 def _per_spot(fx: FxPaths, states: States, batch: Batch, i: int) -> Lanes:
-    at, path = batch.start * BLOCK, batch.path
-    carry = of_path(fx.foreign, at, i, path) / of_path(fx.base, at, i, path)
-    return of_path(fx.noise, at, i, path) * carry * fx_move(states, batch, i)
+    return fx_per_spot(fx, batch.start, i, batch.path) * fx_move(states, batch, i)
 
 
 @operation

@@ -155,6 +155,11 @@ def exp(logs: Traced) -> Traced:
     return _elementwise(value, (logs, value))
 
 
+def reciprocal(values: Traced) -> Traced:
+    value = 1 / values.value
+    return _elementwise(value, (values, -value * value))
+
+
 def moving_as(value: Floats, change: Traced) -> Traced:
     """A value that is known already, and that moves with the market as `change` does."""
     return derived(value, change.add_bar, change)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtfk_kernels import Floats
+from gtfk_kernels import Flags, Floats
 from gtfk_mc._model.bridge import Samples
 from gtfk_mc._operations.traced import Traced, moving_as
 from gtfk_mc._pricing.holding import HoldingBuilder
@@ -23,10 +23,12 @@ def sizes_and_strikes(
     return moving_as(sizes, logs * sizes), strikes, growths
 
 
-def add_swept_option(table: TableBuilder, entering: Traced, sign: float) -> float:
-    """Sweep options that enter on the first nodes into the table. Returns their value today."""
+def add_swept_option(
+    table: TableBuilder, entering: Traced, sign: float, held: Flags | bool = True
+) -> float:
+    """Sweep options that enter on the first nodes into the `held` rows. Returns today's value."""
     swept = table.rates.sweep(entering, 0)
-    rows = table.rows.nodes < len(swept.value)
+    rows = (table.rows.nodes < len(swept.value)) & held
     table.add_option(rows, swept[table.rows.nodes[rows]], sign)
     return sign * max(float(swept.value[0, table.lattice.origin]), 0.0)
 

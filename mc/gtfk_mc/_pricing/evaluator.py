@@ -7,9 +7,10 @@ import numpy as np
 
 from gtfk_kernels import BLOCK, Floats
 from gtfk_mc._market.factors import Factor, Rate
-from gtfk_mc._model.block import Block
+from gtfk_mc._model.block import NO_PATHS, Block
 from gtfk_mc._model.cross_asset import Party
 from gtfk_mc._operations.black import add_options
+from gtfk_mc._operations.near_flows import keep_amounts, keep_differences
 from gtfk_mc._operations.products import (
     Defaults,
     FxPaths,
@@ -21,9 +22,10 @@ from gtfk_mc._operations.registers import Registers, open_registers
 from gtfk_mc._operations.states import OnPaths, States
 from gtfk_mc._operations.table_reads import read_table
 from gtfk_mc._operations.value_table import ValueTable
+from gtfk_mc._pricing.holding import Holding
 from gtfk_mc._pricing.position import Position
 
-_NO_FLIPS, _NO_BARRIERS = np.empty(0), np.zeros(BLOCK)
+_NO_FLIPS, _NO_SPOT, _NO_BARRIERS = np.empty(0), np.empty(0), np.zeros(BLOCK)
 
 
 class StateSource(Protocol):
@@ -41,27 +43,52 @@ class StateSource(Protocol):
         """The rate's paths and states with all that the table's events need, and its registers."""
 
 
-def evaluate(position: Position, source: StateSource, purpose: Hashable = "values") -> Floats:
-    """Record the operations that fill the value, in the base currency, of (batch, lane)."""
+def evaluate(
+    position: Position,
+    source: StateSource,
+    purpose: Hashable = "values",
+    amounts: Floats | None = None,
+) -> Floats:
+    """Record the operations that fill the value, in the base currency, of (batch, lane).
+
+    Those of the `amounts` that the tables keep for near flows are filled too.
+    """
     paths, out = source.paths, source.array(purpose)
     block, record = paths.block, paths.block.program.record
     if not position.holdings or position.holdings[0].fx:
         record(fill_zeros, source.of_factor(block.base_rate), out)
     for holding in position.holdings:
-        rate, (plain, *of_gains) = holding.rate, holding.tables
-        local = source.array("local") if holding.fx else out
-        record(read_table, plain, *source.of_table(rate, plain), local)
-        for table, terms in zip(of_gains, holding.options, strict=True):
+        rate, local = holding.rate, source.array("local") if holding.fx else out
+        for plain in holding.tables[:1]:
+            states, its_states, registers = source.of_table(rate, plain)
+            record(read_table, plain, states, its_states, registers, local)
+            if amounts is not None:
+                record(keep_amounts, holding.kept, paths.fx(holding), registers, amounts)
+        if not holding.tables:
+            record(fill_zeros, source.of_factor(rate), local)
+        for table, terms in zip(holding.tables[1:], holding.options, strict=True):
             record(read_table, table, *source.of_table(rate, table), gains := source.array("gains"))
             record(add_options, terms, source.of_factor(rate), gains, local)
         for name, protection in holding.protections:
-            states = source.of_factor(rate), source.of_factor(name)
-            record(add_protection, protection, *states, paths.defaults(name), local)
-        if holding.fx and holding.spot is not None:
-            factors = holding.fx, rate, block.base_rate
-            fx = FxPaths(holding.spot, *(block.paths(each).discounts for each in factors))
-            record(add_converted, fx, source.of_factor(holding.fx), local, out)
+            both = source.of_factor(rate), source.of_factor(name)
+            record(add_protection, protection, *both, paths.defaults(name), local)
+        if holding.fx:
+            record(add_converted, paths.fx(holding), source.of_factor(holding.fx), local, out)
     return out
+
+
+def evaluate_with_flows(
+    position: Position, paths: "PathStates", purpose: Hashable = "values"
+) -> tuple[Floats, Floats]:
+    """The value, and the amounts of any near flows, of (amount, path)."""
+    if not position.near.amounts:
+        return evaluate(position, paths, purpose), NO_PATHS
+    program = paths.block.program
+    amounts = program.array((purpose, "amounts"), position.near.amounts)
+    values = evaluate(position, paths, purpose, amounts)
+    for claim, first in position.near.claims:
+        program.record(keep_differences, first, evaluate(claim, paths.on(claim), "claim"), amounts)
+    return values, amounts
 
 
 class Variant(NamedTuple):
@@ -78,15 +105,19 @@ class PathStates:
         self, block: Block, party: Party, position: Position, variant: Variant | None = None
     ) -> None:
         self.paths, self.block, self.party = self, block, party
-        self._nodes, self._variant = position.nodes, variant or Variant()
+        self._nodes, self.variant = position.nodes, variant or Variant()
         self._order = np.argsort(self._nodes, kind="stable")
+
+    def on(self, position: Position) -> "PathStates":
+        """The same paths, on another position's rows."""
+        return PathStates(self.block, self.party, position, self.variant)
 
     def array(self, purpose: Hashable) -> Floats:
         return self.block.program.array(purpose, self._nodes.size)
 
     def of_factor(self, factor: Factor, normals: int = 0) -> OnPaths:
         rate = factor if isinstance(factor, Rate) else self.block.base_rate
-        events = self.block.bridge_normals(rate, normals), self._variant.flips.get(rate, _NO_FLIPS)
+        events = self.block.bridge_normals(rate, normals), self.variant.flips.get(rate, _NO_FLIPS)
         return OnPaths(self._order, self._nodes, *self.block.paths(factor, self.party), *events)
 
     def of_table(
@@ -97,6 +128,13 @@ class PathStates:
         program.record(open_registers, table, paths, registers)
         return paths, paths, registers
 
+    def fx(self, holding: Holding) -> FxPaths:
+        """In the base currency, it has the discounts alone."""
+        discounts = self.block.paths(holding.rate).discounts, self.block.discounts
+        if holding.fx and holding.spot is not None:
+            return FxPaths(holding.spot, self.block.paths(holding.fx).discounts, *discounts)
+        return FxPaths(_NO_SPOT, NO_PATHS, *discounts)
+
     def defaults(self, name: Factor) -> Defaults:
-        barriers = self.block.barriers(name, self.party) if self._variant.defaults else _NO_BARRIERS
+        barriers = self.block.barriers(name, self.party) if self.variant.defaults else _NO_BARRIERS
         return Defaults(self.block.paths(name, self.party).discounts, barriers)

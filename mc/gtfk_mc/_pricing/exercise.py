@@ -34,6 +34,11 @@ class Decision(NamedTuple):
             value += rates.roll_back(self.continuation, time, self.time, detail)
         return value
 
+    def unexercised_at(self, rates: TracedLattice, time: float) -> Traced:
+        """The part of `value_at` from the states in which the option is kept."""
+        detail, kept = rates.lattice.detail_for(time, self.time), -self.gain.value
+        return rates.roll_back(self.continuation, time, self.time, detail, where=kept)
+
 
 def induction(
     rates: TracedLattice, times: list[float], prizes: list[Traced]
@@ -71,6 +76,12 @@ def tabulate_exercise(claim: Exercise, holding: HoldingBuilder) -> float:
     for k, decision in enumerate(decisions):
         earlier, time, following = [0.0, *times, math.inf][k : k + 3]
         rows = (table.times >= earlier) & (table.times < time)
+        if not claim.physical:
+            # A row whose cutoff is past the decision holds only what goes on from there.
+            passed, rows = rows & (table.cutoffs >= time), rows & (table.cutoffs < time)
+            for start in np.unique(table.times[passed & (following < math.inf)]).tolist():
+                on_node = passed & (table.times == start)
+                table.add_option(on_node, decision.unexercised_at(rates, start), sign, held)
         places = table.rows.nodes - decision.first
         if (swept := rows & (places < len(decision.on_nodes.value))).any():
             table.add_option(swept, decision.on_nodes[places[swept]], sign, held)
@@ -90,9 +101,7 @@ def tabulate_exercise(claim: Exercise, holding: HoldingBuilder) -> float:
         if k + 1 < len(entries):
             # What only an exercise by now brings may run on past the next date.
             extra = claim.periods(entries[k], entries[k + 1])
-            if (
-                table.cutoffs[table.times >= following] < (extra.last_day - model.today) / 365
-            ).any():
+            if table.holds_flows(table.times >= following, extra.last_day - model.today):
                 LinearValue(extra, model, claim.rate, following).tabulate(table, sign, exercised)
     origin = table.lattice.origin
     settled_today = times[0] == 0 and not claim.physical and decisions[0].gain.value[origin] > 0

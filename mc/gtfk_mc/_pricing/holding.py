@@ -7,7 +7,7 @@ where X is the exchange rate. Each of those is a sum of coefficient × indicator
 
 from typing import NamedTuple
 
-from gtfk_kernels import Floats
+from gtfk_kernels import Floats, Records
 from gtfk_mc._market.factors import Factor, FxRate, Intensity, Rate
 from gtfk_mc._operations.black import BlackTerms
 from gtfk_mc._operations.products import ProtectionTable
@@ -18,13 +18,17 @@ from gtfk_mc._pricing.traced_model import TracedModel
 
 
 class Holding(NamedTuple):
-    """The first of `tables` is the plain one. The others hold the gains of the `options`."""
+    """The first of `tables` is the plain one. The others hold the gains of the `options`.
+
+    `kept` are the amounts of the plain table that the position's near flows need.
+    """
 
     rate: Rate
     tables: list[ValueTable]
     options: list[BlackTerms]
     protections: list[tuple[Intensity, ProtectionTable]]
     spot: Floats | None  # (1,), or None in the base currency
+    kept: Records = None  # (amount,) Kept
 
     @property
     def fx(self) -> FxRate | None:

@@ -14,6 +14,7 @@ from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._model.bridge import Samples
 from gtfk_mc._operations.traced import Traced, concatenate, moving_as, summed, sums_before
+from gtfk_mc._pricing.distinct import distinct
 from gtfk_mc._pricing.table_builder import ALWAYS, Indicator, TableBuilder
 from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons
@@ -72,25 +73,30 @@ class LinearValue:
     ) -> None:
         """Add the value on the rows from the time `since`, and before `until`."""
         times, cutoffs = table.times, table.cutoffs
-        last = self._maturities.max(initial=0.0)
-        rows = (times >= self._since) & (times < until) & (cutoffs < last)
-        if not rows.any():
+        covered = (times >= self._since) & (times < until)
+        rows = covered & (cutoffs < self._maturities.max(initial=0.0))
+        amounts, (due,), _ = self._payments
+        flow, row = table.near_flows(due, covered)
+        if not (rows.any() or flow.size):
             return
+        table.list_flows(row, due[flow], sign * amounts[flow], indicator.slot)
         values = self._on_nodes(table.rows.nodes[rows])
         if (cutoffs < times).any():
             # Payments that fell due since the cutoff are still owed.
-            amounts, (due,), _ = self._payments
             paid_by = sums_before(amounts)
             owed, settled = (
                 paid_by[np.searchsorted(due, t[rows], "right")] for t in (times, cutoffs)
             )
             values += (owed - settled).reshape(-1, 1)
         table.add_functions(rows, values if sign == 1 else values * sign, indicator)
-        self._add_running(table, rows, sign, indicator)
+        self._add_running(table, covered, sign, indicator)
         deposits, (opened, closed, paid), _ = self._overnight
         for since, direction in ((opened, sign), (closed, -sign)) if paid.size else ():
             coupon, row = np.nonzero(rows & (since[:, None] <= times) & (paid[:, None] > cutoffs))
             table.add_accounts(row, since[coupon], direction * deposits[coupon], indicator)
+            coupon, row = table.near_flows(paid, covered)
+            terms = paid[coupon], since[coupon], direction * deposits[coupon]
+            table.list_accounts(row, *terms, indicator)
 
     def _on_nodes(self, nodes: Ints) -> Traced:
         return self._swept[np.minimum(nodes - self._first, len(self._swept.value) - 1)]
@@ -104,23 +110,28 @@ class LinearValue:
         # The first node on which each coupon is no longer in the sweep.
         paid_node = np.searchsorted(nodes, paid)
         fixed_node = np.minimum(np.searchsorted(nodes, fixings, side="right"), paid_node)
-        leaders, group = _distinct(
+        leaders, group = distinct(
             np.searchsorted(nodes, fixings), fixed_node, paid_node, 1 * (notionals.value > 0)
         )
         held = rows & (table.rows.nodes >= fixed_node[leaders, None])
         held &= table.cutoffs < paid[leaders, None]
-        if not (needed := held.sum(axis=1) > 0).any():
+        near, near_rows = table.near_flows(paid, rows)
+        needed = (held.sum(axis=1) > 0) | (np.bincount(group[near], minlength=leaders.size) > 0)
+        if not needed.any():
             return
         live = needed[group]
+        near, near_days = (np.cumsum(live) - 1)[near], paid[near]
         notionals, fixings, starts, ends = notionals[live], fixings[live], starts[live], ends[live]
         group, count = (np.cumsum(needed) - 1)[group[live]], int(needed.sum())
         shares = notionals.value * (ends - starts)
         shares /= np.bincount(group, shares)[group]
         payoffs = self._rates.coupons((fixings, starts, ends), sign * notionals, group, count)
         maturities = np.bincount(group, shares * ends).astype(float)
-        table.add_fixings(
-            Samples(group, fixings, shares), payoffs, held[needed], maturities, indicator
+        samples = Samples(group, fixings, shares)
+        first = table.add_fixings(
+            samples, payoffs, held[needed], maturities, indicator, all_of=True
         )
+        table.list_fixings(near_rows, near_days, Traced(shares[near]), first + group[near])
 
 
 def _netted_flows(flows: Flows, model: TracedModel, rate: Rate) -> list[Netted]:
@@ -158,7 +169,7 @@ def _coupon_changes(
 
     What is paid in advance is divided by G instead.
     """
-    leaders, group = _distinct(rows.start, rows.end, rows.due, rows.curve, netted.places)
+    leaders, group = distinct(rows.start, rows.end, rows.due, rows.curve, netted.places)
     notionals = np.bincount(group, rows.discounted_notional).astype(float)
     starts, ends, due = (model.years(days[leaders]) for days in (rows.start, rows.end, rows.due))
     growths = model.log_growths(rate, rows.curve[leaders], starts, ends)
@@ -174,24 +185,9 @@ def _netted(today: int, amounts: Floats, *days: Ints, keep: Flags | bool = True)
     first, *others = days
     if not first.size:
         return Netted(Traced(amounts), [amounts] * len(days), first)
-    leaders, group = _distinct(first, *(later - first for later in others))
+    leaders, group = distinct(first, *(later - first for later in others))
     net = np.bincount(group, amounts * keep, leaders.size).astype(float)
     left = np.abs(net) > 1e-14 * np.bincount(group, np.abs(amounts), leaders.size)
     net, left = net * left, left | (not others)
     times = [(each[leaders[left]] - today) / 365 for each in days]
     return Netted(Traced(net[left]), times, np.where(left, np.cumsum(left) - 1, -1)[group])
-
-
-def _distinct(*columns: Ints) -> tuple[Ints, Ints]:
-    """The first row of each distinct set of values, in rising order, and each row's set."""
-    keys, room = np.zeros(columns[0].size, np.int64), 1
-    if not keys.size:
-        return keys, keys
-    for column in columns:
-        least = column.min()
-        size = int(column.max() - least) + 1
-        if room * size >= 2**62:
-            keys, room = np.unique(keys, return_inverse=True)[1], keys.size
-        keys, room = keys * size + (column - least), room * size
-    _, leaders, group = np.unique(keys, return_index=True, return_inverse=True)
-    return leaders, group

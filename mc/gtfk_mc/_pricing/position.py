@@ -5,18 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import Ints
+from gtfk_kernels import Floats, Ints, Records
 from gtfk_mc._market.factors import Factor, FxRate, Rate
 from gtfk_mc._pricing.caplets import tabulate_caplets
 from gtfk_mc._pricing.compounded_caplets import tabulate_compounded_caplets
+from gtfk_mc._pricing.distinct import distinct
 from gtfk_mc._pricing.exercise import tabulate_exercise
 from gtfk_mc._pricing.holding import Holding, HoldingBuilder
 from gtfk_mc._pricing.linear import LinearValue
+from gtfk_mc._pricing.near_flows import NearFlow, NearFlowsBuilder
 from gtfk_mc._pricing.protection import tabulate_protection
 from gtfk_mc._pricing.table_builder import Rows
 from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.flows import Claim, Flows
 from gtfk_mc._products.observables import Survival
+
+
+class NearFlows(NamedTuple):
+    """Those in the windows of a position's rows, which need so many kept `amounts`.
+
+    Each of the `claims` has pairs of rows, whose differences are the amounts from a number on.
+    """
+
+    flows: Records  # (flow,) NearFlow
+    weights: Floats  # (flow,)
+    amounts: int
+    claims: list[tuple["Position", int]]
 
 
 class Position(NamedTuple):
@@ -25,6 +39,7 @@ class Position(NamedTuple):
     nodes: Ints  # (row that paths read,)
     holdings: list[Holding]
     trade_values: dict[int, float]
+    near: NearFlows = NearFlows(NearFlow.rows([]), np.empty(0), 0, [])
 
     @property
     def factors(self) -> list[Factor]:
@@ -59,14 +74,47 @@ def build_position(
     converted = payments.value * np.array([*spots.values()])[payments.currency]
     sums = np.bincount(which, converted, trades.size).astype(float)
     values = dict(zip(trades.tolist(), sums.tolist(), strict=True))
+    paying = []
     # A name's claims go together, as its lattice and its paths may not be kept for long.
     for trade, claim in sorted(flows.claims, key=lambda each: _names(each[1])):
         if claim.rate not in builders:
             builders[claim.rate] = HoldingBuilder(model, claim.rate, rows)
         value = spots[claim.rate] * tabulate(claim, builders[claim.rate])
         values[trade] = values.get(trade, 0.0) + value
+        paying += _claim_flows(claim, model, rows)
     ordered = [builders[rate] for rate in market._rates if rate in builders]
-    return Position(rows.shown, [each.finish() for each in ordered], values), ordered
+    holdings = [each.finish() for each in ordered]
+    if rows.windows is None:
+        return Position(rows.shown, holdings, values), ordered
+
+    near = NearFlowsBuilder()
+    for k, (holding, builder) in enumerate(zip(holdings, ordered, strict=True)):
+        kept = near.add_listed(*builder.table.listed, rows.nodes, holding.fx is not None)
+        holdings[k] = holding._replace(kept=kept)
+    claims = [(position, near.add_valued(*listed)) for position, listed in paying]
+    found, weights = near.finish()
+    near_flows = NearFlows(found, model.parameter(weights), near.amounts, claims)
+    return Position(rows.shown, holdings, values, near_flows), ordered
+
+
+def _claim_flows(
+    claim: Claim, model: TracedModel, rows: Rows
+) -> list[tuple[Position, tuple[Ints, Ints, Ints]]]:
+    """The claim on the eve and the day of each near flow; and their rows, days and pairs."""
+    if rows.windows is None:
+        return []
+    paid = np.unique(np.array(claim.payment_days(model.today), np.int64)) - model.today
+    flow, row = rows.windows.pairs(paid)
+    if not flow.size:
+        return []
+    leaders, pair = distinct(rows.nodes[row], flow)
+    nodes, days = (
+        np.repeat(rows.nodes[row[leaders]], 2),
+        paid[flow[leaders], None] - np.array([1, 0]),
+    )
+    builder = HoldingBuilder(model, claim.rate, Rows(nodes, nodes, cutoff_days=days.ravel()))
+    tabulate(claim, builder)
+    return [(Position(nodes, [builder.finish()], {}), (row, paid[flow], pair))]
 
 
 def _names(claim: Claim) -> list[str]:

@@ -21,7 +21,7 @@ def tabulate_protection(claim: Protection, holding: HoldingBuilder) -> float:
     discount, survival = rates.curve, credit.curve
     contract = standard_contract(model.market._today, claim.end)
     loss, opened = 1 - model.market._credit(claim.reference).recovery, contract.accrual_starts
-    ends = np.append(contract.payments[:-1], contract.maturity)
+    ends = contract.period_ends
     rows = np.flatnonzero(table.cutoffs < contract.maturity)
     nodes, t, cutoffs = table.rows.nodes[rows], table.times[rows, None], table.cutoffs[rows]
 

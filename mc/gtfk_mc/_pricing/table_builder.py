@@ -11,6 +11,8 @@ from gtfk_mc._market.factors import Rate
 from gtfk_mc._model.bridge import Bridge, Samples, bridge
 from gtfk_mc._operations.traced import Traced, concatenate, exp, moving_as, splines, summed
 from gtfk_mc._operations.value_table import Account, Event, Read, Row, Term, ValueTable
+from gtfk_mc._pricing.distinct import distinct
+from gtfk_mc._pricing.near_flows import Listed, Windows, days_of_times
 from gtfk_mc._pricing.pooling import Holdings, Pools, pooled
 from gtfk_mc._pricing.traced_model import TracedModel
 
@@ -18,12 +20,16 @@ from gtfk_mc._pricing.traced_model import TracedModel
 class Rows(NamedTuple):
     """Row r is a value on node nodes[r] that still holds the flows after node cutoffs[r].
 
-    The last `hidden` rows are tabulated, but not read on the paths.
+    The last `hidden` rows are tabulated, but not read on the paths. With `windows`, the flows near
+    each of the others are listed too. With `cutoff_days`, the flows are those after these days,
+    which may lie up to a month after the node.
     """
 
     nodes: Ints
     cutoffs: Ints
     hidden: int = 0
+    windows: Windows | None = None
+    cutoff_days: Ints | None = None
 
     @property
     def shown(self) -> Ints:
@@ -54,13 +60,16 @@ class TableBuilder:
     """A function of the state is a `Traced` array on the lattice's grid.
 
     A claim adds to `kinks` the times at which its payoff has one, so that initial margin looks
-    closer there. `finish` leaves the `table`, and the `samples` of its events in the table's order.
+    closer there. `finish` leaves the `table`, the `samples` of its events in the table's order,
+    and the `listed` flows with their weights.
     """
 
     def __init__(self, model: TracedModel, rate: Rate, rows: Rows) -> None:
         self.model, self.rate, self.rows, self.rates = model, rate, rows, model.lattice(rate)
         self.lattice, self.size = self.rates.lattice, self.rates.size
         self.times, self.cutoffs = self.rates.times[rows.nodes], self.rates.times[rows.cutoffs]
+        if rows.cutoff_days is not None:
+            self.cutoffs = rows.cutoff_days / 365
         self.kinks: list[float] = []
         self._indicators, self._event_count, none = 1, 0, rows.nodes[:0]
         # By indicator: the rows that have a function, and its values. Options come as splines.
@@ -73,6 +82,8 @@ class TableBuilder:
         self._holdings = [Holdings(none, none, np.empty(0))]
         # Each account's row, node, slot and event; and its weight.
         self._accounts, self._account_weights = [np.empty((4, 0), np.int64)], [Traced(np.empty(0))]
+        # A listed fixing's slot is not known yet, and stands as −1 − its event.
+        self._listed, self._listed_weights = [Listed(none, none, none, none)], [Traced(np.empty(0))]
 
     def add_functions(self, rows: Flags, values: Traced, indicator: Indicator = ALWAYS) -> None:
         """Functions of the state now, one for each of the rows flagged."""
@@ -110,18 +121,21 @@ class TableBuilder:
         indicator: Indicator = ALWAYS,
         sign: float = 1.0,
         floor: float = -math.inf,
-    ) -> None:
+        all_of: bool = False,
+    ) -> int:
         """Bonds to the `maturities`, in the amounts sign × max(payoff, floor) that events fix.
 
-        held[event] flags the rows that hold an event's bond.
+        held[event] flags the rows that hold an event's bond. One that no row holds is dropped,
+        unless `all_of` them are wanted. Returns the number of the first event.
         """
-        needed = held.sum(axis=1) > 0
+        needed, first = (held.sum(axis=1) > 0) | all_of, self._event_count
         event, row = np.nonzero(held[needed])
         due = np.maximum(maturities[needed][event], self.times[row])
         self._holdings.append(Holdings(event + self._event_count, row, due))
         kept, numbers = needed[samples.events], np.cumsum(needed) - 1
         samples = Samples(numbers[samples.events[kept]], samples.times[kept], samples.shares[kept])
         self._add_events(samples, payoffs[needed], 0, indicator, sign, floor)
+        return first
 
     def add_exercise(
         self, time: float, gain: Traced, held: Indicator
@@ -138,16 +152,38 @@ class TableBuilder:
         self, rows: Ints, times: Floats, amounts: Traced, indicator: Indicator
     ) -> None:
         """Amounts that have earned the short rate since `times`, each up to its row."""
-        nodes = self.rates.times
-        after = np.maximum(np.searchsorted(nodes, times), 1)
-        late = (times - nodes[after - 1]) / (nodes[after] - nodes[after - 1])
-        # The relative discount is interpolated linearly, which keeps its mean at 1.
-        keys = np.tile(rows, 2) * nodes.size + np.append(after - 1, after)
-        keys, which = np.unique(keys, return_inverse=True)
-        weights = summed(which, concatenate([amounts * (1 - late), amounts * late]), keys.size)
-        row, node = np.divmod(keys[kept := weights.value != 0], nodes.size)
+        (row,), node, weights = self._on_nodes(times, amounts, rows)
         self._accounts.append(np.vstack((row, node, np.tile(indicator, (row.size, 1)).T)))
-        self._account_weights.append(weights[kept] * exp(-self.rates.curve.logs(nodes[node])))
+        self._account_weights.append(weights)
+
+    def holds_flows(self, rows: Flags, last_day: int) -> bool:
+        """Whether any flagged row holds or lists flows, if the last is so many days from today."""
+        last = np.array([last_day / 365])
+        return bool((self.cutoffs[rows] < last).any() or self.near_flows(last, rows)[0].size)
+
+    def near_flows(self, times: Floats, rows: Flags) -> tuple[Ints, Ints]:
+        """Of the flows paid at these times, each that a flagged row must list; and that row."""
+        if (windows := self.rows.windows) is None:
+            return self.rows.nodes[:0], self.rows.nodes[:0]
+        return windows.pairs(days_of_times(times), rows[: windows.first.size])
+
+    def list_flows(self, rows: Ints, paid: Floats, amounts: Traced, slots: Ints | int) -> None:
+        """Amounts that are multiplied by the registers in `slots`."""
+        if rows.size:
+            weights = amounts * exp(-self.rates.curve.logs(self.times))[rows]
+            self._list(Listed(rows, days_of_times(paid), slots + 0 * rows, 0 * rows - 1), weights)
+
+    def list_fixings(self, rows: Ints, paid: Floats, shares: Traced, events: Ints) -> None:
+        """Shares of the amounts that events of `add_fixings` fix."""
+        self.list_flows(rows, paid, shares, -1 - events)
+
+    def list_accounts(
+        self, rows: Ints, paid: Floats, times: Floats, amounts: Traced, indicator: Indicator
+    ) -> None:
+        """Amounts like those of `add_accounts`."""
+        if rows.size:
+            (row, day), node, weights = self._on_nodes(times, amounts, rows, days_of_times(paid))
+            self._list(Listed(row, day, np.full(row.size, indicator.slot), node), weights)
 
     def finish(self) -> ValueTable:
         parameter, undiscount = self.model.parameter, exp(-self.rates.curve.logs(self.times))
@@ -165,6 +201,12 @@ class TableBuilder:
         # An amount keeps its slot until the last row that reads it.
         nodes = np.maximum(np.repeat(self.rows.nodes[pools.rows], pools.counts), 1)
         ring = 1 << (int((events_before[nodes] - pools.events).max(initial=1)) - 1).bit_length()
+        listed = Listed(*map(np.concatenate, zip(*self._listed, strict=True)))
+        if (fixed := listed.slots < 0).any():
+            # Listed amounts are taken after the last row.
+            ring = 1 << (order.size - 1).bit_length()
+            listed.slots[fixed] = self._indicators + numbers[-1 - listed.slots[fixed]]
+        self.listed = listed, concatenate(self._listed_weights)
         events = self._event_records(bridged, order, numbers, ring)
         each = np.ones(pools.rows.size), np.arange(pools.rows.size), pools.rows.size
         bonds = self.lattice.relative_bonds(self.times[pools.rows], pools.due, *each)
@@ -207,6 +249,26 @@ class TableBuilder:
 
     def _zeros(self, count: int) -> Traced:
         return Traced(np.zeros((count, self.size)))
+
+    def _list(self, listed: Listed, weights: Traced) -> None:
+        self._listed.append(listed)
+        self._listed_weights.append(weights)
+
+    def _on_nodes(
+        self, times: Floats, amounts: Traced, *keys: Ints
+    ) -> tuple[list[Ints], Ints, Traced]:
+        """Accounts that open on nodes instead: their keys, their nodes, and their weights.
+
+        The relative discount is interpolated linearly, which keeps its mean at 1.
+        """
+        nodes = self.rates.times
+        after = np.maximum(np.searchsorted(nodes, times), 1)
+        late = (times - nodes[after - 1]) / (nodes[after] - nodes[after - 1])
+        columns = [*(np.tile(each, 2) for each in keys), np.append(after - 1, after)]
+        leaders, which = distinct(*columns)
+        weights = summed(which, concatenate([amounts * (1 - late), amounts * late]), leaders.size)
+        *found, node = (each[leaders[weights.value != 0]] for each in columns)
+        return found, node, weights[weights.value != 0] * exp(-self.rates.curve.logs(nodes[node]))
 
     def _use(self, rows: Flags, indicator: Indicator) -> None:
         if indicator not in self._used:

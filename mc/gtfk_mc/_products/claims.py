@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
+from gtfk_mc._dates.days import date_of
+from gtfk_mc._market.cds import standard_contract
 from gtfk_mc._market.factors import Intensity, Rate
 from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons, selected
 from gtfk_mc._products.observables import Bonds, Survival
@@ -29,6 +31,9 @@ class Caplets(NamedTuple):
     def observables(self) -> list[Bonds]:
         return [Bonds(self.rate, int(self.coupons.end[-1]), 0, self.coupons.tenor, kinked=True)]
 
+    def payment_days(self, today: int) -> Ints:
+        return self.coupons.end
+
 
 class CompoundedCaplets(NamedTuple):
     """Options on compounded overnight rates. Each pays N max(side · (G − strike), 0).
@@ -44,6 +49,9 @@ class CompoundedCaplets(NamedTuple):
     def observables(self) -> list[Bonds]:
         tenor = int((self.coupons.end - self.coupons.start).max()) + _LEAD_DAYS
         return [Bonds(self.rate, int(self.coupons.due[-1]), 0, tenor, kinked=True)]
+
+    def payment_days(self, today: int) -> Ints:
+        return self.coupons.end
 
     def periods(self, today: int) -> tuple[Floats, Floats]:
         """What is left of each, in years."""
@@ -66,6 +74,9 @@ class Exercise(NamedTuple):
     def observables(self) -> list[Bonds]:
         last_day = max(self.underlying.last_day, int(self.days[-1]))
         return [Bonds(self.rate, last_day, 0, self.underlying.coupons.tenor, kinked=True)]
+
+    def payment_days(self, today: int) -> Ints:
+        return self.days[:0] if self.physical else self.days
 
     def periods(self, first: int, before: float = math.inf) -> Flows:
         """The periods that start in a range of days. None fixes before the exercise it follows."""
@@ -91,3 +102,7 @@ class Protection(NamedTuple):
     def observables(self) -> list[Bonds | Survival]:
         # The last premium may roll past a weekend.
         return [Bonds(self.rate, self.end + 3), Survival(self.reference, self.end + 3)]
+
+    def payment_days(self, today: int) -> Ints:
+        premiums = standard_contract(date_of(today), self.end).period_ends
+        return today + np.rint(365 * premiums).astype(np.int64)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._market.factors import Rate
@@ -69,6 +70,9 @@ class Claim(Protocol):
         """That of the currency in which it pays."""
 
     def observables(self) -> Sequence[Observable]: ...
+
+    def payment_days(self, today: int) -> ArrayLike:
+        """Those on which a part of its value is paid out, other than through linear flows."""
 
 
 _Rows = TypeVar("_Rows", Payments, Coupons, OvernightCoupons)

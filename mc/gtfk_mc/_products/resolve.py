@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk import InputError
+from gtfk_kernels import Ints
 from gtfk_mc._basics.limits import TRADES
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import each_warning_once
@@ -20,7 +21,10 @@ from gtfk_mc._products.trade import NettingSet, Trade
 
 
 class ResolvedSet(NamedTuple):
-    """The flows number their trades from `first_trade`. `references` are the names to simulate."""
+    """The flows number their trades from `first_trade`. `references` are the names to simulate.
+
+    With daily defaults, `grid` holds the dates to simulate, in days from today.
+    """
 
     name: str
     counterparty: Intensity
@@ -30,6 +34,7 @@ class ResolvedSet(NamedTuple):
     flows: Flows
     bonds: list[Bonds]
     references: tuple[Intensity, ...]
+    grid: Ints | None = None
 
     @property
     def last_day(self) -> int:

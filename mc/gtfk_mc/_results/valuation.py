@@ -43,7 +43,7 @@ class NettingSetResult(Adjustments):
         Effective EPE: the running maximum of EPE(t)/P(0, t), averaged over one year or the set's
         shorter life.
     dates
-        The exposure dates, starting with today.
+        Those of the profiles, starting with today.
     trade_npv
         Today's value of each trade, by its id.
     allocation
@@ -147,7 +147,7 @@ class XvaResult(Adjustments):
     version
         The version of gtfk-xva that made the result.
     dates
-        The exposure dates, starting with today.
+        Those of the profiles, starting with today.
     counterparties
         The adjustments of each counterparty, by name.
     netting_sets
@@ -160,6 +160,8 @@ class XvaResult(Adjustments):
         The SHA-256 of each file, if the run came from a run file.
     checks
         The checks that every run makes. An `explanation` has more.
+    default_time
+        "daily" if the adjustments are sums over every day, or "dates" if over `dates`.
     """
 
     currency: str
@@ -176,6 +178,7 @@ class XvaResult(Adjustments):
     warnings: tuple[str, ...] = field(default=(), repr=False)
     inputs: dict[str, str] = field(default_factory=dict, repr=False)
     checks: tuple[Check, ...] = field(default=(), repr=False)
+    default_time: str = "dates"
     _source: RunSource | None = field(default=None, repr=False)
 
     @property
@@ -235,7 +238,7 @@ class XvaResult(Adjustments):
 
     def _settings(self) -> dict[str, Any]:
         run = self._named("version", "asof", "currency", "paths", "seed", "sampler")
-        return run | self._named("first_to_default", "inputs", "warnings")
+        return run | self._named("default_time", "first_to_default", "inputs", "warnings")
 
     def _contributions(self) -> dict[str, dict[str, dict[str, float]]]:
         if self.explanation:
@@ -267,6 +270,7 @@ class XvaResult(Adjustments):
     def _views(self) -> list[View]:
         heading = (
             f"XVA in {self.currency} on {self.asof}: {self.paths:,} paths, "
+            f"{'daily defaults, ' * (self.default_time == 'daily')}"
             f"{len(self.dates) - 1} dates, seed {self.seed}"
         )
         sets = self.netting_sets

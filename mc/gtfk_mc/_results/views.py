@@ -75,7 +75,10 @@ def adjustments_view(
     ]
     titles, note = [TITLES[name] for name in shown], f"{ERROR_NOTE} FVA is FCA less FBA."
     if pfe_quantile is not None:
-        titles, note = [*titles, "peak PFE"], f"{note} PFE is at {100 * pfe_quantile:g}%."
+        titles, note = (
+            [*titles, "peak PFE"],
+            f"{note} PFE is at {100 * pfe_quantile:g}%, on the dates only.",
+        )
         for row, part in zip(rows, parts.values(), strict=False):
             peak = part.pfe.argmax()
             row.cells.append(amounts.cell(float(part.pfe[peak]), float(part.pfe_error[peak])))

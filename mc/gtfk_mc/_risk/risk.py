@@ -49,7 +49,8 @@ def risk(
     method: str = "adjoint",
     scenarios: Mapping[str, Scenario] | None = None,
     paths: int = 65_536,
-    dates: str | Iterable[DateLike] = "1M",
+    dates: str | Iterable[DateLike] | None = None,
+    default_time: str | None = None,
     seed: int = 0,
     sampler: str = "sobol",
     pfe_quantile: float = 0.95,
@@ -80,7 +81,11 @@ def risk(
     paths
         The number of paths, which is rounded up to a multiple of 4,096.
     dates
-        A list of exposure dates, or a step that is repeated to the book's last payment.
+        Those of the exposure profiles: a list, or a step that is repeated to the book's last
+        payment. By default they are monthly.
+    default_time
+        "daily" for a default, a funding charge and a margin call on each calendar day, or "dates"
+        for those on `dates` only. It is "daily" if no `dates` are given, and else "dates".
     seed
         That of the random numbers.
     sampler
@@ -123,7 +128,9 @@ def risk(
     markets = {name: stressed(market, name, each) for name, each in (scenarios or {}).items()}
     with connected(client) as cluster, kept_warnings() as warnings:
         sets = checked_sets(book, market)
-        passes = Passes(market, resolve_sets(sets, market), dates, settings, cluster, progress)
+        passes = Passes(
+            market, resolve_sets(sets, market), dates, default_time, settings, cluster, progress
+        )
         found = _RiskRun(sets, passes).result(chosen, method, markets, flag("explain", explain))
     return dataclasses.replace(found, xva=dataclasses.replace(found.xva, warnings=tuple(warnings)))
 

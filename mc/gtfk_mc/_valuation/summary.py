@@ -13,7 +13,7 @@ from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.days import date_of, years_after
 from gtfk_mc._engine.batch import Outcome
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._exposure.collateral import Margining
+from gtfk_mc._exposure.collateral import thresholds
 from gtfk_mc._market.market import Market
 from gtfk_mc._measures.adjustments import losses
 from gtfk_mc._products.resolve import ResolvedSet
@@ -71,6 +71,7 @@ class Valued:
             sampler=settings.sampler.kind,
             pfe_quantile=settings.pfe_quantile,
             first_to_default=settings.first_to_default,
+            default_time=settings.default_time,
             version=gtfk.__version__,
             dates=self._dates,
             checks=self.checks,
@@ -112,8 +113,8 @@ class Valued:
             held = csa.opening_balance + csa._held_apart
         elif csa and abs(held - csa._held_apart) > 1e-9 * abs(held):
             # The paths called on the tables' value, which is not quite today's exact one.
-            terms = Margining.of(csa, days, days)
-            called = max(npv - terms.their_threshold, 0.0) - max(-npv - terms.our_threshold, 0.0)
+            theirs, ours = thresholds(csa)
+            called = max(npv - theirs, 0.0) - max(-npv - ours, 0.0)
             held = collateral[0] = called + csa._held_apart
         epe[0] = pfe[0] = max(0.0, npv - held - received[0])
         ene[0], pfe_error[0] = max(0.0, held - npv - posted[0]), 0.0
@@ -123,12 +124,18 @@ class Valued:
             variances = profiles(sums.squares) / settings.paths - exposures**2
             errors = np.sqrt(np.maximum(variances, 0.0) / (settings.paths - 1))
         errors *= np.array(self.error_factors[name])[:, None]
+        exposed = epe[:live], days[:live]
+        if count := outcome.daily_epe.size:
+            exposed = (
+                np.append(epe[0], outcome.daily_epe[1:] / settings.paths),
+                days[0] + np.arange(count),
+            )
         numbered = enumerate(resolved.trade_ids, resolved.first_trade)
         return NettingSetResult(
             **estimates(npv, self._widened(name, self.slots[name]), settings),
             name=name,
             counterparty=resolved.counterparty.name,
-            eepe=_effective_epe(self._market, epe[:live], days[:live]),
+            eepe=_effective_epe(self._market, *exposed),
             dates=self._dates,
             trade_npv={trade: outcome.trade_values.get(number, 0.0) for number, trade in numbered},
             allocation=self.allocation(name, self),

@@ -1,7 +1,5 @@
 """Warnings about a run that is valued as defined, but may well not be what the user is after."""
 
-import numpy as np
-
 from gtfk import FittedModel, StateProcess
 from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
@@ -25,36 +23,22 @@ _ROUGH_ERRORS = 1.75
 _FEW_PERIODS, _WIDE_PERIOD = 2.2, 0.2
 
 
-def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints, from_a_step: bool) -> None:
+def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
     """`days` are today and the exposure dates."""
-    _warn_of_dates(days, sets, from_a_step)
+    _warn_of_dates(days, sets)
     _warn_of_quanto_protection(market, sets)
     _warn_of_lone_compounding(market, sets)
     _warn_of_unmargined_defaults(market, sets)
 
 
-def _warn_of_dates(days: Ints, sets: list[ResolvedSet], from_a_step: bool) -> None:
-    last_days = {each.name: each.last_day for each in sets}
-    if (last := max(last_days.values())) <= days[0]:
+def _warn_of_dates(days: Ints, sets: list[ResolvedSet]) -> None:
+    if (last := max(each.last_day for each in sets)) <= days[0]:
         warn("nothing in the book is left to pay, so every figure is 0: check asof")
-    elif not from_a_step:
-        if last > days[-1] + _SLACK_DAYS:
-            warn(
-                f"the adjustments stop at the last exposure date, {date_of(days[-1])}, and the "
-                f"book runs to {date_of(last)}: add later dates"
-            )
-    else:
-        if unseen := [name for name, day in last_days.items() if days[0] + 1 < day <= days[1]]:
-            warn(
-                f"no exposure date falls before the last flow of {', '.join(unseen[:5])}: add some"
-            )
-        paying = [each.csa for each in sets if each.csa and each.csa.mpor_flows == "paid"]
-        periods = [csa.mpor_days for csa in paying if csa.mpor_days]
-        if periods and np.diff(days).max() > min(periods):
-            warn(
-                "exposure dates are further apart than a margin period, so which payments fall in "
-                f"one is down to chance: set dates to {min(periods)}D or less"
-            )
+    elif sets[0].grid is None and last > days[-1] + _SLACK_DAYS:
+        warn(
+            f"the adjustments stop at the last exposure date, {date_of(days[-1])}, and the "
+            f"book runs to {date_of(last)}: add later dates"
+        )
 
 
 def _warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:

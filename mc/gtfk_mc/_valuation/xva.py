@@ -32,7 +32,8 @@ def xva(
     book: NettingSet | Iterable[NettingSet],
     *,
     paths: int = 65_536,
-    dates: str | Iterable[DateLike] = "1M",
+    dates: str | Iterable[DateLike] | None = None,
+    default_time: str | None = None,
     seed: int = 0,
     sampler: str = "sobol",
     pfe_quantile: float = 0.95,
@@ -51,7 +52,7 @@ def xva(
     With D the discount factor, V the value net of collateral, and Q and R the counterparty's
     survival and recovery, all on the same paths:
 
-        CVA = (1 − R) Σ E[(Q(tᵢ₋₁) − Q(tᵢ)) D(tᵢ) max(V(tᵢ), 0)],  over the exposure dates tᵢ
+        CVA = (1 − R) Σ E[(Q(tᵢ₋₁) − Q(tᵢ)) D(tᵢ) max(V(tᵢ), 0)],  over the days or dates tᵢ
 
     Parameters
     ----------
@@ -62,7 +63,11 @@ def xva(
     paths
         The number of paths.
     dates
-        A list of exposure dates, or a step that is repeated to the book's last payment.
+        Those of the exposure profiles: a list, or a step that is repeated to the book's last
+        payment. By default they are monthly.
+    default_time
+        "daily" for a default, a funding charge and a margin call on each calendar day, or "dates"
+        for those on `dates` only. It is "daily" if no `dates` are given, and else "dates".
     seed
         That of the random numbers.
     sampler
@@ -117,7 +122,7 @@ def xva(
     explain = flag("explain", explain)
     with connected(client) as cluster, kept_warnings() as warnings, contextlib.ExitStack() as files:
         sets = resolve_sets(checked_sets(book, market), market)
-        passes = Passes(market, sets, dates, settings, cluster, progress)
+        passes = Passes(market, sets, dates, default_time, settings, cluster, progress)
         explainer = Explainer(passes) if explain else None
         shape = [each.name for each in sets], settings.paths, passes.plan.days
         file = None if cube is None else files.enter_context(open_cube(Path(cube), *shape))
@@ -130,7 +135,7 @@ def xva(
             # Errors fall about as fast as 1/√paths, and with Sobol numbers faster.
             power = 1.5 if settings.sampler.kind == "sobol" else 2.0
             wanted = 2 ** math.ceil(math.log2(settings.paths * excess**power))
-            passes.settings = settings = settings._replace(paths=min(wanted, max_paths))
+            passes.settings = settings = passes.settings._replace(paths=min(wanted, max_paths))
         if excess > 1:
             warn(
                 f"at {settings.paths:,} paths, the CVA's error is still {excess:.2g} times "
@@ -149,7 +154,8 @@ def incremental_xva(
     proposed: Trade | Iterable[Trade],
     *,
     paths: int = 65_536,
-    dates: str | Iterable[DateLike] = "1M",
+    dates: str | Iterable[DateLike] | None = None,
+    default_time: str | None = None,
     seed: int = 0,
     sampler: str = "sobol",
     first_to_default: bool = False,
@@ -172,7 +178,11 @@ def incremental_xva(
     paths
         The number of paths.
     dates
-        A list of exposure dates, or a step that is repeated to the book's last payment.
+        Those of the exposure profiles: a list, or a step that is repeated to the book's last
+        payment. By default they are monthly.
+    default_time
+        "daily" for a default, a funding charge and a margin call on each calendar day, or "dates"
+        for those on `dates` only. It is "daily" if no `dates` are given, and else "dates".
     seed
         That of the random numbers.
     sampler
@@ -206,6 +216,8 @@ def incremental_xva(
     before, after = resolve_sets([netting_set, *checked_sets(larger, market)], market)
     with connected(client) as cluster:
         sets = [before._replace(name="", references=after.references), after]
-        valued = Passes(market, sets, dates, settings, cluster, progress).first()
+        valued = Passes(
+            market, sets, dates, default_time, settings, cluster, progress, together=True
+        ).first()
     warn_of_valuation(valued)
     return valued.gap(after.name, valued, "")

@@ -1,0 +1,85 @@
+"""What a netting set makes of a block of paths: its values, its exposure and its weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfk_kernels import BLOCK, Floats
+from gtfk_mc._engine.netting_set import NettingSetSimulation
+from gtfk_mc._exposure.collateral import call_margin, net_of_collateral
+from gtfk_mc._exposure.daily_moves import daily_variances
+from gtfk_mc._exposure.daily_values import Walks, walk_values
+from gtfk_mc._exposure.initial_margin import initial_margins
+from gtfk_mc._market.factors import OWN, Intensity
+from gtfk_mc._measures.default_split import split_defaults
+from gtfk_mc._measures.weighted_sums import Amounts, Weights
+from gtfk_mc._model.block import NO_PATHS, Block
+from gtfk_mc._operations.anchors import Span
+from gtfk_mc._operations.near_flows import move_cutoffs
+from gtfk_mc._pricing.evaluator import PathStates, Variant, evaluate_with_flows
+
+NO_MARGINS = np.empty((0, 0, BLOCK))
+
+
+class Exposure(NamedTuple):
+    """On a span. The `values` of (part × row, path) are at the calls, and then any at close-out."""
+
+    span: Span
+    values: Floats
+    amounts: Amounts
+
+
+class SetPaths:
+    """It records the operations on the set's dates. Its `values` are (part × date, path)."""
+
+    def __init__(
+        self, simulation: NettingSetSimulation, block: Block, variant: Variant | None = None
+    ) -> None:
+        self.simulation, self.block, position = simulation, block, simulation.position
+        paths = PathStates(block, simulation.party, position, variant)
+        self.values, self._flows = evaluate_with_flows(position, paths)
+        self.margins = simulation.margined and initial_margins(
+            simulation.margined, paths, self.values, simulation.keeps_points
+        )
+        if simulation.moves is not None:
+            rows = simulation.rows
+            self._walks = Walks(
+                rows.anchors, rows.first_days, block.day_normals(rows.dates[-1] + 1)
+            )
+            self._variances = daily_variances(position, simulation.moves, rows.dates.size, paths)
+
+    def weights(self) -> Weights:
+        return Weights(
+            self.block.discounts, *map(self._survival, (self.simulation.party.name, OWN))
+        )
+
+    def exposure(self, span: Span, opening: Floats | None = None) -> Exposure:
+        """It lasts until the next. A span after the first needs the `opening` balance, by path."""
+        simulation, program, discounts = self.simulation, self.block.program, self.block.discounts
+        values, size = self.values, span.rows * len(self.values) // simulation.nodes.size
+        if simulation.cutoffs:
+            dated, values = values, program.array("day values", size)
+            program.record(move_cutoffs, simulation.cutoffs, span, dated, self._flows, values)
+        if simulation.moves is not None:
+            still, values = values, program.array("walked values", size)
+            program.record(
+                walk_values, self._walks, span, self._variances, discounts, still, values
+            )
+        if simulation.margining is None:
+            return Exposure(span, values, Amounts(values, NO_PATHS, NO_MARGINS))
+        terms = simulation.margining.on(
+            span, simulation.margining.opening if opening is None else opening
+        )
+        balances, net = (program.array(x, span.rows) for x in ("balances", "net values"))
+        program.record(call_margin, terms, values, discounts, balances)
+        program.record(net_of_collateral, terms, values, balances, net)
+        margins = self.margins.amounts if self.margins else NO_MARGINS
+        return Exposure(span, values, Amounts(net, balances, margins))
+
+    def _survival(self, party: Intensity) -> Floats:
+        paths, program = self.block.paths(party, self.simulation.party), self.block.program
+        if (split := self.simulation.splits.get(party)) is None:
+            return paths.discounts
+        entries = program.array(("survival", party == OWN), 3 * split.nodes.size - 2)
+        program.record(split_defaults, split, *paths, entries)
+        return entries

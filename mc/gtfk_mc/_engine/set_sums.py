@@ -1,0 +1,140 @@
+"""Recording all that a valuation sums for one netting set: measures, shares and profiles."""
+
+import numpy as np
+
+from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
+from gtfk_kernels.lanes import load, store
+from gtfk_mc._engine.set_paths import NO_MARGINS, Exposure, SetPaths
+from gtfk_mc._exposure.collateral import net_of_collateral
+from gtfk_mc._exposure.initial_margin import margin_parts
+from gtfk_mc._measures.allocation import (
+    Slopes,
+    add_flow_shares,
+    add_shares,
+    add_slopes,
+    gather_slopes,
+)
+from gtfk_mc._measures.sums import Sums, add_first_year, add_profiles
+from gtfk_mc._measures.weighted_sums import Amounts, Weights, add_measures
+from gtfk_mc._model.block import NO_PATHS
+from gtfk_mc._pricing.evaluator import PathStates, evaluate_with_flows
+
+
+def record_sums(paths: SetPaths, sums: Sums) -> Floats:
+    """Returns the exposure net of the initial margin that we hold, as (reported date, path)."""
+    simulation, block, weights = paths.simulation, paths.block, paths.weights()
+    program, rows, measures = block.program, simulation.rows, simulation.measures
+    allocation = _Allocation(paths, weights) if simulation.trades else None
+    # The balance on each date, with which the next span opens.
+    balances, date_rows = program.array("date balances", rows.dates.size), rows.date_rows
+    done = 0
+    for span in rows.spans():
+        exposure = paths.exposure(span, balances[done - 1] if done else None)
+        terms = exposure.amounts, block.counted
+        program.record(add_measures, measures, span, weights, *terms, sums.slots)
+        if rows.is_daily and span.first_row < sums.first_year.size:
+            program.record(
+                add_first_year, rows.anchors, span, block.discounts, *terms, sums.first_year
+            )
+        if allocation:
+            allocation.add_slopes(exposure)
+        if rows.is_daily and simulation.margining:
+            dates = slice(done, done := int(rows.anchors[span.stop_anchor - 1].date) + 1)
+            picks = date_rows[dates] - span.first_row
+            program.record(_pick_rows, picks, exposure.amounts.balances, balances[dates])
+    if allocation:
+        allocation.add_shares(sums.shares)
+
+    amounts = _reported(paths, balances) if rows.is_daily else exposure.amounts
+    program.record(add_profiles, simulation.reported, block.discounts, amounts, block.counted, sums)
+    if not amounts.margins.size:
+        return amounts.exposure
+    at_risk = program.array("at risk", len(amounts.exposure))
+    program.record(_subtract, amounts.exposure, amounts.margins[0], at_risk)
+    return at_risk
+
+
+def _reported(paths: SetPaths, balances: Floats) -> Amounts:
+    """The amounts on the reported dates, from the `balances` on all simulated ones."""
+    simulation, program = paths.simulation, paths.block.program
+
+    def picked(name: str, values: Floats) -> Floats:
+        layers = np.arange(0, values.size // BLOCK, len(balances))
+        picks = np.add.outer(layers, simulation.reported.places).ravel()
+        program.record(
+            _pick_rows, picks, values.reshape(-1, BLOCK), out := program.array(name, picks.size)
+        )
+        return out
+
+    values = picked("reported values", paths.values)
+    if not simulation.margining:
+        return Amounts(values, NO_PATHS, NO_MARGINS)
+    held = picked("reported balances", balances)
+    net = program.array("reported exposure", len(held))
+    program.record(net_of_collateral, simulation.margining, values, held, net)
+    if not paths.margins:
+        return Amounts(net, held, NO_MARGINS)
+    return Amounts(
+        net, held, picked("reported margins", paths.margins.amounts).reshape(2, -1, BLOCK)
+    )
+
+
+class _Allocation:
+    """Slopes are gathered span by span, and then each trade is valued alone."""
+
+    def __init__(self, paths: SetPaths, weights: Weights) -> None:
+        self._paths, self._weights, self._program = paths, weights, paths.block.program
+        simulation, array = paths.simulation, self._program.array
+        count, cutoffs = len(simulation.measures.terms), simulation.cutoffs
+        listed = np.zeros(cutoffs.lasts.size if cutoffs else 0, bool)
+        for trade in simulation.trades if cutoffs else []:
+            listed[trade.terms.row] = True
+        margins = 2 * simulation.nodes.size * bool(paths.margins)
+        self._slopes = Slopes(
+            self._program.clear(array("value slopes", count, len(paths.values))),
+            self._program.clear(array("margin slopes", count, margins)),
+            array("flow slopes", count, int(listed.sum())),
+            np.where(listed, np.cumsum(listed) - 1, -1),
+        )
+
+    def add_slopes(self, exposure: Exposure) -> None:
+        simulation, program, slopes = self._paths.simulation, self._program, self._slopes
+        (span, values, amounts), by_row = exposure, slopes.values
+        if simulation.cutoffs:
+            by_row = program.clear(program.array("row slopes", len(by_row), len(values)))
+        terms = span, self._weights, amounts, values, self._paths.block.counted
+        program.record(add_slopes, simulation.measures, *terms, by_row, slopes.margins)
+        if simulation.cutoffs:
+            program.record(gather_slopes, simulation.cutoffs, span, by_row, slopes)
+
+    def add_shares(self, sums: Floats) -> None:
+        simulation, record, slopes = self._paths.simulation, self._program.record, self._slopes
+        for (position, margined, terms), shares in zip(simulation.trades, sums, strict=True):
+            paths, measures = (
+                PathStates(self._paths.block, simulation.party, position),
+                simulation.measures,
+            )
+            values, flows = evaluate_with_flows(position, paths, "trade")
+            record(add_shares, measures, slopes.values, values, shares)
+            if simulation.cutoffs:
+                record(
+                    add_flow_shares, measures, slopes, terms, position.near.weights, flows, shares
+                )
+            if margined and self._paths.margins:
+                margins = margin_parts(margined, paths, values, self._paths.margins)
+                record(add_shares, measures, slopes.margins, margins.reshape(-1, BLOCK), shares)
+
+
+@kernel
+def _pick_rows(picks: Ints, values: Floats, out: Floats) -> None:
+    """out[k] = values[picks[k]]. Both are (row, path)."""
+    for k, row in enumerate(picks):
+        for i in range(0, BLOCK, WIDTH):
+            store(out, k * BLOCK + i, load(values, row * BLOCK + i))
+
+
+@kernel
+def _subtract(values: Floats, margins: Floats, out: Floats) -> None:
+    """out = values − margins. All are (row, path)."""
+    for at in range(0, out.size, WIDTH):
+        store(out, at, load(values, at) - load(margins, at))

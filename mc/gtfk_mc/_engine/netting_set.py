@@ -112,16 +112,17 @@ class NettingSetSimulation:
         near = [self.position.near, *(each.position.near for each in self.trades)]
         paid = np.concatenate([[last_day], *(each.flows.day for each in near)])
         breaks = np.subtract.outer(np.unique(paid), lags)
+        parties = list(filter(model.market._is_random, (self.party.name, OWN)))
         if remembers(csa):
             breaks = np.arange(dates[0][-1] + 1)
-            self.moves = daily_moves(model.model, self.position.factors, self.nodes)
+            self.moves = daily_moves(model.model, [*self.position.factors, *parties], self.nodes)
         rows = ExposureRows.on_days(*dates, breaks)
         self.cutoffs = rows.cutoffs(near[0], lags, last_day)
         self.trades = [
             trade._replace(terms=rows.placed(each.flows, lags, last_day))
             for trade, each in zip(self.trades, near[1:], strict=True)
         ]
-        for party in filter(model.market._is_random, (self.party.name, OWN)):
+        for party in parties:
             self.splits[party] = DefaultSplit.of(model, party, self.nodes)
         return rows._replace(shares=rows.shares.up_to(max(last_day, 0)))
 

@@ -7,11 +7,11 @@ import numpy as np
 from gtfk_kernels import BLOCK, Floats
 from gtfk_mc._engine.netting_set import NettingSetSimulation
 from gtfk_mc._exposure.collateral import call_margin, net_of_collateral
-from gtfk_mc._exposure.daily_moves import daily_variances
-from gtfk_mc._exposure.daily_values import Walks, walk_values
+from gtfk_mc._exposure.daily_moves import DailyVariance
+from gtfk_mc._exposure.daily_values import WALK_DAYS, Walks, walk_values
 from gtfk_mc._exposure.initial_margin import initial_margins
 from gtfk_mc._market.factors import OWN, Intensity
-from gtfk_mc._measures.default_split import split_defaults
+from gtfk_mc._measures.default_split import fill_tilts, split_defaults
 from gtfk_mc._measures.weighted_sums import Amounts, Weights
 from gtfk_mc._model.block import NO_PATHS, Block
 from gtfk_mc._operations.anchors import Span
@@ -29,6 +29,12 @@ class Exposure(NamedTuple):
     amounts: Amounts
 
 
+class _Walk(NamedTuple):
+    days: Walks
+    moves: DailyVariance
+    variances: Floats
+
+
 class SetPaths:
     """It records the operations on the set's dates. Its `values` are (part × date, path)."""
 
@@ -37,16 +43,22 @@ class SetPaths:
     ) -> None:
         self.simulation, self.block, position = simulation, block, simulation.position
         paths = PathStates(block, simulation.party, position, variant)
-        self.values, self._flows = evaluate_with_flows(position, paths)
+        self._walk = None
+        if simulation.cutoffs and simulation.moves is not None:
+            variance = DailyVariance(
+                simulation.moves, position._replace(nodes=simulation.nodes), paths
+            )
+            self.values, self._flows = evaluate_with_flows(
+                position, paths, evaluator=variance.evaluate
+            )
+            rows, normals = simulation.rows, block.day_normals(WALK_DAYS)
+            walks = Walks(rows.anchors, rows.first_days, simulation.cutoffs.lasts, normals)
+            self._walk = _Walk(walks, variance, variance.variances())
+        else:
+            self.values, self._flows = evaluate_with_flows(position, paths)
         self.margins = simulation.margined and initial_margins(
             simulation.margined, paths, self.values, simulation.keeps_points
         )
-        if simulation.moves is not None:
-            rows = simulation.rows
-            self._walks = Walks(
-                rows.anchors, rows.first_days, block.day_normals(rows.dates[-1] + 1)
-            )
-            self._variances = daily_variances(position, simulation.moves, rows.dates.size, paths)
 
     def weights(self) -> Weights:
         return Weights(
@@ -60,11 +72,9 @@ class SetPaths:
         if simulation.cutoffs:
             dated, values = values, program.array("day values", size)
             program.record(move_cutoffs, simulation.cutoffs, span, dated, self._flows, values)
-        if simulation.moves is not None:
+        if walk := self._walk:
             still, values = values, program.array("walked values", size)
-            program.record(
-                walk_values, self._walks, span, self._variances, discounts, still, values
-            )
+            program.record(walk_values, walk.days, span, walk.variances, discounts, still, values)
         if simulation.margining is None:
             return Exposure(span, values, Amounts(values, NO_PATHS, NO_MARGINS))
         terms = simulation.margining.on(
@@ -80,6 +90,13 @@ class SetPaths:
         paths, program = self.block.paths(party, self.simulation.party), self.block.program
         if (split := self.simulation.splits.get(party)) is None:
             return paths.discounts
+        tilts = NO_PATHS
+        if (walk := self._walk) and walk.moves.is_linked(party):
+            # A small correction with a mean of 0, whose own risk is left out.
+            with program.aside():
+                tilts = program.clear(program.array("tilts", split.gains.size))
+                terms = walk.moves.covariances(party), walk.variances, paths.states
+                program.record(fill_tilts, split, walk.days, *terms, tilts)
         entries = program.array(("survival", party == OWN), 3 * split.nodes.size - 2)
-        program.record(split_defaults, split, *paths, entries)
+        program.record(split_defaults, split, *paths, tilts, entries)
         return entries

@@ -4,15 +4,15 @@ A minimum transfer, or calls that are not daily, make the balance depend on the 
 a step. That path is Brownian, with the deviation that the tables' slopes give on the step's dates.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
 from gtfk import FittedModel, StateProcess
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import load, store
-from gtfk_mc._market.factors import Factor
+from gtfk_mc._market.factors import Factor, Rate
 from gtfk_mc._model.bridge import mean_scales
 from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._model.loadings import step_loadings
@@ -23,6 +23,7 @@ from gtfk_mc._operations.registers import Registers
 from gtfk_mc._operations.states import OnPaths
 from gtfk_mc._operations.value_table import ValueTable
 from gtfk_mc._pricing.evaluator import PathStates, evaluate
+from gtfk_mc._pricing.holding import Holding
 from gtfk_mc._pricing.position import Position
 
 _DAY = 1 / 365
@@ -76,7 +77,7 @@ class _Shifted(PathStates):
         return paths._replace(states=self._states) if factor == self._factor else paths
 
     def of_table(
-        self, rate: Any, table: ValueTable, purpose: Any = "registers"
+        self, rate: Rate, table: ValueTable, purpose: Hashable = "registers"
     ) -> tuple[OnPaths, OnPaths, Registers]:
         paths, _, registers = self._unshifted.of_table(rate, table, purpose)
         return paths, self.of_factor(rate), registers
@@ -90,44 +91,81 @@ def _shift(nodes: Ints, states: Floats, shift: float, out: Floats) -> None:
             store(out, at, load(states, at) + shift)
 
 
-def daily_variances(
-    position: Position, moves: dict[Factor, DailyMove], dates: int, paths: PathStates
-) -> Floats:
-    """The variance of the value's move in a day, on the position's first rows, as (date, path)."""
-    position, program = position._replace(nodes=position.nodes[:dates]), paths.block.program
-    states, parts = paths.on(position).of_factor(paths.block.base_rate), dict[int, Floats]()
-    for factor, sign, values in _differences(position, moves, paths):
-        for stream, weights in zip(
-            moves[factor].streams.tolist(), moves[factor].weights, strict=True
-        ):
-            if stream not in parts:
-                parts[stream] = program.array(("move", stream), dates)
-                program.record(fill_zeros, states, parts[stream])
-            program.record(add_scaled, sign * weights, values, parts[stream])
-    program.record(fill_zeros, states, variances := program.array("variances", dates))
-    for part in parts.values():
-        program.record(add_squares, part, variances)
-    return variances
+class DailyVariance:
+    """It values holdings one by one, and notes how each moves on the rows of its own `position`."""
 
+    def __init__(
+        self, moves: dict[Factor, DailyMove], position: Position, paths: PathStates
+    ) -> None:
+        self._moves, self._position, self._program = moves, position, paths.block.program
+        self._paths, self._by_stream = paths.on(position), dict[int, Floats]()
 
-def _differences(
-    position: Position, moves: dict[Factor, DailyMove], paths: PathStates
-) -> Iterator[tuple[Factor, float, Floats]]:
-    """Values whose signed sum, for each factor, is the change that its shift makes."""
-    for holding in position.holdings:
-        parts: list[tuple[Factor, Any]] = [(holding.rate, holding)]
-        for each in holding.protections:
-            parts.append((each[0], holding._replace(tables=[], options=[], protections=[each])))
-        for factor, part in parts:
-            alone, fx = position._replace(holdings=[part]), part is holding and holding.fx
-            if factor in moves or fx in moves:
-                values = evaluate(alone, paths.on(alone), "unshifted")
-            if fx and fx in moves:
-                yield fx, 1.0, values
-            if factor in moves:
-                yield factor, -1.0, values
-                shifted = _Shifted(paths, alone, factor, moves[factor].shift)
-                yield factor, 1.0, evaluate(alone, shifted, "shifted values")
+    def evaluate(
+        self,
+        position: Position,
+        paths: PathStates,
+        purpose: Hashable,
+        amounts: Floats | None = None,
+    ) -> Floats:
+        """As `evaluate` does."""
+        values = self._zeros(paths, purpose)
+        for holding in position.holdings:
+            part = evaluate(position._replace(holdings=[holding]), paths, "holding", amounts)
+            self._program.record(add_scaled, np.ones(len(part)), part, values)
+            self._add(holding.fx, 1.0, part)
+            self._add_shift(holding.rate, holding, part)
+            for name, table in holding.protections:
+                self._add_shift(
+                    name, holding._replace(tables=[], options=[], protections=[(name, table)])
+                )
+        return values
+
+    def variances(self) -> Floats:
+        """Those of the value's move in a day, as (date, path)."""
+        variances = self._zeros(self._paths, "variances")
+        for move in self._by_stream.values():
+            self._program.record(add_squares, move, variances)
+        return variances
+
+    def covariances(self, factor: Factor) -> Floats:
+        """Those of the value's move in a day with that of a factor's state, as (date, path)."""
+        found, (shift, streams, weights) = (
+            self._zeros(self._paths, "covariances"),
+            self._moves[factor],
+        )
+        for stream, each in zip(streams.tolist(), weights, strict=True):
+            if stream in self._by_stream:
+                self._program.record(add_scaled, shift * each, self._by_stream[stream], found)
+        return found
+
+    def is_linked(self, factor: Factor) -> bool:
+        return factor in self._moves and not self._by_stream.keys().isdisjoint(
+            self._moves[factor].streams
+        )
+
+    def _add_shift(self, factor: Factor, holding: Holding, values: Floats | None = None) -> None:
+        """The change in the holding's `values` when the factor's state shifts."""
+        if factor in self._moves:
+            alone = self._position._replace(holdings=[holding])
+            self._add(
+                factor, -1.0, evaluate(alone, self._paths, "alone") if values is None else values
+            )
+            shifted = _Shifted(self._paths, alone, factor, self._moves[factor].shift)
+            self._add(factor, 1.0, evaluate(alone, shifted, "alone"))
+
+    def _add(self, factor: Factor | None, sign: float, values: Floats) -> None:
+        if factor is None or (move := self._moves.get(factor)) is None:
+            return
+        for stream, weights in zip(move.streams.tolist(), move.weights, strict=True):
+            if stream not in self._by_stream:
+                self._by_stream[stream] = self._zeros(self._paths, ("move", stream))
+            self._program.record(add_scaled, sign * weights, values, self._by_stream[stream])
+
+    def _zeros(self, paths: PathStates, purpose: Hashable) -> Floats:
+        self._program.record(
+            fill_zeros, paths.of_factor(paths.block.base_rate), out := paths.array(purpose)
+        )
+        return out
 
 
 @operation

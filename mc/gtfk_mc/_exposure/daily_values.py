@@ -13,6 +13,8 @@ from gtfk_mc._operations.states import path_growth
 
 # Below this, a variance is rounding, and its root has no useful derivative.
 _LEAST_VARIANCE = 1e-200
+# The days' normals repeat after so many. No balance remembers a day's noise for that long.
+WALK_DAYS = 512
 
 
 class Walks(NamedTuple):
@@ -20,7 +22,8 @@ class Walks(NamedTuple):
 
     anchors: Records  # (anchor,) Anchor
     first_days: Ints  # (row,)
-    normals: Any  # (day, path)
+    lasts: Floats  # (part, row) 0 where no flow is left, and else 1
+    normals: Any  # (WALK_DAYS, path)
 
 
 class Step(NamedTuple):
@@ -47,24 +50,36 @@ def _step(walks: Walks, span: Span, number: int) -> Step:
 
 
 @inline
+def deviation_of(variances: Floats, at: int) -> Lanes:
+    return sqrt(at_least(load(variances, at), _LEAST_VARIANCE))
+
+
+@inline
+def fill_walk_ends(walks: Walks, first: int, days: int, out: Floats) -> None:
+    """out[path] = W(end): the sum of the normals of so many days from the `first`."""
+    for i in range(0, BLOCK, WIDTH):
+        store(out, i, splat(0.0))
+    for day in range(first, first + days):
+        for i in range(0, BLOCK, WIDTH):
+            add_to(out, i, to_double(load(walks.normals, day % WALK_DAYS * BLOCK + i)))
+
+
+@inline
 def _open(walks: Walks, step: Step, variances: Floats, discounts: Floats, room: Floats) -> None:
     """Fill the rows of `room`: W = 0, W(end), σ, σ′, and the step's growth of money."""
     for i in range(0, BLOCK, WIDTH):
         store(room, i, splat(0.0))
-        store(room, BLOCK + i, splat(0.0))
         for side in range(2):
-            variance = load(variances, max(step.date + side - 1, 0) * BLOCK + i)
-            store(room, (2 + side) * BLOCK + i, sqrt(at_least(variance, _LEAST_VARIANCE)))
+            at = max(step.date + side - 1, 0) * BLOCK + i
+            store(room, (2 + side) * BLOCK + i, deviation_of(variances, at))
         store(room, 4 * BLOCK + i, path_growth(discounts, step.start, step.end, i, -1))
-    for day in range(step.first, step.first + step.days):
-        for i in range(0, BLOCK, WIDTH):
-            add_to(room, BLOCK + i, to_double(load(walks.normals, day * BLOCK + i)))
+    fill_walk_ends(walks, step.first, step.days, room[1])
 
 
 @inline
 def _walked(walks: Walks, step: Step, k: int, room: Floats, i: int) -> tuple[Lanes, Lanes]:
     """W and its bridge on the step's k-th day. That takes the day's normal, so call it once."""
-    walk = load(room, i) + to_double(load(walks.normals, (step.first + k) * BLOCK + i))
+    walk = load(room, i) + to_double(load(walks.normals, (step.first + k) % WALK_DAYS * BLOCK + i))
     store(room, i, walk)
     return walk, walk - (k + 1) / step.days * load(room, BLOCK + i)
 
@@ -84,6 +99,7 @@ def walk_values(
     `values` and `out` are (part × row, path), and `variances` (date, path).
     """
     room, parts = np.empty((7, BLOCK)), len(values) // span.rows
+    free, tied = room[5], room[6]
     for number in range(span.first_anchor, span.stop_anchor):
         if walks.anchors[number].looks_ahead:
             continue
@@ -95,11 +111,17 @@ def walk_values(
             for i in range(0, BLOCK, WIDTH):
                 walk, bridge = _walked(walks, step, k, room, i)
                 gap = load(room, 4 * BLOCK + i) * load(values, early + i) - load(values, late + i)
-                free = load(room, 2 * BLOCK + i) * walk
-                tied = left * gap + load(room, 3 * BLOCK + i) * bridge
-                for at in range(i, i + parts * span.rows * BLOCK, span.rows * BLOCK):
-                    store(out, early + at, load(values, early + at) + free)
-                    store(out, late + at, load(values, late + at) + tied)
+                store(free, i, load(room, 2 * BLOCK + i) * walk)
+                store(tied, i, left * gap + load(room, 3 * BLOCK + i) * bridge)
+            for part in range(parts):
+                shift, lasts = (
+                    part * span.rows * BLOCK,
+                    walks.lasts[part, span.first_row + step.late_row + k],
+                )
+                for i in range(0, BLOCK, WIDTH):
+                    at = shift + i
+                    store(out, early + at, load(values, early + at) + lasts * load(free, i))
+                    store(out, late + at, load(values, late + at) + lasts * load(tied, i))
         for part in range(parts):
             last = part * span.rows + step.late_row + step.days - 1
             for at in range(last * BLOCK, (last + 1) * BLOCK, WIDTH):
@@ -119,7 +141,7 @@ def _(
     values_bar: Floats,
 ) -> None:
     """Each value gets its own ō. A move gets that of both parts, and passes it to its terms."""
-    room, parts = np.empty((10, BLOCK)), len(values) // span.rows
+    room, parts = np.empty((8, BLOCK)), len(values) // span.rows
     by_early, by_late, by_growth = room[5], room[6], room[7]
     for column in range(len(out_bar)):
         bar, to = out_bar[column], values_bar[column]
@@ -139,8 +161,11 @@ def _(
                         splat(0.0),
                         splat(0.0),
                     )
-                    for at in range(i, i + parts * span.rows * BLOCK, span.rows * BLOCK):
-                        free, tied = free + load(bar, early + at), tied + load(bar, late + at)
+                    for part in range(parts):
+                        at = part * span.rows * BLOCK + i
+                        lasts = walks.lasts[part, span.first_row + step.late_row + k]
+                        free += lasts * load(bar, early + at)
+                        tied += lasts * load(bar, late + at)
                     gap = (1.0 - (k + 1) / step.days) * tied
                     grown = gap * load(room, 4 * BLOCK + i)
                     add_to(to, early + i, grown)

@@ -102,8 +102,8 @@ class Block:
         return self._bridges[rate].draw(range(count))
 
     def day_normals(self, days: int) -> Any:
-        """One for each of at least so many days, as (day, path)."""
-        if self._days is None or self._days.values.shape[1] < days:
+        """One for each of so many days, which is always the same number, as (day, path)."""
+        if self._days is None:
             self._days = Normals(self.program, self._sampler, 1, days, _DAY_STREAM)
         return self._days.draw([0])[0]
 

@@ -1,6 +1,6 @@
 """The one evaluator: a position's value at the states that it is given."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -78,14 +78,17 @@ def evaluate(
 
 
 def evaluate_with_flows(
-    position: Position, paths: "PathStates", purpose: Hashable = "values"
+    position: Position,
+    paths: "PathStates",
+    purpose: Hashable = "values",
+    evaluator: Callable[..., Floats] = evaluate,
 ) -> tuple[Floats, Floats]:
-    """The value, and the amounts of any near flows, of (amount, path)."""
+    """The value, by `evaluate` or its like; and any near flows' amounts, of (amount, path)."""
     if not position.near.amounts:
-        return evaluate(position, paths, purpose), NO_PATHS
+        return evaluator(position, paths, purpose), NO_PATHS
     program = paths.block.program
     amounts = program.array((purpose, "amounts"), position.near.amounts)
-    values = evaluate(position, paths, purpose, amounts)
+    values = evaluator(position, paths, purpose, amounts)
     for claim, first in position.near.claims:
         program.record(keep_differences, first, evaluate(claim, paths.on(claim), "claim"), amounts)
     return values, amounts

@@ -18,7 +18,7 @@ from gtfk_mc._pricing.traced_model import TracedModel
 
 
 class Holding(NamedTuple):
-    """The first of `tables` is the plain one. The others hold the gains of the `options`.
+    """The first of any `tables` is the plain one. The others hold the gains of the `options`.
 
     `kept` are the amounts of the plain table that the position's near flows need.
     """
@@ -55,8 +55,10 @@ class HoldingBuilder:
         self._options.append(BlackTerms.of(signs, self.model.parameter(log_deviations), skews))
 
     def finish(self) -> Holding:
-        model, rate, spot = self.model, self.table.rate, None
-        if rate != model.market._base_rate:
-            spot = model.parameter(model.spot(FxRate(rate.name)))
-        tables = [each.finish() for each in self.tables]
-        return Holding(rate, tables, self._options, self.protections, spot)
+        rate, tables = self.table.rate, [each.finish() for each in self.tables]
+        return Holding(rate, tables, self._options, self.protections, spot_of(self.model, rate))
+
+
+def spot_of(model: TracedModel, rate: Rate) -> Floats | None:
+    is_foreign = rate != model.market._base_rate
+    return model.parameter(model.spot(FxRate(rate.name))) if is_foreign else None

@@ -1,7 +1,7 @@
 """The flows that are paid near each row's date, listed by day for `move_cutoffs`.
 
 A linear flow is listed as the amount that is paid in the end, which is known by then but for days
-of interest. A claim's flow is the difference of its values with that flow and without.
+of interest. A claim's flows come from `claim_flows`.
 """
 
 from typing import NamedTuple
@@ -47,6 +47,15 @@ class Listed(NamedTuple):
     since: Ints
 
 
+class OfClaim(NamedTuple):
+    """A claim's flows: weight × an amount of its own, which is in the base currency."""
+
+    rows: Ints
+    days: Ints
+    amounts: Ints
+    weights: Floats
+
+
 class NearFlowsBuilder:
     """It numbers the amounts that the flows of a position need."""
 
@@ -78,16 +87,14 @@ class NearFlowsBuilder:
         numbers = np.arange(self.amounts - first.size, self.amounts)
         return Kept.array(row=numbers, slot=slot, node=node, power=power, converts=converted)
 
-    def add_valued(self, rows: Ints, days: Ints, amounts: Ints) -> int:
-        """Flows whose values in the base currency are the `amounts` among a range of new ones.
-
-        Returns the first of those.
-        """
-        first, self.amounts = self.amounts, self.amounts + int(amounts.max()) + 1
+    def add_claim(self, flows: OfClaim) -> int:
+        """Returns the number of the first of their amounts."""
+        (rows, days, amounts, weights), first = flows, self.amounts
+        self.amounts += int(amounts.max()) + 1
         self._flows.append(
             NearFlow.array(row=rows, day=days, amount=first + amounts, factor=self._one)
         )
-        self._weights.append(Traced(np.ones(rows.size)))
+        self._weights.append(Traced(weights))
         return first
 
     def finish(self) -> tuple[Records, Traced]:

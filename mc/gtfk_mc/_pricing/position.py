@@ -8,8 +8,8 @@ import numpy as np
 from gtfk_kernels import Floats, Ints, Records
 from gtfk_mc._market.factors import Factor, FxRate, Rate
 from gtfk_mc._pricing.caplets import tabulate_caplets
+from gtfk_mc._pricing.claim_flows import claim_flows
 from gtfk_mc._pricing.compounded_caplets import tabulate_compounded_caplets
-from gtfk_mc._pricing.distinct import distinct
 from gtfk_mc._pricing.exercise import tabulate_exercise
 from gtfk_mc._pricing.holding import Holding, HoldingBuilder
 from gtfk_mc._pricing.linear import LinearValue
@@ -81,7 +81,8 @@ def build_position(
             builders[claim.rate] = HoldingBuilder(model, claim.rate, rows)
         value = spots[claim.rate] * tabulate(claim, builders[claim.rate])
         values[trade] = values.get(trade, 0.0) + value
-        paying += _claim_flows(claim, model, rows)
+        if rows.windows:
+            paying.append(claim_flows(claim, tabulate, model, rows.nodes, rows.windows))
     ordered = [builders[rate] for rate in market._rates if rate in builders]
     holdings = [each.finish() for each in ordered]
     if rows.windows is None:
@@ -91,30 +92,13 @@ def build_position(
     for k, (holding, builder) in enumerate(zip(holdings, ordered, strict=True)):
         kept = near.add_listed(*builder.table.listed, rows.nodes, holding.fx is not None)
         holdings[k] = holding._replace(kept=kept)
-    claims = [(position, near.add_valued(*listed)) for position, listed in paying]
+    claims = [
+        (Position(each.nodes.repeat(2), [each.holding], {}), near.add_claim(each.flows))
+        for each in filter(None, paying)
+    ]
     found, weights = near.finish()
     near_flows = NearFlows(found, model.parameter(weights), near.amounts, claims)
     return Position(rows.shown, holdings, values, near_flows), ordered
-
-
-def _claim_flows(
-    claim: Claim, model: TracedModel, rows: Rows
-) -> list[tuple[Position, tuple[Ints, Ints, Ints]]]:
-    """The claim on the eve and the day of each near flow; and their rows, days and pairs."""
-    if rows.windows is None:
-        return []
-    paid = np.unique(np.array(claim.payment_days(model.today), np.int64)) - model.today
-    flow, row = rows.windows.pairs(paid)
-    if not flow.size:
-        return []
-    leaders, pair = distinct(rows.nodes[row], flow)
-    nodes, days = (
-        np.repeat(rows.nodes[row[leaders]], 2),
-        paid[flow[leaders], None] - np.array([1, 0]),
-    )
-    builder = HoldingBuilder(model, claim.rate, Rows(nodes, nodes, cutoff_days=days.ravel()))
-    tabulate(claim, builder)
-    return [(Position(nodes, [builder.finish()], {}), (row, paid[flow], pair))]
 
 
 def _names(claim: Claim) -> list[str]:

@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
-from gtfk_mc._dates.days import date_of
-from gtfk_mc._market.cds import standard_contract
 from gtfk_mc._market.factors import Intensity, Rate
 from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons, selected
 from gtfk_mc._products.observables import Bonds, Survival
@@ -31,7 +29,7 @@ class Caplets(NamedTuple):
     def observables(self) -> list[Bonds]:
         return [Bonds(self.rate, int(self.coupons.end[-1]), 0, self.coupons.tenor, kinked=True)]
 
-    def payment_days(self, today: int) -> Ints:
+    def payment_days(self) -> Ints:
         return self.coupons.end
 
 
@@ -50,7 +48,7 @@ class CompoundedCaplets(NamedTuple):
         tenor = int((self.coupons.end - self.coupons.start).max()) + _LEAD_DAYS
         return [Bonds(self.rate, int(self.coupons.due[-1]), 0, tenor, kinked=True)]
 
-    def payment_days(self, today: int) -> Ints:
+    def payment_days(self) -> Ints:
         return self.coupons.end
 
     def periods(self, today: int) -> tuple[Floats, Floats]:
@@ -75,7 +73,7 @@ class Exercise(NamedTuple):
         last_day = max(self.underlying.last_day, int(self.days[-1]))
         return [Bonds(self.rate, last_day, 0, self.underlying.coupons.tenor, kinked=True)]
 
-    def payment_days(self, today: int) -> Ints:
+    def payment_days(self) -> Ints:
         return self.days[:0] if self.physical else self.days
 
     def periods(self, first: int, before: float = math.inf) -> Flows:
@@ -103,6 +101,6 @@ class Protection(NamedTuple):
         # The last premium may roll past a weekend.
         return [Bonds(self.rate, self.end + 3), Survival(self.reference, self.end + 3)]
 
-    def payment_days(self, today: int) -> Ints:
-        premiums = standard_contract(date_of(today), self.end).period_ends
-        return today + np.rint(365 * premiums).astype(np.int64)
+    def payment_days(self) -> Ints:
+        """Its premiums are listed with the protection, which runs off on all days."""
+        return np.empty(0, np.int64)

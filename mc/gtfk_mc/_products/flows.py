@@ -71,7 +71,7 @@ class Claim(Protocol):
 
     def observables(self) -> Sequence[Observable]: ...
 
-    def payment_days(self, today: int) -> ArrayLike:
+    def payment_days(self) -> ArrayLike:
         """Those on which a part of its value is paid out, other than through linear flows."""
 
 

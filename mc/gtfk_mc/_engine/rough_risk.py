@@ -1,7 +1,6 @@
 """A rough size of a netting set's risk on each day, from today's curves. It only chooses dates.
 
-Risk is the deviation of the value's move over a year, in the base currency. An option counts as
-half of its underlying, and as hedged by nothing.
+An option counts as half of its underlying, and as hedged by nothing.
 """
 
 from typing import NamedTuple
@@ -17,36 +16,95 @@ from gtfk_mc._products.claims import Caplets, CompoundedCaplets, Exercise, Prote
 from gtfk_mc._products.flows import Claim, Flows
 from gtfk_mc._products.resolve import ResolvedSet
 
+_LAST_DAYS = 30
+
 
 class RoughRisk(NamedTuple):
-    """By day from today: the `whole` risk as that day starts, and the parts that end on it.
+    """Variances in the base currency, by day from today.
 
-    A rate's risk ends on a fixing or an exercise, and an exchange rate's on a payment.
+    `whole` is that of the value's move on the day. Of that, a rate's part ends on a fixing or an
+    exercise, and an exchange rate's on a payment: those parts are `fixed` and `paid`. `level` is
+    the mean square of the value itself, but for what running coupons alone have added to it.
+    `options` is their part in the sum of `whole`.
     """
 
     whole: Floats
     fixed: Floats
     paid: Floats
+    level: Floats
+    options: float = 0.0
 
-    @classmethod
-    def of(cls, market: Market, resolved: ResolvedSet, days: int) -> "RoughRisk":
-        squares, today = np.zeros((3, days + 1)), day_of(market._today)
+
+class RoughModel:
+    """Gaussian rates, each with the normal volatility of its mean level over so many `years`."""
+
+    def __init__(self, market: Market, years: float) -> None:
+        self._market, self._years, self._today = market, years, day_of(market._today)
+        self._vols: dict[Rate, float] = {}
+
+    def risk(self, resolved: ResolvedSet, days: int) -> RoughRisk:
+        found = np.zeros((4, days + 1))
         for currency, flows in resolved.flows.by_currency().items():
-            squares += _squares(market, market._rates[currency], flows, days)
+            found += self._of_flows(self._market._rates[currency], flows, days)
+        linear = found[0].sum()
         for _, claim in resolved.flows.claims:
             if isinstance(claim, Protection):
-                continue
-            its = 0.25 * _squares(market, claim.rate, _underlying(claim), days)
-            decided = claim.days if isinstance(claim, Exercise) else claim.payment_days()
-            ends = np.clip(np.array(decided, np.int64) - today, 0, days)
-            if isinstance(claim, Exercise):
-                its[1, ends] = its[0, ends]
-                its[:, ends[-1] + 1 :] *= claim.physical
-            elif not its.any():
-                # Nothing is known of it, so all may end there.
-                its[1, ends] = np.inf
-            squares += its
-        return cls(*np.sqrt(squares))
+                # As protection runs out, its last days' run-off outweighs its risk.
+                end = max(claim.end - self._today, 0)
+                RoughRisk(*found).fixed[max(end - _LAST_DAYS, 0) : end + 1] = np.inf
+            else:
+                found += self._of_claim(claim, days)
+        return RoughRisk(*found)._replace(options=found[0].sum() - linear)
+
+    def _of_claim(self, claim: Claim, days: int) -> Floats:
+        found = 0.25 * self._of_flows(claim.rate, _underlying(claim), days)
+        decided = claim.days if isinstance(claim, Exercise) else claim.payment_days()
+        risk, ends = RoughRisk(*found), np.clip(np.array(decided, np.int64) - self._today, 0, days)
+        if isinstance(claim, Exercise):
+            risk.fixed[ends] = risk.whole[ends]
+            found[:, ends[-1] + 1 :] *= claim.physical
+        elif not found.any():
+            # Nothing is known of it, so all risk may end there.
+            risk.fixed[ends] = np.inf
+        return found
+
+    def _of_flows(self, rate: Rate, flows: Flows, days: int) -> Floats:
+        """The rows of a `RoughRisk`, for flows in one currency."""
+        (payments, coupons, overnight, _), market = flows, self._market
+
+        def by_day(when: Ints, amounts: Floats) -> Floats:
+            return np.bincount(np.clip(when - self._today, 0, days), amounts, days + 1).astype(
+                float
+            )
+
+        # What the value gains as the forward rate of each day rises, until it fixes or is paid.
+        paid, notionals = by_day(payments.day, payments.value), overnight.discounted_notional
+        unpaid = np.cumsum(paid[::-1])[::-1]
+        accruals = coupons.discounted_notional * (coupons.end - coupons.start)
+        fixed = by_day(coupons.fixing, accruals)
+        earning = np.cumsum(by_day(overnight.start, notionals) - by_day(overnight.end, notionals))
+        owed = by_day(coupons.paid, accruals)
+        owed += by_day(overnight.due, notionals * (overnight.end - overnight.start))
+
+        decay = np.exp(-getattr(market._sources[rate], "reversion", 0.0) / 365)
+        vol, fx = self._normal_vol(rate) / 365, market.fx.get(rate.name)
+        spot, fx_vol = (fx.spot, fx.vol) if fx else (1.0, 0.0)
+        whole, lasting = (
+            (vol * _decayed(each - unpaid, decay)) ** 2 + (fx_vol * unpaid) ** 2
+            for each in (fixed + earning, owed)
+        )
+        level = lasting * np.arange(days + 1) + 365 * unpaid**2
+        return spot**2 / 365 * np.array([whole, (vol * fixed) ** 2, (fx_vol * paid) ** 2, level])
+
+    def _normal_vol(self, rate: Rate) -> float:
+        model, years = self._market._sources[rate], self._years
+        if isinstance(model, FittedModel) and rate not in self._vols:
+            process = StateProcess(model, years)
+            low, middle, high = process.rate(process.x0 + np.array([-1e-4, 0.0, 1e-4]))
+            level = model.shift - float(model.curve.log_value(years)) / years
+            slope = (high - low) / 2e-4 * (level / middle if model.is_scaled else 1.0)
+            self._vols[rate] = process.sigma * process.mean_scale(0.0, years) * slope
+        return self._vols.get(rate, 0.0)
 
 
 def _underlying(claim: Claim) -> Flows:
@@ -57,29 +115,6 @@ def _underlying(claim: Claim) -> Flows:
     return claim.underlying if isinstance(claim, Exercise) else Flows()
 
 
-def _squares(market: Market, rate: Rate, flows: Flows, days: int) -> Floats:
-    """Those of the three rows of a `RoughRisk`, for flows in one currency."""
-    (payments, coupons, overnight, _), today = flows, day_of(market._today)
-
-    def by_day(when: Ints, amounts: Floats) -> Floats:
-        return np.bincount(np.clip(when - today, 0, days), amounts, days + 1).astype(float)
-
-    paid = by_day(payments.day, payments.value)
-    fixed = by_day(
-        coupons.fixing, coupons.discounted_notional * (coupons.end - coupons.start) / 365
-    )
-    opened, closed = (
-        by_day(x, overnight.discounted_notional) for x in (overnight.start, overnight.end)
-    )
-    unpaid, source = np.cumsum(paid[::-1])[::-1], market._sources[rate]
-    by_forward = fixed + (np.cumsum(opened - closed) - unpaid) / 365
-    duration = _decayed(by_forward, np.exp(-getattr(source, "reversion", 0.0) / 365))
-    vol, fx = _normal_vol(market, rate, days / 365), market.fx.get(rate.name)
-    spot, fx_vol = (fx.spot, fx.vol) if fx else (1.0, 0.0)
-    whole = np.hypot(vol * duration, fx_vol * unpaid)
-    return (spot * np.array([whole, vol * fixed, fx_vol * paid])) ** 2
-
-
 @kernel
 def _decayed(values: Floats, decay: float) -> Floats:
     """out[d] = Σ values[u] · decay^(u − d), over u ≥ d. Both are (day,)."""
@@ -87,15 +122,3 @@ def _decayed(values: Floats, decay: float) -> Floats:
     for day in range(values.size - 2, -1, -1):
         out[day] += decay * out[day + 1]
     return out
-
-
-def _normal_vol(market: Market, rate: Rate, years: float) -> float:
-    """That of a rate at its mean level over so many years."""
-    model = market._sources[rate]
-    if not isinstance(model, FittedModel):
-        return 0.0
-    process = StateProcess(model, years)
-    low, middle, high = process.rate(process.x0 + np.array([-1e-4, 0.0, 1e-4]))
-    level = model.shift - float(model.curve.log_value(years)) / years
-    scale = level / middle if model.is_scaled else 1.0
-    return abs(process.sigma * process.mean_scale(0.0, years) * scale * (high - low) / 2e-4)

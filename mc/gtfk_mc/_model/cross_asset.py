@@ -72,7 +72,7 @@ class CrossAssetModel:
         party_reach: float = 0.0,
     ) -> None:
         self.market, self.timeline, self._names = market, timeline, most_names
-        self._party_reach = party_reach
+        self._party_reach, self.has_many_names = party_reach, most_names > MANY_NAMES
         common, bonds = market._common_factors, [x for x in observables if isinstance(x, Bonds)]
         self._loadings = dict(
             zip(common, step_loadings(market, common, timeline.simulated), strict=True)
@@ -116,7 +116,7 @@ class CrossAssetModel:
 
     def lattice(self, factor: Factor) -> Lattice:
         """That of a rate or a reference name, on which values are tabulated."""
-        if isinstance(factor, Intensity) and self._names > MANY_NAMES:
+        if isinstance(factor, Intensity) and self.has_many_names:
             found = self._last_reference.get(factor, lambda: self._new(factor, LONGEST_STEP))
             steps = found.path_steps(self.timeline.steps, self.stride(found))
             self._reference_steps.setdefault(factor, steps)
@@ -134,7 +134,7 @@ class CrossAssetModel:
         """A reference name's tables keep every so many nodes of its grid."""
         entries = self._names * self.timeline.steps * reference.grid.size
         wanted = math.ceil(entries * _BYTES_AN_ENTRY / _BYTES_FOR_NAMES)
-        return min(wanted, _WIDEST_STRIDE) if self._names > MANY_NAMES else 1
+        return min(wanted, _WIDEST_STRIDE) if self.has_many_names else 1
 
     def option_errors(self, factors: Container[Factor]) -> dict[Factor, tuple[float, float]]:
         """For the random rates among `factors` that value options."""

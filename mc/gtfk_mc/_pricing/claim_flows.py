@@ -19,7 +19,7 @@ from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.claims import Protection
 from gtfk_mc._products.flows import Claim
 
-# Protection runs off a little on each day. It is taken to do so once in so many.
+# Protection runs off a little on each day. Among many names, it does so once in so many days.
 _RUN_OFF_DAYS = 3
 Tabulate = Callable[[Any, HoldingBuilder], float]
 
@@ -55,8 +55,9 @@ def _(
     """While the name lives: the premiums, and the protection that runs off on today's curve."""
     contract, market = standard_contract(model.market._today, claim.end), model.market
     ends, survival = contract.period_ends, model.curve(claim.reference).curve
-    middles = np.arange(1, claim.end - model.today + 2, _RUN_OFF_DAYS)
-    edges = np.clip(np.append(0, middles + _RUN_OFF_DAYS / 2 - 0.5) / 365, 0, contract.maturity)
+    stride = _RUN_OFF_DAYS if model.model.has_many_names else 1
+    middles = np.arange(1, claim.end - model.today + 2, stride)
+    edges = np.clip(np.append(0, middles + stride / 2 - 0.5) / 365, 0, contract.maturity)
     run_off = (1 - market._credit(claim.reference).recovery) * -np.diff(survival.log_value(edges))
     paid = np.append(days_of_times(ends), middles)
     flow, row = windows.pairs(paid)

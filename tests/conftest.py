@@ -42,4 +42,5 @@ def demo(command, tmp_path):
     command("example", tmp_path / "demo")
     edit(tmp_path / "demo" / "run.toml", "paths = 16_384", "paths = 512")
     edit(tmp_path / "demo" / "run.toml", 'dates = "1M"', 'dates = "1Y"')
+    edit(tmp_path / "demo" / "run.toml", 'default_time = "daily"', 'default_time = "dates"')
     return tmp_path / "demo"

@@ -82,7 +82,7 @@ def swap(id="S", **terms):
 
 def value(market, trades, csa=None, **options):
     """The result of one netting set with counterparty A."""
-    options = {"paths": 4096, "dates": "3M"} | options
+    options = {"paths": 4096, "dates": "3M", "default_time": "dates"} | options
     return mc.xva(market, mc.NettingSet("set", "A", trades, csa), **options).netting_sets["set"]
 
 

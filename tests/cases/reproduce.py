@@ -40,7 +40,7 @@ def as_array(figure):
 def compare(name, found):
     expected = stored(name)
     print(f"{name} ({expected['source']})")
-    for key in (key for key in expected if key in found):
+    for key in (key for key in expected if key in found and not key.endswith("_error")):
         old, new = as_array(expected[key]), as_array(found[key])
         gap, size = np.abs(new - old).max(), np.abs(old).max()
         figures = "largest gap" if old.ndim else f"stored {old:,.2f}, now {new:,.2f}, gap"

@@ -89,6 +89,8 @@ def run_on_cluster(
             cuts = itertools.pairwise(len(tasks) * k // count for k in range(count + 1))
             pieces = [submit(_play_paths, tables, _pack(tasks[first:stop])) for first, stop in cuts]
             waiting.append(submit(_merge_sums, kind, models[job.model], terms, tables, *pieces))
+            if not job.keeps_lattices:
+                del models[job.model]
             # This bounds what the scheduler and the workers hold.
             if len(waiting) > 3 * threads:
                 yield oldest()

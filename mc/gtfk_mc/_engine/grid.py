@@ -5,6 +5,8 @@ steps have the same dates, and share their lattices and paths. So a set takes on
 for its whole life. Only initial margin, which costs more than the paths, gets dates of its own.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
@@ -48,13 +50,16 @@ def with_grids(
         risk = model.risk(each, max(each.last_day - today, 1))
         limits.append(_longest_steps(each, risk, own, int(months[-1])).astype(np.int8))
     limits = [np.min(limits, axis=0)] * len(sets) if together else limits
-    found, grids = [], dict[tuple[int, bytes], Ints]()
-    for each, limit in zip(sets, limits, strict=True):
-        period = each.csa.mpor_days if each.csa else 0
-        if (key := (period, limit.tobytes())) not in grids:
-            dates = _halved(months, limit, period)
-            grids[key] = np.union1d(dates[: np.searchsorted(dates, last_day) + 1], reported)
-        found.append(each._replace(grid=grids[key]))
+    groups = defaultdict(list)
+    for k, (each, limit) in enumerate(zip(sets, limits, strict=True)):
+        groups[each.csa.mpor_days if each.csa else 0, limit.tobytes()].append(k)
+    found = list(sets)
+    for (period, _), group in groups.items():
+        dates = _halved(months, limits[group[0]], period)
+        last = np.searchsorted(dates, max(sets[k].last_day for k in group) - today)
+        grid = np.union1d(dates[: last + 1], reported)
+        for k in group:
+            found[k] = sets[k]._replace(grid=grid)
     return found
 
 
@@ -79,7 +84,9 @@ def _longest_steps(resolved: ResolvedSet, risk: RoughRisk, months: Ints, days: i
     sees_level = not (csa and period) or remembers(csa) or csa.threshold or csa.own_threshold
     ages, moves, strictness = _ages(risk), _period_deviations(risk, period), 1.0
     most = _for_transfers(csa, risk, len(resolved.references)) if csa else LONGEST_DAYS
-    for longest in (each for each in _LIMITS[is_margined:] if each <= most):
+    for longest in (
+        each for each in (_LIMITS[1:] if is_margined else _LIMITS[:-1]) if each <= most
+    ):
         limits = np.clip(passed * (_MARGINED_SHARE if is_margined else _SHARE), 1, longest)
         young = np.sqrt(np.mean((limits[: ages.size] / ages) ** 2)) if sees_level else 0.0
         miss = _miss(moves, _halved(months, limits, period)) if period else 0.0
@@ -107,8 +114,8 @@ def _sums_ahead(values: Floats, days: int) -> Floats:
 
 
 def _ages(risk: RoughRisk) -> Floats:
-    """For each day after today: in how many days the moves of its month would make its level."""
-    month = _sums_ahead(np.append(np.zeros(15), risk.whole), 30)[1 : risk.whole.size] / 30
+    """For each later day: in how many days its month's moves of rates would make its level."""
+    month = _sums_ahead(np.append(np.zeros(15), risk.of_rates), 30)[1 : risk.whole.size] / 30
     ages = np.divide(risk.level[1:], month, out=np.full(month.size, np.inf), where=month > 0)
     return _LEAST_AGE + ages
 

@@ -21,7 +21,7 @@ def run_on_threads(
     """With many jobs, each thread takes whole ones, so tables are built while paths run."""
     if len(plan.jobs) < 2 * settings.threads or settings.threads == 1:
         for job in plan.jobs:
-            yield _run(start(job, plan.days, settings), job, settings, advance)
+            yield _run(start(job.started(), plan.days, settings), job, settings, advance)
         return
     abandoned = threading.Event()
 
@@ -31,7 +31,10 @@ def run_on_threads(
 
     def run(job: Job) -> list[Any]:
         return _run(
-            start(job, plan.days, settings), job, settings._replace(threads=1), stop_if_abandoned
+            start(job.started(), plan.days, settings),
+            job,
+            settings._replace(threads=1),
+            stop_if_abandoned,
         )
 
     for outcomes in in_order(run, plan.jobs, settings.threads, abandoned):

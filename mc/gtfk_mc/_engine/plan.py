@@ -1,5 +1,6 @@
 """The division of a book into jobs: batches of netting sets that share their paths."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol
@@ -17,14 +18,23 @@ from gtfk_mc._products.resolve import ResolvedSet
 
 # Netting sets are taken a few at a time, which bounds the memory that their tables take.
 _MOST_ROWS = 4000
+# Among more timelines than this, one that serves a single job does not keep its lattices.
+_KEPT_MODELS = 4
 
 
 class Job(NamedTuple):
-    """`numbers` are the places of its `sets` in the book."""
+    """`numbers` are the places of its `sets` in the book.
+
+    Later passes may use the model's lattices again, unless those are to go with the job.
+    """
 
     model: CrossAssetModel
     numbers: list[int]
     sets: list[ResolvedSet]
+    keeps_lattices: bool = True
+
+    def started(self) -> "Job":
+        return self if self.keeps_lattices else self._replace(model=copy.copy(self.model))
 
 
 class Work(Protocol):
@@ -74,7 +84,8 @@ class Plan(NamedTuple):
             party_reach = 0.0 if grid is None else (LONGEST_DAYS + 1) / 365
             model = CrossAssetModel(market, timeline, bonds, names, period > 0, party_reach)
             size = max(1, min(most_sets, _MOST_ROWS // timeline.nodes.size))
+            keeps = len(groups) <= _KEPT_MODELS or len(group) > size
             for first in range(0, len(group), size):
                 numbers = group[first : first + size]
-                jobs.append(Job(model, numbers, [sets[k] for k in numbers]))
+                jobs.append(Job(model, numbers, [sets[k] for k in numbers], keeps))
         return cls(days, jobs)

@@ -25,13 +25,15 @@ class RoughRisk(NamedTuple):
     `whole` is that of the value's move on the day. Of that, a rate's part ends on a fixing or an
     exercise, and an exchange rate's on a payment: those parts are `fixed` and `paid`. `level` is
     the mean square of the value itself, but for what running coupons alone have added to it.
-    `options` is their part in the sum of `whole`.
+    `of_rates` is the part of `whole` from linear flows' rates, and `options` that of its sum from
+    options.
     """
 
     whole: Floats
     fixed: Floats
     paid: Floats
     level: Floats
+    of_rates: Floats
     options: float = 0.0
 
 
@@ -43,7 +45,7 @@ class RoughModel:
         self._vols: dict[Rate, float] = {}
 
     def risk(self, resolved: ResolvedSet, days: int) -> RoughRisk:
-        found = np.zeros((4, days + 1))
+        found = np.zeros((5, days + 1))
         for currency, flows in resolved.flows.by_currency().items():
             found += self._of_flows(self._market._rates[currency], flows, days)
         linear = found[0].sum()
@@ -60,6 +62,7 @@ class RoughModel:
         found = 0.25 * self._of_flows(claim.rate, _underlying(claim), days)
         decided = claim.days if isinstance(claim, Exercise) else claim.payment_days()
         risk, ends = RoughRisk(*found), np.clip(np.array(decided, np.int64) - self._today, 0, days)
+        risk.of_rates[:] = 0.0
         if isinstance(claim, Exercise):
             risk.fixed[ends] = risk.whole[ends]
             found[:, ends[-1] + 1 :] *= claim.physical
@@ -89,12 +92,13 @@ class RoughModel:
         decay = np.exp(-getattr(market._sources[rate], "reversion", 0.0) / 365)
         vol, fx = self._normal_vol(rate) / 365, market.fx.get(rate.name)
         spot, fx_vol = (fx.spot, fx.vol) if fx else (1.0, 0.0)
-        whole, lasting = (
-            (vol * _decayed(each - unpaid, decay)) ** 2 + (fx_vol * unpaid) ** 2
-            for each in (fixed + earning, owed)
+        of_rates, lasting = (
+            (vol * _decayed(x - unpaid, decay)) ** 2 for x in (fixed + earning, owed)
         )
-        level = lasting * np.arange(days + 1) + 365 * unpaid**2
-        return spot**2 / 365 * np.array([whole, (vol * fixed) ** 2, (fx_vol * paid) ** 2, level])
+        of_fx = (fx_vol * unpaid) ** 2
+        level = (lasting + of_fx) * np.arange(days + 1) + 365 * unpaid**2
+        ending = (vol * fixed) ** 2, (fx_vol * paid) ** 2
+        return spot**2 / 365 * np.array([of_rates + of_fx, *ending, level, of_rates])
 
     def _normal_vol(self, rate: Rate) -> float:
         model, years = self._market._sources[rate], self._years

@@ -33,6 +33,8 @@ class Case:
     def __init__(self, fields):
         self.fields, self.base, self.trades = fields, fields["base_currency"], fields["trades"]
         self.days = [self.day(date) for date in fields["exposure_dates"]]
+        if fields.get("default_time") == "daily":
+            self.days = list(range(1, max(self.day(each["end"]) for each in self.trades) + 1))
         self.times = np.array([0, *self.days]) / 365
 
     def day(self, date):

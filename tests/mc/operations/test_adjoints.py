@@ -10,8 +10,10 @@ import pytest
 import gtfk
 import gtfk_mc as mc
 from gtfk_kernels import BLOCK, WIDTH, kernel
+from gtfk_mc._dates.days import day_of
 from gtfk_mc._engine.adjoint import Adjoint
 from gtfk_mc._engine.plan import Plan
+from gtfk_mc._engine.set_paths import SetPaths
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._exposure.initial_margin import add_moves
 from gtfk_mc._exposure.margin.period import InScenarios
@@ -19,6 +21,7 @@ from gtfk_mc._exposure.margin.source import PeriodStates
 from gtfk_mc._measures.weighted_sums import add_measures
 from gtfk_mc._model.block import Block
 from gtfk_mc._operations.bars import GROUP
+from gtfk_mc._operations.near_flows import keep_amounts
 from gtfk_mc._operations.operation import Operation, operation
 from gtfk_mc._operations.products import fill_zeros
 from gtfk_mc._operations.program import Program
@@ -28,7 +31,7 @@ from gtfk_mc._operations.table_reads import read_table
 from gtfk_mc._operations.traced import MissingAdjointError
 from gtfk_mc._pricing.evaluator import PathStates
 from gtfk_mc._products.resolve import resolve_sets
-from support import CURVE, HAZARDS, day, market, swap
+from support import CURVE, HAZARDS, TODAY, day, market, swap
 
 BK = gtfk.FittedModel.black_karasinski
 WORLD = market(
@@ -38,6 +41,7 @@ WORLD = market(
     funding=mc.Funding(0.01, 0.004),
     foreign={"USD": BK(CURVE, 0.1, 0.25)},
     fx={"USD": mc.Fx(0.9, 0.12)},
+    correlations={("IR:USD", "CR:A"): 0.4},
     references={"R": mc.Credit(BK(HAZARDS, 0.1, 0.6), 0.4)},
 )
 # Two exercises and several fixings fall in the margin period that starts on day 360.
@@ -61,7 +65,7 @@ TRADES = [
     ),
 ]
 CSA = mc.Csa(threshold=2e3, mta=2e3, initial_margin_quantile=0.6, collateral_spread=0.002)
-DATES, PERIOD = [day(120 * k) for k in range(1, 8)], 3
+DATES, PERIOD = 30 * np.arange(38), 12
 # More than one group of a spline's adjoint.
 COLUMNS = GROUP + 1
 
@@ -81,14 +85,9 @@ class Recorded(ReversibleProgram):
     def __init__(self):
         super().__init__(COLUMNS)
         self.operations, self._log = [], []
-        (job,), settings = (
-            (
-                plan := Plan.of(
-                    WORLD, resolve_sets([mc.NettingSet("S", "A", TRADES, CSA)], WORLD), DATES
-                )
-            ).jobs,
-            Settings.checked(WORLD, BLOCK, 0, "sobol", 1, first_to_default=True),
-        )
+        sets = resolve_sets([mc.NettingSet("S", "A", TRADES, CSA)], WORLD)
+        plan = Plan.of(WORLD, [sets[0]._replace(grid=DATES)], day_of(TODAY) + DATES)
+        (job,), settings = plan.jobs, Settings.checked(WORLD, BLOCK, 0, "sobol", 1, 0.5, True)
         model, simulation, parameters, rates, *_ = Adjoint(job, plan.days, settings).tables
         for key, (array, is_splines) in enumerate(parameters):
             self.parameter(key, array, is_splines)
@@ -96,17 +95,20 @@ class Recorded(ReversibleProgram):
         self.discounts = [block.paths(factor, party).discounts for factor in rates]
         for each in self.discounts:
             self.defer(print, each)
-        exposure = simulation.exposure(block)
-        terms = simulation.measures, simulation.weights(block), exposure.amounts, block.counted
+        paths, (span,) = SetPaths(simulation, block), simulation.rows.spans(whole=True)
+        amounts, weights = paths.exposure(span).amounts, paths.weights()
+        # Like discounts, the parties' entries have the adjoints of their logarithms.
+        self.discounts += weights[1:]
+        terms = simulation.measures, span, weights, amounts, block.counted
         self.record(add_measures, *terms, np.zeros((6, BLOCK)))
 
         turn, self.turn = self.turn, np.array([PERIOD])
-        period = PeriodStates(simulation._margined, PathStates(block, party, simulation.position))
+        period = PeriodStates(simulation.margined, PathStates(block, party, simulation.position))
         period.start()
-        probes = simulation._margined.model.probes.scenarios(self.turn, with_levels=True)
+        probes = simulation.margined.model.probes.scenarios(self.turn, with_levels=True)
         inner, self.turn = period.value(probes), turn
         weights = np.random.default_rng(1).normal(size=(2, *inner.shape))
-        self.record(add_moves, probes, weights, inner, exposure.values, exposure.margins.amounts)
+        self.record(add_moves, probes, weights, inner, paths.values, paths.margins.amounts)
         self.play(range(1))
 
     def record(self, function, *arguments):
@@ -149,6 +151,13 @@ def both_sides(program, function, arguments, random):
     named, calls = dict(zip(function.parameters, arguments, strict=True)), [(function, arguments)]
     if function is read_table:
         calls.insert(0, (open_registers, (named["table"], named["paths"], named["registers"])))
+    if function is keep_amounts:
+        # Its registers are an input through the table that fills them.
+        calls[:0] = [
+            x
+            for x in program.operations
+            if x[0] in (open_registers, read_table) and any(y is named["registers"] for y in x[1])
+        ]
     out, in_scenarios = named["out"], any(isinstance(each, InScenarios) for each in arguments)
     kept, seed = out.copy(), random.normal(size=(COLUMNS, *out.shape))
     if in_scenarios:
@@ -158,7 +167,8 @@ def both_sides(program, function, arguments, random):
     program.bar(out)[:] = seed.reshape(COLUMNS, -1, BLOCK)
     program.run(calls, backward=True)
 
-    for array in inputs_of(function, named):
+    through = [calls[1][1][0].payoffs] if function is keep_amounts else []
+    for array in [*inputs_of(function, named), *through]:
         is_log, before = any(array is each for each in program.discounts), array.copy()
         # In a scenario the path's discounts stand in for its own, so only their level is exact.
         v = random.normal(size=array.shape[-1:] if is_log and in_scenarios else array.shape)
@@ -169,7 +179,10 @@ def both_sides(program, function, arguments, random):
             program.run(calls)
             results.append(out.copy())
         array[...], out[...] = before, kept
-        terms = (seed * (results[0] - results[1]) / 2e-7).reshape(COLUMNS, -1)
+        changes = results[0] - results[1]
+        if any(out is each for each in program.discounts):
+            changes /= kept
+        terms = (seed * changes / 2e-7).reshape(COLUMNS, -1)
         adjoint = (by_column(program.bar(array), array) * v).reshape(COLUMNS, -1).sum(axis=1)
         # Rounding is relative to the notionals, which cancel in a value.
         noise = 1e-7 * max(np.linalg.norm(results[0]), 1e7 * (function is read_table))

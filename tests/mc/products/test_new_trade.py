@@ -10,7 +10,7 @@ from scipy.special import ndtr
 import gtfk
 import gtfk_mc as mc
 from mc.risk.test_risk import gaps
-from support import CURVE, ROOT, day, market, swap, value
+from support import CURVE, HAZARDS, ROOT, day, market, swap, value
 
 A, SIGMA, STRIKE = 0.05, 0.01, 0.915
 HULL_WHITE = gtfk.FittedModel.hull_white(CURVE, A, SIGMA)
@@ -47,6 +47,13 @@ def test_its_value_and_exposure(call):
     found = value(market(HULL_WHITE), [call], dates=[day(365), day(728), day(731)], paths=2**16)
     assert found.npv == pytest.approx(jamshidian(0, 0), rel=1e-5)
     assert found.epe[1:] == pytest.approx([found.npv, found.npv, 0], rel=1e-3)
+
+
+def test_its_daily_cva(call):
+    """Its discounted value is a martingale until it is paid."""
+    found = value(market(HULL_WHITE), [call], paths=2**16, dates="1Y", default_time="daily")
+    chance = 1 - HAZARDS.value(729 / 365)
+    assert found.cva == pytest.approx(0.6 * chance * jamshidian(0, 0), rel=3e-4)
 
 
 def test_its_initial_margin(call):

@@ -16,12 +16,13 @@ NAMES = sorted(file.name.split(".")[0] for file in (TESTS / "cases").glob("*.exp
 @pytest.mark.parametrize("name", NAMES)
 def test_case(name):
     case, expected = load_case(name)
-    found = run_case.value_case(case, 2**21)
+    is_daily = "default_time" in case
+    found = run_case.value_case(case, 2**18 if is_daily else 2**21)
     for figure in {"cva", "dva", "fca", "fba"} & set(expected):
-        share = 0.01 if name.startswith("c_") else 0.005
+        share = 0.003 if is_daily else 0.01 if name.startswith("c_") else 0.005
         allowed = max(share * expected[figure], 3 * found[f"{figure}_error"])
         assert found[figure] == pytest.approx(expected[figure], abs=allowed)
-    for profile in ("epe", "ene"):
+    for profile in () if is_daily else ("epe", "ene"):
         wanted = np.array(expected[f"{profile}_after_today"])
         assert np.abs(found[profile][1:] - wanted).max() < 0.01 * wanted.max()
     if "npv" in expected:

@@ -67,9 +67,9 @@ def jobs() -> dict[str, Callable[[], object]]:
         "margin caps": margined(margin_cost.caps(1)),
         "margin straddles": margined(margin_cost.straddles(3)),
         "margin risk": margined(margin_cost.swaps(1)[:10], mc.risk, **curves),
-        "options": lambda: mc.xva(market, options, paths=4096, threads=1),
-        "cds": lambda: mc.xva(market, swaps, paths=16_384, threads=1),
-        "cds risk": lambda: mc.risk(market, swaps, paths=16_384, threads=1, **curves),
+        "options": lambda: mc.xva(market, options, paths=4096, dates="1M", threads=1),
+        "cds": lambda: mc.xva(market, swaps, paths=16_384, dates="1M", threads=1),
+        "cds risk": lambda: mc.risk(market, swaps, paths=16_384, dates="1M", threads=1, **curves),
         "cds curves": lambda: [
             mc.cds_curve(books.TODAY, tenors, [0.01] * 10, 0.4, books.CURVE) for _ in range(10)
         ],

@@ -21,6 +21,7 @@ def main() -> None:
     for name in sorted(path.name.split(".")[0] for path in books.CASES.glob("*.expected.json")):
         case, paths = books.case(name), PATHS.get(name, 2**17)
         options = {"kinds": ["zero_rate", "hazard", "fx_spot"], "dates": case["exposure_dates"]}
+        options["default_time"] = case.get("default_time", "dates")
         pulled, bumped = (
             mc.risk(build_market(case), build_book(case), method=method, paths=paths, **options)
             for method in ("adjoint", "bump")

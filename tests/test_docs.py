@@ -14,7 +14,7 @@ import pytest
 
 import gtfk
 import gtfk_mc
-from support import ROOT, TESTS
+from support import ROOT, TESTS, edit
 
 matplotlib.use("agg")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -58,6 +58,8 @@ def run_python(code, names):
 def test_examples(page, command, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     command("example", "demo")
+    if page.name != "README.md":
+        edit(Path("demo/run.toml"), "paths = 16_384", "paths = 2_048")
     write_history("FEDFUNDS.csv", datetime.date(1963, 1, 1), range(0, 9000, 7), 5)
     write_history("spreads.csv", datetime.date(2012, 1, 1), range(800), 30)
     text, names, printed = page.read_text("utf-8"), {}, ""

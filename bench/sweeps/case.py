@@ -67,7 +67,7 @@ class Case:
     ) -> dict[str, mc.NettingSetResult]:
         book = [mc.NettingSet(name, "them", trades, csa) for name, trades in sets.items()]
         self.inputs += book
-        result = mc.xva(market, book, **self.options | options)
+        result = mc.xva(market, book, default_time="dates", **self.options | options)
         self.warnings += result.warnings
         return result.netting_sets
 

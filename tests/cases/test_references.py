@@ -13,7 +13,7 @@ ALLOWED = {"quadrature": 1e-4, "state grid": 5e-4}
 
 @pytest.mark.parametrize("name", NAMES)
 def test_reference(name):
-    expected, found = stored(name), reproduce(name, paths=16_384)
+    expected, found = stored(name), reproduce(name, 4096 if "daily" in name else 16_384)
     for key in {x for x in expected if not x.endswith("_error")} - {"source", "ore"}:
         wanted = as_array(expected[key])
         # Stored figures are rounded to a cent.

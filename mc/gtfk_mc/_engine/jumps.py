@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline, kernel
-from gtfk_kernels.lanes import at_least, floor, if_less, load, magnitude, splat, store, total
+from gtfk_kernels.lanes import (
+    at_least,
+    at_most,
+    floor,
+    if_less,
+    load,
+    magnitude,
+    splat,
+    store,
+    total,
+)
 from gtfk_kernels.splines import place
 from gtfk_mc._exposure.collateral import Margining, called, carried, target_of
 from gtfk_mc._measures.factors import Measures
@@ -33,7 +43,8 @@ from gtfk_mc._pricing.table_builder import TableBuilder
 # How near counts, in standard deviations of the state's move over at most so many years. The
 # exposure in the months after a decision bends on that scale, however late the decision is.
 _EXERCISE_WINDOW, WINDOW_YEARS = 0.25, 0.5
-# A gap counts as near the minimum transfer within this share of it.
+# A gap counts as near the minimum transfer within this share of it, or of its distance from it on
+# the row before. A value that moves slowly then lingers outside the window, and not in it.
 _TRANSFER_WINDOW = 0.1
 
 
@@ -189,19 +200,22 @@ def add_transfer_jumps(
         for i in range(0, BLOCK if call.is_due else 0, WIDTH):
             target, slope = target_of(terms, load(figures.values, row * BLOCK + i))
             before, growth = carried(terms, *paths, row, i)
+            last = call.previous * BLOCK + i
+            last_gap = target_of(terms, load(figures.values, last))[0] - load(paths[1], last)
+            returned = if_less(0.0, magnitude(target), 0.0, 1.0)
             for limit in (terms.their_mta, -terms.our_mta):
-                excess = target - before - limit
-                near = if_less(magnitude(excess), _TRANSFER_WINDOW * abs(limit), 1.0, 0.0)
+                excess, distance = target - before - limit, magnitude(last_gap - limit)
+                window = _TRANSFER_WINDOW * at_most(distance + returned * abs(limit), abs(limit))
+                near = if_less(magnitude(excess), window, 1.0, 0.0)
                 if total(near) == 0.0:
                     continue
                 # First transfers pile up just above the minimum. When all is to be returned, that
                 # edge lies a period's interest from the boundary, and only the other side shows
                 # the density there.
-                returned = if_less(0.0, magnitude(target), 0.0, 1.0)
                 edge = returned * if_less(growth, 1 - 1e-9, -1.0, 1.0)
                 near = if_less(0.0, edge * limit * excess, 0.0, near)
                 kept = near * if_less(0.5, returned, -limit, before)
-                density = near * (1.0 + returned) * (0.5 / (_TRANSFER_WINDOW * limit))
+                density = if_less(0.5, near, (1.0 + returned) * np.sign(limit) * 0.5 / window, 0.0)
                 _add_changes(figures, row, i, kept + near * limit, kept, changes)
                 pass_back(changes, 0, i, density * slope, values_bar, row)
                 pass_back(changes, 0, i, 0.0 - density * growth, balances_bar, call.previous)

@@ -16,10 +16,10 @@ from support import CURVE, HAZARDS, ROOT, as_diffusion, market, swap
 
 def test_every_kind_of_trade_gives_the_local_bits(client):
     run = mc.load_run(ROOT / "examples" / "desk")
-    options = {"paths": 5000, "allocate": True, "explain": True}
+    options = {"paths": 600, "allocate": True, "explain": True}
     assert run.xva(client=client, **options).to_dict() == run.xva(**options).to_dict()
     proposed = ROOT / "examples" / "desk" / "proposed.csv"
-    here, there = (run.incremental_xva(proposed, paths=999, client=c) for c in (None, client))
+    here, there = (run.incremental_xva(proposed, paths=300, client=c) for c in (None, client))
     assert there["Utility"].to_dict() == here["Utility"].to_dict()
 
 

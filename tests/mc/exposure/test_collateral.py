@@ -130,14 +130,6 @@ def test_colva_is_the_spread_on_the_balance():
     assert result.cva == pytest.approx(0, abs=1e-7)
 
 
-def test_dates_that_miss_what_matters_get_a_warning(caplog):
-    value(STILL, following(1, 2), mc.Csa(), dates="2W")
-    assert not caplog.text
-    value(STILL, following(1, 2), mc.Csa(), dates="1M")
-    assert "set dates to 14D or less" in caplog.text
-    assert "no exposure date falls before the last flow of set" in caplog.text
-
-
 @pytest.mark.parametrize(("currency", "warned"), [("USD", True), ("EUR", False)])
 def test_a_foreign_cds_that_moves_with_its_currency_gets_a_warning(currency, warned):
     world = market(

@@ -35,7 +35,7 @@ TRADES = """id,counterparty,side,notional,start,end,fixed_rate,float_months,inde
 daily,A,payer,1e8,2024-10-07,1Y,0,6,nowa
 term,A,payer,1e8,2024-10-07,1Y,0,6,Nibor 6M
 """
-QUICK = {"paths": 512, "dates": "3M"}
+QUICK = {"paths": 512, "dates": "3M", "default_time": "dates"}
 
 
 @pytest.fixture
@@ -70,7 +70,9 @@ def test_a_run_file_defines_indices(command, oslo):
     found = mc.load_run(folder).xva(**QUICK)
     assert found.warnings == ()
     assert dict(found.netting_sets["A"].trade_npv) == pytest.approx(expected, abs=1e-4)
-    printed = command("xva", folder, "--paths", 512, "--dates", "3M", "--json")
+    printed = command(
+        "xva", folder, "--paths", 512, "--dates", "3M", "--default-time", "dates", "--json"
+    )
     assert json.loads(printed) == found.to_dict()
 
 

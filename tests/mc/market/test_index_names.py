@@ -40,7 +40,11 @@ def valued(names, **parts):
     usual = {"start": day(30), "end": "2Y", "float_months": 6}
     trades = [swap(k, **usual | each) for k, each in enumerate(terms)]
     found = mc.xva(
-        market(**FOREIGN, **parts), mc.NettingSet("set", "A", trades), paths=2, dates="1Y"
+        market(**FOREIGN, **parts),
+        mc.NettingSet("set", "A", trades),
+        paths=2,
+        dates="1Y",
+        default_time="dates",
     )
     return list(found.netting_sets["set"].trade_npv.values()), found.warnings
 
@@ -203,6 +207,7 @@ def test_risk_follows_a_spelling_to_its_curve_and_warns_once():
             scenarios=scenarios,
             paths=2,
             dates="6M",
+            default_time="dates",
         )
         (row,) = (each for each in found.sensitivities if each.factor.startswith("INDEX:"))
         assert row.factor == "INDEX:Euribor3M"

@@ -86,7 +86,9 @@ class World:
             **others,
         )
         dates = [self.asof + datetime.timedelta(500)]
-        return mc.xva(ours, mc.NettingSet("set", "A", trades), paths=2, dates=dates)
+        return mc.xva(
+            ours, mc.NettingSet("set", "A", trades), paths=2, dates=dates, default_time="dates"
+        )
 
     def swap(self, start, id="S", **terms):
         usual = {"notional": SIZE, "end": "1Y", "fixed_rate": 0.0, "float_months": 6}

@@ -15,6 +15,7 @@ from gtfk_mc._engine.adjoint import Adjoint
 from gtfk_mc._engine.plan import Plan
 from gtfk_mc._engine.set_paths import SetPaths
 from gtfk_mc._engine.settings import Settings
+from gtfk_mc._exposure.daily_values import walk_values
 from gtfk_mc._exposure.initial_margin import add_moves
 from gtfk_mc._exposure.margin.period import InScenarios
 from gtfk_mc._exposure.margin.source import PeriodStates
@@ -173,6 +174,9 @@ def both_sides(program, function, arguments, random):
         # In a scenario the path's discounts stand in for its own, so only their level is exact.
         v = random.normal(size=array.shape[-1:] if is_log and in_scenarios else array.shape)
         v *= 1.0 if is_log else np.abs(array) + 1e-3 * np.median(np.abs(array))
+        if function is walk_values:
+            # The root of a variance has no derivative at 0.
+            v *= array != 0
         results = []
         for step in (1e-7, -1e-7):
             array[...], out[...] = before * np.exp(step * v) if is_log else before + step * v, 0.0
@@ -211,7 +215,7 @@ def test_paths_and_scenarios_go_through_the_same_operations(program):
     for function, arguments in program.operations:
         if "states" in function.parameters or "rate" in function.parameters:
             used[any(isinstance(each, InScenarios) for each in arguments)].add(function.name)
-    assert used[True] == used[False]
+    assert used[True] == used[False] - {"split_defaults"}
     assert used[True] >= {"read_table", "add_options", "add_protection", "add_converted"}
 
 

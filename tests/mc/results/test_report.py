@@ -122,13 +122,13 @@ def test_a_thousand_netting_sets(browser, tmp_path):
 
 
 def test_warnings_and_failed_checks_show_even_without_scripts(browser, demo):
-    edit(demo / "run.toml", "mpor_days = 0", "")
+    edit(demo / "run.toml", 'default_time = "dates"', "")
     result = mc.load_run(demo).xva(explain=True)
     *others, last = result.explanation.checks
     found = dataclasses.replace(result.explanation, checks=(*others, last._replace(passed=False)))
     dataclasses.replace(result, explanation=found).save(demo / "out")
     with opened(browser, demo / "out", java_script_enabled=False) as page:
-        assert "further apart than a margin period" in page.locator(".warning").inner_text()
+        assert "fall on the given dates only" in page.locator(".warning").inner_text()
         assert page.locator(".badge.bad").inner_text() == "1 of 14 checks failed"
         assert cells(page, "checks-table", 4)[0] == "FAILED"
         assert len(cells(page, "contributions")) == 20

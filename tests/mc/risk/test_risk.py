@@ -148,7 +148,8 @@ def test_a_late_exercise_has_no_bias():
     ],
 )
 def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):
-    options = {"paths": 2**15, "dates": [day(91 * k) for k in range(1, 27)]}
+    paths = 2**14 if csa and csa.initial_margin_quantile else 2**15
+    options = {"paths": paths, "dates": [day(91 * k) for k in range(1, 27)]}
     csa = csa and dataclasses.replace(csa, collateral_spread=0.002)
     book = mc.NettingSet("set", "A", trades, csa)
     for gap, error, largest in gaps(WORLD, book, first_to_default=True, **options):

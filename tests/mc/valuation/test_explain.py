@@ -11,7 +11,7 @@ from gtfk_mc._valuation import explain
 from support import CURVE, HAZARDS, ROOT, TODAY, market, swap
 
 BK = gtfk.FittedModel.black_karasinski
-OPTIONS = {"paths": 4096, "dates": "3M"}
+OPTIONS = {"paths": 4096, "dates": "3M", "default_time": "dates"}
 WORLD = dataclasses.replace(
     market(BK(CURVE, 0.1, 0.4), ours=gtfk.Curve.flat(0.01), funding=mc.Funding(0.01, 0.005)),
     counterparties={name: mc.Credit(BK(HAZARDS, 0.1, 0.7), 0.4) for name in "AB"},

@@ -37,7 +37,7 @@ def test_a_long_receiver_is_seldom_low_by_two_errors(monkeypatch):
 def test_only_the_heavy_side_is_widened_and_the_result_says_so(monkeypatch):
     def run(a, sigma):
         world = market(gtfk.FittedModel.hull_white(RATES, a, sigma), HAZARDS, HAZARDS)
-        return mc.risk(world, receiver(50), kinds=["hazard"], dates="1Y")
+        return mc.risk(world, receiver(50), kinds=["hazard"], dates="1Y", default_time="dates")
 
     wild, usual = run(0.001, 0.012), run(0.08, 0.01)
     monkeypatch.setattr(heavy_tails, "_RISE", 0.0)

@@ -94,14 +94,14 @@ def report_cases() -> None:
         case, expected = load_case(file.name.split(".")[0])
         found = run_case.value_case(case, 2**21)
         gaps = [found[k] / expected[k] - 1 for k in ("cva", "dva", "fca", "fba") if k in expected]
-        profile = max(
+        profiles = [
             np.abs(np.array(found[k][1:]) - wanted).max() / max(wanted)
             for k in ("epe", "ene")
-            for wanted in [expected[f"{k}_after_today"]]
-        )
+            if (wanted := expected.get(f"{k}_after_today"))
+        ]
         print(
             f"{case['name']}: CVA {found['cva']:,.0f} ± {found['cva_error']:,.0f} against "
-            f"{expected['cva']:,.0f}; largest gap {np.abs(gaps).max():.2%}; profiles {profile:.2%}"
+            f"{expected['cva']:,.0f}; largest gap {np.abs(gaps).max():.2%}; profiles {max(profiles, default=np.nan):.2%}"
         )
 
 

@@ -22,11 +22,13 @@ ROOT, ROUNDS = Path(__file__).parents[1], 7
 
 def jobs() -> dict[str, Callable[[], object]]:
     """They use public names alone, so that any commit can run them."""
+    import numpy as np
+
     import books
     import gtfk
     import gtfk_mc as mc
     import margin_cost
-    from run_case import value_case
+    from run_case import build_market, value_case
 
     def case(name: str, paths: int = 131_072, **options: bool) -> Callable[[], object]:
         return lambda: value_case(books.case(name), paths, threads=1, **options)
@@ -52,6 +54,11 @@ def jobs() -> dict[str, Callable[[], object]]:
     options = mc.NettingSet("N", "C0", [*bermudans, *margin_cost.caps(1)])
     tenors, cases = [f"{k}Y" for k in range(1, 11)], sorted(books.CASES.glob("*.expected.json"))
     names = [path.name.removesuffix(".expected.json") for path in cases]
+    w2 = build_market(books.case("w2_bk_rates_garch_credit")).rates["EUR"]
+    table, states = (
+        gtfk.BondTable.from_fitted(w2, 30),
+        np.random.default_rng(0).lognormal(0, 0.8, 10**5),
+    )
     return {
         **{name: case(name) for name in names},
         **{f"{name} risk": case(name, 65_536, risk=True) for name in names},
@@ -74,7 +81,10 @@ def jobs() -> dict[str, Callable[[], object]]:
             mc.cds_curve(books.TODAY, tenors, [0.01] * 10, 0.4, books.CURVE) for _ in range(10)
         ],
         "calibration": lambda: mc.calibrate(market, quotes, "black_karasinski", a=0.05, shift=0.01),
-        "bond table": lambda: gtfk.BondTable.from_fitted(market.rates["EUR"], 30),
+        "bond table of w2": lambda: gtfk.BondTable.from_fitted(w2, 30),
+        "bond table, bulk reads": lambda: [
+            table.bond(12.3, 12.3 + 2**k / 8, states) for k in range(8)
+        ],
     }
 
 

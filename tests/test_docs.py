@@ -3,9 +3,12 @@
 import contextlib
 import datetime
 import io
+import itertools
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import matplotlib
@@ -14,7 +17,7 @@ import pytest
 
 import gtfk
 import gtfk_mc
-from support import ROOT, TESTS, edit
+from support import ROOT, TESTS, day, edit, market, swap, value
 
 matplotlib.use("agg")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,6 +57,14 @@ def run_python(code, names):
     return printed.getvalue()
 
 
+def run_c(code):
+    if not shutil.which("cc"):
+        pytest.skip("there is no C compiler")
+    Path("main.c").write_text(code)
+    subprocess.run(["cc", "-I", gtfk.get_include(), "main.c", "-o", "main", "-lm"], check=True)
+    return subprocess.run(["./main"], capture_output=True, text=True, check=True).stdout
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, command, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
@@ -71,6 +82,8 @@ def test_examples(page, command, tmp_path, monkeypatch, request):
                 pass
             case ["python"]:
                 printed = run_python(code, names) or printed
+            case ["c"]:
+                printed = run_c(code)
             case ["sh"]:
                 printed = run_lines(command, code) or printed
             case ["text"]:
@@ -112,12 +125,20 @@ def test_the_swap_book_example():
     assert result.cva > 50 * result.cva_error > 0
 
 
-def test_the_manuals_simulator_gives_the_right_prices():
+def test_the_manuals_simulator_gives_the_cva_of_ours():
     file = ROOT / "examples" / "own_simulator.py"
     code = file.read_text("utf-8").split("\n", 2)[2]
     assert code in (ROOT / "docs" / "embedding.md").read_text("utf-8")
-    names = runpy.run_path(str(file))
-    option = names["gtfk"].bond_option(names["fitted"], 2, 10, 0.8)
-    # The standard errors are 2.5e-4 and 1.2e-4.
-    assert names["bond"] == pytest.approx(names["curve"].value(10), abs=1e-3)
-    assert names["call"] == pytest.approx(option, abs=5e-4)
+    names, dates = runpy.run_path(str(file)), [day(91 * k) for k in range(41)]
+    periods = [
+        swap(f"S{k}", start=start, end=end, notional=1e7, fixed_rate=0.028)
+        for k, (start, end) in enumerate(itertools.pairwise(dates))
+    ]
+
+    def cva(correlation):
+        pair = {("IR:EUR", "CR:A"): correlation}
+        world = market(names["rate_model"], names["credit_model"], correlations=pair)
+        return value(world, periods, dates=dates, paths=2**16).cva
+
+    assert names["cva"] == pytest.approx(cva(0.5), abs=3 * names["error"])
+    assert names["error"] < 0.007 * names["cva"] < 0.02 * (names["cva"] - cva(0.0))

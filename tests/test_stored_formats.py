@@ -4,11 +4,14 @@ import json
 import math
 import pickle
 
+import numpy as np
 import pytest
 
 import gtfk
 import gtfk_mc
 from support import TESTS
+
+STORED = gtfk.FittedModel.garch(gtfk.Curve.from_forwards([0.5, 1], [0.1, 0.2]), 0.1, 0.8)
 
 
 def test_bond_table_format_1():
@@ -18,6 +21,23 @@ def test_bond_table_format_1():
     assert table.bond(0, 0.7, 1.0) == pytest.approx(math.exp(-0.021), rel=1e-10)
     assert table.bond(0.2, 0.9, 1.2) == pytest.approx(fresh.bond(0.2, 0.9, 1.2), abs=1e-6)
     assert table.rate(0.2, 1.2) == pytest.approx(fresh.rate(0.2, 1.2), abs=1e-6)
+
+
+def test_bond_table_format_2():
+    table = gtfk.BondTable.load(TESTS / "stored" / "table_format2.npz")
+    fresh, y = gtfk.BondTable.from_fitted(STORED, 1.5), np.geomspace(*table.states, 20)[2:-2]
+    assert table.bond(0, 1.3, 1.0) == pytest.approx(STORED.curve.value(1.3), rel=1e-6)
+    for times in ((0.1, 0.12), (0.1, 1.4)):
+        np.testing.assert_allclose(table.bond(*times, y), fresh.bond(*times, y), 0, 1e-4)
+
+
+def test_dated_table_format_1():
+    dated = gtfk.DatedTable.load(TESTS / "stored" / "dated_format1.gtfk")
+    fresh = gtfk.BondTable.from_fitted(STORED, 1.5).on_dates([0, 0.25], [1.5])
+    assert dated.bond(0, 0, dated.y0) == pytest.approx(STORED.curve.value(1.5), rel=1e-6)
+    assert dated.bond(1, 0, 2.0) == pytest.approx(fresh.bond(1, 0, 2.0), abs=1e-5)
+    assert dated.rate(1, 2.0) == pytest.approx(fresh.rate(1, 2.0), abs=1e-5)
+    assert dated.step(0, 1.0, 0.7) == pytest.approx(fresh.step(0, 1.0, 0.7), rel=1e-5)
 
 
 def keys(value, path=()):

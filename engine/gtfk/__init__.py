@@ -19,6 +19,8 @@ from gtfk._pricing.density import density
 from gtfk._pricing.european import bond_option, european
 from gtfk._steps.effective import EffectivePotential, effective_potential
 from gtfk._steps.grid import Grid
+from gtfk._tables.dated import DatedTable
+from gtfk._tables.dated_file import get_include
 from gtfk._tables.table import BondTable
 from gtfk_kernels.errors import AccuracyError, InputError
 
@@ -33,6 +35,7 @@ __all__ = [
     "BondEstimate",
     "BondTable",
     "Curve",
+    "DatedTable",
     "Diffusion",
     "EffectivePotential",
     "Estimate",
@@ -56,6 +59,7 @@ __all__ = [
     "effective_potential",
     "estimate",
     "european",
+    "get_include",
     "log_likelihood",
     "mgf",
 ]

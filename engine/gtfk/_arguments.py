@@ -11,7 +11,7 @@ from gtfk_kernels.errors import InputError
 METHODS = ("composed", "single", "pde")
 
 
-def flattened(**arrays: Floats) -> tuple[tuple[int, ...], list[Floats]]:
+def flattened(**arrays: Any) -> tuple[tuple[int, ...], list[Any]]:
     """The common shape, and each array at that shape as a vector."""
     try:
         together = np.broadcast_arrays(*arrays.values())

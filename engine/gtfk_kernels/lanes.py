@@ -260,6 +260,18 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def fused(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left · right + addend for three doubles, in one instruction where the processor has it."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(
+            builder.fmul(*args[:2], flags=["contract"]), args[2], flags=["contract"]
+        )
+
+    return types.float64(*[types.float64] * 3), lower
+
+
+@intrinsic
 def lane(_: Any, value: Any, index: Any) -> Any:
     """The number in one lane."""
     return value.dtype(value, index), lambda c, builder, s, args: builder.extract_element(*args)

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfk._models.fitted import Fitting
-from gtfk._models.reach import deviation_after, duration, span
+from gtfk._models.reach import HIGHEST_RATE, deviation_after, duration, span
+from gtfk._steps.band import combine, roll_forward
 from gtfk._steps.chain import Chain, ChainBuilder, forward
 from gtfk._steps.step import Steps
 from gtfk._steps.weights import ENDS, discounted_end
-from gtfk_kernels import WIDTH, Floats, kernel, merged_times
+from gtfk_kernels import WIDTH, Floats, Ints, inline, kernel, merged_times
 from gtfk_kernels.errors import AccuracyError
 from gtfk_kernels.lanes import load, splat, store, total
 
@@ -43,9 +44,16 @@ def pillars_within(fitted: Fitting, horizon: float) -> Floats:
 
 
 def fitted_span(
-    fitted: Fitting, starts: tuple[float, float], horizon: float, deviations: float
+    fitted: Fitting,
+    starts: tuple[float, float],
+    horizon: float,
+    deviations: float,
+    to_the_top: bool = True,
 ) -> tuple[float, float]:
-    """The range of x that matters to the fitted model's bonds which start between `starts`."""
+    """The range of x that matters to the fitted model's bonds which start between `starts`.
+
+    Unless `to_the_top`, it leaves out even those starts from which no path lives for a day.
+    """
     model = fitted.model
     if not fitted.scaled:
         return span(model, starts, horizon, 1.0, deviations)
@@ -64,12 +72,17 @@ def fitted_span(
     # λ(t) is at least the forward over E[Y].
     least_forward = forwards[forwards > 1e-14].min(initial=1.0)
     least = least_forward * math.exp(-min(max(level, fitted.x0) + convexity, 200.0))
+    if not to_the_top:
+        starts = starts[0], min(starts[1], max(math.log(HIGHEST_RATE / least) - 2.0, fitted.x0))
     return low, span(model, starts, horizon, float(least), deviations)[1]
 
 
 def nearby_level(lam: float, ratio: float) -> float:
-    """The power of `ratio` nearest to λ, so that steps of similar λ share an x̄ table."""
-    return ratio ** round(math.log(lam, ratio)) if lam > 0 else 0.0
+    """The power of `ratio` nearest to λ, so that steps of similar λ share an x̄ table.
+
+    With an infinite ratio, all take that of λ = 0.
+    """
+    return ratio ** round(math.log(lam, ratio)) if lam > 0 and ratio < math.inf else 0.0
 
 
 def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fit:
@@ -83,26 +96,26 @@ def fit(fitted: Fitting, steps: Steps, times: Floats, ratio: float = 1.06) -> Fi
     prices[start], mean_rates[0] = 1.0, rates[start]
     levels, tilts = np.ones(lengths.size), np.zeros(lengths.size)
     if fitted.scaled:
-        builder = ChainBuilder(lengths.size, rates.size)
+        builder, mean, slope = ChainBuilder(lengths.size, rates.size), float(rates[start]), 0.0
         decays = np.maximum(fitted.shift * lengths - np.diff(fitted.curve.log_value(times)), 0.0)
-        for k, (length, decay) in enumerate(zip(lengths.tolist(), decays.tolist(), strict=True)):
-            step, mean = steps(length, times[k]), float(mean_rates[k])
-            lam = decay / (length * mean)
-            paths = step.paths(nearby_level(lam, ratio))
+        links = zip(times.tolist(), lengths.tolist(), decays.tolist(), strict=False)
+        for k, (time, length, decay) in enumerate(links):
+            step, lam = steps(length, time), decay / (length * mean)
+            paths, (stencils, first) = step.paths(nearby_level(lam, ratio)), step.stencils
             # Neighbouring steps tilt alike, which saves Newton's method a round.
-            tilt = tilts[k - 1] * length / lengths[k - 1] if k else 0.0
-            weights, levels[k], tilts[k] = _fit_step(
-                paths, step.end_rates, prices, decay, lam, mean, tilt
+            weights, lam, tilt = _fit_step(
+                paths, step.end_rates, prices, decay, lam, mean, slope * length
             )
-            builder.put(k, step.stencils.band(weights))
-            prices = _normalise(builder.chain, k, k + 1, prices, rates, mean_rates)
-            if not (mean_rates[k + 1] > 0 and levels[k] >= 0):
-                mean_rates[k + 1] = np.nan
+            band = builder.room(k, first, stencils.shape[2])
+            scale, mean = _take_step(stencils, first, weights, rates, prices, band)
+            if not (mean > 0 and lam >= 0):
                 break
+            builder.chain.scales[k], mean_rates[k + 1] = scale, mean
+            levels[k], tilts[k], slope = lam, tilt, tilt / length
         chain = builder.finish()
     else:
         chain = unfitted_chain(steps, times)
-        _normalise(chain, 0, lengths.size, prices, rates, mean_rates)
+        _normalise(chain, prices, rates, mean_rates)
     if np.isnan(mean_rates).any():
         raise AccuracyError(
             f"{fitted.model} cannot be fitted to the curve at "
@@ -123,29 +136,41 @@ def unfitted_chain(steps: Steps, times: Floats) -> Chain:
     return builder.finish()
 
 
+@inline
+def _rescale(prices: Floats, rates: Floats) -> tuple[float, float]:
+    """Give the state prices π a sum of 1. Returns their scale 1/Σπ, and then Σ π r, or NaN."""
+    mass = mean = 0.0
+    for i in range(prices.size):
+        mass += prices[i]
+        mean += prices[i] * rates[i]
+    scale = 1.0 / mass
+    for i in range(prices.size):
+        prices[i] *= scale
+    return scale, mean / mass if 0.0 < mass < math.inf else math.nan
+
+
 @kernel
-def _normalise(
-    chain: Chain, start: int, stop: int, prices: Floats, rates: Floats, mean_rates: Floats
-) -> Floats:
-    """Scale the links from `start` to `stop` so that the state prices π keep a sum of 1.
+def _normalise(chain: Chain, prices: Floats, rates: Floats, mean_rates: Floats) -> None:
+    """Scale each link so that the state prices π keep a sum of 1.
 
         scales[k] = 1/Σ(π Bₖ)        π ← scales[k] π Bₖ        mean_rates[k + 1] = Σ π r
 
-    The scales are 1 on entry. It stops at a sum that is not finite and above 0.
-    `prices`, `rates` and the result, the last π: (node,). mean_rates: (link + 1,).
+    The scales are 1 on entry. `prices` and `rates`: (node,). mean_rates: (link + 1,).
     """
-    for k in range(start, stop):
+    for k in range(chain.scales.size):
         prices = forward(chain, k, k + 1, prices)
-        mass = mean = 0.0
-        for i in range(prices.size):
-            mass += prices[i]
-            mean += prices[i] * rates[i]
-        if not 0.0 < mass < math.inf:
-            break
-        chain.scales[k], mean_rates[k + 1] = 1.0 / mass, mean / mass
-        for i in range(prices.size):
-            prices[i] *= chain.scales[k]
-    return prices
+        chain.scales[k], mean_rates[k + 1] = _rescale(prices, rates)
+
+
+@kernel
+def _take_step(
+    stencils: Floats, first: Ints, weights: Floats, rates: Floats, prices: Floats, band: Floats
+) -> tuple[float, float]:
+    """Fill the `band` B of a step with these weights, set π ← π B, and then `_rescale`."""
+    combine(stencils, weights, band)
+    for i, price in enumerate(roll_forward(band, band.shape[1], first, 1.0, prices)):
+        prices[i] = price
+    return _rescale(prices, rates)
 
 
 @kernel

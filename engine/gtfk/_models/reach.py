@@ -10,7 +10,7 @@ from gtfk_kernels.elementary import largest
 from gtfk_kernels.lanes import at_least, load, splat, sqrt, store
 
 # At this rate a path dies within hours, so nothing above it is worth a node.
-_HIGHEST_RATE = 3000.0
+HIGHEST_RATE = 3000.0
 _DISTANCES = np.append(0.0, np.geomspace(1e-5, 2e3, 480))
 _ENERGIES = np.geomspace(1e-13, 1e5, 48)
 
@@ -76,12 +76,12 @@ def span(
     high = reach(model, starts[1], +1, horizon, deviations, credited)
     if p.tables.size:
         x = np.linspace(low, high, 400)
-        highest_rate = max(_HIGHEST_RATE, 10 * (lam * model._rate(np.array(starts))).max())
+        highest_rate = max(HIGHEST_RATE, 10 * (lam * model._rate(np.array(starts))).max())
         alive = x[lam * model._rate(x) <= highest_rate]
         return min(alive.min(initial=high), starts[0]), max(alive.max(initial=low), starts[1])
     if model._logarithmic:
         if lam > 0:
-            high = min(high, max(math.log(_HIGHEST_RATE / lam), starts[1] + 2.0))
+            high = min(high, max(math.log(HIGHEST_RATE / lam), starts[1] + 2.0))
         return low, high
     # Discounting favours the paths with low rates, and so moves the ones that matter.
     tilt = lam * (p.sigma * duration(-p.m1, horizon)) ** 2 * (0.5 if p.m1 > 0 else 1.0)

@@ -42,15 +42,17 @@ class Stencils(NamedTuple):
 
         Beyond the grid, values are level.
         """
-        return cls(*_stencils(positions, size))
+        return cls(*stencils_at(positions, size))
 
     def band(self, node_weights: Floats) -> Band:
         """The step whose end nodes have these weights, which are (end, state)."""
-        return Band(_combine(self.weights, node_weights), self.first)
+        entries = np.empty(self.weights.shape[::2])
+        combine(self.weights, node_weights, entries)
+        return Band(entries, self.first)
 
 
 @kernel
-def _stencils(positions: Floats, size: int) -> tuple[Floats, Ints]:
+def stencils_at(positions: Floats, size: int) -> tuple[Floats, Ints]:
     """weights[i, j, k] = Lₙ(positions[j, i]) at n = first[i] + k, Lₙ being node n's in `lagrange`.
 
     positions: (end, state), in nodes of a grid of that `size`. A node beyond the grid gives its
@@ -79,20 +81,18 @@ def _stencils(positions: Floats, size: int) -> tuple[Floats, Ints]:
 
 
 @kernel
-def _combine(stencils: Floats, node_weights: Floats) -> Floats:
+def combine(stencils: Floats, node_weights: Floats, entries: Floats) -> None:
     """entries[i, k] = Σⱼ node_weights[j, i] stencils[i, j, k].
 
-    stencils: (state, end, width). node_weights: (end, state). The result is (state, width).
+    stencils: (state, end, width). node_weights: (end, state). entries: (state, width).
     """
     size, ends, width = stencils.shape
-    entries = np.empty((size, width))
     for i in range(size):
         for k in range(0, width, WIDTH):
             entry = splat(0.0)
             for end in range(ends):
                 entry += node_weights[end, i] * load(stencils, (i * ends + end) * width + k)
             store(entries, i * width + k, entry)
-    return entries
 
 
 @inline_owning

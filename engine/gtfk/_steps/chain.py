@@ -31,15 +31,20 @@ class ChainBuilder:
 
     def put(self, links: int | Ints, band: Band) -> None:
         """Make `band` the matrix of one link, or of several."""
-        chain, end = self.chain, self._used + band.entries.size
+        self.room(links, band.first, band.entries.shape[1])[:] = band.entries
+
+    def room(self, links: int | Ints, first: Ints, width: int) -> Floats:
+        """The entries of a band for those links, as (node, width), for the caller to fill."""
+        chain, size = self.chain, first.size * width
+        start, end = self._used, self._used + size
         if end > chain.entries.size:
             # Pages that are never written take no memory.
-            entries = np.empty(end + 2 * band.entries.size * int((chain.widths == 0).sum()))
+            entries = np.empty(end + 2 * size * int((chain.widths == 0).sum()))
             entries[: self._used] = chain.entries[: self._used]
             self.chain = chain = chain._replace(entries=entries)
-        chain.entries[self._used : end] = band.entries.ravel()
-        chain.offsets[links], chain.widths[links] = self._used, band.entries.shape[1]
-        chain.firsts[links], self._used = band.first, end
+        chain.offsets[links], chain.widths[links] = start, width
+        chain.firsts[links], self._used = first, end
+        return chain.entries[start:end].reshape(-1, width)
 
     def finish(self) -> Chain:
         return self.chain._replace(entries=self.chain.entries[: self._used])

@@ -16,7 +16,9 @@ from gtfk_kernels.lanes import at_least, at_most, clip, if_less, load, padded, s
 # ln α is sought in this range about its free value, ln(σ²T/12).
 _BELOW, _ABOVE = 48.0, 16.0
 _FULL_PRECISION = 58
-_ALPHA, _OMEGA2, _W = range(3)
+# A corrected step is stationary in ω², so a rough α is enough for it.
+STEP_HALVINGS = 22
+ALPHA, OMEGA2, W = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ def solve(
     """α, ω² and w, stacked on a new first axis."""
     points = np.zeros(padded(xbar.size))
     points[: xbar.size] = xbar.ravel()
-    table = _bisect(potential, points, length, lam, halvings)
+    table = bisect(potential, points, length, lam, halvings)
     return table[:, : xbar.size].reshape((3, *xbar.shape))
 
 
@@ -128,7 +130,7 @@ def _stiffness(z: Lanes) -> Lanes:
 
 
 @kernel
-def _bisect(p: Potential, xbar: Floats, length: float, lam: float, halvings: int) -> Floats:
+def bisect(p: Potential, xbar: Floats, length: float, lam: float, halvings: int) -> Floats:
     """Solve α S(ω²T²/4) = σ²T/12 with ω² = σ²⟨V″⟩, by bisection in ln α. S is `_stiffness`.
 
         w = (⟨μ⟩² + Var μ − ω²α)/(2σ²) + ⟨μ′⟩/2 + λ⟨r⟩        all under N(x̄, α)
@@ -155,7 +157,7 @@ def _bisect(p: Potential, xbar: Floats, length: float, lam: float, halvings: int
             trial = at_most(0.5 * (low + high), at_least(low, 0.0) + 1.0)
         drift, slope, spread = mean_drift(p, x, alpha)
         kinetic = (drift * drift + (spread - omega2) * alpha) / (2.0 * sigma2)
-        store(table, _ALPHA * count + i, alpha)
-        store(table, _OMEGA2 * count + i, omega2)
-        store(table, _W * count + i, kinetic + 0.5 * slope + lam * mean_rate(p, x, alpha))
+        store(table, ALPHA * count + i, alpha)
+        store(table, OMEGA2 * count + i, omega2)
+        store(table, W * count + i, kinetic + 0.5 * slope + lam * mean_rate(p, x, alpha))
     return table

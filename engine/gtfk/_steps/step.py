@@ -8,15 +8,12 @@ import numpy as np
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Process
 from gtfk._steps.band import Band, Stencils
-from gtfk._steps.effective import solve
+from gtfk._steps.effective import STEP_HALVINGS, solve
 from gtfk._steps.grid import Grid
 from gtfk._steps.pole_step import pole_moves
-from gtfk._steps.weights import END_NODES, GAUSSIAN_WEIGHTS, discounted, place_nodes, weigh_nodes
+from gtfk._steps.weights import END_NODES, discounted, normalise, place_nodes, weigh_nodes
 from gtfk_kernels import Floats, Recent
 
-# The step is stationary in ω², so a rough α is enough.
-_HALVINGS = 22
-_TRUSTED_MASS = 0.1
 _KEPT = 48
 
 
@@ -46,24 +43,20 @@ class Step:
             rows, moves = pole_moves(model, pole, self._starts, length)
             self.moves[:, rows], self._near_pole[rows] = moves, True
         self.moves += self._starts - grid.nodes
-        weights, _, _ = undiscounted = self._weigh(0.0)
-        mass = weights.sum(axis=(0, 1))
-        # Where the drift dwarfs the noise, no trial path follows it closely enough, and the mass
-        # shows it. There the law tends to the Gaussian that placed the nodes.
-        self._trusted = (np.abs(mass - 1.0) < _TRUSTED_MASS) & ~self._near_pole
-        self._mass = np.where(self._trusted, mass, 1.0)
+        undiscounted = self._weigh(0.0)
+        self._plain = undiscounted[:1].copy()
         self._bands: Recent[float, Band] = Recent(_KEPT)
         self._paths: Recent[float, Floats] = Recent(_KEPT)
         self._undiscounted = self._normalised(undiscounted)
 
     def _weigh(self, lam: float) -> Floats:
         p, grid, length = self.potential, self._grid, self._length
-        _, omega2, _ = solve(p, grid.nodes, length, lam, _HALVINGS)
+        _, omega2, _ = solve(p, grid.nodes, length, lam, STEP_HALVINGS)
         return weigh_nodes(p, self._starts, self._placing, length, omega2, grid.axis)
 
     def _normalised(self, paths: Floats) -> Floats:
-        weights, integrals, moments = paths
-        weights[:] = np.where(self._trusted, weights / self._mass, GAUSSIAN_WEIGHTS[:, :, None])
+        normalise(paths, self._plain, self._near_pole)
+        _, integrals, moments = paths
         if self._near_pole.any():
             # There the rate is taken to be linear in time.
             opening = self._model._rate(self._starts[self._near_pole])

@@ -14,7 +14,7 @@ import numpy as np
 
 from gtfk._models.potential import Potential, gauss_hermite, mean_drift
 from gtfk._steps.trial import trial_path
-from gtfk_kernels import WIDTH, Floats, Lanes, inline, kernel
+from gtfk_kernels import WIDTH, Flags, Floats, Lanes, inline, kernel
 from gtfk_kernels.elementary import exp, largest, log
 from gtfk_kernels.lanes import clip, if_less, load, magnitude, splat, split, sqrt, store, window
 from gtfk_kernels.splines import Axis
@@ -26,6 +26,7 @@ WEIGHT, INTEGRAL, MOMENT = range(3)
 ENDS, AVERAGES = 10, 4
 END_NODES, END_WEIGHTS = gauss_hermite(ENDS)
 _AVERAGE_NODES, _AVERAGE_WEIGHTS = gauss_hermite(AVERAGES)
+_TRUSTED_MASS = 0.1
 GAUSSIAN_WEIGHTS = np.outer(END_WEIGHTS, _AVERAGE_WEIGHTS)
 _LOG_WEIGHTS = np.log(GAUSSIAN_WEIGHTS) + np.add.outer(END_NODES**2, _AVERAGE_NODES**2) / 2
 # The classical Runge-Kutta rule: where each stage puts the next, and its weight in the step.
@@ -122,6 +123,32 @@ def weigh_nodes(
             store(result, INTEGRAL * layer + at, integral)
             store(result, MOMENT * layer + at, moment)
     return result
+
+
+@kernel
+def normalise(paths: Floats, plain: Floats, doubtful: Flags) -> None:
+    """Divide the weights of `paths` by the sum of the `plain` ones, which have λ = 0.
+
+    Where the drift dwarfs the noise, no trial path follows it closely enough, and the sum shows it.
+    There, and at `doubtful` states, the law is taken as the Gaussian that placed the nodes.
+    Both arrays are as from `weigh_nodes`, and may be the same.
+    """
+    count = paths.shape[3]
+    masses = np.zeros(count)
+    for node in range(ENDS * AVERAGES):
+        for i in range(0, count, WIDTH):
+            store(masses, i, load(masses, i) + load(plain, node * count + i))
+    for i in range(count):
+        masses[i] = 0.0 if doubtful[i] else masses[i]
+    for node in range(ENDS * AVERAGES):
+        gaussian = GAUSSIAN_WEIGHTS[node // AVERAGES, node % AVERAGES]
+        for i in range(0, count, WIDTH):
+            mass, at = load(masses, i), node * count + i
+            store(
+                paths,
+                at,
+                if_less(magnitude(mass - 1.0), _TRUSTED_MASS, load(paths, at) / mass, gaussian),
+            )
 
 
 @inline

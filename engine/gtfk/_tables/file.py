@@ -1,12 +1,14 @@
 """The saved form of a bond table: an .npz archive of plain arrays and a JSON header."""
 
+import contextlib
 import dataclasses
 import json
 import os
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -16,15 +18,18 @@ from gtfk._models.closed_form import BlackKarasinski, Garch, Quadratic, Vasicek
 from gtfk._models.diffusion import CEV, CIR
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model
+from gtfk._tables.far_bonds import FarBonds
+from gtfk._tables.high_states import NO_HIGH_STATES, SIGMA, HighStates
 from gtfk._tables.lookup import FLANK, OUTSIDE, Lookup
 from gtfk_kernels import WIDTH, Floats
 from gtfk_kernels.atomic import drafts
 from gtfk_kernels.errors import InputError
 
-_KIND, _FORMAT = "gtfk bond table", 1
+_KIND, _FORMAT = "gtfk bond table", 2
 _MODELS = {kind.__name__: kind for kind in (Vasicek, Quadratic, BlackKarasinski, Garch, CIR, CEV)}
 _BAD_ARCHIVE = EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error
 _GRID_FIELDS = ("first_node", "spacing", "lowest", "highest")
+_FAR_ARRAYS = {"bases": 3, "starts": 4, "ends": 3, "moves": 3}
 
 
 class TableContents(NamedTuple):
@@ -54,13 +59,23 @@ def write_table(contents: TableContents, path: str | os.PathLike[str]) -> None:
         "shift": contents.shift,
         "vol_scale": contents.vol_scale and dataclasses.asdict(contents.vol_scale),
         "error": contents.error,
+        "longest_step": lookup.high.longest,
         "outside": OUTSIDE[lookup.outside],
     } | {name: getattr(lookup, name) for name in _GRID_FIELDS}
     arrays: dict[str, Any] = {"curve_times": lookup.curve_times, "curve_logs": lookup.curve_logs}
     arrays |= {"mean_rates": contents.mean_rates, "node_rates": contents.node_rates}
+    arrays |= lookup.surface._asdict() | {name: getattr(lookup.far, name) for name in _FAR_ARRAYS}
+    arrays |= {name: getattr(lookup.high, name) for name in ("first_nodes", "until", "terms")}
+    with written(path) as file:
+        np.savez_compressed(file, header=json.dumps(header), **arrays)
+
+
+@contextlib.contextmanager
+def written(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is whole. An error names `path`."""
     try:
         with drafts([Path(path)]) as (draft,), draft.open("wb") as file:
-            np.savez(file, header=json.dumps(header), **arrays, **lookup.surface._asdict())
+            yield file
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
@@ -97,16 +112,25 @@ def _parse(header: dict[str, Any], archive: Any) -> TableContents:
         return stored
 
     model = _MODELS[header["model"]](**header["parameters"]) if header["model"] else None
+    grid: dict[str, Any] = {name: float(header[name]) for name in _GRID_FIELDS}
     lookup = Lookup(
         surface=Surface(array("edges", 1), array("first_block", 1, np.int64), array("blocks", 4)),
         curve_times=array("curve_times", 1),
         curve_logs=array("curve_logs", 1),
         chart=Chart(*map(float, header["domain"])),
         outside=OUTSIDE.index(header["outside"]),
-        **{name: float(header[name]) for name in _GRID_FIELDS},
+        **grid,
     )
     y0, shift, error = (float(header[name]) for name in ("y0", "shift", "error"))
     rates = array("mean_rates", 2), array("node_rates", 1)
+    if header["format"] > 1:
+        far = [array(*each) for each in _FAR_ARRAYS.items()]
+        nodes, terms = array("first_nodes", 1, np.int64), array("terms", 2)
+        means = rates[0] if nodes.size else NO_HIGH_STATES.means
+        high = HighStates(
+            nodes, array("until", 1), terms, means, shift, float(header["longest_step"])
+        )
+        lookup = lookup._replace(far=FarBonds.of(*far), high=high)
     scale = Piecewise(**header["vol_scale"]) if header.get("vol_scale") else None
     return TableContents(model, y0, shift, scale, bool(header["scaled"]), error, lookup, *rates)
 
@@ -120,7 +144,8 @@ def _is_sound(contents: TableContents) -> bool:
     if not rising or size % WIDTH or not blocks.size:
         return False
     if lookup.curve_times.size:
-        expected = np.append(0, np.cumsum(np.arange(panels, 0, -1)))
+        counts = np.ones(panels, int) if lookup.far.bases.size else np.arange(panels, 0, -1)
+        expected = np.append(0, np.cumsum(counts))
         laid_out = (
             np.array_equal(first_block, expected)
             and len(blocks) == expected[-1]
@@ -129,9 +154,31 @@ def _is_sound(contents: TableContents) -> bool:
             and (np.diff(lookup.curve_times) > 0).all()
         )
     else:
-        laid_out = first_block.size == 0 and len(blocks) == panels
+        laid_out = first_block.size == lookup.far.bases.size == lookup.high.until.size == 0
+        laid_out &= len(blocks) == panels
     with np.errstate(all="ignore"):
         u = lookup.chart.to_u(np.array([lookup.lowest, lookup.highest]))
         low, high = (u - lookup.first_node) / lookup.spacing
     covered = lookup.spacing > 0 and FLANK - 0.9 < low <= high < size - FLANK - 0.1
-    return bool(laid_out and covered and contents.node_rates.size == size)
+    parts = _has_far_bonds(lookup.far, panels, size) and _has_high_states(lookup.high, panels)
+    return bool(laid_out and covered and parts and contents.node_rates.size == size)
+
+
+def _has_far_bonds(far: FarBonds, panels: int, size: int) -> bool:
+    """Or none at all."""
+    _, points, terms, count = far.starts.shape
+    shapes = (count, size), (points, terms, count), (points, terms), (terms, terms)
+    fit = all(x.shape == (panels, *shape) for x, shape in zip(far, shapes, strict=False))
+    return not far.bases.size or (fit and terms % WIDTH == count % WIDTH == 0)
+
+
+def _has_high_states(high: HighStates, panels: int) -> bool:
+    """Or none at all. Their terms decide how much work a read is."""
+    if not high.until.size:
+        return True
+    fit = high.first_nodes.shape == high.until.shape == (panels,) and high.terms.shape == (
+        panels,
+        5,
+    )
+    is_usual = np.abs(high.terms).max() < 1e4 and high.terms[:, SIGMA].min() >= 0
+    return bool(fit and is_usual and high.first_nodes.min() >= 0 and high.longest > 1e-6)

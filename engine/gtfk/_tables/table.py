@@ -11,15 +11,26 @@ from gtfk._models.fitted import FittedModel
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model, Process, checked_model
 from gtfk._steps.grid import Grid
+from gtfk._tables.dated import DatedTable
+from gtfk._tables.dating import dated
 from gtfk._tables.file import TableContents, read_table, write_table
-from gtfk._tables.in_numba import expose_to_numba
-from gtfk._tables.lookup import OUTSIDE, TIME_SLACK, Lookup, read_each, read_many, read_one
-from gtfk._tables.tabulate import tabulate_fitted, tabulate_unfitted
+from gtfk._tables.in_numba import BondTableView, expose_to_numba, for_one_call, readers_of
+from gtfk._tables.lookup import (
+    OUTSIDE,
+    STRAY,
+    TIME_SLACK,
+    Lookup,
+    read_each,
+    read_many,
+    stray_error,
+)
+from gtfk._tables.tabulate import tabulate_unfitted
+from gtfk._tables.tabulate_fitted import tabulate_fitted
 from gtfk_kernels import Floats, finite_array, number, positive
 from gtfk_kernels.errors import InputError, one_of, real_array
 
 
-@expose_to_numba
+@expose_to_numba(BondTableView)
 class BondTable:
     """Conditional bonds for all 0 ≤ t ≤ T ≤ `horizon`, to within `tol`.
 
@@ -43,13 +54,14 @@ class BondTable:
         What multiplies the model's volatility, time by time. It needs a `curve`.
     states
         A range (low, high) of y that the table must cover. Without it the table covers the
-        states that paths from `y0` usually visit.
+        states that paths from `y0` reach.
     outside
         What any other state gives: "raise" (an error), "clamp" (the bond of the nearest
         covered state) or "nan".
     tol
         The error allowed, from 1e-11 to 0.1. It is absolute for prices below 1 and relative
-        above, and is measured against a finer solution.
+        above, and is measured against a second solution. A fitted Black-Karasinski or GARCH table
+        may be off by 100 times as much in its far tails, which the manual defines.
 
     Raises
     ------
@@ -115,13 +127,12 @@ class BondTable:
             The last maturity, in years.
         states
             A range (low, high) of y that the table must cover. Without it the table covers the
-            states that paths from `y0` usually visit.
+            states that paths from `y0` reach.
         outside
             What any other state gives: "raise" (an error), "clamp" (the bond of the nearest
             covered state) or "nan".
         tol
-            The error allowed, from 1e-11 to 0.1. It is absolute for prices below 1 and relative
-            above, and is measured against a finer solution.
+            The error allowed, as for `BondTable`.
 
         Returns
         -------
@@ -202,7 +213,7 @@ class BondTable:
 
     @property
     def error(self) -> float:
-        """The largest error that was measured over the covered states."""
+        """The largest error that was measured. One in a far tail counts a hundredth."""
         return self._contents.error
 
     def bond(self, t: ArrayLike, maturity: ArrayLike, y: ArrayLike) -> Any:
@@ -232,21 +243,21 @@ class BondTable:
         lookup = self._contents.lookup
         t, maturity, y = real_array("t", t), real_array("maturity", maturity), real_array("y", y)
         try:
-            shape = np.broadcast_shapes(t.shape, maturity.shape, y.shape)
+            shape = np.broadcast(t, maturity, y).shape
         except ValueError:
             shapes = f"{t.shape}, {maturity.shape}, {y.shape}"
             raise InputError(f"t, maturity and y do not broadcast: shapes {shapes}") from None
-        try:
-            if not shape:
-                return read_one(lookup, float(t), float(maturity), float(y))
-            states, bonds = _flat(y, shape), np.empty(shape)
-            if t.size == maturity.size == 1:
-                read_many(lookup, t.item(), maturity.item(), states, bonds.ravel())
-            else:
-                read_each(lookup, _flat(t, shape), _flat(maturity, shape), states, bonds.ravel())
-        except InputError:
-            raise self._read_error(t, maturity, y) from None
-        return bonds
+        states, bonds = _flat(y, shape), np.empty(shape)
+        if t.size == maturity.size == 1:
+            fault = read_many(lookup, t.item(), maturity.item(), states, bonds.ravel())
+        else:
+            fault = read_each(
+                lookup, _flat(t, shape), _flat(maturity, shape), states, bonds.ravel()
+            )
+        if fault >= STRAY:
+            self._check_dates(t, maturity)
+            raise stray_error(lookup, y)
+        return bonds if shape else float(bonds)
 
     def rate(self, t: ArrayLike, y: ArrayLike) -> Any:
         """The short rate or intensity just after `t`, in state `y`.
@@ -284,7 +295,7 @@ class BondTable:
         if self.model is not None:
             rate = self.model._rate_of(states)
         elif ((states < lookup.lowest) | (states > lookup.highest)).any():
-            raise self._read_error(times, times, states)
+            raise stray_error(lookup, states)
         else:
             u = lookup.chart.to_u(states.ravel())
             rate = _nodes(lookup).read(contents.node_rates, u).reshape(states.shape)
@@ -300,6 +311,43 @@ class BondTable:
             return (forward + contents.shift) * rate / mean - contents.shift
         return forward + rate - mean
 
+    def on_dates(
+        self, times: ArrayLike, maturities: ArrayLike, *, steps: bool = True
+    ) -> DatedTable:
+        """Prepare a simulation's own dates, on which a read then costs about one exponential.
+
+        Parameters
+        ----------
+        times : array_like, shape (date,)
+            In years from today, and in order.
+        maturities : array_like, shape (maturity,) or (date, maturity)
+            In years from today, up to `horizon`: the same for every date, or each date's own.
+        steps
+            Whether to prepare `DatedTable.step` too, between times up to 0.26 years apart.
+
+        Returns
+        -------
+        DatedTable
+        """
+        dates, ends = finite_array("times", times), finite_array("maturities", maturities, 0.0)
+        if dates.ndim != 1 or not dates.size or (np.diff(dates) < 0).any():
+            raise InputError("times must be a list of one time or more, in rising order")
+        if ends.shape[:-1] not in ((), dates.shape) or not ends.ndim:
+            raise InputError(
+                f"maturities must have the shape (k,) or ({dates.size}, k), not {ends.shape}"
+            )
+        ends = np.array(np.broadcast_to(ends, (dates.size, ends.shape[-1])), order="C")
+        self._check_dates(dates, np.maximum(dates, ends.max(axis=1, initial=0.0)))
+        arrays = dated(self._contents, self.rate, dates.clip(0.0), ends, bool(steps))
+        return DatedTable._of(arrays)
+
+    @property
+    def _arrays(self) -> Lookup:
+        return self._contents.lookup
+
+    def _for_numba(self) -> Any:
+        return for_one_call(self._arrays, readers_of(self._arrays))
+
     def _check_dates(self, t: Floats, maturity: Floats) -> None:
         t, maturity = np.broadcast_arrays(t, maturity)
         in_order = (t >= -TIME_SLACK) & (t <= maturity + TIME_SLACK)
@@ -309,16 +357,6 @@ class BondTable:
                 f"the table needs 0 ≤ t ≤ maturity ≤ its horizon of {self.horizon:g}, "
                 f"not t = {t[wrong][0]:g} and maturity = {maturity[wrong][0]:g}"
             ) from None
-
-    def _read_error(self, t: Floats, maturity: Floats, y: Floats) -> InputError:
-        """The kernels' error, with the figures that they cannot put in it."""
-        self._check_dates(t, maturity)
-        low, high = self.states
-        stray = y[~((y >= low) & (y <= high))][0]
-        return InputError(
-            f"y = {stray:g} is outside the table's states, {low:.6g} to {high:.6g}: "
-            "build it with wider states=(low, high), or with outside='clamp' or 'nan'"
-        )
 
     def __repr__(self) -> str:
         fitted = ", fitted" if self._contents.lookup.curve_times.size else ""
@@ -332,7 +370,7 @@ class BondTable:
 def _flat(array: Floats, shape: tuple[int, ...]) -> Floats:
     """Contiguous and writable, so that one compiled signature serves every caller."""
     whole = array if array.shape == shape else np.broadcast_to(array, shape)
-    return np.require(whole, requirements=["C", "A", "W"]).reshape(-1)
+    return whole.reshape(-1) if whole.flags.carray else whole.flatten()
 
 
 def _nodes(lookup: Lookup) -> Grid:

@@ -12,6 +12,7 @@ from cyclopts import App, Parameter
 from gtfk_mc._commands.book import check, example, risk, xva
 from gtfk_mc._commands.market import calibrate, curve
 from gtfk_mc._commands.models import bond, estimate, paper
+from gtfk_mc._commands.table import table
 
 app = App(
     name="gtfk",
@@ -19,7 +20,7 @@ app = App(
     version=lambda: importlib.metadata.version("gtfk-xva"),
     default_parameter=Parameter(negative=()),
 )
-for command in (example, xva, risk, check, curve, calibrate, bond, estimate, paper):
+for command in (example, xva, risk, check, table, curve, calibrate, bond, estimate, paper):
     app.command(command)
 
 

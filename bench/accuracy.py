@@ -18,6 +18,7 @@ import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from daily_paths import Setting
+from engine.tables import test_credit_volatilities as credit
 from mc.exposure.test_initial_margin import MARGINED, mirrored, overnight_less_term, straddle
 from mc.measures.test_exposure import STAGGERED
 from mc.pricing.test_compounded_caplets import caplets, strip
@@ -51,6 +52,18 @@ def report_bonds() -> None:
             tabled.append(table.bond(0.371, 0.371 + maturity, y0) / row["bond"] - 1)
     for name, errors in (("composed", composed), ("BondTable", tabled)):
         print(f"{name}, {len(errors)} PDE bonds: largest relative error {np.abs(errors).max():.1e}")
+
+
+def report_volatile_tables() -> None:
+    """Over bonds from hours to years, and states from e^−9 (e^−3.5 under GARCH) to e^13."""
+    for fitted, horizon in credit.MODELS.values():
+        table = gtfk.BondTable.from_fitted(fitted, horizon)
+        gaps = [
+            np.abs(table.bond(breaks[0], breaks[-1], y) - exact).max()
+            for breaks in credit.BREAKS
+            for y, exact in [credit.pde_bonds(table, breaks)]
+        ]
+        print(f"a fitted table of {table.model}: largest error {max(gaps):.1e}")
 
 
 def report_simulated_bonds() -> None:
@@ -101,7 +114,8 @@ def report_cases() -> None:
         ]
         print(
             f"{case['name']}: CVA {found['cva']:,.0f} ± {found['cva_error']:,.0f} against "
-            f"{expected['cva']:,.0f}; largest gap {np.abs(gaps).max():.2%}; profiles {max(profiles, default=np.nan):.2%}"
+            f"{expected['cva']:,.0f}; largest gap {np.abs(gaps).max():.2%}; "
+            f"profiles {max(profiles, default=np.nan):.2%}"
         )
 
 
@@ -218,6 +232,7 @@ def report_long_steps() -> None:
 
 if __name__ == "__main__":
     report_bonds()
+    report_volatile_tables()
     report_simulated_bonds()
     report_options()
     report_cases()

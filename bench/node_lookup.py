@@ -106,9 +106,8 @@ def measure(sigma: float) -> None:
     built = time.process_time() - start
     with tempfile.NamedTemporaryFile() as file:
         shorter.save(file.name)
-        print(
-            f"  30 years build in {built:.2f} s, and save in {os.stat(file.name).st_size / 1e6:.1f} MB"
-        )
+        size = os.stat(file.name).st_size / 1e6
+    print(f"  30 years build in {built:.2f} s, and save in {size:.1f} MB")
     for name, each in times.items():
         ratio = np.median(each) / np.median(times["exp(A − B·y)"])
         print(f"  {name:<17}{np.median(each):9.1f} ns {ratio:8.2f}")

@@ -8,6 +8,7 @@ from closed_forms import pde_bond
 from gtfk import BondTable, FittedModel
 
 HAZARDS = gtfk.Curve.from_forwards([1, 3, 5, 7, 10], [0.03, 0.05, 0.07, 0.08, 0.08])
+BREAKS = [(0.98, 1, 1.02), (12.3, 12.301), (2.6, 3, 3.4), (6.1, 7, 9.9)]
 MODELS = {
     "black_karasinski": (FittedModel.black_karasinski(HAZARDS, 0.1, 1.1), 30),
     "garch": (FittedModel.garch(HAZARDS, 0.1, 1.2), 50),
@@ -19,8 +20,8 @@ def table(request):
     return BondTable.from_fitted(*MODELS[request.param])
 
 
-@pytest.mark.parametrize("breaks", [(0.98, 1, 1.02), (12.3, 12.301), (2.6, 3, 3.4), (6.1, 7, 9.9)])
-def test_bonds_match_a_pde_at_every_state(table, breaks):
+def pde_bonds(table, breaks):
+    """States, and their bonds under the table's own short rate."""
     model, is_garch = table.model, isinstance(table.model, gtfk.Garch)
 
     def drift(x):
@@ -28,9 +29,15 @@ def test_bonds_match_a_pde_at_every_state(table, breaks):
 
     bounds, x = (-6.5 if is_garch else -15, 15), np.linspace(-3.5 if is_garch else -9, 13, 90)
     exact = pde_bond(drift, model.sigma, lambda t, x: table.rate(t, np.exp(x)), breaks, bounds, 190)
-    in_bulk = table.bond(breaks[0], breaks[-1], np.tile(np.exp(x), 100))[-x.size :]
-    np.testing.assert_allclose(in_bulk, exact(x), 0, 1e-7)
-    singly = [table.bond(breaks[0], breaks[-1], y) for y in np.exp(x)]
+    return np.exp(x), exact(x)
+
+
+@pytest.mark.parametrize("breaks", BREAKS)
+def test_bonds_match_a_pde_at_every_state(table, breaks):
+    y, exact = pde_bonds(table, breaks)
+    in_bulk = table.bond(breaks[0], breaks[-1], np.tile(y, 100))[-y.size :]
+    np.testing.assert_allclose(in_bulk, exact, 0, 1e-7)
+    singly = [table.bond(breaks[0], breaks[-1], state) for state in y]
     np.testing.assert_allclose(singly, in_bulk, 0, 1e-9)
 
 

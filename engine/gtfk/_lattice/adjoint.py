@@ -29,13 +29,15 @@ class LatticeAdjoint:
     lattice : Lattice
     columns : int
         The number of figures, a multiple of 16.
+    with_curve : bool
+        Without it, the derivatives to amounts and values come sooner, and `to_curve` gives 0.
     """
 
-    def __init__(self, lattice: Lattice, columns: int) -> None:
+    def __init__(self, lattice: Lattice, columns: int, *, with_curve: bool = True) -> None:
         if whole_number("columns", columns, 1, 2**20) % COLUMN_UNIT:
             raise InputError(f"columns must be a multiple of {COLUMN_UNIT}: pad them with zeros")
         self._lattice, self._fit, self._curve = lattice, lattice._fit, lattice.model.curve
-        self._columns, self._scaled = columns, lattice.model.is_scaled
+        self._columns, self._scaled = columns, with_curve and lattice.model.is_scaled
         self._rates = lattice.process.rate(lattice.grid.nodes)
         # Times, with the derivatives to ln P(0, ·) and to Φ there.
         self._terms = [(np.empty(0), *np.empty((2, 0, columns)))]

@@ -133,8 +133,8 @@ class DatedTable:
         out : ndarray, shape (…, maturity)
         """
         bonds = self.bonds(i, y)
-        if np.shape(out) != bonds.shape:
-            raise InputError(f"out must have the shape {bonds.shape}, not {np.shape(out)}")
+        if not (isinstance(out, np.ndarray) and out.dtype.kind == "f" and out.shape == bonds.shape):
+            raise InputError(f"out must be an array of floats, of the shape {bonds.shape}")
         out[...] = bonds
 
     def rate(self, i: ArrayLike, y: ArrayLike) -> Any:
@@ -154,7 +154,7 @@ class DatedTable:
         return self._read(i, np.array(self._arrays.maturities.shape[1]), y)
 
     def step(self, i: ArrayLike, y: ArrayLike, z: ArrayLike) -> tuple[Any, Any]:
-        """One long step of a path, from times[i] to times[i + 1], with no bias from its length.
+        """One long step of a path, from times[i] to times[i + 1], with its discount.
 
         The arguments broadcast. Inside `numba.njit`, all are numbers.
 

@@ -25,10 +25,17 @@ def get_include() -> str:
 
 def write_dated(table: Dated, path: str | os.PathLike[str]) -> None:
     counts = *table.maturities.shape, table.polynomials.shape[1], table.splines.shape[1]
+    header = _HEADER.pack(_MAGIC, _FORMAT, table.outside, *counts, *table[_ARRAYS:-1])
+    fields = b"".join([header, *(np.asarray(each, "<f8").tobytes() for each in table[:_ARRAYS])])
     with written(path) as file:
-        file.write(_HEADER.pack(_MAGIC, _FORMAT, table.outside, *counts, *table[_ARRAYS:-1]))
-        for array in table[:_ARRAYS]:
-            file.write(np.asarray(array, "<f8").tobytes())
+        file.write(fields)
+        file.write(_checksum(fields))
+
+
+def _checksum(fields: bytes) -> bytes:
+    """Σ (2k + 1) × the k-th field, as unsigned integers that wrap around."""
+    words = np.frombuffer(fields, "<u8")
+    return struct.pack("<Q", int(words @ np.arange(1, 2 * words.size, 2, dtype=np.uint64)))
 
 
 def read_dated(path: str | os.PathLike[str]) -> Dated:
@@ -46,13 +53,14 @@ def read_dated(path: str | os.PathLike[str]) -> Dated:
             )
         shapes = (), (count,), (cells, count + 1, POWERS), (7,), (nodes, 8)
         sizes = [dates * math.prod(shape) for shape in shapes]
-        is_whole = os.fstat(file.fileno()).st_size == _HEADER.size + 8 * sum(sizes)
+        is_whole = os.fstat(file.fileno()).st_size == _HEADER.size + 8 * sum(sizes) + 8
         if not (is_whole and version and dates and cells and outside < len(OUTSIDE)):
             raise damaged
-        arrays = [
-            np.fromfile(file, "<f8", size).astype(float, copy=False).reshape(dates, *shape)
-            for size, shape in zip(sizes, shapes, strict=True)
-        ]
+        body = file.read(8 * sum(sizes))
+        if file.read() != _checksum(header + body):
+            raise damaged
+    parts = np.split(np.frombuffer(body, "<f8").astype(float), np.cumsum(sizes[:-1]))
+    arrays = [each.reshape(dates, *shape) for each, shape in zip(parts, shapes, strict=True)]
     if not _is_sound(table := Dated._make([*arrays, *numbers, outside])):
         raise damaged
     return table

@@ -27,6 +27,8 @@ from gtfk_kernels.errors import AccuracyError
 # A cell spans at most so many of the table's nodes. Its polynomial is then the more exact.
 _NODES_A_CELL = 4
 _MAX_BYTES = 2e9
+# Two minutes, which is more than single precision loses.
+SAME_DATE = 4e-6
 _SHARES = 0.5 + 0.5 * lobatto(POWERS - 1)
 
 
@@ -105,10 +107,10 @@ def _fill_bonds(lookup: Lookup, times: Floats, maturities: Floats, y: Floats, ou
     """out[i, j, n] = P(times[i], maturities[i, j] | y[n]), or 0 once it is paid."""
     for i, t in enumerate(times):
         for j, maturity in enumerate(maturities[i]):
-            if maturity < t - TIME_SLACK:
+            if maturity < t - SAME_DATE:
                 out[i, j] = 0.0
             else:
-                read_many(lookup, t, maturity, y, out[i, j])
+                read_many(lookup, t, max(maturity, t), y, out[i, j])
 
 
 def _path_steps(

@@ -2,15 +2,19 @@
 
 A fault raises an error at once where that is safe. Numba loses errors from a loop that has let go
 of the GIL, as `prange` does. There the read gives NaN, and the error comes when the call returns.
+A table that is not one of the call's own arguments cannot raise that, so a warning is logged too.
 """
 
+import ctypes
 import functools
+import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_cast, lower_constant, lower_getattr_generic
@@ -253,10 +257,22 @@ def _holds_gil(_: Any) -> Any:
     return types.int32(), lower
 
 
+@functools.lru_cache(1)
+def _log_once(second: int) -> None:
+    logging.getLogger("gtfk").warning("gtfk: %s.", _LoopError())
+
+
+# Compiled code finds this by its name, so a cached function finds it in any process.
+_CALLBACK = ctypes.CFUNCTYPE(None)(lambda: _log_once(int(time.monotonic())))
+binding.add_symbol("gtfk_log_fault", ctypes.cast(_CALLBACK, ctypes.c_void_p).value)
+_log_fault = types.ExternalFunction("gtfk_log_fault", types.none())
+
+
 @inline
 def _report(table: Any, fault: int) -> None:
     if fault >= STRAY:
         if not _holds_gil():
+            _log_fault()
             if table._faults.size:
                 table._faults[0] = 1
         elif fault == BAD_DATES:
@@ -365,6 +381,8 @@ def _fill_bonds(table, i, y, out):
     _check_places(i)
     if not (isinstance(y, types.Number) and isinstance(out, types.Array) and out.ndim == 1):
         raise numba.TypingError("inside numba.njit, a DatedTable gives the bonds of one state")
+    if not isinstance(out.dtype, types.Float):
+        raise numba.TypingError("out must be an array of floats")
     return one
 
 

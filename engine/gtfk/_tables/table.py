@@ -12,7 +12,7 @@ from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model, Process, checked_model
 from gtfk._steps.grid import Grid
 from gtfk._tables.dated import DatedTable
-from gtfk._tables.dating import dated
+from gtfk._tables.dating import SAME_DATE, dated
 from gtfk._tables.file import TableContents, read_table, write_table
 from gtfk._tables.in_numba import BondTableView, expose_to_numba, for_one_call, readers_of
 from gtfk._tables.lookup import (
@@ -302,11 +302,11 @@ class BondTable:
         if not lookup.curve_times.size:
             return rate + np.zeros_like(times)
         edges = lookup.surface.edges
-        panel = np.searchsorted(edges[1:-1], times, side="right")
+        panel = np.searchsorted(edges[1:-1], times + TIME_SLACK, side="right")
         local = 2 * (times - edges[panel]) / np.diff(edges)[panel] - 1
         powers = local[..., None] ** np.arange(contents.mean_rates.shape[1])
         mean = (contents.mean_rates[panel] * powers).sum(axis=-1)
-        forward = Curve.from_logs(lookup.curve_times, lookup.curve_logs).forward(times)
+        forward = Curve.from_logs(lookup.curve_times, lookup.curve_logs).forward(times + TIME_SLACK)
         if contents.scaled:
             return (forward + contents.shift) * rate / mean - contents.shift
         return forward + rate - mean
@@ -337,8 +337,14 @@ class BondTable:
                 f"maturities must have the shape (k,) or ({dates.size}, k), not {ends.shape}"
             )
         ends = np.array(np.broadcast_to(ends, (dates.size, ends.shape[-1])), order="C")
-        self._check_dates(dates, np.maximum(dates, ends.max(axis=1, initial=0.0)))
-        arrays = dated(self._contents, self.rate, dates.clip(0.0), ends, bool(steps))
+        for name, each in (("times", dates), ("maturities", ends)):
+            if (wrong := each[(each < -TIME_SLACK) | (each > self.horizon + SAME_DATE)]).size:
+                raise InputError(
+                    f"{name} must lie from 0 to the table's horizon of {self.horizon:g}, "
+                    f"not at {wrong[0]:g}"
+                )
+        dates, ends = (each.clip(0.0, self.horizon) for each in (dates, ends))
+        arrays = dated(self._contents, self.rate, dates, ends, bool(steps))
         return DatedTable._of(arrays)
 
     @property

@@ -60,6 +60,7 @@ static inline const char *gtfk_table_open(gtfk_table *table, const void *bytes, 
     const char *damaged = "the file is not a dated table, or is damaged: write the table again";
     const uint16_t one = 1;
     uint64_t head[6], left; /* format, outside, dates, maturities, cells, nodes */
+    uint64_t word = 0, sum = 0;
     const double *numbers, *next;
     gtfk_table t;
     size_t i;
@@ -68,10 +69,15 @@ static inline const char *gtfk_table_open(gtfk_table *table, const void *bytes, 
     memset(&t, 0, sizeof t);
     if (!*(const unsigned char *)&one) return "dated tables need a little-endian machine";
     if ((uintptr_t)bytes % sizeof(double)) return "the table's bytes must be aligned for doubles";
-    if (size < GTFK_HEADER_BYTES || size % 8 || memcmp(bytes, "GTFKDATE", 8)) return damaged;
+    if (size <= GTFK_HEADER_BYTES || size % 8 || memcmp(bytes, "GTFKDATE", 8)) return damaged;
     memcpy(head, (const char *)bytes + 8, sizeof head);
     if (head[0] > GTFK_FORMAT) return "the table has a newer format: update gtfk_table.h";
-    left = (size - GTFK_HEADER_BYTES) / 8;
+    for (i = 0; i < size / 8; i++) {
+        memcpy(&word, (const char *)bytes + 8 * i, sizeof word);
+        if (i + 1 < size / 8) sum += (2 * (uint64_t)i + 1) * word;
+    }
+    if (sum != word) return damaged;
+    left = (size - GTFK_HEADER_BYTES) / 8 - 1;
     if (!head[0] || head[1] > 2 || !head[2] || head[3] > left || !head[4]) return damaged;
     if (head[5] && head[5] < 4) return damaged;
 

@@ -35,7 +35,7 @@ def table(
     dates
         A step such as 3M, or a list of dates and tenors. By default the run file's, or else 1M.
     until
-        The date or tenor that a step is repeated to. By default, the book's last payment.
+        A step is repeated until it reaches this date or tenor. By default, the book's last payment.
     tenors
         Each date's bonds, counted from that date. By default 3M 6M 1Y 2Y 3Y 5Y 7Y 10Y.
     maturities
@@ -76,10 +76,10 @@ def table(
     )
     out.parent.mkdir(parents=True, exist_ok=True)
     dated.save(out)
-    shape = f"{days.size:,} dates to {date_of(days[-1])}, with {years.shape[-1]} bonds each"
+    shape = f"{days.size:,} dates to {date_of(days[-1])}, maturities a date: {years.shape[-1]}"
     print(f"Wrote {out}: {run.factor} on {shape}.")
     if gaps := int((~dated.has_steps).sum()):
-        print(f"{gaps:,} of its gaps are too long for a step, which takes up to a quarter.")
+        print(f"Gaps that are too long for a step, which takes up to a quarter: {gaps:,}.")
     print(f"To read it from C or C++, include {Path(gtfk.get_include()) / 'gtfk_table.h'}")
 
 

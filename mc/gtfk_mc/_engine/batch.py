@@ -5,7 +5,7 @@ tasks' order, so neither threads nor machines change a bit of the result.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -24,7 +24,8 @@ from gtfk_mc._measures.sums import Sums, sums_in_one_array
 from gtfk_mc._model.block import Block
 from gtfk_mc._model.cross_asset import PathModel
 from gtfk_mc._operations.program import Program
-from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._operations.reversal import ReversibleProgram, by_entry
+from gtfk_mc._pricing.traced_model import SizedModel, TracedModel
 
 _LEAST_BLOCKS, _USUAL_BLOCKS, _MOST_TASKS = 8, 64, 1024
 
@@ -57,7 +58,7 @@ class Batch(NamedTuple):
 
     def zero_sums(self) -> tuple[Floats, list[Sums]]:
         sizes = [
-            (x.reported.nodes.size, x.rows.shares.rows.max() + 1, len(x.trades), len(y.factors))
+            (x.reported.nodes.size, x.rows.shares.rows.max() + 1, x.trade_count, len(y.factors))
             for x, y in zip(self.sets, self.watched, strict=True)
         ]
         return sums_in_one_array(sizes)
@@ -71,8 +72,15 @@ class Valuation:
 
     def __init__(self, job: Job, days: Ints, settings: Settings, cube: Cube | None = None) -> None:
         traced, party_of = TracedModel(job.model), functools.cache(job.model.party)
+        self._sizes = [
+            SizedModel(job.model, x.first_trade, len(x.trade_ids)) if settings.with_shares else None
+            for x in job.sets
+        ]
         with job.model.lock:
-            sets = [NettingSetSimulation(x, traced, party_of, days, settings) for x in job.sets]
+            sets = [
+                NettingSetSimulation(each, traced, party_of, days, settings, sizes=sizes)
+                for each, sizes in zip(job.sets, self._sizes, strict=True)
+            ]
             model = job.model.for_paths(x for each in sets for x in each.position.factors)
             option_errors = job.model.option_errors(model.drivers) if settings.with_checks else {}
         watches = watched(traced.market, sets)
@@ -95,10 +103,10 @@ class Valuation:
 
     @classmethod
     def restored(cls, tables: Callable[[], Any], rebuild: Callable[[], Self]) -> Self:
-        """Enough of it to finish."""
+        """Enough of it to finish. An allocation's tape does not travel."""
         valuation = object.__new__(cls)
         valuation.tables = tables()
-        return valuation
+        return rebuild() if valuation.tables.settings.with_shares else valuation
 
     def player(self) -> "Workspace":
         try:
@@ -106,12 +114,16 @@ class Valuation:
         except IndexError:
             return Workspace(self.tables, self._cube)
 
-    def finish(self, parts: Iterable[Floats], counts: Iterable[list[Any]]) -> list[Outcome]:
+    def finish(self, parts: Iterable[list[Floats]], counts: Iterable[list[Any]]) -> list[Outcome]:
         """From each task's sums in order, and then each player's counts."""
         whole, totals = self.tables.zero_sums()
         model, sets, bins, settings, watches, option_errors = self.tables
-        for part in parts:
+        bars: list[Floats] = []
+        for part, *own in parts:
             whole += part
+            bars = [np.add(a, b, out=a) for a, b in zip(bars, own, strict=True)] if bars else own
+        if bars:
+            self._add_linear_shares(iter(bars), totals)
         counted = map(sum, zip(*counts, strict=True))
         quantile, stratified = settings.pfe_quantile, settings.sampler.kind == "sobol"
         return [
@@ -130,13 +142,22 @@ class Valuation:
             )
         ]
 
+    def _add_linear_shares(self, bars: Iterator[Floats], totals: list[Sums]) -> None:
+        for simulation, sizes, sums in zip(self.tables.sets, self._sizes, totals, strict=True):
+            slots = simulation.measures.terms.slot
+            own = [by_entry(next(bars), *each, slots.size) for each in simulation.sized_arrays]
+            if sizes and own:
+                sums.shares[:, slots] += sizes.shares(own, slots.size).T
+
 
 class Workspace:
     """One thread's program for a batch, with the sums and counts that it adds to."""
 
     def __init__(self, batch: Batch, cube: list[CubeRows] | None = None) -> None:
         self._cube, (model, sets, bins, settings, watches, _) = cube or [], batch
-        self._program, references = Program(), max(len(each.party.references) for each in sets)
+        columns = max(1, *(len(each.measures.terms) for each in sets))
+        self._program = program = ReversibleProgram(columns) if settings.with_shares else Program()
+        references = max(len(each.party.references) for each in sets)
         block = Block(self._program, model, settings.sampler, settings.paths, references)
         self._sums, parts = batch.zero_sums()
         self.counts = [np.zeros((each.centres.size, COUNTS), np.uint32) for each in bins]
@@ -151,7 +172,9 @@ class Workspace:
             self._program.record(count_values, edges, at_risk, block.counted, counts)
             calls = slice(first, first := len(self._program))
             self._stages.append((calls, paths.values, each.reported.places, at_risk))
-        self._discounts = block.discounts
+        self._discounts, self._bars = block.discounts, []
+        if isinstance(program, ReversibleProgram):
+            self._bars = [program.bar(array) for each in sets for array, _ in each.sized_arrays]
 
     def pilots(self, settings: Settings) -> list[Pilot]:
         """From each set's values at risk on the first paths."""
@@ -163,9 +186,10 @@ class Workspace:
                 pilot.add(values)
         return pilots
 
-    def play(self, blocks: range) -> Floats:
-        """The task's sums."""
-        self._sums.fill(0.0)
+    def play(self, blocks: range) -> list[Floats]:
+        """The task's sums, and then the adjoints that allocate to linear trades."""
+        for each in (self._sums, *self._bars):
+            each.fill(0.0)
         if not self._cube:
             self._program.play(blocks)
         for number in blocks if self._cube else ():
@@ -174,4 +198,4 @@ class Workspace:
             ):
                 self._program.play(range(number, number + 1), calls)
                 rows.write(number * BLOCK, values[places], at_risk, self._discounts)
-        return self._sums.copy()
+        return [each.copy() for each in (self._sums, *self._bars)]

@@ -1,5 +1,6 @@
 """One netting set in a simulation: its tables, and the rows on which its exposure is taken."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -22,14 +23,19 @@ from gtfk_mc._operations.near_flows import Cutoffs
 from gtfk_mc._pricing.holding import HoldingBuilder
 from gtfk_mc._pricing.position import Position, build_position
 from gtfk_mc._pricing.table_builder import Rows
-from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._pricing.traced_model import SizedModel, TracedModel
 from gtfk_mc._products.csa import Csa
+from gtfk_mc._products.flows import Claim, Flows
 from gtfk_mc._products.resolve import ResolvedSet
 
 
 class TradeTables(NamedTuple):
-    """One trade's, for its allocation. `terms` place its near flows on the netting set's rows."""
+    """For allocation: the claims of the trade with this `number`, or with −1 all linear flows.
 
+    `terms` place the near flows on the netting set's rows.
+    """
+
+    number: int
     position: Position
     margined: MarginedPosition | None
     terms: Records = None
@@ -39,7 +45,8 @@ class NettingSetSimulation:
     """Its dates run from today to the first on which nothing is left to pay.
 
     They are the reported `days`, or with daily defaults those of its own grid. It keeps arrays and
-    no model, so it can travel. `builders` gets those of its position.
+    no model, so it can travel. `builders` gets those of its position. With `sizes`, it has the
+    tables that allocate to its trades too.
     """
 
     def __init__(
@@ -50,6 +57,7 @@ class NettingSetSimulation:
         days: Ints,
         settings: Settings,
         builders: list[HoldingBuilder] | None = None,
+        sizes: SizedModel | None = None,
     ) -> None:
         csa, times, today = resolved.csa, model.model.timeline.nodes, model.today
         days, last_day, lag = days - today, resolved.last_day - today, csa.mpor_days if csa else 0
@@ -71,19 +79,20 @@ class NettingSetSimulation:
             builders += made_by
 
         self.margined, margins = None, None
-        self.keeps_points = settings.allocate or model.tape is not None
+        self.keeps_points = bool(sizes) or model.tape is not None
         if csa and csa.initial_margin_quantile and made_by:
             margins = MarginBuilder(model.model, self.position, made_by, dates)
             margin_model = margins.model(csa.initial_margin_quantile)
             self.margined = MarginedPosition(margin_model, self.position, margin_model.periods)
         self.trades: list[TradeTables] = []
-        bounds = resolved.first_trade + np.arange(len(resolved.trade_ids) + 1)
-        for flows in resolved.flows.split(bounds) if settings.allocate and bounds.size > 1 else []:
-            trade, made_by = build_position(flows, model, rows)
+        for number, flows in _allocated_parts(resolved) if sizes else []:
+            trade, made_by = build_position(flows, sizes if sizes and number < 0 else model, rows)
             margined = (
                 MarginedPosition(margin_model, trade, margins.periods(made_by)) if margins else None
             )
-            self.trades.append(TradeTables(trade, margined))
+            self.trades.append(TradeTables(number, trade, margined))
+        self.trade_count = len(resolved.trade_ids) * bool(sizes)
+        self.sized_arrays = [each[:2] for each in sizes.parameters] if sizes else []
 
         self.cutoffs: Cutoffs | None = None
         self.moves: dict[Factor, DailyMove] | None = None
@@ -125,6 +134,15 @@ class NettingSetSimulation:
         for party in parties:
             self.splits[party] = DefaultSplit.of(model, party, self.nodes)
         return rows._replace(shares=rows.shares.up_to(max(last_day, 0)))
+
+
+def _allocated_parts(resolved: ResolvedSet) -> list[tuple[int, Flows]]:
+    claims: dict[int, list[tuple[int, Claim]]] = defaultdict(list)
+    linear = resolved.flows._replace(claims=())
+    for each in resolved.flows.claims:
+        claims[each[0] - resolved.first_trade].append(each)
+    parts = [(number, Flows(claims=tuple(own))) for number, own in claims.items()]
+    return parts + [(-1, linear)] * bool(linear.by_currency())
 
 
 def _rows(csa: Csa | None, calls: Ints, closing: Ints) -> tuple[Rows, list[int]]:

@@ -4,19 +4,23 @@ import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import load, store
+from gtfk_mc._engine.netting_set import TradeTables
 from gtfk_mc._engine.set_paths import NO_MARGINS, Exposure, SetPaths
 from gtfk_mc._exposure.collateral import net_of_collateral
-from gtfk_mc._exposure.initial_margin import margin_parts
+from gtfk_mc._exposure.initial_margin import defer_margins, margin_parts
 from gtfk_mc._measures.allocation import (
     Slopes,
     add_flow_shares,
     add_shares,
     add_slopes,
     gather_slopes,
+    seed_flow_slopes,
+    seed_slopes,
 )
 from gtfk_mc._measures.sums import Sums, add_first_year, add_profiles
 from gtfk_mc._measures.weighted_sums import Amounts, Weights, add_measures
 from gtfk_mc._model.block import NO_PATHS
+from gtfk_mc._operations.reversal import ReversibleProgram
 from gtfk_mc._pricing.evaluator import PathStates, evaluate_with_flows
 
 
@@ -80,7 +84,7 @@ def _reported(paths: SetPaths, balances: Floats) -> Amounts:
 
 
 class _Allocation:
-    """Slopes are gathered span by span, and then each trade is valued alone."""
+    """Slopes are gathered span by span. Then claims are valued alone, and linear flows reversed."""
 
     def __init__(self, paths: SetPaths, weights: Weights) -> None:
         self._paths, self._weights, self._program = paths, weights, paths.block.program
@@ -109,12 +113,13 @@ class _Allocation:
 
     def add_shares(self, sums: Floats) -> None:
         simulation, record, slopes = self._paths.simulation, self._program.record, self._slopes
-        for (position, margined, terms), shares in zip(simulation.trades, sums, strict=True):
-            paths, measures = (
-                PathStates(self._paths.block, simulation.party, position),
-                simulation.measures,
-            )
+        for number, position, margined, terms in simulation.trades:
+            paths = PathStates(self._paths.block, simulation.party, position)
+            if number < 0:
+                self._reverse(paths, simulation.trades[-1])
+                continue
             values, flows = evaluate_with_flows(position, paths, "trade")
+            measures, shares = simulation.measures, sums[number]
             record(add_shares, measures, slopes.values, values, shares)
             if simulation.cutoffs:
                 record(
@@ -123,6 +128,29 @@ class _Allocation:
             if margined and self._paths.margins:
                 margins = margin_parts(margined, paths, values, self._paths.margins)
                 record(add_shares, measures, slopes.margins, margins.reshape(-1, BLOCK), shares)
+
+    def _reverse(self, paths: PathStates, linear: TradeTables) -> None:
+        """Take the slopes back to the entries of the linear flows' tables."""
+        program, slopes, (_, position, margined, terms) = self._program, self._slopes, linear
+        assert isinstance(program, ReversibleProgram)
+        for array, is_splines in self._paths.simulation.sized_arrays:
+            program.parameter(id(array), array, is_splines)
+        for factor in {paths.block.base_rate, *position.factors}:
+            program.parameter(factor, paths.block.paths(factor).discounts)
+        first, margins = len(program), self._paths.margins
+        with program.reversing():
+            values, flows = evaluate_with_flows(position, paths)
+            if margined and margins:
+                defer_margins(margined, paths, values, margins)
+            with program.aside():
+                program.record(seed_slopes, slopes.values, program.bar(values))
+                if margined and margins:
+                    program.record(seed_slopes, slopes.margins, program.bar(margins.amounts))
+                if flows.size:
+                    weights = position.near.weights
+                    bars = program.bar(weights), program.bar(flows)
+                    program.record(seed_flow_slopes, slopes, terms, weights, flows, *bars)
+        program.drop_unread(first)
 
 
 @kernel

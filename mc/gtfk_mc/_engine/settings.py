@@ -21,6 +21,12 @@ class Settings(NamedTuple):
     # Passes over a changed market do without the checks.
     with_checks: bool = True
     default_time: str = "dates"
+    explain: bool = False
+
+    @property
+    def with_shares(self) -> bool:
+        """Whether each trade's contribution is found."""
+        return self.allocate or self.explain
 
     @classmethod
     def checked(

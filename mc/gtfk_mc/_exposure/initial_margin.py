@@ -49,8 +49,16 @@ def initial_margins(
             program.record(quadratic_margins, probes, turn, probed, values, found, errors)
             program.record(choose_sample, probes, sample, errors, found, sampled)
             program.record(sampled_margins, sample, sampled, period.value(sampled), values, found)
-    program.defer(partial(_record_adjoint, margined, paths, values, found), found.amounts)
+    defer_margins(margined, paths, values, found)
     return found
+
+
+def defer_margins(
+    margined: MarginedPosition, paths: PathStates, values: Floats, found: Margins
+) -> None:
+    """Let a reversal take the adjoint of the margins that were `found` to this position."""
+    adjoint = partial(_record_adjoint, margined, paths, values, found)
+    paths.block.program.defer(adjoint, found.amounts)
 
 
 def margin_parts(

@@ -1,7 +1,8 @@
 """Each trade's Euler contributions: the measures' slopes, times the trade's own amounts.
 
 Collateral covers the same share of each trade: the balance over the whole value, between 0 and 1.
-The slopes are found once for a netting set, so a trade costs a sum over its own dates and flows.
+The slopes are found once for a netting set. An option or a CDS then costs a sum over its own dates
+and flows. For all linear trades together, the slopes start an adjoint.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from gtfk_mc._measures.weighted_sums import (
     weight_of,
 )
 from gtfk_mc._operations.anchors import Span
-from gtfk_mc._operations.bars import add_to
+from gtfk_mc._operations.bars import add_to, bar_offset
 from gtfk_mc._operations.near_flows import Cutoffs, outwards, product_of
 
 
@@ -122,3 +123,31 @@ def add_flow_shares(
             for i in range(0, BLOCK, WIDTH):
                 share += load(slopes.flows, at + i) * product_of(term, amounts, i)
             shares[measures.terms[m].slot] += term.sign * weights[term.flow] * total(share)
+
+
+@kernel
+def seed_slopes(slopes: Floats, bar: Floats) -> None:
+    """bar[measure] += slopes[measure]. Both are (measure, row, path), and `bar` may have more."""
+    for at in range(0, slopes.size, WIDTH):
+        add_to(bar, at, load(slopes, at))
+
+
+@kernel
+def seed_flow_slopes(
+    slopes: Slopes,
+    terms: Records,
+    weights: Floats,
+    amounts: Floats,
+    weights_bar: Floats,
+    amounts_bar: Floats,
+) -> None:
+    """The derivatives of the sum in `add_flow_shares`, to each weight and each fixed amount."""
+    for term in terms:
+        for m in range(len(slopes.flows)):
+            at, share = (m * slopes.flows.shape[1] + slopes.places[term.row]) * BLOCK, splat(0.0)
+            to, weight = bar_offset(amounts_bar, m, term.amount, 0), term.sign * weights[term.flow]
+            for i in range(0, BLOCK, WIDTH):
+                slope = load(slopes.flows, at + i) * load(amounts, term.factor * BLOCK + i)
+                share += slope * load(amounts, term.amount * BLOCK + i)
+                add_to(amounts_bar, to + i, weight * slope)
+            add_to(weights_bar, bar_offset(weights_bar, m, term.flow, 0), term.sign * share)

@@ -35,18 +35,26 @@ class TracedCurve:
 
 
 class TracedLattice:
-    """Each method is that of `gtfk.Lattice`, with its mirror in `gtfk.LatticeAdjoint`."""
+    """Each method is that of `gtfk.Lattice`, with its mirror in `gtfk.LatticeAdjoint`.
 
-    def __init__(self, lattice: Lattice, curve: TracedCurve | None = None) -> None:
+    Its tape is that of the curve. With a `tape` of its own, it traces amounts alone.
+    """
+
+    def __init__(
+        self, lattice: Lattice, curve: TracedCurve | None = None, tape: Tape | None = None
+    ) -> None:
         self.lattice, self.curve = lattice, curve or TracedCurve(lattice.model.curve)
-        self.times, self.size, self.tape = lattice.times, lattice.grid.size, self.curve.pillars.tape
-        if self.tape is not None:
-            self.tape.append(lambda: self.curve.pillars.add_bar(self.adjoint.to_curve()))
+        self.times, self.size, self.tape = lattice.times, lattice.grid.size, tape
+        if (its_tape := self.curve.pillars.tape) is not None:
+            self.tape = its_tape
+            its_tape.append(lambda: self.curve.pillars.add_bar(self.adjoint.to_curve()))
 
     @cached_property
     def adjoint(self) -> LatticeAdjoint:
         assert self.tape is not None
-        return LatticeAdjoint(self.lattice, self.tape.columns)
+        return LatticeAdjoint(
+            self.lattice, self.tape.columns, with_curve=self.curve.pillars.tape is not None
+        )
 
     def bonds(
         self, t: Floats, maturities: Floats, amounts: Traced | Floats, rows: Ints, count: int

@@ -42,13 +42,8 @@ class ReversibleProgram(Program):
         """The parameters' adjoints, with the columns last. They start again from 0."""
         taken = {}
         for key, (array, is_splines) in self._parameters.items():
-            bar = self.bar(array)
-            if is_splines:
-                by_entry = np.hstack(list(bar))[:, : self.columns]
-                taken[key] = by_entry.reshape(*array.shape, self.columns)
-            else:
-                taken[key] = bar.sum(axis=2).T
-            bar.fill(0.0)
+            taken[key] = by_entry(self.bar(array), array, is_splines, self.columns).copy()
+            self.bar(array).fill(0.0)
         return taken
 
     def bar(self, value: Any, kind: Any = None) -> Any:
@@ -113,10 +108,10 @@ class ReversibleProgram(Program):
         """An adjoint may read what its operation read, so nothing is overwritten until then."""
         return super().array(purpose, *shape) if self._log is None else np.empty((*shape, BLOCK))
 
-    def drop_unread(self) -> None:
-        """Drop the operations whose results no later call reads: adjoints need few of them."""
+    def drop_unread(self, first: int = 0) -> None:
+        """From the `first` on, drop the operations whose results no later call reads."""
         read = set[int]()
-        for k, call in reversed(list(enumerate(self._calls))):
+        for k, call in reversed(list(enumerate(self._calls[first:], first))):
             if call.out is None or not read.isdisjoint(_buffers(call.out)):
                 read.update(_buffers(call.arguments))
             else:
@@ -127,6 +122,15 @@ class ReversibleProgram(Program):
             bar = np.zeros(shape or (self.columns, array.size // BLOCK, BLOCK))
             self._bars[id(array)] = array, bar
             self._active.update(_buffers(array))
+
+
+def by_entry(bar: Floats, array: Floats, is_splines: bool, columns: int) -> Floats:
+    """A parameter's adjoint in the shape of its array, with the columns last."""
+    if not is_splines:
+        return bar.sum(axis=2).T
+    return (bar[0] if len(bar) == 1 else np.hstack(list(bar)))[:, :columns].reshape(
+        *array.shape, columns
+    )
 
 
 def _buffers(value: Any) -> Iterator[int]:

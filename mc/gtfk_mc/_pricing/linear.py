@@ -16,8 +16,10 @@ from gtfk_mc._model.bridge import Samples
 from gtfk_mc._operations.traced import Traced, concatenate, moving_as, summed, sums_before
 from gtfk_mc._pricing.distinct import distinct
 from gtfk_mc._pricing.table_builder import ALWAYS, Indicator, TableBuilder
-from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._pricing.traced_model import SizedModel, TracedModel
 from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons
+
+_TRACE = 1e-12
 
 
 class Netted(NamedTuple):
@@ -138,20 +140,30 @@ def _netted_flows(flows: Flows, model: TracedModel, rate: Rate) -> list[Netted]:
     """Payments, term coupons and overnight coupons. A coupon that fixes today is its forward."""
     (payments, coupons, overnight, _), today = flows, model.today
     days = coupons.fixing, coupons.start, coupons.end, coupons.paid
+    sizes = (
+        payments.value,
+        coupons.discounted_notional * (coupons.fixing > today),
+        overnight.discounted_notional,
+    )
+    times = (payments.day,), days, (overnight.start, overnight.end, overnight.due)
+    # Flows that cancel have slopes all the same, so each keeps a trace of itself for those.
+    trace = _TRACE * isinstance(model, SizedModel)
     found = [
-        _netted(today, payments.value, payments.day),
-        _netted(today, coupons.discounted_notional, *days, keep=coupons.fixing > today),
-        _netted(
-            today, overnight.discounted_notional, overnight.start, overnight.end, overnight.due
-        ),
+        _netted(today, size, *each, trace=trace) for size, each in zip(sizes, times, strict=True)
     ]
+    if isinstance(model, SizedModel):
+        trades = payments.trade, coupons.trade, overnight.trade
+        return [
+            each._replace(amounts=model.sized(each.amounts.value, each.places, size, numbers))
+            for each, size, numbers in zip(found, sizes, trades, strict=True)
+        ]
     if model.tape is None:
         return found
     # Amounts come resolved on today's curves, so what is left is to say how they move with those.
-    amounts, (times,), _ = found[0]
-    changes = [model.curve(rate).logs(times) * amounts.value]
+    amounts, (paydays,), _ = found[0]
+    changes = [model.curve(rate).logs(paydays) * amounts.value]
     for rows, netted in ((coupons, found[1]), (overnight, found[2])):
-        forwards, notionals = _coupon_changes(rows, netted, times, model, rate)
+        forwards, notionals = _coupon_changes(rows, netted, paydays, model, rate)
         changes[0] += forwards
         changes.append(notionals)
     pairs = zip(found, changes, strict=True)
@@ -180,14 +192,14 @@ def _coupon_changes(
     )
 
 
-def _netted(today: int, amounts: Floats, *days: Ints, keep: Flags | bool = True) -> Netted:
-    """Payments, which have one day each, all stay. Other flows go if they cancel."""
+def _netted(today: int, amounts: Floats, *days: Ints, trace: float) -> Netted:
+    """Payments, which have one day each, all stay. Others that cancel leave their `trace` or go."""
     first, *others = days
     if not first.size:
         return Netted(Traced(amounts), [amounts] * len(days), first)
     leaders, group = distinct(first, *(later - first for later in others))
-    net = np.bincount(group, amounts * keep, leaders.size).astype(float)
-    left = np.abs(net) > 1e-14 * np.bincount(group, np.abs(amounts), leaders.size)
-    net, left = net * left, left | (not others)
+    net, gross = (np.bincount(group, x, leaders.size) for x in (amounts, np.abs(amounts)))
+    net = np.where(np.abs(net) > 1e-14 * gross, net, trace * gross)
+    left = (net != 0) | (not others)
     times = [(each[leaders[left]] - today) / 365 for each in days]
     return Netted(Traced(net[left]), times, np.where(left, np.cumsum(left) - 1, -1)[group])

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
+from gtfk_kernels.sums import COLUMN_UNIT
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._market.factors import Factor, FxRate, Projection, Rate
 from gtfk_mc._market.market import curve_of
 from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._operations.lattice import TracedCurve, TracedLattice
-from gtfk_mc._operations.traced import Tape, Traced, exp, moving_as
+from gtfk_mc._operations.traced import Tape, Traced, derived, exp, moving_as
 
 
 class Parameter(NamedTuple):
@@ -29,6 +30,7 @@ class TracedModel:
 
     def __init__(self, model: CrossAssetModel, tape: Tape | None = None) -> None:
         self.model, self.market, self.tape = model, model.market, tape
+        self._market_tape = tape
         self.today = day_of(model.market._today)
         self.parameters: list[Parameter] = []
         self.inputs: dict[Factor, Traced] = {}
@@ -42,7 +44,7 @@ class TracedModel:
         if factor not in self._curves:
             market, is_index = self.market, isinstance(factor, Projection)
             source = market.projections[factor.name] if is_index else market._sources[factor]
-            self._curves[factor] = TracedCurve(curve_of(source), self.tape)
+            self._curves[factor] = TracedCurve(curve_of(source), self._market_tape)
             self.inputs[factor] = self._curves[factor].pillars
         return self._curves[factor]
 
@@ -50,7 +52,7 @@ class TracedModel:
         if factor in self._lattices:
             return self._lattices[factor]
         lattice = (self.model.party_lattice if of_party else self.model.lattice)(factor)
-        found = TracedLattice(lattice, self.curve(factor))
+        found = TracedLattice(lattice, self.curve(factor), self.tape)
         # Hundreds of names' lattices are kept only if the adjoint needs them.
         if self.tape is not None or isinstance(factor, Rate):
             self._lattices[factor] = found
@@ -58,7 +60,9 @@ class TracedModel:
 
     def spot(self, fx: FxRate) -> Traced:
         spot = np.array([self.market.fx[fx.name].spot])
-        return moving_as(spot, exp(self.inputs.setdefault(fx, Traced(np.log(spot), self.tape))))
+        return moving_as(
+            spot, exp(self.inputs.setdefault(fx, Traced(np.log(spot), self._market_tape)))
+        )
 
     def log_growths(self, rate: Rate, curves: Ints, starts: Floats, ends: Floats) -> Traced:
         """Those of forward rates, on the market's projections by number, or the rate's for −1."""
@@ -75,3 +79,37 @@ class TracedModel:
         if self.tape is not None:
             self.parameters.append(Parameter(array := array.copy(), is_splines, origin))
         return array
+
+
+class SizedModel(TracedModel):
+    """Its tape leads back to the sizes of trades, and not to the market.
+
+    A figure's slope in a trade's size is its slope in each netted amount, times the trade's part
+    of that amount. So one reverse sweep allocates to any number of linear trades.
+    """
+
+    tape: Tape
+
+    def __init__(self, model: CrossAssetModel, first_trade: int, trades: int) -> None:
+        super().__init__(model, Tape())
+        self._market_tape, self.tape.columns = None, COLUMN_UNIT
+        self._first_trade, self._shares = first_trade, np.zeros((0, trades))
+
+    def sized(self, netted: Floats, places: Ints, amounts: Floats, trades: Ints) -> Traced:
+        """`netted` sums the flows' `amounts` by their `places`, where −1 stands for none."""
+
+        def adjoint(bar: Floats) -> None:
+            numbers, parts = trades - self._first_trade, amounts * (places >= 0)
+            for shares, slopes in zip(self._shares, np.ascontiguousarray(bar.T), strict=False):
+                shares += np.bincount(numbers, slopes[places] * parts, shares.size)
+
+        return derived(netted, adjoint, self)
+
+    def shares(self, bars: list[Floats], columns: int) -> Floats:
+        """The slopes in the sizes as (column, trade), from those in the `parameters`."""
+        self._shares = np.zeros((columns, self._shares.shape[1]))
+        for parameter, bar in zip(self.parameters, bars, strict=True):
+            if parameter.origin.tape is not None:
+                parameter.origin.whole_bar()[..., :columns] += bar[..., :columns]
+        self.tape.unwind()
+        return self._shares

@@ -27,10 +27,9 @@ class Explanation(Result):
     uncollateralised_epe
         The EPE that each netting set with a CSA would have without it, by name.
     contributions
-        `contributions[netting set][trade id]` holds a trade's part of each adjustment. In a large
-        book they cover some netting sets only.
+        `contributions[netting set][trade id]` holds a trade's part of each adjustment.
     contribution_paths
-        The contributions come from this many of the run's first paths.
+        The number of paths behind the contributions, which is the run's.
     checks
         The checks that every run makes, and those of an explained one.
     """

@@ -120,7 +120,7 @@ def risk(
         market, paths, seed, sampler, threads, pfe_quantile, first_to_default
     )
     units = min(-(-settings.paths // _PATH_UNIT), MOST_PATHS // _PATH_UNIT)
-    settings = settings._replace(paths=units * _PATH_UNIT)
+    settings = settings._replace(paths=units * _PATH_UNIT, explain=flag("explain", explain))
     if not isinstance(scenarios, Mapping | None) or not isinstance(kinds, Iterable | None):
         raise InputError("kinds must be a list of names, and scenarios a dict by name")
     listed = KINDS.names if kinds is None else [kinds] if isinstance(kinds, str) else kinds
@@ -131,7 +131,7 @@ def risk(
         passes = Passes(
             market, resolve_sets(sets, market), dates, default_time, settings, cluster, progress
         )
-        found = _RiskRun(sets, passes).result(chosen, method, markets, flag("explain", explain))
+        found = _RiskRun(sets, passes).result(chosen, method, markets)
     return dataclasses.replace(found, xva=dataclasses.replace(found.xva, warnings=tuple(warnings)))
 
 
@@ -140,16 +140,14 @@ class _RiskRun:
         self._book, self._passes = book, passes
         self._market, self._sets, self._settings = passes.market, passes.sets, passes.settings
 
-    def result(
-        self, kinds: set[str], method: str, markets: dict[str, Market], explain: bool
-    ) -> RiskResult:
+    def result(self, kinds: set[str], method: str, markets: dict[str, Market]) -> RiskResult:
         market, every, adjoint = self._market, parameters_of(self._market), method == "adjoint"
         # The recovery at quotes builds on the plain one.
         needed = kinds | ({"recovery"} if adjoint and "recovery_at_quotes" in kinds else set())
         wanted = {key: each for key, each in every.items() if key[0] in needed}
         rounds = rounds_of(market, wanted, self._users(wanted, adjoint))
         reverses = adjoint and not kinds.isdisjoint(_ADJOINT_KINDS)
-        explainer = Explainer(self._passes) if explain else None
+        explainer = Explainer(self._passes) if self._settings.explain else None
         self._passes.expect(
             len(self._sets) * (1 + _ADJOINT_COST * reverses + len(markets))
             + 2 * sum(len(bump.sets) for bumps in rounds for bump in bumps)

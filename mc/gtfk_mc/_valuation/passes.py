@@ -64,7 +64,8 @@ class Passes:
         days = np.append(today, future_days(dates, market._today, last_day))
         if default_time == "daily":
             self.sets = with_grids(market, self.sets, days - today, self.together)
-        self.plan = Plan.of(market, self.sets, days)
+        # The adjoints that allocate take several times the memory of the tables.
+        self.plan = Plan.of(market, self.sets, days, 4 if self.settings.with_shares else 16)
         warn_of_book(market, self.sets, days)
         self.expect(len(self.sets))
 
@@ -97,10 +98,8 @@ class Passes:
         outcomes = self.run(Valuation, self.plan, self.settings, **options)
         return Valued(self.market, self.sets, outcomes, self.plan.days, self.settings)
 
-    def again(
-        self, market: Market, sets: list[ResolvedSet], cost: float = 1.0, **changes: Any
-    ) -> Valued:
-        """Without checks or allocation, unless the `changes` to the settings ask for them."""
-        settings = self.settings._replace(allocate=False, with_checks=False)._replace(**changes)
-        outcomes = self.run(Valuation, self.plan_for(market, sets), settings, cost)
+    def again(self, market: Market, sets: list[ResolvedSet]) -> Valued:
+        """Without checks or allocation."""
+        settings = self.settings._replace(allocate=False, explain=False, with_checks=False)
+        outcomes = self.run(Valuation, self.plan_for(market, sets), settings)
         return Valued(market, sets, outcomes, self.plan.days, settings)

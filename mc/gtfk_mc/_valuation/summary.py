@@ -138,7 +138,7 @@ class Valued:
             eepe=_effective_epe(self._market, *exposed),
             dates=self._dates,
             trade_npv={trade: outcome.trade_values.get(number, 0.0) for number, trade in numbered},
-            allocation=self.allocation(name, self),
+            allocation=self.allocation(name) if settings.allocate else {},
             epe=epe,
             ene=ene,
             pfe=pfe,
@@ -149,16 +149,16 @@ class Valued:
             initial_margin=posted,
         )
 
-    def allocation(self, name: str, allocated: "Valued") -> dict[str, dict[str, float]]:
-        """The set's adjustments here, shared among its trades as they are in `allocated`.
+    def allocation(self, name: str) -> dict[str, dict[str, float]]:
+        """The set's adjustments, shared among its trades.
 
         What no trade accounts for, such as an independent amount's part, is spread by size.
         """
-        resolved, sums = self._sets[name], allocated.outcomes[name].sums
+        resolved, sums = self._sets[name], self.outcomes[name].sums
         if not sums.shares.size:
             return {}
         loss = losses(self._market, resolved.counterparty.name)
-        shares = sums.shares.T * loss / allocated.settings.paths
+        shares = sums.shares.T * loss / self.settings.paths
         left = self.slots[name].sum(axis=1) / self.settings.paths - shares.sum(axis=1)
         sizes = np.where(shares.any(axis=1, keepdims=True), np.abs(shares), 1.0)
         shares += left[:, None] * sizes / sizes.sum(axis=1, keepdims=True)

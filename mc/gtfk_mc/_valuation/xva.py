@@ -77,7 +77,7 @@ def xva(
     first_to_default
         With it, a default costs only while the other party survives.
     allocate
-        Whether to share each adjustment among the trades, at the cost of valuing each alone.
+        Whether to share each adjustment among the trades.
     explain
         Whether to add what wrong-way risk and collateral change, the trades' contributions, and
         checks of the run.
@@ -119,7 +119,7 @@ def xva(
             "a cube needs a run on this machine, with a fixed number of paths: "
             "drop the cluster and the target error"
         )
-    explain = flag("explain", explain)
+    settings = settings._replace(explain=flag("explain", explain))
     with connected(client) as cluster, kept_warnings() as warnings, contextlib.ExitStack() as files:
         sets = resolve_sets(checked_sets(book, market), market)
         passes = Passes(market, sets, dates, default_time, settings, cluster, progress)

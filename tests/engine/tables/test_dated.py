@@ -11,6 +11,7 @@ from numpy.polynomial.hermite_e import hermegauss
 import gtfk
 from closed_forms import hull_white_bond
 from gtfk import BondTable, FittedModel
+from gtfk._tables.in_numba import _log_once
 from support import CURVE
 
 TIMES, TENORS = np.arange(21) / 4, np.array([0, 0.02, 0.25, 1, 5])
@@ -126,6 +127,24 @@ def test_a_stray_in_a_parallel_loop_over_a_bond_table(pairs):
         numba.njit(parallel=True)(read)(table, y)
 
 
+def test_a_stray_that_cannot_raise_is_logged(pairs, caplog):
+    dated = pairs["garch"][1]
+
+    @numba.njit(nogil=True)
+    def in_a_list(tables):
+        return tables[0].bond(2, 3, -1.0)
+
+    _log_once.cache_clear()
+    assert np.isnan(in_a_list(numba.typed.List([dated])))
+    assert "a table gave NaN" in caplog.text
+
+
+def test_times_with_rounding_errors(pairs):
+    table = pairs["hull_white"][0]
+    assert table.on_dates(np.float32([0, 0.1]), [0.1]).bond(1, 0, 0.0) == 1
+    assert table.rate(np.full(24, 1 / 12).cumsum()[-1], 0.0) == pytest.approx(table.rate(2.0, 0.0))
+
+
 def test_a_cached_function(tmp_path):
     (tmp_path / "mine.py").write_text("""
 import numba, gtfk
@@ -149,6 +168,7 @@ print(read(dated), len(read.stats.cache_hits))
         (lambda table, dated: table.on_dates([1, 0.5], [2]), "rising"),
         (lambda table, dated: table.on_dates([0, 1], [11]), "horizon of 10"),
         (lambda table, dated: table.on_dates([0, 1], np.ones((3, 2))), r"\(2, k\)"),
+        (lambda table, dated: dated.fill_bonds(0, 1.0, np.zeros(5, int)), "floats"),
         (lambda table, dated: dated.bond(21, 0, 1.0), "i must be from 0 to 20"),
         (lambda table, dated: dated.bond(0.25, 0, 1.0), "whole number"),
         (lambda table, dated: dated.bond(0, 5, 1.0), "j must be from 0 to 4"),

@@ -10,6 +10,7 @@ import pytest
 
 import gtfk
 from gtfk import BondTable, DatedTable, FittedModel
+from gtfk._tables.dated_file import _checksum
 from support import CURVE
 
 TIMES, TENORS = np.array([0, 0.25, 0.3, 1.5, 1.7]), np.array([0, 0.1, 1, 3])
@@ -70,10 +71,13 @@ def test_both_readers_refuse_a_damaged_file(reader, tmp_path):
     whole = path.read_bytes()
 
     def changed(at, code, value):
-        return whole[:at] + struct.pack(code, value) + whole[at + 8 :]
+        """With a checksum that agrees, so that the other checks are reached."""
+        fields = whole[:at] + struct.pack(code, value) + whole[at + 8 : -8]
+        return fields + _checksum(fields)
 
     counts = [changed(at, "<Q", x) for at in range(16, 56, 8) for x in (2**61 + 2, 2**64 - 1, 99)]
-    numbers = [changed(at, "<d", np.nan) for at in (*range(56, 160, 8), 400, len(whole) - 8)]
+    numbers = [changed(at, "<d", np.nan) for at in (*range(56, 160, 8), 400, len(whole) - 16)]
+    numbers.append(whole[:2000] + bytes(800) + whole[2800:])
     for content in (b"a,b\n", whole[:100], whole[:-8], whole + bytes(8), *counts, *numbers):
         path.write_bytes(content)
         assert (reader(path).returncode, "damaged" in reader(path).stderr) == (1, True)

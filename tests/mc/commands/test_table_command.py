@@ -10,7 +10,7 @@ import gtfk_mc as mc
 def test_a_factors_table_on_the_runs_dates(command, demo):
     printed = command("table", demo, "--factor", "CR:RadioShack", "--out", demo / "new" / "credit")
     assert "CR:RadioShack on 32 dates" in printed
-    assert "31 of its gaps are too long" in printed
+    assert "up to a quarter: 31." in printed
     dated = gtfk.DatedTable.load(demo / "new" / "credit")
     curve = mc.load_run(demo).market.counterparties["RadioShack"].survival.curve
     np.testing.assert_allclose(dated.bonds(0, dated.y0), curve.value(dated.maturities[0]), 0, 1e-8)

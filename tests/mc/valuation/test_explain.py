@@ -8,7 +8,7 @@ import gtfk
 import gtfk_mc as mc
 from gtfk._lattice import lattice, resolution
 from gtfk_mc._valuation import explain
-from support import CURVE, HAZARDS, ROOT, TODAY, market, swap
+from support import CURVE, HAZARDS, ROOT, TODAY, day, market, swap
 
 BK = gtfk.FittedModel.black_karasinski
 OPTIONS = {"paths": 4096, "dates": "3M", "default_time": "dates"}
@@ -74,17 +74,19 @@ def test_contributions_are_the_allocation(result):
             assert result.explanation.contributions[name][trade] == pytest.approx(own, abs=1e-3)
 
 
-def test_a_large_book_gets_fewer_paths_and_sets_and_says_so(monkeypatch, tmp_path):
-    monkeypatch.setattr(explain, "_MOST_TRADE_DATES", 60)
-    monkeypatch.setattr(explain, "_MOST_READS", 1)
-    small = mc.NettingSet("small", "B", [swap(k, end="2Y", notional=1e3) for k in "45"])
-    result = mc.xva(WORLD, [small, *BOOK], explain=True, paths=16_384, dates="3M")
-    found = result.explanation
-    assert (list(found.contributions), found.contribution_paths) == (["open", "margined"], 4096)
-    whole = sum(own["cva"] for own in found.contributions["open"].values())
-    assert whole == pytest.approx(result.netting_sets["open"].cva)
-    result.save(tmp_path)
-    assert "only 3 of the 5 trades" in (tmp_path / "report.html").read_text("utf-8")
+def test_trades_that_cancel_have_opposite_contributions():
+    others = [swap("S", end="4Y", start=day(40)), swap("O", end="3Y", overnight=True)]
+    mirrors = [dataclasses.replace(x, id=f"-{x.id}", side="receiver") for x in others]
+    held = swap("held", side="receiver", start=day(9), notional=1e9)
+
+    def shares(*trades):
+        book = mc.NettingSet("set", "A", [held, *trades])
+        return mc.xva(WORLD, book, allocate=True, **OPTIONS).netting_sets["set"].allocation
+
+    cancelling, alone = shares(*others, *mirrors), shares(*others)
+    for name in "SO":
+        assert cancelling[name]["cva"] == pytest.approx(-cancelling[f"-{name}"]["cva"], rel=1e-4)
+        assert cancelling[name]["cva"] == pytest.approx(alone[name]["cva"], rel=0.005)
 
 
 def test_every_factor_of_a_real_book_passes_and_progress_ends_at_one():

@@ -54,19 +54,6 @@ def contributions_view(result: Any) -> View:
     amounts = Amounts(x for row in figures.values() for x in row)
     rows = [Row(key, list(map(amounts.cell, row))) for key, row in figures.items()]
     titles = [TITLES[name] for name in ("npv", *HEDGED)]
-    note = _contributions_note(result, len(parts), len(rows))
+    cut = f"These are the {_LARGEST_TRADES} largest in each of CVA, DVA and FVA"
+    note = f"{cut}; trade_values.csv has the rest." * (len(rows) < len(parts))
     return View("", ["trade", "netting set"], titles, rows, note)
-
-
-def _contributions_note(result: Any, covered: int, shown: int) -> str:
-    trades = sum(len(part.trade_npv) for part in result.netting_sets.values())
-    explanation, notes = result.explanation, []
-    if explanation and explanation.contribution_paths < result.paths:
-        notes.append(f"They are estimated on the first {explanation.contribution_paths:,} paths.")
-    if covered < trades:
-        notes.append(f"To save time, only {covered:,} of the {trades:,} trades were looked at.")
-    notes += ["Run with --allocate for every trade on every path."] * bool(notes)
-    if shown < covered:
-        cut = f"These are the {_LARGEST_TRADES} largest in each of CVA, DVA and FVA"
-        notes.insert(0, f"{cut}; trade_values.csv has the rest.")
-    return " ".join(notes)

@@ -33,6 +33,8 @@ from ._products.trades.two_legs import (
     BasisSwap as BasisSwap,
     CrossCurrencySwap as CrossCurrencySwap,
 )
+from ._quotes.incremental import incremental_xva as incremental_xva
+from ._quotes.pricer import Pricer as Pricer
 from ._results.adjustments import Adjustments as Adjustments, Change as Change
 from ._results.checks import Check as Check
 from ._results.explanation import Explanation as Explanation
@@ -40,4 +42,4 @@ from ._results.risk import RiskResult as RiskResult, Sensitivity as Sensitivity
 from ._results.valuation import NettingSetResult as NettingSetResult, XvaResult as XvaResult
 from ._risk.risk import risk as risk
 from ._valuation.simulate import FactorPaths as FactorPaths, Paths as Paths, simulate as simulate
-from ._valuation.xva import incremental_xva as incremental_xva, xva as xva
+from ._valuation.xva import xva as xva

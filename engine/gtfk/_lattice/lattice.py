@@ -163,6 +163,11 @@ class Lattice:
         """The model's own state y at each node of the grid."""
         return self.process.to_y(self.grid.nodes)
 
+    @property
+    def levels(self) -> Floats:
+        """The mean of the fit's λ(t) from each of `times` to the next; 1 where it adds φ(t)."""
+        return linear_rates(self._fitting, self._fit, self.times)[0]
+
     def roll_back(self, values: ArrayLike, start: float, end: float) -> Floats:
         """V(start, x), from a smooth V(end, x). For a kink, see `Rollback.where_positive`.
 

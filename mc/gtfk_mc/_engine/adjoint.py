@@ -69,7 +69,7 @@ class Adjoint:
                 resolved, traced, job.model.party, days, settings, builders
             )
             model = job.model.for_paths(factors := simulation.position.factors)
-            parties = list(filter(traced.market._is_random, (resolved.counterparty, OWN)))
+            parties = list(filter(traced.market._has_paths, (resolved.counterparty, OWN)))
             curves = (x for x in (model.rates[0], *factors, *parties) if not isinstance(x, FxRate))
             self._lattices = {x: traced.lattice(x, of_party=x in parties) for x in curves}
         rates = {

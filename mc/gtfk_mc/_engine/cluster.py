@@ -83,7 +83,7 @@ def run_on_cluster(
             threads = max(_checked_threads(client, checked), 1)
             if job.model not in models:
                 models[job.model] = submit(_unpack, _pack(job.model))
-            terms = submit(bytes, _pack((job.numbers, job.sets, plan.days, settings)))
+            terms = submit(bytes, _pack((job.numbers, job.sets, job.variants, plan.days, settings)))
             tables = submit(_build_tables, kind, models[job.model], terms)
             count = min(-(-_PIECES_A_THREAD * threads // len(plan.jobs)), len(tasks))
             cuts = itertools.pairwise(len(tasks) * k // count for k in range(count + 1))
@@ -163,8 +163,8 @@ def _unpack(packed: bytes) -> Any:
 
 
 def _start(kind: Any, model: CrossAssetModel, terms: bytes) -> Any:
-    numbers, sets, days, settings = _unpack(terms)
-    return kind(Job(model, numbers, sets), days, settings)
+    numbers, sets, variants, days, settings = _unpack(terms)
+    return kind(Job(model, numbers, sets, variants=variants), days, settings)
 
 
 def _build_tables(kind: Any, model: CrossAssetModel, terms: bytes) -> bytes:

@@ -21,7 +21,9 @@ def run_on_threads(
     """With many jobs, each thread takes whole ones, so tables are built while paths run."""
     if len(plan.jobs) < 2 * settings.threads or settings.threads == 1:
         for job in plan.jobs:
-            yield _run(start(job.started(), plan.days, settings), job, settings, advance)
+            yield run_work(
+                start(job.started(), plan.days, settings), len(job.sets), settings, advance
+            )
         return
     abandoned = threading.Event()
 
@@ -30,9 +32,9 @@ def run_on_threads(
             raise CancelledError
 
     def run(job: Job) -> list[Any]:
-        return _run(
+        return run_work(
             start(job.started(), plan.days, settings),
-            job,
+            len(job.sets),
             settings._replace(threads=1),
             stop_if_abandoned,
         )
@@ -42,7 +44,8 @@ def run_on_threads(
         yield outcomes
 
 
-def _run(work: Work, job: Job, settings: Settings, advance: Advance) -> list[Any]:
+def run_work(work: Work, sets: int, settings: Settings, advance: Advance) -> list[Any]:
+    """The outcomes of one work, which is on so many netting sets."""
     tasks, players, idle = work.tasks(settings), [], list[Any]()
     threads = min(settings.threads, max(tasks[-1].stop * work.rows // _ROWS_WORTH_A_THREAD, 1))
 
@@ -57,7 +60,7 @@ def _run(work: Work, job: Job, settings: Settings, advance: Advance) -> list[Any
 
     def parts() -> Iterator[Any]:
         for blocks, part in zip(tasks, in_order(play, tasks, threads), strict=True):
-            advance(len(job.sets) * len(blocks) / tasks[-1].stop)
+            advance(sets * len(blocks) / tasks[-1].stop)
             yield part
 
     return work.finish(parts(), (player.counts for player in players))

@@ -121,7 +121,7 @@ class NettingSetSimulation:
         near = [self.position.near, *(each.position.near for each in self.trades)]
         paid = np.concatenate([[last_day], *(each.flows.day for each in near)])
         breaks = np.subtract.outer(np.unique(paid), lags)
-        parties = list(filter(model.market._is_random, (self.party.name, OWN)))
+        parties = list(filter(model.market._has_paths, (self.party.name, OWN)))
         if remembers(csa) and np.diff(dates[0]).max(initial=0) > 1:
             breaks = np.arange(dates[0][-1] + 1)
             self.moves = daily_moves(model.model, [*self.position.factors, *parties], self.nodes)

@@ -40,7 +40,8 @@ def watched(market: Market, sets: list[NettingSetSimulation]) -> list[Watched]:
     """Each random factor goes to the longest of the sets that have it."""
     found, seen = {}, set[Factor]()
     for k, each in sorted(enumerate(sets), key=lambda pair: -pair[1].nodes.size):
-        names = [OWN, each.party.name, *list(each.party.references)[:_MOST_REFERENCES]]
+        parties = filter(market._has_paths, (OWN, each.party.name))
+        names = [*parties, *list(each.party.references)[:_MOST_REFERENCES]]
         foreign = [holding.rate for holding in each.position.holdings if holding.fx]
         random = filter(market._is_random, (market._base_rate, *names))
         factors = [factor for factor in (*random, *foreign) if factor not in seen]

@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -25,13 +25,15 @@ _KEPT_MODELS = 4
 class Job(NamedTuple):
     """`numbers` are the places of its `sets` in the book.
 
-    Later passes may use the model's lattices again, unless those are to go with the job.
+    Later passes may use the model's lattices again, unless those are to go with the job. A work
+    may take `variants` of the market.
     """
 
     model: CrossAssetModel
     numbers: list[int]
     sets: list[ResolvedSet]
     keeps_lattices: bool = True
+    variants: Sequence[Any] = ()
 
     def started(self) -> "Job":
         return self if self.keeps_lattices else self._replace(model=copy.copy(self.model))

@@ -1,5 +1,6 @@
 """What a netting set makes of a block of paths: its values, its exposure and its weights."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from gtfk_mc._market.factors import OWN, Intensity
 from gtfk_mc._measures.default_split import fill_tilts, split_defaults
 from gtfk_mc._measures.weighted_sums import Amounts, Weights
 from gtfk_mc._model.block import NO_PATHS, Block
+from gtfk_mc._model.survival_control import Entries, add_control
 from gtfk_mc._operations.anchors import Span
 from gtfk_mc._operations.near_flows import move_cutoffs
-from gtfk_mc._pricing.evaluator import PathStates, Variant, evaluate_with_flows
+from gtfk_mc._pricing.evaluator import PathStates, Variant, evaluate, evaluate_with_flows
 
 NO_MARGINS = np.empty((0, 0, BLOCK))
 
@@ -39,7 +41,11 @@ class SetPaths:
     """It records the operations on the set's dates. Its `values` are (part × date, path)."""
 
     def __init__(
-        self, simulation: NettingSetSimulation, block: Block, variant: Variant | None = None
+        self,
+        simulation: NettingSetSimulation,
+        block: Block,
+        variant: Variant | None = None,
+        evaluator: Callable[..., Floats] = evaluate,
     ) -> None:
         self.simulation, self.block, position = simulation, block, simulation.position
         paths = PathStates(block, simulation.party, position, variant)
@@ -55,15 +61,13 @@ class SetPaths:
             walks = Walks(rows.anchors, rows.first_days, simulation.cutoffs.lasts, normals)
             self._walk = _Walk(walks, variance, variance.variances())
         else:
-            self.values, self._flows = evaluate_with_flows(position, paths)
+            self.values, self._flows = evaluate_with_flows(position, paths, evaluator=evaluator)
         self.margins = simulation.margined and initial_margins(
             simulation.margined, paths, self.values, simulation.keeps_points
         )
 
     def weights(self) -> Weights:
-        return Weights(
-            self.block.discounts, *map(self._survival, (self.simulation.party.name, OWN))
-        )
+        return Weights(self.block.discounts, *map(self.survival, (self.simulation.party.name, OWN)))
 
     def exposure(self, span: Span, opening: Floats | None = None) -> Exposure:
         """It lasts until the next. A span after the first needs the `opening` balance, by path."""
@@ -86,7 +90,23 @@ class SetPaths:
         margins = self.margins.amounts if self.margins else NO_MARGINS
         return Exposure(span, values, Amounts(net, balances, margins))
 
-    def _survival(self, party: Intensity) -> Floats:
+    def survival(self, name: Intensity) -> Floats:
+        plain, party, program = (
+            self._plain_survival(name),
+            self.simulation.party,
+            self.block.program,
+        )
+        with program.aside():
+            control = self.block.control(name, party)
+        if control is None:
+            return plain
+        split = self.simulation.splits.get(name)
+        entries = Entries.of_split(split.nodes) if split else Entries.on_nodes(len(plain))
+        out = program.array(("controlled", name == OWN), len(plain))
+        program.record(add_control, entries, control, plain, out)
+        return out
+
+    def _plain_survival(self, party: Intensity) -> Floats:
         paths, program = self.block.paths(party, self.simulation.party), self.block.program
         if (split := self.simulation.splits.get(party)) is None:
             return paths.discounts

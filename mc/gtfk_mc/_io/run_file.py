@@ -23,12 +23,13 @@ from gtfk_mc._market.market import Market
 from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.doubts import warn_of_terms
 from gtfk_mc._products.trade import NettingSet
+from gtfk_mc._quotes.pricer import Pricer
 from gtfk_mc._results.adjustments import Adjustments
 from gtfk_mc._results.risk import RiskResult
 from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._risk.risk import risk
 from gtfk_mc._risk.scenarios import Scenario, stressed
-from gtfk_mc._valuation.xva import incremental_xva, xva
+from gtfk_mc._valuation.xva import xva
 
 _VALUATION_ONLY = "allocate", "target_error", "max_paths"
 
@@ -101,6 +102,17 @@ class Run:
     def _settings_but(self, *names: str) -> dict[str, Any]:
         return {name: value for name, value in self.settings.items() if name not in names}
 
+    def pricer(self, **overrides: Any) -> Pricer:
+        """Keep the book ready for quotes.
+
+        Parameters
+        ----------
+        **overrides
+            Any keyword of `gtfk_mc.Pricer`. It overrides the file's.
+        """
+        options = self._settings_but(*_VALUATION_ONLY, "pfe_quantile") | overrides
+        return Pricer(self.market, self.book, **options)
+
     def incremental_xva(
         self, trades: str | os.PathLike[str], **overrides: Any
     ) -> dict[str, Adjustments]:
@@ -124,7 +136,8 @@ class Run:
             If the table has faults, misspells a netting set's name, or gives a netting set to
             another counterparty.
         """
-        options = self._settings_but(*_VALUATION_ONLY, "pfe_quantile") | overrides
+        # Each netting set is quoted once, so no paths are worth keeping.
+        pricer = replace(self, book=[]).pricer(memory=0, **overrides)
         existing, changes = {each.name: each for each in self.book}, {}
         sets = read_book(Path(trades), self.market, {}, self._notation, faults := Faults()).sets
         faults.raise_any()
@@ -137,7 +150,7 @@ class Run:
             if base.counterparty != proposed.counterparty:
                 owner = base.counterparty
                 raise InputError(f"{trades}: netting_set {base.name!r} belongs to {owner}")
-            changes[base.name] = incremental_xva(self.market, base, proposed.trades, **options)
+            changes[base.name] = pricer.incremental(base, proposed.trades)
         return changes
 
 

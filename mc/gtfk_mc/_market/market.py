@@ -1,7 +1,7 @@
 """Today's market: curves, models, correlations and past fixings."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -259,6 +259,14 @@ class Market:
         named = self._factors
         return {(named[a], named[b]): value for (a, b), value in self.correlations.items()}
 
+    @cached_property
+    def _linked(self) -> set[Factor]:
+        return {factor for pair, value in self._correlations.items() if value for factor in pair}
+
+    def _has_paths(self, party: Factor) -> bool:
+        """A survival that moves with nothing else counts by its mean, which is its curve."""
+        return party in self._linked and self._is_random(party)
+
     def _is_random(self, factor: Factor) -> bool:
         return isinstance(factor, FxRate) or isinstance(self._sources.get(factor), FittedModel)
 
@@ -347,3 +355,10 @@ def _dated_rates(index: str, rates: Any) -> dict[datetime.date, float]:
         (to_date(f"a fixing date of {index}", day), decimal_rate(f"the {index} fixing of {day}", x))
         for day, x in _copied(f"fixings[{index!r}]", rates).items()
     )
+
+
+def fingerprint(source: Curve | FittedModel) -> Hashable:
+    """Equal for equal curves or models, though they were made apart."""
+    if isinstance(source, Curve):
+        return source.times.tobytes(), source.logs.tobytes()
+    return source.model, source.y0, source.shift, source.vol_scale, fingerprint(source.curve)

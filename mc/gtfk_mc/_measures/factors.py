@@ -107,7 +107,7 @@ class _Survival:
     def __init__(
         self, model: TracedModel, party: Factor, times: Floats, rows: ExposureRows
     ) -> None:
-        self.is_random, self._rows = model.market._is_random(party), rows
+        self.is_random, self._rows = model.market._has_paths(party), rows
         self._by_curve = rows.is_daily or not self.is_random
         if self._by_curve:
             self._values = model.curve(party).values(times)

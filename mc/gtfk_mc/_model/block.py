@@ -3,6 +3,7 @@
 Methods record calls in the program, and return the arrays that those will fill.
 """
 
+import copy
 import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from gtfk_kernels import BLOCK, Floats, Ints, kernel
 from gtfk_mc._market.factors import Factor, Rate
 from gtfk_mc._model.cross_asset import MANY_NAMES, Party, PathModel
 from gtfk_mc._model.paths import Driver, evolve
+from gtfk_mc._model.survival_control import SurvivalControl, fill_control
 from gtfk_mc._operations.program import Program
 from gtfk_mc._sampling.normals import FactorNormals, Normals, Sampler
 from gtfk_mc._sampling.sobol import scrambling_keys
@@ -50,8 +52,21 @@ class Block:
         self._days: Normals | None = None
         self._barriers: dict[int, Floats] = {}
         self._paths: dict[Hashable, FactorBlock] = {}
+        self._controls: dict[bool, tuple[SurvivalControl, Floats]] = {}
         self._held: dict[Hashable, Driver] = {}
+        self._first: Block | None = None
         program.record(_mark_counted, program.block, paths, self.counted)
+
+    def varied(self, model: PathModel) -> "Block":
+        """The same normals under another model. Its paths last until the next variant's.
+
+        Factors that move as they do in the first block keep its paths.
+        """
+        block = copy.copy(self)
+        block._model = model
+        if self._first is None:
+            block._first, block._paths, block._held, block._controls = self, {}, {}, {}
+        return block
 
     def paths(self, factor: Factor, party: Party | None = None, keep: bool = False) -> FactorBlock:
         """Of a common factor, or of one of the party's names. A party's fixed curve has none."""
@@ -67,6 +82,8 @@ class Block:
     def simulate(self, place: Hashable, driver: Driver | None) -> FactorBlock:
         if driver is None:
             return FactorBlock(NO_PATHS, NO_PATHS)
+        if self._first and driver.is_like(self._first._held.get(place)):
+            return self._first._paths[place]
         if place not in self._paths:
             self._paths[place] = FactorBlock(*(np.empty((self._steps + 1, BLOCK)) for _ in "xD"))
         if self._held.get(place) is not driver:
@@ -79,6 +96,24 @@ class Block:
                 evolve, driver.steps, loadings, driver.drifts, drawn, *self._paths[place]
             )
         return self._paths[place]
+
+    def control(self, name: Factor, party: Party) -> Floats | None:
+        """C of (node, path), if the name has one. It lasts as the name's paths do.
+
+        Pseudo-random paths each count as a sample of their own, and so cannot share their noise.
+        """
+        control, place = party.controls.get(name), name == party.name
+        if control is None or self._sampler.kind != "sobol":
+            return None
+        first, paths = self._first, self.paths(name, party)
+        if first and place in first._controls and any(paths is x for x in first._paths.values()):
+            return first._controls[place][1]
+        held, out = self._controls.get(place) or (None, np.empty((self._steps + 1, BLOCK)))
+        if held is not control:
+            self._controls[place] = control, out
+            normals = self._normals.draw(control.loadings.streams.tolist())
+            self.program.record(fill_control, control, normals, out)
+        return out
 
     @property
     def discounts(self) -> Floats:

@@ -8,6 +8,7 @@ so a foreign rate's Brownian motion has the drift −ρ v. Each factor takes lon
 normal number, and those numbers are correlated as the Brownian motions are.
 """
 
+import functools
 import math
 import threading
 import weakref
@@ -19,13 +20,14 @@ import numpy as np
 from gtfk import FittedModel, Lattice, PathSteps
 from gtfk_kernels import Floats, Recent
 from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Rate
-from gtfk_mc._market.market import Market
+from gtfk_mc._market.market import Market, fingerprint
 from gtfk_mc._model.loadings import Loadings, step_loadings
 from gtfk_mc._model.paths import Driver
+from gtfk_mc._model.survival_control import SurvivalControl
 from gtfk_mc._model.timeline import LONGEST_STEP, Timeline
 from gtfk_mc._products.observables import Bonds, Observable
 
-_KEPT_LATTICES = 24
+_KEPT_LATTICES, _KEPT_VARIANTS = 24, 64
 # A netting set with more reference names than this spends time to save memory.
 MANY_NAMES = 32
 # Their tables take so many bytes for each name, date and state, and should fit in so many in all.
@@ -36,12 +38,14 @@ _WIDEST_STRIDE = 3
 class Party(NamedTuple):
     """A counterparty, and the reference names that are simulated along with it.
 
-    A fixed survival curve needs no paths, and so has no `driver`.
+    A party whose survival is fixed, or moves with nothing else, needs no paths and has no `driver`.
+    `controls` are for it and for our own credit.
     """
 
     name: Intensity
     driver: Driver | None
     references: dict[Factor, Driver]
+    controls: dict[Factor, SurvivalControl]
 
 
 class PathModel(NamedTuple):
@@ -73,10 +77,8 @@ class CrossAssetModel:
     ) -> None:
         self.market, self.timeline, self._names = market, timeline, most_names
         self._party_reach, self.has_many_names = party_reach, most_names > MANY_NAMES
-        common, bonds = market._common_factors, [x for x in observables if isinstance(x, Bonds)]
-        self._loadings = dict(
-            zip(common, step_loadings(market, common, timeline.simulated), strict=True)
-        )
+        bonds = [x for x in observables if isinstance(x, Bonds)]
+        self._loadings = _common_loadings(market, timeline)
         tenor = max((each.tenor for each in bonds), default=0)
         self._reach = max(tenor / 365, LONGEST_STEP) + LONGEST_STEP
         self._option_details: dict[Factor, int] = {x.rate: 1 + margined for x in bonds if x.kinked}
@@ -89,13 +91,21 @@ class CrossAssetModel:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _definition=state)
         self.lock = threading.Lock()
-        # A source's identity is in the key, so it is kept alive beside its lattice.
-        self._recent: Recent[Hashable, tuple[object, Lattice]] = Recent(_KEPT_LATTICES)
+        self._recent: Recent[Hashable, Lattice] = Recent(_KEPT_LATTICES)
         self._lattices: dict[Factor, Lattice] = {}
         # Of many reference names, only the path steps and the last lattice are kept.
         self._last_reference: Recent[Factor, Lattice] = Recent(1)
         self._reference_steps: dict[Factor, PathSteps] = {}
+        self._parties = Recent[Hashable, Party](_KEPT_LATTICES)
+        self._drivers: dict[Factor, Driver] = {}
+        self._variants = Recent[Hashable, CrossAssetModel](_KEPT_VARIANTS)
         self._shared = weakref.WeakValueDictionary[Hashable, Floats]()
+
+    @functools.cached_property
+    def identity(self) -> Hashable:
+        """All that its lattices depend on, beside each factor's own model."""
+        grids = frozenset(self._option_details.items()), self._reach, self._party_reach
+        return self.timeline.nodes.tobytes(), self.timeline.steps, *grids
 
     def share(self, earlier: "CrossAssetModel") -> None:
         """Take its recent lattices, wherever the factor's model and the timeline are the same."""
@@ -107,6 +117,20 @@ class CrossAssetModel:
                 for name, steps in earlier._reference_steps.items()
                 if self.market._sources[name] is earlier.market._sources[name]
             }
+
+    def varied(self, name: Hashable, market: Callable[[], Market]) -> "CrossAssetModel":
+        """The same in a market of that name, with the lattices of the factors that it leaves."""
+
+        def build() -> CrossAssetModel:
+            model, moved = object.__new__(CrossAssetModel), market()
+            changes = {"market": moved, "_loadings": _common_loadings(moved, self.timeline)}
+            model.__setstate__(self._definition | changes)
+            model.share(self)
+            is_same = {x: moved._sources[x] is self.market._sources[x] for x in self._lattices}
+            model._lattices = {x: each for x, each in self._lattices.items() if is_same[x]}
+            return model
+
+        return self._variants.get(name, build)
 
     def shared(self, key: Hashable, build: Callable[[], Floats]) -> Floats:
         """One array for all the tables that ask for it, while any of them lasts."""
@@ -145,23 +169,40 @@ class CrossAssetModel:
         """With the base rate, our own credit if it is random, and the common ones of `factors`."""
         market = self.market
         chosen = {market._base_rate, *factors}.intersection(self._loadings) - {OWN}
-        drivers = {factor: self.driver(factor, self._loadings[factor]) for factor in chosen}
+        for factor in chosen - self._drivers.keys():
+            self._drivers[factor] = self.driver(factor, self._loadings[factor])
+        drivers = {factor: self._drivers[factor] for factor in chosen}
         if ours := self._party_driver(OWN, self._loadings[OWN]):
             drivers[OWN] = ours
         return PathModel(self.timeline.simulated, market._rates, drivers)
 
     def party(self, counterparty: Intensity, references: tuple[Intensity, ...]) -> Party:
+        key = counterparty, references
+        return (
+            self._party(*key) if references else self._parties.get(key, lambda: self._party(*key))
+        )
+
+    def _party(self, counterparty: Intensity, references: tuple[Intensity, ...]) -> Party:
         # No figure depends on two netting sets' names, so all sets can take the same streams.
         factors = [*self._loadings, counterparty, *references]
         loadings = step_loadings(self.market, factors, self.timeline.simulated)[
             len(self._loadings) :
         ]
-        readers = np.bincount(np.concatenate([each.streams for each in loadings]))
+        readers = np.bincount(np.concatenate([x.streams for x in loadings]), minlength=len(factors))
         many, drivers = len(references) > MANY_NAMES, dict[Factor, Driver]()
         for name, each in zip(references, loadings[1:], strict=True):
             alone = many and bool(readers[each.streams[-1]] == 1)
             drivers[name] = self.driver(name, each)._replace(alone=alone)
-        return Party(counterparty, self._party_driver(counterparty, loadings[0]), drivers)
+        parties: dict[Factor, Loadings] = {OWN: self._loadings[OWN], counterparty: loadings[0]}
+        own, controls = {x: self._party_driver(x, each) for x, each in parties.items()}, {}
+        for party, driver in own.items():
+            # A control needs a stream that no other factor of the netting set reads.
+            stream = factors.index(party)
+            others = readers[stream] - (party != OWN)
+            if driver and driver.loadings.streams[-1] == stream and not others:
+                controls[party] = SurvivalControl.of(self.party_lattice(party), driver.loadings)
+        found = {party: control for party, control in controls.items() if control}
+        return Party(counterparty, own[counterparty], drivers, found)
 
     def driver(self, factor: Factor, loadings: Loadings) -> Driver:
         """That of a rate, an exchange rate or a reference name."""
@@ -179,15 +220,14 @@ class CrossAssetModel:
         return Driver(steps, loadings, drifts)
 
     def _party_driver(self, party: Factor, loadings: Loadings) -> Driver | None:
-        if not self.market._is_random(party):
+        if not self.market._has_paths(party):
             return None
         steps = self.party_lattice(party).path_steps(self.timeline.steps)
         return Driver(steps, loadings, np.zeros(self.timeline.steps))
 
     def _recent_lattice(self, factor: Factor, reach: float) -> Lattice:
-        source = self.market._sources[factor]
-        key = id(source), reach, self._option_details.get(factor, 0)
-        return self._recent.get(key, lambda: (source, self._new(factor, reach)))[1]
+        key = fingerprint(self.market._sources[factor]), reach, self._option_details.get(factor, 0)
+        return self._recent.get(key, lambda: self._new(factor, reach))
 
     def _new(self, factor: Factor, reach: float) -> Lattice:
         source, detail = self.market._sources[factor], self._option_details.get(factor, 0)
@@ -195,3 +235,8 @@ class CrossAssetModel:
         model = source if isinstance(source, FittedModel) else FittedModel.hull_white(source, 0, 0)
         times = self.timeline.nodes if reach else self.timeline.simulated
         return Lattice(model, times, reach=reach, option_detail=detail)
+
+
+def _common_loadings(market: Market, timeline: Timeline) -> dict[Factor, Loadings]:
+    common = market._common_factors
+    return dict(zip(common, step_loadings(market, common, timeline.simulated), strict=True))

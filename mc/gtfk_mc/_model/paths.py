@@ -26,6 +26,16 @@ class Driver(NamedTuple):
     drifts: Floats  # (step,)
     alone: bool = False
 
+    def is_like(self, other: "Driver | None") -> bool:
+        """Whether the two give the same paths."""
+        if other is None:
+            return False
+        mine, theirs = ((*x.loadings, x.drifts, x.steps.linear) for x in (self, other))
+        same = self.steps is other.steps or not (
+            self.steps.splines.size or other.steps.splines.size
+        )
+        return same and all(map(np.array_equal, mine, theirs))
+
 
 @kernel
 def evolve(

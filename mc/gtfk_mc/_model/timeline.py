@@ -23,9 +23,7 @@ class Timeline(NamedTuple):
 
     @classmethod
     def through(cls, times: Floats, horizon: float, market: Market) -> "Timeline":
-        models = (each for each in market._sources.values() if isinstance(each, FittedModel))
-        longest = min([LONGEST_STEP, *map(Lattice.longest_step, models)])
-        asked = np.append(0.0, times)
+        longest, asked = cls.longest(market), np.append(0.0, times)
         scales = (getattr(source, "vol_scale", None) for source in market.rates.values())
         jumps = np.concatenate([np.empty(0), *(scale.jumps for scale in scales if scale)])
         beyond = np.arange(1, np.ceil((horizon - asked[-1]) / longest + 1e-6) + 1)
@@ -36,6 +34,12 @@ class Timeline(NamedTuple):
         nodes = np.where(np.abs(nodes - on_days) < 1e-9, on_days, nodes)
         rows = np.searchsorted(nodes, asked)
         return cls(nodes, rows, int(rows[-1]))
+
+    @staticmethod
+    def longest(market: Market) -> float:
+        """The longest step that all the market's models allow."""
+        models = (each for each in market._sources.values() if isinstance(each, FittedModel))
+        return min([LONGEST_STEP, *map(Lattice.longest_step, models)])
 
     @property
     def simulated(self) -> Floats:

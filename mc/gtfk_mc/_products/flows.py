@@ -120,6 +120,12 @@ class Flows(NamedTuple):
             return {int(held[0]): Flows(*kinds)}
         return {k: Flows(*(selected(x, x.currency == k) for x in kinds)) for k in held.tolist()}
 
+    def in_currencies(self, chosen: Sequence[Rate], rates: Sequence[Rate]) -> "Flows":
+        """`rates` are the market's."""
+        kinds, numbers = cast(Any, self[:3]), [rates.index(each) for each in chosen]
+        linear = Flows(*(selected(x, np.isin(x.currency, numbers)) for x in kinds))
+        return linear._replace(claims=tuple(x for x in self.claims if x[1].rate in chosen))
+
     def split(self, bounds: Ints) -> list["Flows"]:
         """The flows of the trades from each bound up to the next."""
 

@@ -92,6 +92,21 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
     return resolved
 
 
+def extended(
+    before: ResolvedSet, added: ResolvedSet, market: Market, with_flows: bool = True
+) -> ResolvedSet:
+    """The set with the trades of another after its own. Both were resolved alone."""
+    references = tuple(sorted({*before.references, *added.references}, key=str))
+    if references != before.references:
+        market._check_together([before.counterparty, *references], f"netting set {before.name}")
+    ids, count = before.trade_ids + added.trade_ids, len(before.trade_ids)
+    parts = (range(count), before.flows), (range(count, len(ids)), added.flows)
+    flows = joined(parts) if with_flows else Flows()
+    return before._replace(
+        trade_ids=ids, flows=flows, bonds=before.bonds + added.bonds, references=references
+    )
+
+
 def _refuse_repeats(kind: str, names: Iterable[str]) -> None:
     for name, count in Counter(names).most_common(1):
         if count > 1:

@@ -8,9 +8,11 @@ import numpy as np
 from gtfk import InputError
 from gtfk_kernels import Floats
 from gtfk_mc._market.market import Market, curves_of
+from gtfk_mc._measures.adjustments import TO_TOTALS
 from gtfk_mc._risk.buckets import Effects
 from gtfk_mc._risk.parameters import Key, Parameters
 from gtfk_mc._risk.shifts import Move, shifted_or_none
+from gtfk_mc._sampling.sobol import SCRAMBLINGS
 
 # A zero rate's bump is cut so that it moves no forward by more than this many times its rise.
 _MOST_LEVERAGE = 8
@@ -50,7 +52,7 @@ def rounds_of(
 
 def add_effects(market: Market, bumps: list[Bump], revalue: Revalue, out: list[Effects]) -> None:
     """Central differences, or one-sided ones for a parameter at the end of its range."""
-    sides = [shifted_or_none(market, _moves(bumps, sign)) for sign in (1, -1)]
+    sides = [shifted_or_none(market, moves_of(bumps, sign)) for sign in (1, -1)]
     if None in sides and len(bumps) > 1:
         for half in (bumps[::2], bumps[1::2]):
             add_effects(market, half, revalue, out)
@@ -68,8 +70,13 @@ def add_effects(market: Market, bumps: list[Bump], revalue: Revalue, out: list[E
             effect[index] += (up[k] - down[k]) / (share * (2 - sides.count(None)))
 
 
-def _moves(bumps: list[Bump], sign: int) -> dict[Key, Move]:
+def moves_of(bumps: list[Bump], sign: float) -> dict[Key, Move]:
     return {
         key: Move(sign * share * rise * (np.arange(len(labels)) == index))
         for key, (labels, rise), index, share, _ in bumps
     }
+
+
+def by_scrambling(slots: Floats) -> Floats:
+    """The totals, as (total, scrambling)."""
+    return TO_TOTALS @ slots.reshape(len(slots), -1, SCRAMBLINGS).sum(axis=1)

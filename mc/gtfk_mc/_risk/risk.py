@@ -24,7 +24,8 @@ from gtfk_mc._products.resolve import ResolvedSet, checked_sets, resolve_sets
 from gtfk_mc._products.trade import NettingSet
 from gtfk_mc._results.risk import KINDS, RiskResult, Sensitivity
 from gtfk_mc._risk.buckets import Buckets, Effects
-from gtfk_mc._risk.bumps import add_effects, rounds_of
+from gtfk_mc._risk.bumps import add_effects, by_scrambling, rounds_of
+from gtfk_mc._risk.model_bumps import add_model_effects
 from gtfk_mc._risk.parameters import POINT, Key, Parameters, parameters_of
 from gtfk_mc._risk.scenarios import Scenario, stressed
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
@@ -75,7 +76,8 @@ def risk(
         Among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes, volatility,
         mean_reversion and correlation; by default all.
     method
-        With "adjoint" the last three kinds are bumped, and with "bump" all are.
+        With "adjoint", the last three kinds are bumped together on one more pass of the paths.
+        With "bump", each bucket of every kind takes two whole valuations.
     scenarios
         By name. A scenario is like `{"zero_rate": {"IR:USD": 0.01}}`.
     paths
@@ -156,9 +158,9 @@ class _RiskRun:
 
         valuation = (base := self._passes.first()).result()
         warn_of_valuation(base)
-        warn_of_result(valuation)
+        warn_of_result(market, valuation)
         effects = self._by_adjoint(wanted) if reverses else [{} for _ in self._sets]
-        for bumps in rounds:
+        for bumps in add_model_effects(self._passes, rounds, effects) if adjoint else rounds:
             add_effects(market, bumps, self._revalued, effects)
         total: Effects = {}
         for resolved, of_set in zip(self._sets, effects, strict=True):
@@ -214,7 +216,7 @@ class _RiskRun:
         return self._passes.again(market, resolve_sets([self._book[k] for k in numbers], market))
 
     def _revalued(self, market: Market, numbers: list[int]) -> list[Floats]:
-        return list(map(_by_scrambling, self._valued(market, numbers).slots.values()))
+        return list(map(by_scrambling, self._valued(market, numbers).slots.values()))
 
     def _rows(
         self, effects: Effects, shown: dict[Key, tuple[int, Parameters]]
@@ -238,11 +240,6 @@ def _by_total(values: Floats) -> Floats:
     return (np.abs(TO_TOTALS) * values).max(axis=1)
 
 
-def _by_scrambling(slots: Floats) -> Floats:
-    """The totals, as (total, scrambling)."""
-    return TO_TOTALS @ slots.reshape(len(slots), -1, SCRAMBLINGS).sum(axis=1)
-
-
 def _add_recoveries(
     resolved: ResolvedSet, outcome: Outcome, wanted: dict[Key, Parameters], effects: Effects
 ) -> None:
@@ -250,7 +247,7 @@ def _add_recoveries(
     for side, party in (("theirs", resolved.counterparty), ("ours", OWN)):
         if ("recovery", party) in wanted:
             scaled = np.array([[getattr(each, side) == DEFAULTS] for each in MEASURES])
-            effects["recovery", party] = -POINT * _by_scrambling(outcome.sums.slots * scaled)[None]
+            effects["recovery", party] = -POINT * by_scrambling(outcome.sums.slots * scaled)[None]
     for (kind, factor), effect in effects.items():
         if kind == "recovery_at_quotes":
             effect += effects["recovery", factor]

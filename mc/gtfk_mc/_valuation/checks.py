@@ -108,13 +108,17 @@ def _probes(
     market = model.market
     parties, references = dict[Factor, ResolvedSet](), dict[Factor, ResolvedSet]()
     for each in ranked:
-        for found, names in ((parties, [each.counterparty]), (references, each.references)):
-            for name in filter(market._is_random, names):
+        its_party = filter(market._has_paths, [each.counterparty])
+        for found, names in (
+            (parties, its_party),
+            (references, filter(market._is_random, each.references)),
+        ):
+            for name in names:
                 if len(found) < _MOST_NAMES:
                     found.setdefault(name, each)
     streams = max(len(each.references) for each in ranked)
     block = Block(Program(), model.for_paths(used), settings.sampler, settings.paths, streams)
-    common = [*filter(used.__contains__, market._rates), *filter(market._is_random, [OWN])]
+    common = [*filter(used.__contains__, market._rates), *filter(market._has_paths, [OWN])]
     paths = {factor: block.paths(factor) for factor in common}
     for factor, each in (references | parties).items():
         party = model.party(each.counterparty, each.references)

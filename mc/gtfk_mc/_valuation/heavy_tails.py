@@ -42,6 +42,11 @@ def error_factors(
     return factors[0], factors[1]
 
 
+def may_be_heavy(market: Market, resolved: ResolvedSet, settings: Settings) -> bool:
+    """If not, both `error_factors` are 1."""
+    return _largest_deviation(market, resolved) > _HARMLESS[settings.sampler.kind]
+
+
 def measure_factors(gains: float, debts: float) -> Floats:
     """Each measure takes the factor of its side of the exposure, or else the larger."""
     by_side = {1.0: gains, -1.0: debts}

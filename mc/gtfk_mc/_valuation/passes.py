@@ -25,7 +25,7 @@ Progress = Callable[[float], Any] | None
 _DEFAULT_TIMES = Choices("daily", "dates")
 
 
-def _default_time(given: str | None, dates: object) -> str:
+def checked_default_time(given: str | None, dates: object) -> str:
     if given is not None:
         return _DEFAULT_TIMES("default_time", given)
     if dates is None:
@@ -54,7 +54,7 @@ class Passes:
     together: bool = False
 
     def __post_init__(self) -> None:
-        market, default_time = self.market, _default_time(self.default_time, self.dates)
+        market, default_time = self.market, checked_default_time(self.default_time, self.dates)
         self.settings, today = (
             self.settings._replace(default_time=default_time),
             day_of(market._today),
@@ -98,8 +98,12 @@ class Passes:
         outcomes = self.run(Valuation, self.plan, self.settings, **options)
         return Valued(self.market, self.sets, outcomes, self.plan.days, self.settings)
 
-    def again(self, market: Market, sets: list[ResolvedSet]) -> Valued:
+    @property
+    def plain_settings(self) -> Settings:
         """Without checks or allocation."""
-        settings = self.settings._replace(allocate=False, explain=False, with_checks=False)
+        return self.settings._replace(allocate=False, explain=False, with_checks=False)
+
+    def again(self, market: Market, sets: list[ResolvedSet]) -> Valued:
+        settings = self.plain_settings
         outcomes = self.run(Valuation, self.plan_for(market, sets), settings)
         return Valued(market, sets, outcomes, self.plan.days, settings)

@@ -24,6 +24,11 @@ from gtfk_mc._valuation.heavy_tails import error_factors, measure_factors, widen
 from gtfk_mc._valuation.routine_checks import routine_checks
 
 
+def check_finite(name: str, *sums: Floats) -> None:
+    if not all(np.isfinite(each).all() for each in sums):
+        raise AccuracyError(f"the values of {name} overflow: lower the volatilities")
+
+
 class Valued:
     """Netting sets with their sums. `slots[name]` holds a set's adjustments, summed by slot.
 
@@ -45,8 +50,7 @@ class Valued:
         self.slots: dict[str, Floats] = {}
         self.error_factors: dict[str, tuple[float, float]] = {}
         for each, (sums, *_) in zip(sets, outcomes, strict=True):
-            if not (np.isfinite(sums.slots).all() and np.isfinite(sums.squares).all()):
-                raise AccuracyError(f"the values of {each.name} overflow: lower the volatilities")
+            check_finite(each.name, sums.slots, sums.squares)
             self.slots[each.name] = sums.slots * losses(market, each.counterparty.name)
             self.error_factors[each.name] = error_factors(market, each, sums, settings)
         self.checks = routine_checks(market, outcomes, settings)

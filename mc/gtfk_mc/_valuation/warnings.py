@@ -4,7 +4,7 @@ from gtfk import FittedModel, StateProcess
 from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import date_of, day_of
-from gtfk_mc._market.factors import FxRate
+from gtfk_mc._market.factors import OWN, FxRate, Intensity
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._products.claims import CompoundedCaplets, Protection
 from gtfk_mc._products.resolve import ResolvedSet
@@ -106,9 +106,11 @@ def warn_of_valuation(valued: Valued) -> None:
         )
 
 
-def warn_of_result(result: XvaResult) -> None:
+def warn_of_result(market: Market, result: XvaResult) -> None:
     for name, part in result.netting_sets.items():
-        if min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
+        models = (market._sources.get(x) for x in (Intensity(part.counterparty), OWN))
+        is_gaussian = any(isinstance(x, FittedModel) and not x.is_scaled for x in models)
+        if is_gaussian and min(part.cva, part.dva) < -1e-9 * (part.epe.max() + part.ene.max()):
             warn(
                 f"{name} has a negative CVA or DVA, because a Gaussian intensity goes below "
                 "0. Black-Karasinski and GARCH keep it positive"

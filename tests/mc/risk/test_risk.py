@@ -56,6 +56,21 @@ def gaps(world, book, kinds=CURVES, **options):
             yield np.abs(a - b)[:, :5], np.hypot(a, b)[:, 5:], np.abs(b[:, :5]).max(axis=0)
 
 
+@pytest.mark.parametrize("default_time", ["dates", "daily"])
+@pytest.mark.parametrize("csa", [None, mc.Csa(threshold=5e3, mta=2e3)], ids=["smooth", "jumps"])
+def test_model_parameters_on_one_pass_against_whole_valuations(csa, default_time):
+    trades = [swap(start=day(9), end="2Y"), swap("T", end="1Y", side="receiver", currency="USD")]
+    world = dataclasses.replace(
+        WORLD, correlations={("IR:EUR", "CR:A"): 0.4, ("IR:EUR", "IR:USD"): 0}
+    )
+    kinds, book = (
+        ["volatility", "mean_reversion", "correlation"],
+        mc.NettingSet("S", "A", trades, csa),
+    )
+    found = list(gaps(world, book, kinds, paths=4096, dates="3M", default_time=default_time))
+    assert [(gap <= 0.02 * largest + 1e-9).all() for gap, _, largest in found] == [True] * 3
+
+
 def test_case_b_against_quadrature():
     case, expected = load_case("b_netting10")
     found = value_case(case, 2**15, risk=True)

@@ -1,0 +1,1 @@
+"""Quotes of proposed trades against a book that is kept ready."""

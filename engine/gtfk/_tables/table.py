@@ -29,6 +29,9 @@ from gtfk._tables.tabulate_fitted import tabulate_fitted
 from gtfk_kernels import Floats, finite_array, number, positive
 from gtfk_kernels.errors import InputError, one_of, real_array
 
+# A time that rounding left this short of a pillar takes the rate that starts there.
+_ROUNDING = 1e-12
+
 
 @expose_to_numba(BondTableView)
 class BondTable:
@@ -302,11 +305,11 @@ class BondTable:
         if not lookup.curve_times.size:
             return rate + np.zeros_like(times)
         edges = lookup.surface.edges
-        panel = np.searchsorted(edges[1:-1], times + TIME_SLACK, side="right")
+        panel = np.searchsorted(edges[1:-1], times + _ROUNDING, side="right")
         local = 2 * (times - edges[panel]) / np.diff(edges)[panel] - 1
         powers = local[..., None] ** np.arange(contents.mean_rates.shape[1])
         mean = (contents.mean_rates[panel] * powers).sum(axis=-1)
-        forward = Curve.from_logs(lookup.curve_times, lookup.curve_logs).forward(times + TIME_SLACK)
+        forward = Curve.from_logs(lookup.curve_times, lookup.curve_logs).forward(times + _ROUNDING)
         if contents.scaled:
             return (forward + contents.shift) * rate / mean - contents.shift
         return forward + rate - mean

@@ -73,7 +73,9 @@ def test_a_worker_is_killed_midway(client):
 
 def test_a_workers_error_reaches_the_caller(client):
     poles = gtfk.FittedModel(gtfk.CIR(0.1, 0.02, 0.3), 0.02, HAZARDS)
-    terms = market(theirs=poles), mc.NettingSet("set", "A", [swap()])
+    rates = gtfk.FittedModel.hull_white(CURVE, 0.1, 0.01)
+    linked = market(rates, poles, correlations={("IR:EUR", "CR:A"): 0.3})
+    terms = linked, mc.NettingSet("set", "A", [swap()])
     with pytest.raises((gtfk.InputError, gtfk.AccuracyError), match="Feller"):
         mc.xva(*terms, client=client)
 

@@ -259,8 +259,10 @@ def test_a_trades_allocation_is_the_effect_of_scaling_it(csa, figures):
         scaled = value(FULL, [*BOOK[:k], larger, *BOOK[k + 1 :]], csa, paths=20_000)
         for figure in figures:
             slope = (getattr(scaled, figure) - getattr(result, figure)) / 1e-4
+            # A margin's own sample moves with the trade, which leaves noise in the slope.
+            noise = getattr(result, f"{figure}_error") * bool(csa)
             assert result.allocation[trade.id][figure] == pytest.approx(
-                slope, abs=0.005 * abs(getattr(result, figure))
+                slope, abs=0.005 * abs(getattr(result, figure)) + 0.5 * noise
             )
 
 

@@ -21,6 +21,7 @@ from gtfk_mc._exposure.margin.period import InScenarios
 from gtfk_mc._exposure.margin.source import PeriodStates
 from gtfk_mc._measures.weighted_sums import add_measures
 from gtfk_mc._model.block import Block
+from gtfk_mc._model.survival_control import add_control
 from gtfk_mc._operations.bars import GROUP
 from gtfk_mc._operations.near_flows import keep_amounts
 from gtfk_mc._operations.operation import Operation, operation
@@ -100,6 +101,7 @@ class Recorded(ReversibleProgram):
         amounts, weights = paths.exposure(span).amounts, paths.weights()
         # Like discounts, the parties' entries have the adjoints of their logarithms.
         self.discounts += weights[1:]
+        self.discounts += [given[2] for each, given in self.operations if each is add_control]
         terms = simulation.measures, span, weights, amounts, block.counted
         self.record(add_measures, *terms, np.zeros((6, BLOCK)))
 

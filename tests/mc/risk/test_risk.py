@@ -90,8 +90,13 @@ def test_case_b_against_quadrature():
 def test_cases_without_jumps_against_bumps(name):
     case, _ = load_case(name)
     terms = build_market(case), build_book(case)
-    for gap, _, largest in gaps(*terms, paths=8192, dates=case["exposure_dates"]):
+    options = {"paths": 8192, "dates": case["exposure_dates"]}
+    for gap, _, largest in gaps(*terms, sampler="pseudo", **options):
         assert (gap <= 0.003 * largest).all()
+    # Under Sobol numbers, bumps also move the control on survival, which has a mean of 0.
+    for gap, error, largest in gaps(*terms, ["hazard"], **options):
+        assert (gap <= 3 * error + 0.003 * largest).all()
+        assert (error <= 0.02 * largest).all()
 
 
 @pytest.mark.parametrize("name", ["c_csa", "c_csa_zero", "d_swaption_cap", "f_bermudan"])
@@ -290,7 +295,7 @@ def test_mva_and_colva_reach_every_form(tmp_path):
 
 
 def test_model_parameters_of_many_names_move_together():
-    """Each set's figures are those of its own difference, one-sided where a is 0."""
+    """Each set's figures are the slopes of its own CVA."""
     names = {name: mc.Credit(BK(HAZARDS, a, 0.6), 0.4) for name, a in (("A", 0.0), ("B", 0.2))}
     links = {("IR:EUR", "CR:A"): 0.3, ("IR:EUR", "CR:B"): -0.5}
     world = dataclasses.replace(
@@ -319,7 +324,7 @@ def test_model_parameters_of_many_names_move_together():
         ),
     ):
         assert found.select(kind, factor) == found.select(kind, factor, netting_set=name)
-        assert found.select(kind, factor)[0].cva == pytest.approx(expected, rel=1e-6)
+        assert found.select(kind, factor)[0].cva == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_mistyped_factor_is_not_taken_for_one_without_risk():

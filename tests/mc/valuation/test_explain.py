@@ -59,7 +59,8 @@ def test_later_passes_to_the_same_horizon_fit_no_model_again(monkeypatch):
     monkeypatch.setattr(explain, "run_checks", lambda *_: ())
     book = [BOOK[0], dataclasses.replace(BOOK[1], trades=[swap("3", end="7Y")])]
     mc.xva(WORLD, book, explain=True, **OPTIONS)
-    assert len(fitted) == len(["IR:EUR", "CR:A", "CR:B"])
+    # B moves with nothing else, and so needs no paths.
+    assert len(fitted) == len(["IR:EUR", "CR:A"])
 
 
 def test_a_plain_book_has_neither():
@@ -125,4 +126,4 @@ def test_paths_that_drift_fail(monkeypatch):
 
     monkeypatch.setattr(lattice, "step_tables", drifting)
     result = mc.xva(WORLD, BOOK, explain=True, **OPTIONS)
-    assert failures(result) >= {("martingale", name) for name in ("IR:EUR", "CR:A", "CR:B")}
+    assert failures(result) >= {("martingale", name) for name in ("IR:EUR", "CR:A")}

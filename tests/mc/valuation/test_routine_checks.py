@@ -17,7 +17,7 @@ WORLD = market(
     foreign={"USD": gtfk.FittedModel.garch(CURVE, 0.1, 0.6)},
     fx={"USD": mc.Fx(0.9, 0.15)},
     references={"R": mc.Credit(BK(HAZARDS, 0.1, 0.9), 0.4)},
-    correlations={("IR:USD", "FX:USD"): 0.6},
+    correlations={("IR:USD", "FX:USD"): 0.6, ("CR:A", "CR:own"): 0.3},
 )
 OPTION = {"side": "payer", "notional": 1e6, "start": day(180), "end": "5Y", "fixed_rate": 0.03}
 CDS = mc.Cds(id="C", reference="R", protection="bought", notional=1e6, spread=0.02, end="5Y")

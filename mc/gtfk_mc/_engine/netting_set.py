@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import Ints, Records
+from gtfk_kernels import Floats, Ints, Records
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._exposure.collateral import Margining, remembers
 from gtfk_mc._exposure.daily_moves import DailyMove, daily_moves
@@ -92,6 +92,7 @@ class NettingSetSimulation:
             )
             self.trades.append(TradeTables(number, trade, margined))
         self.trade_count = len(resolved.trade_ids) * bool(sizes)
+        self.constants = _constants(self.trades[-1], sizes) if sizes and self.trades else []
         self.sized_arrays = [each[:2] for each in sizes.parameters] if sizes else []
 
         self.cutoffs: Cutoffs | None = None
@@ -106,6 +107,10 @@ class NettingSetSimulation:
         intervals = Intervals(model.market, csa, self.rows.shares.days / 365, base)
         terms = self.rows, margins is not None, settings.first_to_default
         self.measures = Measures.of(model, intervals, resolved.counterparty, *terms)
+        # Without its correlations, a party's survival counts by its curve.
+        self.unlinked: Measures | None = None
+        if settings.explain and any(map(model.market._has_paths, (resolved.counterparty, OWN))):
+            self.unlinked = Measures.of(model, intervals, resolved.counterparty, *terms, False)
         # From here on only effective EPE needs the days' shares.
         self.rows = self.rows._replace(shares=self.rows.shares.up_to(365 * is_daily))
 
@@ -143,6 +148,15 @@ def _allocated_parts(resolved: ResolvedSet) -> list[tuple[int, Flows]]:
         claims[each[0] - resolved.first_trade].append(each)
     parts = [(number, Flows(claims=tuple(own))) for number, own in claims.items()]
     return parts + [(-1, linear)] * bool(linear.by_currency())
+
+
+def _constants(linear: TradeTables, sizes: SizedModel) -> list[Floats]:
+    """Take from the parameters those that no trade's size moves: spots, and bonds' scales."""
+    holdings = linear.position.holdings if linear.number < 0 else []
+    found = [table.bond_scales for each in holdings for table in each.tables]
+    found += [each.spot for each in holdings if each.spot is not None]
+    sizes.parameters = [x for x in sizes.parameters if not any(x.array is each for each in found)]
+    return found
 
 
 def _rows(csa: Csa | None, calls: Ints, closing: Ints) -> tuple[Rows, list[int]]:

@@ -20,7 +20,9 @@ from gtfk_mc._measures.allocation import (
 from gtfk_mc._measures.sums import Sums, add_first_year, add_profiles
 from gtfk_mc._measures.weighted_sums import Amounts, Weights, add_measures
 from gtfk_mc._model.block import NO_PATHS
+from gtfk_mc._operations.products import add_converted
 from gtfk_mc._operations.reversal import ReversibleProgram
+from gtfk_mc._operations.table_reads import read_table
 from gtfk_mc._pricing.evaluator import PathStates, evaluate_with_flows
 
 
@@ -36,6 +38,9 @@ def record_sums(paths: SetPaths, sums: Sums) -> Floats:
         exposure = paths.exposure(span, balances[done - 1] if done else None)
         terms = exposure.amounts, block.counted
         program.record(add_measures, measures, span, weights, *terms, sums.slots)
+        if simulation.unlinked:
+            fixed = weights._replace(theirs=NO_PATHS, ours=NO_PATHS)
+            program.record(add_measures, simulation.unlinked, span, fixed, *terms, sums.unlinked)
         if rows.is_daily and span.first_row < sums.first_year.size:
             program.record(
                 add_first_year, rows.anchors, span, block.discounts, *terms, sums.first_year
@@ -135,6 +140,8 @@ class _Allocation:
         assert isinstance(program, ReversibleProgram)
         for array, is_splines in self._paths.simulation.sized_arrays:
             program.parameter(id(array), array, is_splines)
+        for array in self._paths.simulation.constants:
+            program.constant(array)
         for factor in {paths.block.base_rate, *position.factors}:
             program.parameter(factor, paths.block.paths(factor).discounts)
         first, margins = len(program), self._paths.margins
@@ -150,7 +157,8 @@ class _Allocation:
                     weights = position.near.weights
                     bars = program.bar(weights), program.bar(flows)
                     program.record(seed_flow_slopes, slopes, terms, weights, flows, *bars)
-        program.drop_unread(first)
+        # The slopes of a linear value do not depend on it.
+        program.drop_unread(first, () if margined else (read_table, add_converted))
 
 
 @kernel

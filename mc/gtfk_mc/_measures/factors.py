@@ -58,11 +58,15 @@ class Measures(NamedTuple):
         rows: ExposureRows,
         has_margins: bool,
         first_to_default: bool,
+        by_paths: bool = True,
     ) -> "Measures":
-        """`intervals` lie between the days of the rows' shares."""
+        """`intervals` lie between the days of the rows' shares.
+
+        Unless `by_paths`, each party's survival is its curve.
+        """
         terms, factors, csa = [], [Traced(np.empty(0))], intervals.csa
         parties = [each for each in (counterparty, OWN) if each in model.market._sources]
-        curves = {party: _Survival(model, party, intervals.times, rows) for party in parties}
+        curves = {x: _Survival(model, x, intervals.times, rows, by_paths) for x in parties}
         for slot, measure in enumerate(MEASURES):
             amount, factor = measure.amount, measure.factors(intervals)
             margins = amount.received * has_margins, amount.posted * has_margins
@@ -105,9 +109,9 @@ class _Survival:
     """
 
     def __init__(
-        self, model: TracedModel, party: Factor, times: Floats, rows: ExposureRows
+        self, model: TracedModel, party: Factor, times: Floats, rows: ExposureRows, by_paths: bool
     ) -> None:
-        self.is_random, self._rows = model.market._has_paths(party), rows
+        self.is_random, self._rows = by_paths and model.market._has_paths(party), rows
         self._by_curve = rows.is_daily or not self.is_random
         if self._by_curve:
             self._values = model.curve(party).values(times)

@@ -31,6 +31,7 @@ class Sums(NamedTuple):
     margins: Floats  # (side, date) initial margin received, and posted
     first_year: Floats  # (row,) what they owe us on the exposure's rows, for effective EPE
     slots: Floats  # (measure, slot)
+    unlinked: Floats  # the same with no correlation on the parties' credit, in an explained run
     shares: Floats  # (trade, measure) if they were asked for
     means: Floats  # (watched factor, date, scrambling) of its discount or survival
 
@@ -38,7 +39,7 @@ class Sums(NamedTuple):
     def shapes(dates: int, rows: int, trades: int, watched: int) -> list[tuple[int, ...]]:
         profiles = (2, dates, SCRAMBLINGS), (2, dates), (dates,), (2, dates), (rows,)
         count = len(MEASURES)
-        return [*profiles, (count, BLOCK), (trades, count), (watched, MEAN_DATES, SCRAMBLINGS)]
+        return [*profiles, *[(count, BLOCK)] * 2, (trades, count), (watched, MEAN_DATES, SCRAMBLINGS)]
 
 
 def sums_in_one_array(sizes: Sequence[tuple[int, ...]]) -> tuple[Floats, list[Sums]]:

@@ -106,8 +106,8 @@ def fill_control(control: SurvivalControl, normals: Any, out: Floats) -> None:
                 at, j = i * _PAIRS + pair * WIDTH, (i + (pair + 1) * SCRAMBLINGS) % BLOCK
                 y, chance = load(states, at), load(chances, at)
                 moved = at_most((keep * y + pull) * shared * load(growths, BLOCK + j), 1e20)
-                decay = at_most(half_level * (y + moved), 2.0)
-                chance += (1.0 - chance) * decay / (1.0 + 0.5 * decay)
+                decay = at_most(half_level * (y + moved), 1.0)
+                chance += (1.0 - chance) * (decay - 0.5 * decay * decay)
                 store(states, at, moved + 1e-30)
                 store(chances, at, chance)
                 whole += chance

@@ -2,7 +2,8 @@
 
 That of an array of paths is (column, row, path), with a column for each figure. One that is a
 single set of lanes wide sums over the paths. That of a discount or a survival probability is the
-derivative to its logarithm. That of splines is (group of four columns, coefficient, 4).
+derivative to its logarithm. That of splines is (group of four columns, coefficient, 4). That of a
+constant is empty.
 """
 
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline
-from gtfk_kernels.lanes import halves, item, load, splat, store, transposed
+from gtfk_kernels.lanes import halves, item, load, prefetch, splat, store, transposed
 from gtfk_kernels.splines import keep_place
 
 GROUP = WIDTH // 2
@@ -33,7 +34,7 @@ def pass_back(source: Floats, row: int, i: int, factor: Lanes, target: Floats, t
     """target[:, to_row] += factor · source[:, row], on the paths from i on."""
     at, to = bar_offset(source, 0, row, i), bar_offset(target, 0, to_row, i)
     layer, to_layer = source.shape[1] * source.shape[2], target.shape[1] * target.shape[2]
-    for _ in range(len(source)):
+    for _ in range(len(source) if to_layer else 0):
         add_to(target, to, factor * load(source, at))
         at, to = at + layer, to + to_layer
 
@@ -67,6 +68,13 @@ def clear_row(bar: Floats, row: int) -> None:
 def place_workspace() -> tuple[Any, Floats]:
     """For `scatter`."""
     return np.empty(WIDTH, np.uint32), np.empty(4 * WIDTH)
+
+
+@inline
+def expect_scatter(splines_bar: Floats, offset: int, size: int, i: int) -> None:
+    """Fetch a part of the coefficients from `offset` on, which a later `scatter` will add to."""
+    for at in range(i * size // BLOCK, (i + WIDTH) * size // BLOCK, 2):
+        prefetch(splines_bar, (offset + at) * GROUP)
 
 
 @inline

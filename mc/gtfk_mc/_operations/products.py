@@ -84,8 +84,10 @@ def _(
         batch, spot = batch_at(states, k), fx.spot[0]
         for i in range(0, BLOCK, WIDTH):
             row, rate = batch.number, _per_spot(fx, states, batch, i)
-            value = rate * load(local, row * BLOCK + i)
             pass_back(out_bar, row, i, spot * rate, local_bar, row)
+            if not fx_bar.spot.size:
+                continue
+            value = rate * load(local, row * BLOCK + i)
             pass_back(out_bar, row, i, value, fx_bar.spot, 0)
             pass_back(out_bar, row, i, spot * value, fx_bar.foreign, batch.node)
             pass_back(out_bar, row, i, -spot * value, fx_bar.base, batch.node)

@@ -7,7 +7,7 @@ import numpy as np
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, inline
 from gtfk_kernels.lanes import at_least, if_less, load, prefetch, splat, store
 from gtfk_kernels.splines import place, read
-from gtfk_mc._operations.bars import clear_row, pass_back, place_workspace, scatter
+from gtfk_mc._operations.bars import clear_row, expect_scatter, pass_back, place_workspace, scatter
 from gtfk_mc._operations.operation import operation
 from gtfk_mc._operations.states import (
     NO_BATCH,
@@ -131,6 +131,7 @@ def settle_adjoint(
         if condition >= table.slots:
             pass_back(bar, row, i, value, bar, condition)
         slope *= load(registers.values, condition * BLOCK + i)
+        expect_scatter(payoffs_bar, (number + 1) * table.axis.size, table.axis.size, i)
         scatter(bar, row, i, slope, (payoffs_bar, number * table.axis.size, where), workspace)
     for each in range(row, row + 1 + is_exercise):
         clear_row(bar, each)

@@ -1,7 +1,7 @@
 """A program that reverses itself: it records its operations' adjoints, last to first."""
 
 import contextlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -37,6 +37,10 @@ class ReversibleProgram(Program):
         shape = (groups, array.size, GROUP) if is_splines else (self.columns, len(array), WIDTH)
         self._activate(array, shape)
         self._parameters[key] = array, is_splines
+
+    def constant(self, array: Floats) -> None:
+        """Its adjoint is not wanted, which saves the kernels work."""
+        self._bars[id(array)] = array, np.zeros((self.columns, 0, WIDTH))
 
     def take(self) -> dict[Hashable, Floats]:
         """The parameters' adjoints, with the columns last. They start again from 0."""
@@ -106,13 +110,15 @@ class ReversibleProgram(Program):
 
     def array(self, purpose: Hashable, *shape: int) -> Floats:
         """An adjoint may read what its operation read, so nothing is overwritten until then."""
-        return super().array(purpose, *shape) if self._log is None else np.empty((*shape, BLOCK))
+        return super().array(purpose, *shape) if self._log is None else np.zeros((*shape, BLOCK))
 
-    def drop_unread(self, first: int = 0) -> None:
-        """From the `first` on, drop the operations whose results no later call reads."""
-        read = set[int]()
+    def drop_unread(self, first: int = 0, needless: Iterable[Operation] = ()) -> None:
+        """From the `first` on, drop the operations whose results no later call reads or needs."""
+        read, dropped = set[int](), [each.forward for each in needless]
         for k, call in reversed(list(enumerate(self._calls[first:], first))):
-            if call.out is None or not read.isdisjoint(_buffers(call.out)):
+            if call.function in dropped:
+                self._calls[k] = Call()
+            elif call.out is None or not read.isdisjoint(_buffers(call.out)):
                 read.update(_buffers(call.arguments))
             else:
                 self._calls[k] = Call()

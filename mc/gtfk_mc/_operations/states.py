@@ -95,6 +95,13 @@ def path_growth(discounts: Floats, since: int, until: int, i: int, path: int) ->
     return of_path(discounts, since * BLOCK, i, path) / now
 
 
+@inline
+def _loading(loadings: Floats, normals: Any, number: int, step: int) -> tuple[float, int]:
+    """A normal's loading, or 0 past the last; and where its row for the step starts."""
+    last = min(number, loadings.size - 1)
+    return loadings[last] * (number == last), (last * normals.shape[1] + step) * BLOCK
+
+
 class OnPaths(NamedTuple):
     """A factor on the paths themselves. An event's state comes from a bridge across its step:
 
@@ -126,14 +133,27 @@ class OnPaths(NamedTuple):
     def fill_event_states(self, table: Any, event: int, batch: Batch, out: Floats) -> None:
         terms, states, normals = table.events[event], self.states, self.bridge_normals
         step, level, early, late = terms.step, terms.level, terms.early, terms.late
-        for i in range(0, BLOCK, WIDTH):
+        loadings, count = table.loadings[event], table.loadings.shape[1]
+        while count and not loadings[count - 1]:
+            count -= 1
+        for i in range(0, 0 if count else BLOCK, WIDTH):
             at = step * BLOCK + i
             store(out, i, level + early * load(states, at) + late * load(states, at + BLOCK))
-        for normal in range(table.loadings.shape[1]):
-            at, loading = (normal * normals.shape[1] + step) * BLOCK, table.loadings[event, normal]
-            if loading != 0.0:
-                for i in range(0, BLOCK, WIDTH):
-                    store(out, i, load(out, i) + loading * to_double(load(normals, at + i)))
+        # Four normals at a time, in their own single precision.
+        for first in range(0, count, 4):
+            a, at_a = _loading(loadings, normals, first, step)
+            b, at_b = _loading(loadings, normals, first + 1, step)
+            c, at_c = _loading(loadings, normals, first + 2, step)
+            d, at_d = _loading(loadings, normals, first + 3, step)
+            for i in range(0, BLOCK, WIDTH):
+                noise = a * load(normals, at_a + i) + b * load(normals, at_b + i)
+                noise += c * load(normals, at_c + i) + d * load(normals, at_d + i)
+                at = step * BLOCK + i
+                if first:
+                    known = load(out, i)
+                else:
+                    known = level + early * load(states, at) + late * load(states, at + BLOCK)
+                store(out, i, known + to_double(noise))
 
     def exercised(self, event: int, batch: Batch, gain: Lanes, i: int) -> tuple[Lanes, Lanes]:
         """The jump has no derivative on a path, and so a term of its own in the adjoint."""

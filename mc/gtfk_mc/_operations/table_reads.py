@@ -5,7 +5,7 @@ from typing import Any
 from gtfk_kernels import BLOCK, WIDTH, Floats, inline
 from gtfk_kernels.lanes import load, magnitude, prefetch, splat, store, total
 from gtfk_kernels.splines import Axis, keep_place, kept_place, place, read
-from gtfk_mc._operations.bars import add_row, add_to, bar_offset, pass_back, scatter
+from gtfk_mc._operations.bars import add_row, add_to, bar_offset, expect_scatter, pass_back, scatter
 from gtfk_mc._operations.operation import filling_operation
 from gtfk_mc._operations.registers import (
     SPARE,
@@ -176,8 +176,10 @@ def _(
     """The transpose of each read, account and event. Every lane follows its own path.
 
     An amount's adjoint is complete when a later event takes its slot, so this goes forward in time.
+    Where the bonds' scales are constants, the table must be linear flows', and no amount is needed.
     """
     registers, bars = registers_bar.registers, (registers_bar, table_bar.payoffs)
+    is_linear = table.bond_scales.size > 0 and not table_bar.bond_scales.size
     for k in range(batch_count(states) - 1, -1, -1):
         twin = earlier_twin(states, batch_at(states, k), True)
         for i in range(0, BLOCK if twin >= 0 else 0, WIDTH):
@@ -191,12 +193,18 @@ def _(
             x = registers_bar.states[event % table.ring]
             if event >= table.ring:
                 settle_adjoint(table, event - table.ring, paths, batch, known, x, bars)
-            settle(table, event, paths, batch, known, registers.values, x)
+            if is_linear:
+                fill_event_states(paths, table, event, batch, x)
+            else:
+                settle(table, event, paths, batch, known, registers.values, x)
         registers.settled[0] = known
         for event in range(known, stop):
             settle(table, event, states, batch, known, registers.values, registers.x)
         for number in range(row.first_read, row.stop_read):
-            _read_adjoint(table, number, states, batch, out_bar, table_bar, registers_bar)
+            if is_linear and table.reads[number].is_bond:
+                _bond_transposed(table, number, states, batch, out_bar, registers_bar.values)
+            else:
+                _read_adjoint(table, number, states, batch, out_bar, table_bar, registers_bar)
         if row.first_account < row.stop_account:
             accrue(states, batch)
         for number in range(row.first_account, row.stop_account):
@@ -231,6 +239,7 @@ def _read_adjoint(
             store(values, i, read(splines, offset, where))
         if not is_bond:
             coefficient = weight * load(registers.values, source * BLOCK + i)
+            expect_scatter(table_bar.functions, offset + axis.size, axis.size, i)
             scatter(out_bar, row, i, coefficient, (table_bar.functions, offset, where), workspace)
     for column in range(len(out_bar) if moves else 0):
         at, whole, size = bar_offset(out_bar, column, row, 0), splat(0.0), splat(0.0)
@@ -244,6 +253,21 @@ def _read_adjoint(
         for k in range(len(terms) if total(size) else 0):
             target = row_of(table, terms[k].slot, terms[k].event, known)
             add_row(bar, column, target, scale * terms[k].weight, products)
+
+
+@inline
+def _bond_transposed(
+    table: ValueTable, number: int, states: States, batch: Batch, out_bar: Floats, bar: Floats
+) -> None:
+    """Each term's register gets weight × bond × ō."""
+    entry, (known, _) = table.reads[number], _event_range(table, batch)
+    (axis, offset), scale = _spline_of(table, entry), table.bond_scales[entry.spline]
+    for i in range(0, BLOCK, WIDTH):
+        bond = scale * read(table.bonds, offset, place(axis, state_at(states, batch, i)))
+        for k in range(entry.first_term, entry.stop_term):
+            term = table.terms[k]
+            target = row_of(table, term.slot, term.event, known)
+            pass_back(out_bar, batch.number, i, term.weight * bond, bar, target)
 
 
 @inline

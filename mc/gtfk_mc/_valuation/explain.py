@@ -1,4 +1,4 @@
-"""The further passes that explain a valuation: wrong-way risk, collateral and checks."""
+"""What explains a valuation: wrong-way risk, collateral, contributions and checks."""
 
 import dataclasses
 
@@ -17,23 +17,22 @@ class Explainer:
         parties = {OWN, *map(Intensity, market.counterparties)}
         pairs = market._correlations
         links = {pair for pair, x in pairs.items() if x and not parties.isdisjoint(pair)}
-        kept = {(str(a), str(b)): x for (a, b), x in pairs.items() if (a, b) not in links}
-        self._unlinked = dataclasses.replace(market, correlations=kept) if links else market
         partners: dict[Factor, set[Factor]] = {}
         for first, second in links:
             partners.setdefault(first, set()).add(second)
         self._linked = []
         for each in passes.sets if partners else ():
             factors = each.factors(market)
-            if any(partners.get(factor, set()) & factors for factor in factors):
+            is_random = any(map(market._has_paths, (each.counterparty, OWN)))
+            if is_random and any(partners.get(factor, set()) & factors for factor in factors):
                 self._linked.append(each)
         self._bare = [each._replace(csa=None) for each in passes.sets if each.csa]
         # The checks count as one valuation.
-        self.work = len(self._linked) + len(self._bare) + len(passes.sets)
+        self.work = len(self._bare) + len(passes.sets)
 
     def explained(self, valued: Valued, result: XvaResult) -> XvaResult:
         passes = self._passes
-        unlinked = passes.again(self._unlinked, self._linked) if self._linked else None
+        unlinked = valued.unlinked(self._linked) if self._linked else None
         bare = passes.again(passes.market, self._bare) if self._bare else None
         ranked = sorted(passes.sets, key=lambda each: -abs(result.netting_sets[each.name].cva))
         checks = run_checks(passes.plan, ranked, passes.settings)

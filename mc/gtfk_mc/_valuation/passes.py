@@ -65,7 +65,7 @@ class Passes:
         if default_time == "daily":
             self.sets = with_grids(market, self.sets, days - today, self.together)
         # The adjoints that allocate take several times the memory of the tables.
-        self.plan = Plan.of(market, self.sets, days, 4 if self.settings.with_shares else 16)
+        self.plan = Plan.of(market, self.sets, days, 8 if self.settings.with_shares else 16)
         warn_of_book(market, self.sets, days)
         self.expect(len(self.sets))
 

@@ -1,5 +1,6 @@
 """From netting sets' sums to their results."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,6 +19,7 @@ from gtfk_mc._market.market import Market
 from gtfk_mc._measures.adjustments import losses
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._results.adjustments import Adjustments, Change
+from gtfk_mc._results.checks import Check
 from gtfk_mc._results.valuation import NettingSetResult, XvaResult
 from gtfk_mc._valuation.estimates import NAMES, estimates, group_sizes, standard_errors, with_totals
 from gtfk_mc._valuation.heavy_tails import error_factors, measure_factors, widened
@@ -53,7 +55,10 @@ class Valued:
             check_finite(each.name, sums.slots, sums.squares)
             self.slots[each.name] = sums.slots * losses(market, each.counterparty.name)
             self.error_factors[each.name] = error_factors(market, each, sums, settings)
-        self.checks = routine_checks(market, outcomes, settings)
+
+    @functools.cached_property
+    def checks(self) -> tuple[Check, ...]:
+        return routine_checks(self._market, self.outcomes.values(), self.settings)
 
     def npv(self, name: str) -> float:
         return math.fsum(self.outcomes[name].trade_values.values())
@@ -100,6 +105,12 @@ class Valued:
         """Over the netting sets that `other` holds."""
         gaps = {name: self.gap(name, other, name) for name in other.slots}
         return Change(**self._difference(other, [(x, x) for x in gaps]), netting_sets=gaps)
+
+    def unlinked(self, sets: list[ResolvedSet]) -> "Valued":
+        """Those sets of an explained run, with no correlation on the parties' credit."""
+        own = [self.outcomes[each.name] for each in sets]
+        outcomes = [x._replace(sums=x.sums._replace(slots=x.sums.unlinked)) for x in own]
+        return Valued(self._market, sets, outcomes, self._days, self.settings)
 
     def netting_set(self, name: str) -> NettingSetResult:
         resolved, outcome, settings = self._sets[name], self.outcomes[name], self.settings

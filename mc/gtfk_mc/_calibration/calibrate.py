@@ -10,11 +10,13 @@ from gtfk_mc._basics.names import Choices
 from gtfk_mc._basics.warnings import each_warning_once, warn
 from gtfk_mc._calibration.instruments import resolve_quote
 from gtfk_mc._calibration.model_family import Family
+from gtfk_mc._calibration.recalibration import Recalibration
 from gtfk_mc._calibration.result import Calibration, QuoteFit, vol_text
 from gtfk_mc._calibration.vol_fit import FASTEST, VolFit
 from gtfk_mc._calibration.vol_quote import VolQuote
 from gtfk_mc._market.curves import QuoteError
 from gtfk_mc._market.market import Market
+from gtfk_mc._market.quoted import keep_calibration
 from gtfk_mc._products.terms import flag
 
 _MOST_QUOTES = 2000
@@ -103,7 +105,10 @@ def calibrate(
     _warn_if_poor(rows, fit.errors(vols), isinstance(sigma, Piecewise), family)
     if a is None and not 0 < speed < FASTEST:
         warn(f"the best mean reversion is at the end of its range, {speed:g}: consider giving a")
-    return family.result(speed, sigma, rows)
+    found, labels = family.result(speed, sigma, rows), [row.quote for row in rows]
+    rise = 0.01 if all(row.measure == "lognormal_vol" for row in rows) else 1e-4
+    keep_calibration(found.fitted, Recalibration(fit, labels, rise, speed, sigma))
+    return found
 
 
 def _search(fit: VolFit, a: float | None, stepped: bool) -> tuple[float, float | Piecewise, Floats]:

@@ -49,7 +49,8 @@ class Calibration:
     shift
         That of a positive model.
     fitted
-        It takes the place of the factor's curve or model in a `Market`.
+        It takes the place of the factor's curve or model in a `Market`. It remembers the quotes,
+        so that `risk` gives the sensitivity to each.
     quotes
         The fit of each quote, in the order given.
     """

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
-from gtfk import Piecewise
+from gtfk import InputError, Piecewise
 from gtfk_kernels import Floats
 from gtfk_mc._calibration.instruments import Instrument, model_prices
 from gtfk_mc._calibration.model_family import Family
@@ -18,10 +18,24 @@ _SETTLED = 2e-6
 
 class VolFit:
     def __init__(self, family: Family, instruments: list[Instrument], relative: bool) -> None:
-        self._family, self._instruments = family, instruments
-        self._quoted = np.array([each.vol for each in instruments])
-        self._weights = 1 / self._quoted if relative else _absolute_weights(instruments)
+        self._family, self._instruments, self._relative = family, instruments, relative
+        self.quoted = np.array([each.vol for each in instruments])
+        weights = _weights(instruments, relative)
+        self._unit = float(np.mean(weights * self.quoted))
+        self.weights = weights / self._unit
+        # The times at which a stepped σ changes, and the step that ends at each quote's expiry.
+        expiries = [each.strip.times[-1] for each in instruments]
+        self._ends, self.steps = np.unique(expiries, return_inverse=True)
         self._highest = 0.1 if family.is_gaussian and isinstance(family.factor, Rate) else 2.5
+
+    def requoted(self, shifts: Floats) -> "VolFit":
+        """The same options, at volatilities so much higher."""
+        if (vols := self.quoted + shifts).min() <= 0:
+            raise InputError("a quoted volatility must stay above 0")
+        pairs = zip(self._instruments, vols.tolist(), strict=True)
+        fit = VolFit(self._family, [each._replace(vol=vol) for each, vol in pairs], self._relative)
+        fit.weights *= fit._unit / self._unit
+        return fit
 
     @property
     def first_guess(self) -> float:
@@ -40,7 +54,7 @@ class VolFit:
 
     def errors(self, vols: Floats) -> Floats:
         """What the fit squares: each quote's error, in a unit that makes a typical quote 1."""
-        return self._weights * (vols - self._quoted)
+        return self.weights * (vols - self.quoted)
 
     def constant(self, a: float | None) -> tuple[float, float, Floats]:
         # Both unknowns are kept near 1, so that one relative step suits their differences.
@@ -60,7 +74,7 @@ class VolFit:
             gtol=1e-9,
             max_nfev=_ROUNDS,
         )
-        return *parameters(best.x), self._quoted + best.fun / self._weights
+        return *parameters(best.x), self.quoted + best.fun / self.weights
 
     @property
     def has_spare_quotes(self) -> bool:
@@ -81,8 +95,7 @@ class VolFit:
 
         Under a positive rate a price depends on σ after its expiry too, so all steps move at once.
         """
-        strips = [each.strip for each in self._instruments]
-        ends, step = np.unique([strip.times[-1] for strip in strips], return_inverse=True)
+        strips, ends, step = [each.strip for each in self._instruments], self._ends, self.steps
         shapes = [_variance_weights(strip.times, ends, a) for strip in strips]
 
         def rough(sigmas: Floats, k: int) -> float:
@@ -95,10 +108,10 @@ class VolFit:
 
         sigmas, lowest = np.full(ends.size, start), 0.02 * start
         ceilings, before = np.full(ends.size, self._highest), None
-        quoted = np.bincount(step, self._weights * self._quoted)
+        quoted = np.bincount(step, self.weights * self.quoted)
         for _ in range(_ROUNDS):
             vols = self.vols(a, Piecewise(ends, sigmas))
-            ratios = np.bincount(step, self._weights * vols) / quoted
+            ratios = np.bincount(step, self.weights * vols) / quoted
             k = int(np.where(sigmas < ceilings, ratios, np.inf).argmin())
             if before and ratios[k] < before[1][k] < 0.999 and sigmas[k] > before[0][k]:
                 # Past a point, more noise makes a positive rate's long bonds move less.
@@ -116,13 +129,13 @@ class VolFit:
         return Piecewise(ends, before[0]), vols
 
 
-def _absolute_weights(instruments: list[Instrument]) -> Floats:
-    """Equal ones, if the quotes are of one kind. Else they turn errors into normal volatilities."""
-    quoted = np.array([each.vol for each in instruments])
-    weights = np.ones(quoted.size)
+def _weights(instruments: list[Instrument], relative: bool) -> Floats:
+    """Absolute ones are equal for quotes of one kind, and else give errors in normal volatility."""
+    if relative:
+        return np.array([1 / each.vol for each in instruments])
     if len({each.strip.shift for each in instruments}) > 1:
-        weights = np.array([each.strip.normal_slope(each.vol) for each in instruments])
-    return weights / np.mean(weights * quoted)
+        return np.array([each.strip.normal_slope(each.vol) for each in instruments])
+    return np.ones(len(instruments))
 
 
 def _variance_weights(times: Floats, ends: Floats, a: float) -> Floats:

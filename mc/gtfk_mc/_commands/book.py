@@ -124,7 +124,8 @@ def risk(
         Print JSON instead of a table.
     kinds
         Only these, among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes,
-        volatility, mean_reversion and correlation; or none. The last three take the longest.
+        volatility, vol_quote, mean_reversion and correlation; or none. The last four take the
+        longest.
     method
         bump values the book twice for each bucket, as a check on the adjoint.
     """

@@ -45,8 +45,9 @@ class Provenance(NamedTuple):
 def file_hashes(path: Path, run: RunFile) -> dict[str, str]:
     """By the names that the run file uses. A pipe cannot be read again, and so has none."""
     tables = run.rates, run.projections, run.counterparties, run.references
-    blocks: list[Any] = [block for table in tables for block in table.values()]
-    names = [path.name, run.trades, run.fixings, *(x.curve for x in [*blocks, run.own] if x)]
+    blocks: list[Any] = [block for table in tables for block in table.values()] + [run.own]
+    names = [path.name, run.trades, run.fixings, *(x.curve for x in blocks if x)]
+    names += [x.calibrate.quotes for x in blocks if getattr(x, "calibrate", None)]
     hashes = {}
     for name in names:
         if isinstance(name, str) and name not in hashes and (path.parent / name).is_file():

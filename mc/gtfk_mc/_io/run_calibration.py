@@ -1,6 +1,5 @@
 """The calibration of one factor of a run file, from a user's table."""
 
-import functools
 import json
 import re
 from pathlib import Path
@@ -9,18 +8,16 @@ from typing import Any
 from gtfk import InputError
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import unknown
-from gtfk_mc._calibration.calibrate import calibrate
 from gtfk_mc._calibration.history import calibrate_to_history
-from gtfk_mc._calibration.instruments import resolve_quote
 from gtfk_mc._calibration.result import Calibration
 from gtfk_mc._io.run_document import open_run_file, parse_run_file
 from gtfk_mc._io.run_market import MarketReader
 from gtfk_mc._io.run_schema import FactorBlock
+from gtfk_mc._io.run_vols import calibrate_to_file
 from gtfk_mc._io.series_file import read_history
-from gtfk_mc._io.vol_file import read_vol_quotes
 from gtfk_mc._market.factors import OWN, Intensity, Rate
 
-_MODEL_KEYS = {"model", "a", "sigma", "shift"}
+_MODEL_KEYS = {"model", "a", "sigma", "shift", "calibrate"}
 _FACTOR_TABLES = (Rate, "rates"), (Intensity, "counterparties"), (Intensity, "references")
 
 
@@ -57,13 +54,9 @@ class RunFactor:
     ) -> Calibration:
         """`options` are those of `calibrate`. Any that is not None overrides the run file's."""
         options = self._options | {key: each for key, each in options.items() if each is not None}
-        market, factor = self._market, self._market._factors[self._factor]
-        usual = "cds_option" if isinstance(factor, Intensity) else "swaption"
-        check = functools.partial(resolve_quote, market=market, factor=factor)
-        quotes = read_vol_quotes(file, self._notation, grid, unit, usual, check)
-        return calibrate(
-            market, quotes, self._model, factor=str(factor), shift=self._shift, **options
-        )
+        options |= {"model": self._model, "shift": self._shift}
+        factor = self._market._factors[self._factor]
+        return calibrate_to_file(self._market, factor, file, self._notation, grid, unit, **options)
 
     def to_history(
         self, file: Path, unit: str, column: str | None, tenor: str, a: float | None

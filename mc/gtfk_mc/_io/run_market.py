@@ -10,8 +10,10 @@ from gtfk_mc._basics.warnings import warn
 from gtfk_mc._io.credit_file import CreditFile
 from gtfk_mc._io.quote_file import read_rate_curve
 from gtfk_mc._io.run_schema import CreditBlock, CurveBlock, FactorBlock, RatesBlock, RunFile
+from gtfk_mc._io.run_vols import calibrate_to_file
 from gtfk_mc._io.trade_file import read_fixings
 from gtfk_mc._market.curves import discount_curve, piecewise, survival_curve
+from gtfk_mc._market.factors import Factor, Intensity, Rate
 from gtfk_mc._market.index import Index
 from gtfk_mc._market.market import Credit, Funding, Fx, Market, curve_of, decimal_rate
 
@@ -27,10 +29,27 @@ class MarketReader:
         self._models, self.has_fixings = models, False
         self._run, self._path, self._notation, self._faults = run, path, run.notation, faults
         self._credit_files: dict[str, CreditFile | None] = {}
+        self._to_calibrate: dict[Factor, tuple[str, FactorBlock]] = {}
 
     def market(self) -> Market | None:
+        known, market = len(self._faults), self._as_given()
+        if market is None or len(self._faults) > known or not self._to_calibrate:
+            return market
+        models = {}
+        for factor, (place, block) in self._to_calibrate.items():
+            assert block.calibrate is not None
+            options = self._run.calibration.given() | block.calibrate.given()
+            options |= block.model_dump(include={"model", "a", "shift"}, exclude_none=True)
+            file = self._path.parent / options.pop("quotes")
+            with self._faults.noted(f"{place}.calibrate"):
+                found = calibrate_to_file(market, factor, file, self._notation, **options)
+                models[factor] = found.fitted
+        return market._with_models(models)
+
+    def _as_given(self) -> Market | None:
+        """A model that is yet to be calibrated has no volatility."""
         run, faults = self._run, self._faults
-        rates = {name: self._rates(f"rates.{name}", each) for name, each in run.rates.items()}
+        rates = {name: self._rates(name, each) for name, each in run.rates.items()}
         discounts = {currency: curve_of(each) for currency, each in rates.items()}
         base = discounts.get(run.currency, _STAND_IN)
         projections = {}
@@ -83,8 +102,9 @@ class MarketReader:
             return discount_curve(asof, ["1Y"], zero_rates=[source], compounding=block.compounding)
         return _STAND_IN
 
-    def _rates(self, key: str, block: RatesBlock) -> Curve | FittedModel:
-        return self._modelled(key, block, self._interest(key, block))
+    def _rates(self, currency: str, block: RatesBlock) -> Curve | FittedModel:
+        key = f"rates.{currency}"
+        return self._modelled(key, Rate(currency), block, self._interest(key, block))
 
     def _credit(self, key: str, name: str, block: CreditBlock, discount: Curve) -> Credit:
         source, place, curve = block.curve, f"{self._path}: {key}", _STAND_IN
@@ -99,7 +119,7 @@ class MarketReader:
             elif file := self._credit_file(source):
                 recovery = _recovery(place, block.recovery, file.recovery(block.name or name))
                 curve = file.curve(block.name or name, recovery, discount)
-        return Credit(self._modelled(key, block, curve), recovery)
+        return Credit(self._modelled(key, Intensity(name), block, curve), recovery)
 
     def _credit_file(self, name: str) -> CreditFile | None:
         """Read once, however many names it serves. None if it has a fault."""
@@ -110,11 +130,13 @@ class MarketReader:
                 self._credit_files[name] = CreditFile(path, self._run.asof, self._notation)
         return self._credit_files[name]
 
-    def _modelled(self, key: str, block: FactorBlock, curve: Curve) -> Curve | FittedModel:
+    def _modelled(
+        self, key: str, factor: Factor, block: FactorBlock, curve: Curve
+    ) -> Curve | FittedModel:
         if not self._models:
             return curve
         place = f"{self._path}: {key}"
-        given = block.model_dump(include={"a", "sigma", "shift"}, exclude_none=True)
+        given = block.model_dump(include={"a", "sigma", "shift", "calibrate"}, exclude_none=True)
         missing = [name for name in ("a", "sigma") if name not in given]
         if block.model == "deterministic":
             if not given:
@@ -123,6 +145,10 @@ class MarketReader:
                 f"{place}: {', '.join(given)} would have no effect on a deterministic curve: "
                 'drop them, or set a model such as "black_karasinski"'
             )
+        elif block.calibrate and "sigma" in given:
+            self._faults.add(f"{place}: calibrate finds sigma: drop one of the two")
+        elif block.calibrate:
+            self._to_calibrate[factor] = place, block
         elif missing:
             self._faults.add(f"{place}.{missing[0]} is missing: the {block.model} model needs it")
         else:

@@ -50,12 +50,22 @@ class _Block(BaseModel):
         return self.model_dump(exclude_none=True)
 
 
+class QuotesBlock(_Block):
+    """The option quotes that a model is calibrated to, with the options of `gtfk calibrate`."""
+
+    quotes: str
+    piecewise: bool = False
+    grid: Literal["normal", "lognormal"] | None = None
+    unit: Literal["bp", "percent", "decimal"] | None = None
+
+
 class FactorBlock(_Block):
     curve: Annotated[str | float, BeforeValidator(_file_or_level)]
     model: Annotated[str, BeforeValidator(lambda name: _MODELS("model", name))] = "deterministic"
     a: float | None = None
     sigma: Annotated[Any, BeforeValidator(_level_or_steps)] = None
     shift: float | None = None
+    calibrate: QuotesBlock | None = None
 
 
 class RatesBlock(FactorBlock):

@@ -51,7 +51,8 @@ def read_vol_quotes(
     tenors = {kind: tenor for kind, _ in map(split_side, header) if (tenor := tenor_of(kind))}
     if bool(tenors) != bool(grid):
         raise InputError(
-            f"{path}: is a grid by tenor: pass --grid normal or --grid lognormal"
+            f"{path}: is a grid by tenor: pass --grid normal or --grid lognormal, or set grid in "
+            "the run file"
             if tenors
             else f"{path}: has no columns named by tenors, such as 5Y: name them so, or drop --grid"
         )

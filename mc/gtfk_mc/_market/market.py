@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -262,6 +262,20 @@ class Market:
     @cached_property
     def _linked(self) -> set[Factor]:
         return {factor for pair, value in self._correlations.items() if value for factor in pair}
+
+    def _with_models(self, models: Mapping[Factor, FittedModel]) -> "Market":
+        sources = {**self._sources, **models}
+
+        def credit(name: str) -> Credit:
+            return Credit(sources[Intensity(name)], self._credit(Intensity(name)).recovery)
+
+        return replace(
+            self,
+            rates={currency: sources[Rate(currency)] for currency in self.rates},
+            counterparties={name: credit(name) for name in self.counterparties},
+            references={name: credit(name) for name in self.references},
+            own=self.own and credit("own"),
+        )
 
     def _has_paths(self, party: Factor) -> bool:
         """A survival that moves with nothing else counts by its mean, which is its curve."""

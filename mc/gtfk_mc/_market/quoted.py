@@ -1,4 +1,4 @@
-"""What a bootstrapped curve remembers of its quotes, so that risk can be put in their terms."""
+"""What a curve or a model remembers of its quotes, so that risk can be put in their terms."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -43,6 +43,31 @@ class Quoted(Protocol):
 
 def quotes_of(curve: Curve) -> Quoted | None:
     return getattr(curve, "_quoted", None)
+
+
+class Calibrated(Protocol):
+    """The option quotes behind a σ. Risk is reported for a rise of `rise` in each."""
+
+    @property
+    def labels(self) -> list[str]: ...
+
+    @property
+    def rise(self) -> float: ...
+
+    def slopes(self) -> Floats:
+        """Those of σ in the quoted volatilities, as (step, quote)."""
+
+    def changes(self, shifts: Floats) -> Floats:
+        """In each step of σ, when it is calibrated to the shifted quotes."""
+
+
+def keep_calibration(model: object, calibrated: Calibrated) -> None:
+    """A changed copy of the model does not inherit it."""
+    object.__setattr__(model, "_calibrated", calibrated)
+
+
+def calibration_of(model: object) -> Calibrated | None:
+    return getattr(model, "_calibrated", None)
 
 
 def by_pillar(value: Callable[[Curve], float], curve: Curve, horizon: float) -> Floats:

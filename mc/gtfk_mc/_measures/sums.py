@@ -39,7 +39,12 @@ class Sums(NamedTuple):
     def shapes(dates: int, rows: int, trades: int, watched: int) -> list[tuple[int, ...]]:
         profiles = (2, dates, SCRAMBLINGS), (2, dates), (dates,), (2, dates), (rows,)
         count = len(MEASURES)
-        return [*profiles, *[(count, BLOCK)] * 2, (trades, count), (watched, MEAN_DATES, SCRAMBLINGS)]
+        return [
+            *profiles,
+            *[(count, BLOCK)] * 2,
+            (trades, count),
+            (watched, MEAN_DATES, SCRAMBLINGS),
+        ]
 
 
 def sums_in_one_array(sizes: Sequence[tuple[int, ...]]) -> tuple[Floats, list[Sums]]:

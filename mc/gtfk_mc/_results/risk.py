@@ -22,7 +22,7 @@ RISK_FORMAT = 1
 _LATER = "mva", "colva", "mva_error", "colva_error"
 KINDS = Choices(
     *("zero_rate", "hazard", "quote", "fx_spot", "recovery", "recovery_at_quotes"),
-    *("volatility", "mean_reversion", "correlation"),
+    *("volatility", "vol_quote", "mean_reversion", "correlation"),
 )
 
 

@@ -10,7 +10,7 @@ from gtfk_kernels import Floats
 from gtfk_mc._dates.days import date_after
 from gtfk_mc._market.factors import Correlation, Factor, FxRate, Intensity
 from gtfk_mc._market.market import Market, curves_of
-from gtfk_mc._market.quoted import quotes_of
+from gtfk_mc._market.quoted import calibration_of, quotes_of
 from gtfk_mc._results.risk import KINDS
 
 BASIS_POINT, POINT = 1e-4, 0.01
@@ -49,6 +49,8 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
             steps = dates(np.array(source.vol_scale.times)) if source.vol_scale else [""]
             rise = BASIS_POINT if isinstance(source.model, Vasicek) else POINT
             yield ("volatility", name), Parameters(steps, rise)
+            if calibrated := calibration_of(source):
+                yield ("vol_quote", name), Parameters(calibrated.labels, calibrated.rise)
             if hasattr(source.model, "a"):
                 yield ("mean_reversion", name), point
     for currency in market.fx:

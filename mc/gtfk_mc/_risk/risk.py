@@ -19,6 +19,7 @@ from gtfk_mc._engine.cluster import connected
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.factors import OWN, Correlation, Rate
 from gtfk_mc._market.market import Market
+from gtfk_mc._market.quoted import calibration_of
 from gtfk_mc._measures.adjustments import DEFAULTS, MEASURES, TO_TOTALS, TOTALS, losses
 from gtfk_mc._products.resolve import ResolvedSet, checked_sets, resolve_sets
 from gtfk_mc._products.trade import NettingSet
@@ -37,6 +38,7 @@ from gtfk_mc._valuation.warnings import warn_of_result, warn_of_valuation
 
 _METHODS = Choices("adjoint", "bump")
 _ADJOINT_KINDS = ("zero_rate", "hazard", "quote", "fx_spot", "recovery_at_quotes")
+_BUILDS_ON = {"recovery_at_quotes": "recovery", "vol_quote": "volatility"}
 # Each scrambling takes whole blocks. An adjoint costs about so many valuations.
 _PATH_UNIT, _ADJOINT_COST = BLOCK * SCRAMBLINGS, 3
 _FIGURES = (*TOTALS, *(f"{name}_error" for name in TOTALS))
@@ -74,9 +76,9 @@ def risk(
         One netting set, or several.
     kinds
         Among zero_rate, hazard, quote, fx_spot, recovery, recovery_at_quotes, volatility,
-        mean_reversion and correlation; by default all.
+        vol_quote, mean_reversion and correlation; by default all.
     method
-        With "adjoint", the last three kinds are bumped together on one more pass of the paths.
+        With "adjoint", the models' parameters are bumped together on one more pass of the paths.
         With "bump", each bucket of every kind takes two whole valuations.
     scenarios
         By name. A scenario is like `{"zero_rate": {"IR:USD": 0.01}}`.
@@ -144,9 +146,11 @@ class _RiskRun:
 
     def result(self, kinds: set[str], method: str, markets: dict[str, Market]) -> RiskResult:
         market, every, adjoint = self._market, parameters_of(self._market), method == "adjoint"
-        # The recovery at quotes builds on the plain one.
-        needed = kinds | ({"recovery"} if adjoint and "recovery_at_quotes" in kinds else set())
-        wanted = {key: each for key, each in every.items() if key[0] in needed}
+        asked = {key for key in every if key[0] in kinds}
+        needed = asked | {
+            (_BUILDS_ON[kind], x) for kind, x in asked if adjoint and kind in _BUILDS_ON
+        }
+        wanted = {key: each for key, each in every.items() if key in needed}
         rounds = rounds_of(market, wanted, self._users(wanted, adjoint))
         reverses = adjoint and not kinds.isdisjoint(_ADJOINT_KINDS)
         explainer = Explainer(self._passes) if self._settings.explain else None
@@ -162,6 +166,8 @@ class _RiskRun:
         effects = self._by_adjoint(wanted) if reverses else [{} for _ in self._sets]
         for bumps in add_model_effects(self._passes, rounds, effects) if adjoint else rounds:
             add_effects(market, bumps, self._revalued, effects)
+        if adjoint:
+            _add_vol_quotes(market, wanted, effects)
         total: Effects = {}
         for resolved, of_set in zip(self._sets, effects, strict=True):
             if adjoint:
@@ -194,7 +200,8 @@ class _RiskRun:
         found, every_set = {}, range(len(self._sets))
         for kind, factor in wanted:
             # A recovery that no CDS refers to only scales an adjustment.
-            exact = kind in _ADJOINT_KINDS or (kind == "recovery" and factor not in references)
+            exact = kind in (*_ADJOINT_KINDS, *_BUILDS_ON)
+            exact |= kind == "recovery" and factor not in references
             if not (adjoint and exact):
                 # Other curves may be built on a rate's quotes.
                 is_shared = kind == "quote" and isinstance(factor, Rate)
@@ -238,6 +245,16 @@ class _RiskRun:
 def _by_total(values: Floats) -> Floats:
     """The largest among each total's measures."""
     return (np.abs(TO_TOTALS) * values).max(axis=1)
+
+
+def _add_vol_quotes(market: Market, wanted: dict[Key, Parameters], effects: list[Effects]) -> None:
+    """By the chain rule, from the effects of σ's steps."""
+    for kind, factor in wanted:
+        if kind == "vol_quote" and (calibrated := calibration_of(market._sources[factor])):
+            shares = calibrated.slopes() * calibrated.rise / wanted["volatility", factor].rise
+            for of_set in effects:
+                if (steps := of_set.get(("volatility", factor))) is not None:
+                    of_set[kind, factor] = np.einsum("sq,smk->qmk", shares, steps)
 
 
 def _add_recoveries(

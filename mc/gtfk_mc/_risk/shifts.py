@@ -10,7 +10,7 @@ from gtfk import Curve, FittedModel, InputError, Piecewise
 from gtfk_kernels import Floats
 from gtfk_mc._market.factors import Correlation, Factor, FxRate, Intensity, Projection, Rate
 from gtfk_mc._market.market import Credit, Fx, Market, curves_of
-from gtfk_mc._market.quoted import quotes_of
+from gtfk_mc._market.quoted import calibration_of, quotes_of
 from gtfk_mc._risk.parameters import Key
 
 
@@ -31,7 +31,7 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
             curves[factor] = _moved_curve(curves[factor], move, kind == "hazard")
     sources = {}
     for factor, source in market._sources.items():
-        volatility, reversion = moves.get(("volatility", factor)), amount("mean_reversion", factor)
+        volatility, reversion = _vol_move(source, factor, moves), amount("mean_reversion", factor)
         sources[factor] = _moved_model(source, curves[factor], volatility, reversion)
 
     def credit(name: str) -> Credit:
@@ -85,6 +85,14 @@ def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[Factor, Curve]:
                 if isinstance(name, Rate):
                     rebuilt[id(curve)] = curves[name]
     return curves
+
+
+def _vol_move(source: object, factor: Factor, moves: Mapping[Key, Move]) -> Move | None:
+    """Quotes move σ as they would on today's curves."""
+    direct, quotes = (moves.get((kind, factor)) for kind in ("volatility", "vol_quote"))
+    if quotes and (calibrated := calibration_of(source)):
+        return Move(calibrated.changes(quotes.amounts) + (direct.amounts if direct else 0.0))
+    return direct
 
 
 def _moved_curve(curve: Curve, move: Move, hazards: bool) -> Curve:

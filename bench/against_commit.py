@@ -7,6 +7,7 @@ turns, so that both meet the same load. The job `first` is the example's run wit
 """
 
 import argparse
+import functools
 import logging
 import os
 import resource
@@ -30,17 +31,39 @@ def jobs() -> dict[str, Callable[[], object]]:
     import margin_cost
     from run_case import build_market, value_case
 
+    on_desk = {"paths": 16_384, "dates": books.dates(120), "threads": 1}
+
     def case(name: str, paths: int = 131_072, **options: bool) -> Callable[[], object]:
         return lambda: value_case(books.case(name), paths, threads=1, **options)
 
     def desk(trades: int, sets: int = 1, job: Callable = mc.xva, **options: object) -> Callable:
         market, terms = books.market(sets, 3), books.swap_terms(trades * sets, 3)
-        options |= {"paths": 16_384, "dates": books.dates(120), "threads": 1}
-        return lambda: job(market, books.book(terms, sets), **options)
+        return lambda: job(market, books.book(terms, sets), **on_desk | options)
 
     def margined(trades: list, job: Callable = mc.xva, **options: object) -> Callable:
         book = mc.NettingSet("N", "C0", trades, mc.Csa(initial_margin_quantile=0.99))
         return lambda: job(market, book, paths=4096, dates="2W", threads=1, **options)
+
+    @functools.cache
+    def paths_for(error: float) -> int:
+        """The fewest paths, as a power of 2, on which the desk's CVA states that relative error."""
+        for paths in 2 ** np.arange(8, 24):
+            runs = [desk(100, seed=seed, paths=int(paths))() for seed in range(4)]
+            if np.mean([(each.cva_error / each.cva) ** 2 for each in runs]) <= error**2:
+                break
+        return int(paths)
+
+    @functools.cache
+    def quoter() -> Callable[[mc.Trade], object]:
+        """By a Pricer, where the commit has one."""
+        (held,), world = books.book(books.swap_terms(1000, 3)), books.market(1, 3)
+        if hasattr(mc, "Pricer"):
+            return functools.partial(mc.Pricer(world, held, **on_desk).incremental, held.name)
+        return functools.partial(mc.incremental_xva, world, held, **on_desk)
+
+    def quote(**terms: str) -> Callable[[], object]:
+        usual = {"id": "new", "side": "payer", "notional": 1e7, "fixed_rate": 0.03}
+        return lambda: quoter()(mc.Swap(start="2025-01-17", calendar="TARGET", **usual, **terms))
 
     market, curves = books.market(2, 3), {"kinds": ["zero_rate", "hazard", "fx_spot"]}
     cds = {"reference": "C1", "protection": "bought", "notional": 1e6, "spread": 0.01}
@@ -66,6 +89,10 @@ def jobs() -> dict[str, Callable[[], object]]:
         "book100 by trade": case("book100", 16_384, allocate=True),
         "c_csa by trade": case("c_csa", 16_384, allocate=True),
         "desk": desk(100),
+        "desk to 0.4%": lambda: desk(100, paths=paths_for(0.004))(),
+        "desk to 0.1%": lambda: desk(100, paths=paths_for(0.001))(),
+        "quote of 10 years": quote(end="10Y"),
+        "quote of 25 years, foreign": quote(end="25Y", currency="USD"),
         "desk by trade": desk(30, allocate=True),
         "desk risk": desk(100, job=mc.risk, **curves),
         "desk of 10,000": desk(10_000),

@@ -29,10 +29,12 @@ def test_book100_against_ore(report):
     mine, theirs = (each["cpu_seconds"]["total"] for each in (ours, ore))
     detail = f"{mine:.3f} s and {theirs:.1f} s; CVA errors {errors[0]:.2%} and {errors[1]:.2%}"
     report("book100: ORE's CPU time over ours", theirs / mine, least=500, detail=detail)
+    cube = ore["cpu_seconds"]["cube"]
+    report("the same, for its simulation alone", cube / mine, least=300, detail=f"{cube:.1f} s")
     # ORE's run gives each trade's exposure and CVA, so this is nearer to like with like.
     mine = against_ore.typical_run(case, 16_384, "--by-trade")["cpu_seconds"]["total"]
-    detail = f"{mine:.2f} s and {theirs:.1f} s"
-    report("the same, with our results by trade", theirs / mine, least=30, detail=detail)
+    detail = f"{mine:.3f} s and {theirs:.1f} s"
+    report("the same, with our results by trade", theirs / mine, least=300, detail=detail)
 
 
 def test_a_million_lookups(race, report):

@@ -11,7 +11,7 @@ import numpy as np
 from gtfk import InputError
 from gtfk_kernels import Flags, Ints
 from gtfk_mc._basics.names import Choices
-from gtfk_mc._dates.days import DateLike, date_of, days_of, month_end, month_of, to_date
+from gtfk_mc._dates.days import DateLike, by_day, date_of, days_of, month_end, month_of, to_date
 
 _MARKETS = tomllib.loads(Path(__file__).with_name("calendars.toml").read_text("utf-8"))
 _CALENDARS = Choices("none", *_MARKETS)
@@ -61,13 +61,17 @@ def adjust(days: Ints, calendar: str, roll: str) -> Ints:
     if calendar == "none" or roll == "unadjusted" or not days.size:
         return days
     open_days = _business_days(calendar, days)
-    span = np.arange(days.min(), days.max() + 1)
-    later = open_days[np.searchsorted(open_days, span)]
-    earlier = open_days[np.searchsorted(open_days, span, side="right") - 1]
-    first, second = (later, earlier) if roll.endswith("following") else (earlier, later)
-    if roll.startswith("modified"):
-        first = np.where(month_of(first) == month_of(span), first, second)
-    return first[days - span[0]]
+
+    def rolled(each: Ints) -> Ints:
+        after = np.searchsorted(open_days, each)
+        later = open_days[after]
+        earlier = open_days[after - (later > each)]
+        first, second = (later, earlier) if roll.endswith("following") else (earlier, later)
+        if roll.startswith("modified"):
+            return np.where(month_of(first) == month_of(each), first, second)
+        return first
+
+    return by_day(rolled, days)
 
 
 def is_month_end(days: Ints, calendar: str) -> Flags:

@@ -1,8 +1,10 @@
 """Dates as day numbers, tenors, and month arithmetic on whole arrays."""
 
 import datetime
+import functools
 import re
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,6 +23,8 @@ _MONTH_OF_DAY = np.repeat(np.arange(_MONTH_STARTS.size - 1), np.diff(_MONTH_STAR
 
 
 def to_date(name: str, value: object) -> datetime.date:
+    if type(value) is datetime.date and FIRST_YEAR <= value.year <= LAST_YEAR:
+        return value
     if isinstance(value, np.datetime64):
         value = value.astype("M8[D]").item()
     elif isinstance(value, str) and _ISO.fullmatch(value.strip()):
@@ -38,7 +42,12 @@ def to_date(name: str, value: object) -> datetime.date:
 
 def parse_tenor(value: object) -> tuple[int, int] | None:
     """The months and days of a tenor such as 10Y, 1Y6M, 2W or 1D. None if it is not one."""
-    found = _TENOR.fullmatch(value.strip()) if isinstance(value, str) else None
+    return _parsed(value) if isinstance(value, str) else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _parsed(text: str) -> tuple[int, int] | None:
+    found = _TENOR.fullmatch(text.strip())
     if found is None or not any(found.groups()):
         return None
     years, months, weeks, days = map(int, found.groups("0"))
@@ -81,6 +90,13 @@ def years_after(asof: datetime.date, days: Ints) -> Floats:
 def date_after(asof: datetime.date, years: float) -> datetime.date:
     """The date nearest to a model time."""
     return asof + datetime.timedelta(round(365 * years))
+
+
+def by_day(function: Callable[[Ints], Any], days: Ints) -> Any:
+    """function(days). Where many flows share few days, it is found once for each day."""
+    if not days.size or np.ptp(days) >= days.size:
+        return function(days)
+    return function(np.arange(days.min(), days.max() + 1))[days - days.min()]
 
 
 def month_of(days: Ints) -> Ints:

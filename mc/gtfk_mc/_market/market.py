@@ -13,7 +13,7 @@ from gtfk_kernels import Floats, Ints, number, positive
 from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
 from gtfk_mc._basics.names import Choices, folded, label
 from gtfk_mc._basics.read_only import ReadOnly
-from gtfk_mc._dates.days import DateLike, to_date, years_after
+from gtfk_mc._dates.days import DateLike, by_day, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
 from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Projection, Rate
@@ -289,10 +289,10 @@ class Market:
 
     def _values(self, curve: Curve, days: Ints) -> Floats:
         """A curve on day numbers. Days that have passed count as today."""
-        first = int(days.min()) if days.size else 0
-        span = np.arange(first, days.max(initial=first) + 1)
-        times = np.maximum(years_after(self._today, span), 0.0)
-        return np.exp(curve.log_value(times))[days - first]
+        return by_day(
+            lambda each: np.exp(curve.log_value(np.maximum(years_after(self._today, each), 0.0))),
+            days,
+        )
 
     def _discounts(self, currency: str, days: Ints) -> Floats:
         return self._values(curve_of(self.rates[currency]), days)

@@ -59,11 +59,12 @@ class Pilot:
 
     def add(self, values: Floats) -> None:
         """A block's values, by [row, path]."""
-        self._tail = np.sort(np.hstack((self._tail, self._side * values)))[:, : self._ranks[-1] + 1]
+        both, last = np.hstack((self._tail, self._side * values)), self._ranks[-1]
+        self._tail = np.partition(both, last)[:, : last + 1] if last < both.shape[1] else both
 
     def place(self, bins: "Bins") -> None:
         """The extremes set no scale, as a lognormal value's may be any number of times larger."""
-        outer, centres, inner = self._tail[:, self._ranks].T
+        outer, centres, inner = np.sort(self._tail)[:, self._ranks].T
         bins.centres[:] = self._side * centres
         bins.units[:] = np.maximum(
             (inner - outer) / _UNITS_A_SPREAD, 1e-12 * np.abs(centres) + 1e-30

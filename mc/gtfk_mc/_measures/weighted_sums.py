@@ -131,6 +131,13 @@ def add_measures(
     for number in range(span.first_anchor, span.stop_anchor):
         for m in range(len(measures.terms)):
             t = term_of(measures, span, m, number)
+            if t.is_plain and t.stop_row == t.first_row + 1:
+                # The usual case has a loop of its own, with no branch on the amount's kind.
+                factor, at = factor_of(measures, t, t.first_row), t.first_row * BLOCK
+                for i in range(0, BLOCK, WIDTH):
+                    amount = at_least(t.exposure * load(amounts.exposure, at + i), t.floor)
+                    add_to(sums, m * BLOCK + i, weight_of(t, weights, i) * (factor * amount))
+                continue
             for row in range(t.first_row, t.stop_row - 1):
                 factor = factor_of(measures, t, row)
                 for i in range(0, BLOCK, WIDTH):

@@ -8,6 +8,7 @@ turns, so that both meet the same load. The job `first` is the example's run wit
 
 import argparse
 import functools
+import inspect
 import logging
 import os
 import resource
@@ -31,6 +32,11 @@ def jobs() -> dict[str, Callable[[], object]]:
     import margin_cost
     from run_case import build_market, value_case
 
+    def on_dates(job: Callable) -> Callable:
+        return lambda *terms, default_time=None, **options: job(*terms, **options)
+
+    if "default_time" not in inspect.signature(mc.xva).parameters:
+        mc.xva, mc.risk = on_dates(mc.xva), on_dates(mc.risk)
     on_desk = {"paths": 16_384, "dates": books.dates(120), "threads": 1}
 
     def case(name: str, paths: int = 131_072, **options: bool) -> Callable[[], object]:
@@ -77,6 +83,7 @@ def jobs() -> dict[str, Callable[[], object]]:
     options = mc.NettingSet("N", "C0", [*bermudans, *margin_cost.caps(1)])
     tenors, cases = [f"{k}Y" for k in range(1, 11)], sorted(books.CASES.glob("*.expected.json"))
     names = [path.name.removesuffix(".expected.json") for path in cases]
+    names = [name for name in names if "default_time" not in books.case(name)]
     w2 = build_market(books.case("w2_bk_rates_garch_credit")).rates["EUR"]
     table, states = (
         gtfk.BondTable.from_fitted(w2, 30),

@@ -1,12 +1,13 @@
 # The public names. Each loads on first use, so that `gtfk --help` does not wait for Numba.
 from ._calibration.calibrate import calibrate as calibrate
 from ._calibration.history import calibrate_to_history as calibrate_to_history
+from ._calibration.price_vols import calibrate_vol as calibrate_vol
 from ._calibration.result import Calibration as Calibration, QuoteFit as QuoteFit
 from ._calibration.vol_quote import VolQuote as VolQuote
 from ._dates.calendars import add_business_days as add_business_days
 from ._dates.day_counts import year_fraction as year_fraction
 from ._io.run_file import Run as Run, load_run as load_run
-from ._market.bootstrap import RateQuote as RateQuote, bootstrap_curve as bootstrap_curve
+from ._market.bootstrap import bootstrap_curve as bootstrap_curve
 from ._market.cds_curve import (
     CdsUpfront as CdsUpfront,
     cds_curve as cds_curve,
@@ -18,17 +19,27 @@ from ._market.curves import (
     piecewise as piecewise,
     survival_curve as survival_curve,
 )
+from ._market.derived_curves import proxy_curve as proxy_curve, yield_curve as yield_curve
 from ._market.index import Index as Index
-from ._market.market import Credit as Credit, Funding as Funding, Fx as Fx, Market as Market
+from ._market.market import Credit as Credit, Funding as Funding, Market as Market
+from ._market.prices import Asset as Asset, Fx as Fx
+from ._market.rate_quote import RateQuote as RateQuote
 from ._products.csa import Csa as Csa
 from ._products.trade import NettingSet as NettingSet, Trade as Trade
 from ._products.trades.bond import Bond as Bond
 from ._products.trades.cap import Cap as Cap, Floor as Floor
-from ._products.trades.cashflow import Cashflow as Cashflow, FxForward as FxForward
+from ._products.trades.cashflow import (
+    AssetForward as AssetForward,
+    Cashflow as Cashflow,
+    FxForward as FxForward,
+    Ndf as Ndf,
+)
 from ._products.trades.default_swap import Cds as Cds
 from ._products.trades.fra import Fra as Fra
+from ._products.trades.legs import Leg as Leg, MultiLeg as MultiLeg
+from ._products.trades.price_options import AssetOption as AssetOption, FxOption as FxOption
 from ._products.trades.swap import Swap as Swap
-from ._products.trades.swaption import Swaption as Swaption
+from ._products.trades.swaption import CallableSwap as CallableSwap, Swaption as Swaption
 from ._products.trades.two_legs import (
     BasisSwap as BasisSwap,
     CrossCurrencySwap as CrossCurrencySwap,

@@ -6,6 +6,7 @@ from gtfk import InputError
 from gtfk_kernels import number, positive
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._dates.days import DateLike
+from gtfk_mc._dates.schedule import period_length
 from gtfk_mc._market.market import decimal_rate
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
 from gtfk_mc._products.terms import check_of
@@ -95,6 +96,8 @@ class VolQuote:
                     raise InputError(f"{name} does not apply to a {self.type}: drop it")
                 check = check_of(name)
                 assert check is not None
+                if name.endswith("months"):
+                    value = period_length(name, value, in_days=False)
                 object.__setattr__(self, name, check(name, value))
 
     def __str__(self) -> str:

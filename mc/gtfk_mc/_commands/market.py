@@ -1,8 +1,9 @@
 """Commands that turn quotes into curves and models."""
 
 import json
+from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from gtfk_mc._commands.options import AsJson, DateOrder, Decimal, Encoding, notation
 
@@ -13,6 +14,8 @@ def curve(
     *,
     asof: str,
     compounding: str = "continuous",
+    base: str | None = None,
+    spot: float | None = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
@@ -23,20 +26,32 @@ def curve(
     Parameters
     ----------
     file
-        The US Treasury's par yield file as downloaded, or deposits, swaps or zero rates.
+        The US Treasury's par yield file as downloaded, or a table of quotes or zero rates.
     asof
         The curve's date, such as 2024-07-22.
     compounding
         That of the file's zero rates.
+    base
+        For FX swaps: the base currency's curve, as a file or a flat zero rate such as 0.043.
+    spot
+        For FX swaps: the price of this currency in the base currency.
     as_json
         Print JSON instead of a table.
     """
     from gtfk_mc._commands.terminal import print_curve
     from gtfk_mc._dates.days import date_of, day_of, to_date
+    from gtfk_mc._io.cell_parsers import is_bare
     from gtfk_mc._io.quote_file import read_rate_curve
+    from gtfk_mc._market.curves import discount_curve
 
     today = to_date("--asof", asof)
-    built = read_rate_curve(file, today, notation(encoding, decimal, date_order), compounding)
+    read = partial(read_rate_curve, asof=today, notation=notation(encoding, decimal, date_order))
+    others: dict[str, Any] = {"spot": spot}
+    if base is not None and is_bare(base):
+        others["base"] = discount_curve(today, ["1Y"], zero_rates=[float(base)])
+    elif base is not None:
+        others["base"] = read(Path(base))
+    built = read(file, compounding=compounding, surroundings=others.copy)
     dates = [date_of(day_of(today) + round(365 * t)).isoformat() for t in built.times]
     if as_json:
         print(json.dumps({"dates": dates, "discount_factors": built.value(built.times).tolist()}))

@@ -16,6 +16,8 @@ from gtfk_mc._dates.days import DateLike, by_day, date_of, days_of, month_end, m
 _MARKETS = tomllib.loads(Path(__file__).with_name("calendars.toml").read_text("utf-8"))
 _CALENDARS = Choices("none", *_MARKETS)
 ROLLS = Choices("modified_following", "following", "modified_preceding", "preceding", "unadjusted")
+# A schedule may also roll on third Wednesdays, and from a holiday to the following day.
+SCHEDULE_ROLLS = Choices(*ROLLS.names, "imm")
 _QUANTLIB_EPOCH = 25569
 _CHUNK_DAYS = 2048
 MAX_LAG = 250
@@ -66,7 +68,7 @@ def adjust(days: Ints, calendar: str, roll: str) -> Ints:
         after = np.searchsorted(open_days, each)
         later = open_days[after]
         earlier = open_days[after - (later > each)]
-        first, second = (later, earlier) if roll.endswith("following") else (earlier, later)
+        first, second = (earlier, later) if roll.endswith("preceding") else (later, earlier)
         if roll.startswith("modified"):
             return np.where(month_of(first) == month_of(each), first, second)
         return first

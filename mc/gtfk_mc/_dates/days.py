@@ -112,6 +112,12 @@ def month_end(days: Ints) -> Ints:
     return month_start(month_of(days) + 1) - 1
 
 
+def third_wednesday(days: Ints) -> Ints:
+    """That of each day's month."""
+    fifteenth = month_start(month_of(days)) + 14
+    return fifteenth + (6 - fifteenth) % 7
+
+
 def add_months(days: Ints, count: Ints | int) -> Ints:
     """The same day of a later month, or that month's last day."""
     month = month_of(days)

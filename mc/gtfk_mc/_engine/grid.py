@@ -14,7 +14,10 @@ from gtfk_mc._dates.days import add_months, day_of
 from gtfk_mc._engine.rough_risk import RoughModel, RoughRisk
 from gtfk_mc._exposure.collateral import remembers
 from gtfk_mc._market.market import Market
+from gtfk_mc._products.clauses import Terminated
 from gtfk_mc._products.csa import Csa
+from gtfk_mc._products.flows import Flows
+from gtfk_mc._products.prices import Converted
 from gtfk_mc._products.resolve import ResolvedSet
 
 LONGEST_DAYS = 31
@@ -32,6 +35,7 @@ _STRICTNESS = 2.5
 # options are this share of the variance, and the transfer is over so many days' variance.
 _JUMP_DAYS, _FEW_NAMES = 2, 8
 _SKEW_DAYS, _OPTION_SHARE, _LARGE_TRANSFER_DAYS = 4, 0.25, 4
+_STEPS_A_RESET = 10
 # Under initial margin, a step is at most so many days over the share of the deviation that ends.
 _FIXING_DAYS, _PAYMENT_DAYS = 0.5, 0.1
 
@@ -47,7 +51,7 @@ def with_grids(
     model, limits = RoughModel(market, last_day / 365), []
     for each in sets:
         own = months[: np.searchsorted(months, max(each.last_day - today, 1)) + 1]
-        risk = model.risk(each, max(each.last_day - today, 1))
+        risk = model.risk(each.flows, max(each.last_day - today, 1))
         limits.append(_longest_steps(each, risk, own, int(months[-1])).astype(np.int8))
     limits = [np.min(limits, axis=0)] * len(sets) if together else limits
     groups = defaultdict(list)
@@ -84,6 +88,7 @@ def _longest_steps(resolved: ResolvedSet, risk: RoughRisk, months: Ints, days: i
     sees_level = not (csa and period) or remembers(csa) or csa.threshold or csa.own_threshold
     ages, moves, strictness = _ages(risk), _period_deviations(risk, period), 1.0
     most = _for_transfers(csa, risk, len(resolved.references)) if csa else LONGEST_DAYS
+    most = min(most, _for_resets(resolved.flows))
     for longest in (
         each for each in (_LIMITS[1:] if is_margined else _LIMITS[:-1]) if each <= most
     ):
@@ -105,6 +110,17 @@ def _for_transfers(csa: Csa, risk: RoughRisk, references: int) -> int:
         return _JUMP_DAYS
     is_large = transfer**2 * variance > _LARGE_TRANSFER_DAYS * (risk.whole**2).sum()
     return _SKEW_DAYS if is_large and risk.options > _OPTION_SHARE * variance else LONGEST_DAYS
+
+
+def _for_resets(flows: Flows) -> int:
+    """An exposure starts again from nothing on each reset of a notional, and grows as √t."""
+    most = LONGEST_DAYS
+    for _, claim in flows.claims:
+        if isinstance(claim, Terminated):
+            most = min(most, _for_resets(claim.flows))
+        elif isinstance(claim, Converted) and claim.fixings.size > 1:
+            most = min(most, max(int(np.median(np.diff(claim.fixings))) // _STEPS_A_RESET, 2))
+    return most
 
 
 def _sums_ahead(values: Floats, days: int) -> Floats:

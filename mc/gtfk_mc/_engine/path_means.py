@@ -7,7 +7,7 @@ import numpy as np
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import load, splat
 from gtfk_mc._engine.netting_set import NettingSetSimulation
-from gtfk_mc._market.factors import OWN, Factor, FxRate, Rate
+from gtfk_mc._market.factors import OWN, Factor, Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._measures.sums import MEAN_DATES
 from gtfk_mc._model.block import NO_PATHS, Block
@@ -32,8 +32,9 @@ class Watched(NamedTuple):
 
 def measure_change(block: Block, factor: Factor) -> Floats:
     """A foreign discount has its curve's mean once the exchange rate's noise weighs it."""
-    is_foreign = isinstance(factor, Rate) and factor != block.base_rate
-    return block.paths(FxRate(factor.name)).discounts if is_foreign else NO_PATHS
+    if isinstance(factor, Rate) and factor != block.base_rate:
+        return block.paths(factor.price).discounts
+    return NO_PATHS
 
 
 def watched(market: Market, sets: list[NettingSetSimulation]) -> list[Watched]:

@@ -12,9 +12,11 @@ from gtfk_kernels import Floats, Ints, kernel
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
+from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._products.claims import Caplets, CompoundedCaplets, Exercise, Protection
+from gtfk_mc._products.clauses import Terminated
 from gtfk_mc._products.flows import Claim, Flows
-from gtfk_mc._products.resolve import ResolvedSet
+from gtfk_mc._products.prices import Converted
 
 _LAST_DAYS = 30
 
@@ -44,22 +46,45 @@ class RoughModel:
         self._market, self._years, self._today = market, years, day_of(market._today)
         self._vols: dict[Rate, float] = {}
 
-    def risk(self, resolved: ResolvedSet, days: int) -> RoughRisk:
-        found = np.zeros((5, days + 1))
-        for currency, flows in resolved.flows.by_currency().items():
-            found += self._of_flows(self._market._rates[currency], flows, days)
+    def risk(self, flows: Flows, days: int) -> RoughRisk:
+        found = self._of_linear(flows, days)
         linear = found[0].sum()
-        for _, claim in resolved.flows.claims:
+        for _, claim in flows.claims:
             if isinstance(claim, Protection):
                 # As protection runs out, its last days' run-off outweighs its risk.
                 end = max(claim.end - self._today, 0)
                 RoughRisk(*found).fixed[max(end - _LAST_DAYS, 0) : end + 1] = np.inf
+            elif isinstance(claim, Terminated | Converted):
+                found += (own := self._of_wrapped(claim, days))
+                linear += own[0].sum()
             else:
                 found += self._of_claim(claim, days)
         return RoughRisk(*found)._replace(options=found[0].sum() - linear)
 
+    def _of_linear(self, flows: Flows, days: int) -> Floats:
+        rates, parts = self._market._rates, flows.by_currency().items()
+        return sum(
+            (self._of_flows(rates[k], own, days) for k, own in parts), np.zeros((5, days + 1))
+        )
+
+    def _of_wrapped(self, claim: Terminated | Converted, days: int) -> Floats:
+        if isinstance(claim, Converted):
+            spots = self._market._spots
+            found = (
+                self._of_linear(claim.flows, days) * (spots[claim.unit] / spots[claim.rate]) ** 2
+            )
+            ends = np.clip(claim.fixings - self._today, 0, days)
+            RoughRisk(*found).fixed[ends] = np.inf if ends.size == 1 else 0.0
+            return found
+        end = claim.day - self._today
+        found = np.array(self.risk(claim.flows, claim.flows.last_day - self._today + days)[:5])[
+            :, : days + 1
+        ]
+        found[:, end + 1 :], RoughRisk(*found).paid[end] = 0.0, found[0, end]
+        return found
+
     def _of_claim(self, claim: Claim, days: int) -> Floats:
-        found = 0.25 * self._of_flows(claim.rate, _underlying(claim), days)
+        found = 0.25 * self._of_linear(_underlying(claim), days)
         decided = claim.days if isinstance(claim, Exercise) else claim.payment_days()
         risk, ends = RoughRisk(*found), np.clip(np.array(decided, np.int64) - self._today, 0, days)
         risk.of_rates[:] = 0.0
@@ -90,8 +115,8 @@ class RoughModel:
         owed += by_day(overnight.due, notionals * (overnight.end - overnight.start))
 
         decay = np.exp(-getattr(market._sources[rate], "reversion", 0.0) / 365)
-        vol, fx = self._normal_vol(rate) / 365, market.fx.get(rate.name)
-        spot, fx_vol = (fx.spot, fx.vol) if fx else (1.0, 0.0)
+        vol, spot = self._normal_vol(rate) / 365, market._spots[rate]
+        fx_vol = np.sqrt(PriceNoise.of(market, rate).variances(np.arange(days + 1) / 365))
         of_rates, lasting = (
             (vol * _decayed(x - unpaid, decay)) ** 2 for x in (fixed + earning, owed)
         )
@@ -116,7 +141,7 @@ def _underlying(claim: Claim) -> Flows:
         return Flows(coupons=claim.coupons)
     if isinstance(claim, CompoundedCaplets):
         return Flows(overnight=claim.coupons)
-    return claim.underlying if isinstance(claim, Exercise) else Flows()
+    return getattr(claim, "underlying", Flows())
 
 
 @kernel

@@ -12,10 +12,11 @@ import numpy as np
 from gtfk import FittedModel, StateProcess
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import load, store
-from gtfk_mc._market.factors import Factor, Rate
+from gtfk_mc._market.factors import Factor, FxRate, Rate
+from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._model.bridge import mean_scales
 from gtfk_mc._model.cross_asset import CrossAssetModel
-from gtfk_mc._model.loadings import step_loadings
+from gtfk_mc._model.loadings import combined, step_loadings
 from gtfk_mc._operations.bars import add_row, add_to, pass_back
 from gtfk_mc._operations.operation import operation
 from gtfk_mc._operations.products import fill_zeros
@@ -27,8 +28,8 @@ from gtfk_mc._pricing.holding import Holding
 from gtfk_mc._pricing.position import Position
 
 _DAY = 1 / 365
-# A slope is taken over this share of the state's deviation in a day.
-_SHIFT = 0.02
+# A slope is taken over this share of the state's deviation in a day, or of a price.
+_SHIFT, _PRICE_SHIFT = 0.02, 1e-4
 
 
 class DailyMove(NamedTuple):
@@ -47,10 +48,21 @@ def daily_moves(
 ) -> dict[Factor, DailyMove]:
     """Those of the factors that move at all."""
     market, times, found = model.market, model.timeline.nodes[nodes], {}
-    loadings = step_loadings(market, factors, np.array([0.0, _DAY]))
-    for factor, (streams, (weights,), _) in zip(factors, loadings, strict=True):
-        if factor not in market._sources:
-            shift, sizes = 1.0, np.full(times.size, market.fx[factor.name].vol * _DAY**0.5)
+    noises = {x: PriceNoise.of(market, x.rate) for x in factors if isinstance(x, FxRate)}
+    every = [*factors, *(each.factor for noise in noises.values() for each in noise.sources)]
+    every = list(dict.fromkeys(every))
+    loadings = {
+        factor: each._replace(kinds=np.zeros(times.size, np.int64))
+        for factor, each in zip(
+            every, step_loadings(market, every, np.array([0.0, _DAY])), strict=True
+        )
+    }
+    for factor in factors:
+        own = loadings[factor]
+        if isinstance(factor, FxRate):
+            parts = [(loadings[x], vol(times) * _DAY**0.5) for x, _, vol in noises[factor].sources]
+            own, sizes = combined(parts)
+            shift, sizes = _PRICE_SHIFT, sizes / _PRICE_SHIFT
         elif isinstance(source := market._sources[factor], FittedModel):
             process = StateProcess(source, times[-1] + _DAY)
             shift = _SHIFT * process.deviation(_DAY)
@@ -58,7 +70,7 @@ def daily_moves(
         else:
             continue
         if shift and sizes.any():
-            found[factor] = DailyMove(shift, streams, np.outer(weights, sizes))
+            found[factor] = DailyMove(shift, own.streams, (own.weights[own.kinds].T * sizes).copy())
     return found
 
 
@@ -112,12 +124,15 @@ class DailyVariance:
         for holding in position.holdings:
             part = evaluate(position._replace(holdings=[holding]), paths, "holding", amounts)
             self._program.record(add_scaled, np.ones(len(part)), part, values)
-            self._add(holding.fx, 1.0, part)
+            self._add(holding.fx, _PRICE_SHIFT, part)
             self._add_shift(holding.rate, holding, part)
+            bare = holding._replace(tables=[], overlays=[], protections=[])
             for name, table in holding.protections:
-                self._add_shift(
-                    name, holding._replace(tables=[], options=[], protections=[(name, table)])
-                )
+                self._add_shift(name, bare._replace(protections=[(name, table)]))
+            # What multiplies a table has fixed, and moves no more.
+            for overlay in (each for each in holding.overlays if not each.table):
+                for factor in overlay.reach.factors:
+                    self._add_shift(factor, bare._replace(overlays=[overlay]))
         return values
 
     def variances(self) -> Floats:

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from gtfk import InputError
@@ -75,6 +75,10 @@ def fixing(column: str, cell: str) -> float | None:
     return None if is_missing(cell) else interest_rate(column, cell)
 
 
+def price_fixing(column: str, cell: str) -> float | None:
+    return None if is_missing(cell) else amount(column, cell)
+
+
 def credit_rate(column: str, cell: str) -> float:
     """A spread or a hazard, which for a name in distress may be far above any interest rate."""
     return _below(1.0, column, cell)
@@ -111,6 +115,12 @@ def count(column: str, cell: str) -> float:
 def months(column: str, cell: str) -> float:
     whole, days = parse_tenor(short_tenor(cell)) or (0, 1)
     return count(column, cell) if days else float(whole)
+
+
+def period_length(column: str, cell: str) -> float | str:
+    """Months, or a tenor of days or weeks."""
+    whole, days = parse_tenor(tenor := short_tenor(cell)) or (0, 0)
+    return tenor if days and not whole else months(column, cell)
 
 
 def flag(column: str, cell: str) -> bool:
@@ -158,15 +168,32 @@ def maturity(column: str, cell: str) -> datetime.date | str:
     return date(column, cell)
 
 
+def quote_maturity(column: str, cell: str) -> datetime.date | str:
+    """Also ON, TN or SN, and a FRA's months such as 1x7."""
+    if re.fullmatch(r"[OTS]/?N|\d{1,3}\s*[x×]\s*\d{1,3}", cell, re.IGNORECASE):
+        return cell.replace("/", "")
+    return maturity(column, cell)
+
+
 def dates(column: str, cell: str) -> list[datetime.date]:
     return [date(column, part) for part in re.split(r"[\s;,]+", cell) if part]
 
 
 def dated_amounts(column: str, cell: str) -> dict[datetime.date, float]:
+    return _dated(column, cell, amount, "2027-01-15=500000 2028-01-15=250000")
+
+
+def dated_rates(column: str, cell: str) -> dict[datetime.date, float]:
+    return _dated(column, cell, interest_rate, "2027-01-15=3.5% 2028-01-15=4%")
+
+
+def _dated(
+    column: str, cell: str, parser: Callable[[str, str], float], example: str
+) -> dict[datetime.date, float]:
     pairs = [part.split("=") for part in re.split(r"[\s;]+", re.sub(r"\s*=\s*", "=", cell)) if part]
     if any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"{column} must be like 2027-01-15=500000 2028-01-15=250000, not {cell!r}")
-    steps = {date(column, when): amount(column, size) for when, size in pairs}
+        raise InputError(f"{column} must be like {example}, not {cell!r}")
+    steps = {date(column, when): parser(column, size) for when, size in pairs}
     if len(steps) < len(pairs):
         raise InputError(f"{column} has a date twice: keep one")
     return steps
@@ -174,8 +201,8 @@ def dated_amounts(column: str, cell: str) -> dict[datetime.date, float]:
 
 # The parsers whose cells the reader first puts into plain spelling.
 RATES = (rate, interest_rate, fixing, credit_rate, normal_vol, lognormal_vol, strike, number_text)
-NUMERIC = (*RATES, amount, count, months)
-DATED = (date, maturity, period)
+NUMERIC = (*RATES, amount, count, months, period_length, price_fixing)
+DATED = (date, maturity, quote_maturity, period)
 FIGURES, NAMES = (*NUMERIC, *DATED), (text, label)
 # Those that see a spreadsheet's errors, to tell a missing quote from a broken one.
-TAKE_MARKS = (fixing, normal_vol, lognormal_vol, number_text)
+TAKE_MARKS = (fixing, price_fixing, normal_vol, lognormal_vol, number_text)

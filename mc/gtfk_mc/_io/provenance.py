@@ -45,8 +45,10 @@ class Provenance(NamedTuple):
 def file_hashes(path: Path, run: RunFile) -> dict[str, str]:
     """By the names that the run file uses. A pipe cannot be read again, and so has none."""
     tables = run.rates, run.projections, run.counterparties, run.references
-    blocks: list[Any] = [block for table in tables for block in table.values()] + [run.own]
-    names = [path.name, run.trades, run.fixings, *(x.curve for x in blocks if x)]
+    blocks: list[Any] = [x for table in (*tables, run.fx, run.assets) for x in table.values()]
+    blocks.append(run.own)
+    names = [path.name, run.trades, run.fixings, *run.funding.given().values()]
+    names += [getattr(x, key, None) for x in blocks for key in ("curve", "forwards")]
     names += [x.calibrate.quotes for x in blocks if getattr(x, "calibrate", None)]
     hashes = {}
     for name in names:

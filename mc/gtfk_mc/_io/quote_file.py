@@ -3,35 +3,45 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gtfk import Curve, InputError
 from gtfk_mc._basics.faults import blamed
+from gtfk_mc._basics.names import folded
 from gtfk_mc._dates.days import date_or_tenor
 from gtfk_mc._io import cell_parsers
 from gtfk_mc._io.cell_marks import is_missing
 from gtfk_mc._io.csv_table import Row, Source, Table
 from gtfk_mc._io.notation import Notation
-from gtfk_mc._io.table_layout import Parsers
+from gtfk_mc._io.table_layout import Parser, Parsers
 from gtfk_mc._io.treasury_file import is_treasury_layout, read_treasury_curve
 from gtfk_mc._io.two_way import kinds_by_column, quote_columns, with_mids
 from gtfk_mc._market.bootstrap import RateQuote, bootstrap_curve
 from gtfk_mc._market.curves import QuoteError, discount_curve
+from gtfk_mc._market.derived_curves import yield_curve
+from gtfk_mc._market.index import Index
 
 WHEN: Parsers = dict.fromkeys(("maturity", "tenor", "term", "date"), cell_parsers.maturity)
 _CONVENTIONS: Parsers = {
     **dict.fromkeys(("type", "day_count", "calendar"), cell_parsers.text),
-    **dict.fromkeys(("fixed_months", "float_months"), cell_parsers.months),
-    "spot_lag": cell_parsers.count,
-    "end_of_month": cell_parsers.flag,
+    **dict.fromkeys(("index", "other_index", "spread_on"), cell_parsers.text),
+    **dict.fromkeys(("fixed_months", "float_months", "other_months"), cell_parsers.period_length),
+    **dict.fromkeys(("spot_lag", "payment_lag"), cell_parsers.count),
+    **dict.fromkeys(("end_of_month", "resets", "inverted"), cell_parsers.flag),
+    "start": cell_parsers.maturity,
+    "convexity": cell_parsers.interest_rate,
 }
+# What stands for the rate of a future, and of an FX swap.
+_PRICES: Parsers = dict.fromkeys(("price", "points", "pip"), cell_parsers.amount)
 _RATES: Parsers = {
     "zero_rate": cell_parsers.interest_rate,
     "discount_factor": cell_parsers.rate,
     "rate": cell_parsers.interest_rate,
 }
+_Built = TypeVar("_Built")
 _WHICH_RATE = (
     "add a column type, with deposit, swap, ois or par_bond; or name the columns like "
     "'zero_rate_bid (%)' and 'zero_rate_ask (%)'"
@@ -91,10 +101,11 @@ def read_rate_curve(
     asof: datetime.date,
     notation: Notation,
     compounding: str = "continuous",
-    discount: Curve | None = None,
+    surroundings: Callable[[], Mapping[str, Any]] = dict,
+    indices: Mapping[str, Index] | None = None,
 ) -> Curve:
-    """With a `discount` curve, deposits and swaps give a projection curve."""
-    source = Source(path, notation, {**WHEN, **_RATES, **_CONVENTIONS}, by_tenor=True)
+    """`surroundings` gives the other arguments of `bootstrap_curve`, if the file needs that."""
+    source = Source(path, notation, {**WHEN, **_RATES, **_CONVENTIONS, **_PRICES}, by_tenor=True)
     columns = source.columns
     if compounding != "continuous" and not any("zero_rate" in column for column in columns):
         raise InputError(f"{path}: compounding applies to zero rates only: drop it")
@@ -104,13 +115,18 @@ def read_rate_curve(
     has_both = {"zero_rate", "discount_factor"} <= set(columns)
     kinds = {k: v for k, v in _RATES.items() if k != "zero_rate" or not has_both}
     others = {**_CONVENTIONS, **({"zero_rate": cell_parsers.number_text} if has_both else {})}
+    if "type" in columns:
+        others |= {**_PRICES, **dict.fromkeys(WHEN, cell_parsers.quote_maturity)}
     table = quote_table(source, kinds, others, "rate" if "type" in columns else None, _WHICH_RATE)
+    if _PRICES.keys() & table.columns:
+        table = table._replace(columns=[*table.columns, "rate"], rows=[*map(_as_rate, table.rows)])
     kind, maturities, values = quotes_in(table, kinds, "rate", _CONVENTIONS)
     dated = list(zip(table.rows, maturities, strict=True))
-    quotes = [_rate_quote(row, maturity) for row, maturity in dated if kind == "rate"]
+    quotes = [_rate_quote(row, maturity, indices) for row, maturity in dated if kind == "rate"]
+    needed = surroundings() if quotes else {}
     with quotes_blamed(table):
         if quotes:
-            return bootstrap_curve(asof, quotes, discount)
+            return bootstrap_curve(asof, quotes, **needed)
         if not has_both:
             return discount_curve(asof, maturities, compounding=compounding, **{f"{kind}s": values})
         curve = discount_curve(asof, maturities, discount_factors=values)
@@ -120,10 +136,26 @@ def read_rate_curve(
     return curve
 
 
-def _rate_quote(row: Row, maturity: datetime.date | str) -> RateQuote:
+def _as_rate(row: Row) -> Row:
+    """A future's price is 100 less its rate in percent. An FX swap's points count pips."""
+    values = {column: value for column, value in row.values.items() if column not in _PRICES}
+    for column, kind in (("price", "future"), ("points", "fx_swap")):
+        if (quoted := row.values.get(column)) is None:
+            continue
+        if "rate" in values or folded(values.get("type", "")) != folded(kind):
+            raise row.error(f"{column} takes the place of the rate of a {kind}: leave one empty")
+        if column == "points" and not row.values.get("pip", 0.0) > 0:
+            raise row.error("points need their pip, such as 0.0001, or 0.01 for yen: fill it in")
+        values["rate"] = 1 - quoted / 100 if column == "price" else quoted * row.values["pip"]
+        if column == "price" and not 70 < quoted < 110:
+            raise row.error(f"price is {quoted:g}, but a future's is like 96.355")
+    return row._replace(values=values)
+
+
+def _rate_quote(row: Row, maturity: datetime.date | str, indices: Any) -> RateQuote:
     terms = {column: value for column, value in row.values.items() if column not in WHEN}
     with blamed(row):
-        return RateQuote(maturity=maturity, **terms)
+        return RateQuote(maturity=maturity, indices=indices, **terms)
 
 
 def _check_zero_rate(row: Row, years: float) -> None:
@@ -150,3 +182,42 @@ def _check_zero_rate(row: Row, years: float) -> None:
             f"zero_rate is {cell}, but discount_factor {factor:g} means "
             f"{-math.log(factor) / years:.3%}: correct one, check the as-of date, or drop a column"
         )
+
+
+def read_by_maturity(
+    path: Path,
+    notation: Notation,
+    column: str,
+    parser: Parser,
+    build: Callable[[dict[Any, float]], _Built],
+) -> _Built:
+    """What is built from a table with one quote for each maturity or expiry."""
+    kinds, when = {column: parser}, {"expiry": cell_parsers.maturity}
+    source = Source(path, notation, {**WHEN, **when, **kinds}, by_tenor=True)
+    source.columns = ["maturity" if each == "expiry" else each for each in source.columns]
+    table = quote_table(source, kinds, {}, column, "")
+    _, maturities, values = quotes_in(table, kinds, "", {})
+    quotes: dict[Any, float] = {}
+    for row, maturity, value in zip(table.rows, maturities, values, strict=True):
+        if maturity in quotes:
+            raise row.error(f"{maturity} is quoted twice: keep one")
+        quotes[maturity] = value
+    with quotes_blamed(table):
+        return build(quotes)
+
+
+def read_forwards(
+    path: Path, asof: datetime.date, notation: Notation, spot: float, discount: Curve
+) -> Curve:
+    """An asset's yields, from its forward prices."""
+    build = partial(yield_curve, asof, spot, discount=discount)
+    return read_by_maturity(path, notation, "forward", cell_parsers.amount, build)
+
+
+def read_spreads(path: Path, asof: datetime.date, notation: Notation) -> Curve:
+    """Funding spreads, each the mean to its maturity."""
+
+    def build(quotes: dict[Any, float]) -> Curve:
+        return discount_curve(asof, list(quotes), zero_rates=list(quotes.values()))
+
+    return read_by_maturity(path, notation, "spread", cell_parsers.interest_rate, build)

@@ -15,7 +15,7 @@ from gtfk_mc._io.run_market import MarketReader
 from gtfk_mc._io.run_schema import FactorBlock
 from gtfk_mc._io.run_vols import calibrate_to_file
 from gtfk_mc._io.series_file import read_history
-from gtfk_mc._market.factors import OWN, Intensity, Rate
+from gtfk_mc._market.factors import OWN, FxRate, Intensity, Rate
 
 _MODEL_KEYS = {"model", "a", "sigma", "shift", "calibrate"}
 _FACTOR_TABLES = (Rate, "rates"), (Intensity, "counterparties"), (Intensity, "references")
@@ -40,6 +40,11 @@ class RunFactor:
         faults.raise_any()
         assert market is not None
         self._market, self._factor = market, factor or str(market._base_rate)
+        if isinstance(market._factors.get(self._factor), FxRate):
+            raise InputError(
+                f"the volatility of {factor} depends on its rates' models, and so is calibrated in "
+                'the run file: put calibrate = { quotes = "FILE" } in place of its vol'
+            )
         if self._factor not in blocks:
             raise unknown("--factor", factor, blocks)
         self._table, self._block = blocks[self._factor]

@@ -1,5 +1,6 @@
 """The market that a run file describes."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,18 @@ from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._io.credit_file import CreditFile
-from gtfk_mc._io.quote_file import read_rate_curve
-from gtfk_mc._io.run_schema import CreditBlock, CurveBlock, FactorBlock, RatesBlock, RunFile
-from gtfk_mc._io.run_vols import calibrate_to_file
+from gtfk_mc._io.run_curves import STAND_IN, RunCurves
+from gtfk_mc._io.run_prices import RunPrices
+from gtfk_mc._io.run_schema import CreditBlock, FactorBlock, RatesBlock, RunFile
+from gtfk_mc._io.run_vols import calibrate_price_to_file, calibrate_to_file
 from gtfk_mc._io.trade_file import read_fixings
-from gtfk_mc._market.curves import discount_curve, piecewise, survival_curve
-from gtfk_mc._market.factors import Factor, Intensity, Rate
+from gtfk_mc._market.curves import piecewise, survival_curve
+from gtfk_mc._market.derived_curves import proxy_curve
+from gtfk_mc._market.factors import Factor, FxRate, Intensity, Rate
 from gtfk_mc._market.index import Index
-from gtfk_mc._market.market import Credit, Funding, Fx, Market, curve_of, decimal_rate
+from gtfk_mc._market.market import Credit, Funding, Market, decimal_rate
 
-# These take the place of values with an error, so that the checks after them can go on.
-_STAND_IN, _STAND_IN_RECOVERY = Curve.flat(0.02), 0.4
+_STAND_IN_RECOVERY = 0.4
 _INDEX_NEEDS = "currency", "calendar", "day_count"
 
 
@@ -29,50 +31,49 @@ class MarketReader:
         self._models, self.has_fixings = models, False
         self._run, self._path, self._notation, self._faults = run, path, run.notation, faults
         self._credit_files: dict[str, CreditFile | None] = {}
-        self._to_calibrate: dict[Factor, tuple[str, FactorBlock]] = {}
+        self._to_calibrate: dict[Factor, tuple[str, Any]] = {}
+        self._prices = RunPrices(run, path, faults, models)
 
     def market(self) -> Market | None:
         known, market = len(self._faults), self._as_given()
-        if market is None or len(self._faults) > known or not self._to_calibrate:
-            return market
-        models = {}
-        for factor, (place, block) in self._to_calibrate.items():
-            assert block.calibrate is not None
-            options = self._run.calibration.given() | block.calibrate.given()
-            options |= block.model_dump(include={"model", "a", "shift"}, exclude_none=True)
-            file = self._path.parent / options.pop("quotes")
-            with self._faults.noted(f"{place}.calibrate"):
-                found = calibrate_to_file(market, factor, file, self._notation, **options)
-                models[factor] = found.fitted
-        return market._with_models(models)
+        # A price's volatility is calibrated under its rates' own.
+        for chosen in (self._to_calibrate, self._prices.to_calibrate):
+            if market is None or len(self._faults) > known or not (chosen and self._models):
+                continue
+            models = {}
+            for factor, (place, block) in chosen.items():
+                with self._faults.noted(f"{place}.calibrate"):
+                    models[factor] = self._calibrated(market, factor, block)
+            market = market._with_models(models)
+        return market
+
+    def _calibrated(self, market: Market, factor: Factor, block: Any) -> Any:
+        options = self._run.calibration.given() | block.calibrate.given()
+        file = self._path.parent / options.pop("quotes")
+        if isinstance(factor, FxRate):
+            return calibrate_price_to_file(market, factor, file, self._notation)
+        options |= block.model_dump(include={"model", "a", "shift"}, exclude_none=True)
+        return calibrate_to_file(market, factor, file, self._notation, **options).fitted
 
     def _as_given(self) -> Market | None:
         """A model that is yet to be calibrated has no volatility."""
-        run, faults = self._run, self._faults
-        rates = {name: self._rates(name, each) for name, each in run.rates.items()}
-        discounts = {currency: curve_of(each) for currency, each in rates.items()}
-        base = discounts.get(run.currency, _STAND_IN)
-        projections = {}
-        for name, block in run.projections.items():
-            if block.currency not in (None, *rates):
-                error = unknown("currency", block.currency, rates)
-                faults.add(f"{self._path}: projections.{name}: {error}")
-            discount = discounts.get(block.currency or "", base)
-            projections[name] = self._interest(f"projections.{name}", block, discount)
-        parts: dict[str, Any] = {"rates": rates, "projections": projections}
-        for key in ("counterparties", "references"):
-            blocks = getattr(run, key).items()
-            parts[key] = {name: self._credit(f"{key}.{name}", name, x, base) for name, x in blocks}
-        parts["own"] = run.own and self._credit("own", "own", run.own, base)
-        parts["fx"] = {name: Fx(**each.model_dump()) for name, each in run.fx.items()}
-        parts["indices"] = self._indices()
+        run, faults, indices = self._run, self._faults, self._indices()
+        curves = RunCurves(run, self._path, faults, indices, self._dynamics)
+        discounts = {name: curves.discount(name) for name in run.rates}
+        rates = {
+            name: self._modelled(f"rates.{name}", Rate(name), block, discounts[name])
+            for name, block in run.rates.items()
+        }
+        parts: dict[str, Any] = {"rates": rates, "projections": dict(curves), "indices": indices}
+        parts |= self._credits(discounts.get(run.currency, STAND_IN))
+        parts |= {"fx": self._prices.fx(), "assets": self._prices.assets(discounts)}
         with faults.noted():
             if run.fixings and self._models:
                 parts["fixings"] = read_fixings(self._path.parent / run.fixings, self._notation)
             # Without an index's conventions, the wrong fixings would be asked for.
             self.has_fixings = len(parts["indices"]) == len(run.indices)
         with faults.noted(self._path):
-            parts["funding"] = Funding(**run.funding.model_dump())
+            parts["funding"] = Funding(**curves.funding_spreads())
         parts |= {"asof": run.asof, "currency": run.currency}
         with faults.noted(self._path):
             return Market(correlations=self._correlations() if self._models else {}, **parts)
@@ -91,35 +92,57 @@ class MarketReader:
                 indices[name] = Index(**block.given())
         return indices
 
-    def _interest(
-        self, key: str, block: RatesBlock | CurveBlock, discount: Curve | None = None
-    ) -> Curve:
-        asof, source = self._run.asof, block.curve
-        with self._faults.noted(None if isinstance(source, str) else f"{self._path}: {key}"):
-            if isinstance(source, str):
-                file = self._path.parent / source
-                return read_rate_curve(file, asof, self._notation, block.compounding, discount)
-            return discount_curve(asof, ["1Y"], zero_rates=[source], compounding=block.compounding)
-        return _STAND_IN
+    def _dynamics(self, currency: str) -> FittedModel | None:
+        """A rate's model on any curve, if its block states it whole."""
+        block = self._run.rates.get(currency)
+        if block is None or block.model == "deterministic":
+            return FittedModel.hull_white(STAND_IN, 0.0, 0.0)
+        with contextlib.suppress(InputError):
+            if block.a is not None and block.sigma is not None:
+                return self._fitted(block, STAND_IN)
+        return None
 
-    def _rates(self, currency: str, block: RatesBlock) -> Curve | FittedModel:
-        key = f"rates.{currency}"
-        return self._modelled(key, Rate(currency), block, self._interest(key, block))
+    def _credits(self, discount: Curve) -> dict[str, Any]:
+        """Proxies come last, when the curves that they follow are known."""
+        run, curves, found = self._run, dict[str, Curve](), dict[str, Credit]()
+        tables = {key: getattr(run, key) for key in ("counterparties", "references")}
+        blocks = [(f"{key}.{x}", x, y) for key, table in tables.items() for x, y in table.items()]
+        blocks += [("own", "own", run.own)] * bool(run.own)
+        for key, name, block in sorted(blocks, key=lambda each: each[2].proxy is not None):
+            curve, recovery = STAND_IN, _STAND_IN_RECOVERY
+            with self._faults.noted():
+                curve, recovery = self._survival(
+                    f"{self._path}: {key}", name, block, discount, curves
+                )
+            curves |= {} if block.proxy else {name: curve}
+            found[key] = Credit(self._modelled(key, Intensity(name), block, curve), recovery)
+        parts = {key: {x: found[f"{key}.{x}"] for x in table} for key, table in tables.items()}
+        return parts | {"own": found.get("own")}
 
-    def _credit(self, key: str, name: str, block: CreditBlock, discount: Curve) -> Credit:
-        source, place, curve = block.curve, f"{self._path}: {key}", _STAND_IN
-        recovery = _STAND_IN_RECOVERY
-        with self._faults.noted():
-            if not isinstance(source, str):
-                if block.name is not None:
-                    raise InputError(f"{place}.name would have no effect on a flat curve: drop it")
-                recovery = _recovery(place, block.recovery, None)
-                with self._faults.noted(place):
-                    curve = survival_curve(self._run.asof, ["1Y"], hazards=[source])
-            elif file := self._credit_file(source):
-                recovery = _recovery(place, block.recovery, file.recovery(block.name or name))
-                curve = file.curve(block.name or name, recovery, discount)
-        return Credit(self._modelled(key, Intensity(name), block, curve), recovery)
+    def _survival(
+        self, place: str, name: str, block: CreditBlock, discount: Curve, others: dict[str, Curve]
+    ) -> tuple[Curve, float]:
+        source = block.curve
+        if source is None and block.proxy is None:
+            raise InputError(f"{place}.curve is missing: add it, or a proxy")
+        if source is not None and (block.proxy or block.multiple is not None):
+            raise InputError(f"{place}: a proxy and its multiple take the place of curve: drop one")
+        if isinstance(source, str):
+            if not (file := self._credit_file(source)):
+                return STAND_IN, _STAND_IN_RECOVERY
+            recovery = _recovery(place, block.recovery, file.recovery(block.name or name))
+            return file.curve(block.name or name, recovery, discount), recovery
+        if block.name is not None:
+            kind = "proxy" if block.proxy else "flat curve"
+            raise InputError(f"{place}.name would have no effect on a {kind}: drop it")
+        recovery = _recovery(place, block.recovery, None)
+        with blamed(place):
+            if source is not None:
+                return survival_curve(self._run.asof, ["1Y"], hazards=[source]), recovery
+            if block.proxy not in others:
+                raise unknown("proxy", block.proxy, others)
+            multiple = 1.0 if block.multiple is None else block.multiple
+            return proxy_curve(others[block.proxy], multiple), recovery
 
     def _credit_file(self, name: str) -> CreditFile | None:
         """Read once, however many names it serves. None if it has a fault."""
@@ -153,12 +176,16 @@ class MarketReader:
             self._faults.add(f"{place}.{missing[0]} is missing: the {block.model} model needs it")
         else:
             with self._faults.noted(place):
-                given["sigma"] = self._sigma(block)
-                if block.model == "hull_white" and "shift" in given:
-                    raise InputError("hull_white allows negative rates already: drop the shift")
-                decimal_rate("shift", given.get("shift", 0.0), 0.2)
-                return getattr(FittedModel, block.model)(curve, **given)
+                return self._fitted(block, curve)
         return FittedModel.hull_white(curve, 0.0, 0.0)
+
+    def _fitted(self, block: FactorBlock, curve: Curve) -> FittedModel:
+        given = block.model_dump(include={"a", "shift"}, exclude_none=True)
+        given["sigma"] = self._sigma(block)
+        if block.model == "hull_white" and "shift" in given:
+            raise InputError("hull_white allows negative rates already: drop the shift")
+        decimal_rate("shift", given.get("shift", 0.0), 0.2)
+        return getattr(FittedModel, block.model)(curve, **given)
 
     def _sigma(self, block: FactorBlock) -> float | Piecewise:
         stepped = isinstance(block.sigma, dict)

@@ -1,6 +1,7 @@
 """The keys of a run file."""
 
 import datetime
+import math
 import re
 from typing import Annotated, Any, Literal
 
@@ -26,20 +27,23 @@ def _file_or_level(value: object) -> object:
     return value if isinstance(value, str) else number("a curve that is not a file's name", value)
 
 
-def _level_or_steps(value: object) -> object:
+def _level_or_steps(value: object, name: str = "sigma", highest: float = math.inf) -> object:
     if not isinstance(value, dict):
-        return number("sigma", value, 0.0)
+        return number(name, value, 0.0, highest)
     if not value:
         raise InputError("has no steps: write { 1Y = 0.3, 2030-01-15 = 0.25 }, or one number")
     if any(isinstance(level, dict) for level in value.values()):
         raise InputError("a step's end has a point in it: write 1.5Y as 18M")
-    return {end: number(f"sigma up to {end}", level, 0.0) for end, level in value.items()}
+    return {end: number(f"{name} up to {end}", level, 0.0, highest) for end, level in value.items()}
 
 
 def _step_or_list(value: object) -> object:
     if not isinstance(value, str | list):
         raise InputError('must be a step such as "3M", or a list of dates')
     return value
+
+
+_FileOrLevel = Annotated[str | float, BeforeValidator(_file_or_level)]
 
 
 class _Block(BaseModel):
@@ -60,10 +64,10 @@ class QuotesBlock(_Block):
 
 
 class FactorBlock(_Block):
-    curve: Annotated[str | float, BeforeValidator(_file_or_level)]
+    curve: _FileOrLevel
     model: Annotated[str, BeforeValidator(lambda name: _MODELS("model", name))] = "deterministic"
     a: float | None = None
-    sigma: Annotated[Any, BeforeValidator(_level_or_steps)] = None
+    sigma: Annotated[Any, BeforeValidator(lambda value: _level_or_steps(value))] = None
     shift: float | None = None
     calibrate: QuotesBlock | None = None
 
@@ -75,14 +79,18 @@ class RatesBlock(FactorBlock):
 class CreditBlock(FactorBlock):
     """`name` is the one to look for in a file of many names, if it is not the block's own."""
 
+    curve: _FileOrLevel | None = None  # type: ignore[assignment]
     recovery: float | None = Field(default=None, ge=0, lt=1)
     name: str | None = None
+    proxy: str | None = None
+    multiple: float | None = None
 
 
 class CurveBlock(_Block):
-    curve: Annotated[str | float, BeforeValidator(_file_or_level)]
+    curve: _FileOrLevel
     compounding: str = "continuous"
     currency: str | None = None
+    discount: str | None = None
 
 
 class _FilesBlock(_Block):
@@ -92,9 +100,28 @@ class _FilesBlock(_Block):
     spread_unit: Literal["bp", "percent", "decimal"] | None = None
 
 
-class _FxBlock(_Block):
+class _VolsBlock(_Block):
+    quotes: str
+
+
+class PriceBlock(_Block):
     spot: float = Field(gt=0)
-    vol: float = Field(ge=0, le=2)
+    vol: Annotated[Any, BeforeValidator(lambda value: _level_or_steps(value, "vol", 2.0))] = None
+    calibrate: _VolsBlock | None = None
+
+
+class FxBlock(PriceBlock):
+    """`Fx` checks these."""
+
+    spot_date: Any = None
+    spot_lag: Any = None
+    calendar: Any = None
+
+
+class AssetBlock(PriceBlock):
+    currency: str | None = None
+    yields: float | None = None
+    forwards: str | None = None
 
 
 class _CsaBlock(_Block):
@@ -130,9 +157,9 @@ class _CorrelationBlock(_Block):
 
 
 class _FundingBlock(_Block):
-    borrow_spread: float = 0.0
-    lend_spread: float = 0.0
-    margin_spread: float | None = None
+    borrow_spread: _FileOrLevel = 0.0
+    lend_spread: _FileOrLevel = 0.0
+    margin_spread: _FileOrLevel | None = None
 
 
 class _SimulationBlock(_Block):
@@ -166,7 +193,8 @@ class RunFile(_Block):
     counterparties: dict[str, CreditBlock]
     own: CreditBlock | None = None
     references: dict[str, CreditBlock] = Field(default_factory=dict)
-    fx: dict[str, _FxBlock] = Field(default_factory=dict)
+    fx: dict[str, FxBlock] = Field(default_factory=dict)
+    assets: dict[str, AssetBlock] = Field(default_factory=dict)
     projections: dict[str, CurveBlock] = Field(default_factory=dict)
     indices: dict[str, _IndexBlock] = Field(default_factory=dict)
     csa: dict[str, _CsaBlock] = Field(default_factory=dict)

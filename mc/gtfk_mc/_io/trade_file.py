@@ -3,11 +3,14 @@
 import dataclasses
 import datetime
 import functools
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gtfk import InputError
+from gtfk_kernels import positive
 from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.names import Choices, folded, unknown
 from gtfk_mc._basics.warnings import warn
@@ -18,21 +21,27 @@ from gtfk_mc._io.table_layout import Parser, Parsers
 from gtfk_mc._market.market import Market, decimal_rate
 from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.resolve import resolve_sets
-from gtfk_mc._products.terms import lookup
+from gtfk_mc._products.terms import FLAGS, lookup
 from gtfk_mc._products.trade import NettingSet, Trade
 from gtfk_mc._products.trades import kinds
+from gtfk_mc._products.trades.legs import MultiLeg
 
-_KINDS = kinds()
+# Rows of legs that share an id make one trade, which takes these terms from any of them.
+_KINDS = {name: kind for name, kind in kinds().items() if kind is not MultiLeg}
+_OF_THE_WHOLE = "break_date", "exercise_dates", "position"
 # By a column's name or its last words. Any other column is text.
 _PARSERS: dict[str, Parser] = {
-    **dict.fromkeys(("notional", "amount"), cell_parsers.amount),
-    "months": cell_parsers.months,
-    "lag": cell_parsers.count,
-    **dict.fromkeys(("rate", "spread", "strike"), cell_parsers.interest_rate),
-    **dict.fromkeys(("start", "date"), cell_parsers.date),
-    **dict.fromkeys(("end_of_month", "overnight"), cell_parsers.flag),
+    **dict.fromkeys(
+        ("notional", "amount", "quantity", "price", "premium", "gearing"), cell_parsers.amount
+    ),
+    "months": cell_parsers.period_length,
+    **dict.fromkeys(("lag", "lookback", "lockout"), cell_parsers.count),
+    **dict.fromkeys(("rate", "spread", "strike", "cap", "floor"), cell_parsers.interest_rate),
+    **dict.fromkeys(("start", "date", "expiry"), cell_parsers.date),
+    **dict.fromkeys(FLAGS, cell_parsers.flag),
     "end": cell_parsers.maturity,
-    "exercise_dates": cell_parsers.dates,
+    "dates": cell_parsers.dates,
+    "steps": cell_parsers.dated_rates,
     "notional_steps": cell_parsers.dated_amounts,
 }
 _COLUMNS: Parsers = {
@@ -58,7 +67,7 @@ def _fields(kind: str) -> tuple[set[str], list[str]]:
 def _trade(row: Row, market: Market) -> Trade:
     terms = dict(row.values)
     kind = terms.pop("type", "swap")
-    for column in ("counterparty", "netting_set"):
+    for column in ("counterparty", "netting_set", *_OF_THE_WHOLE * (kind == "leg")):
         terms.pop(column, None)
     known, required = _fields(kind)
     for column in terms:
@@ -69,6 +78,24 @@ def _trade(row: Row, market: Market) -> Trade:
         trade = _KINDS[kind](**terms)
         trade._check_against(market)
     return trade
+
+
+def _multi_leg(rows: list[Row], market: Market) -> Trade:
+    terms: dict[str, Any] = {}
+    for row, column in itertools.product(rows, ("counterparty", "netting_set", *_OF_THE_WHOLE)):
+        if (
+            column in row.values
+            and terms.setdefault(column, row.values[column]) != row.values[column]
+        ):
+            raise row.error(
+                f"{column} differs from that of the trade's other legs: make them agree"
+            )
+    legs, first = [_trade(row, market) for row in rows], rows[0].values
+    first |= {
+        column: terms.pop(column) for column in ("counterparty", "netting_set") if column in terms
+    }
+    with blamed(rows[0]):
+        return MultiLeg(id=legs[0].id, legs=legs, **terms)
 
 
 class Book(NamedTuple):
@@ -96,10 +123,17 @@ def read_book(
         raise InputError(f"{path}: has no trades: add a row below the header")
     seen, names = _identities(table, faults)
     sets: dict[str, tuple[str, list[Trade]]] = {}
+    legs = defaultdict(list)
+    for row in filter(_is_leg, table.rows):
+        legs[row.values.get("id")].append(row)
     for row in table.rows:
         with faults.noted():
+            row.require("id" if _is_leg(row) else "counterparty")
+            if _is_leg(row) and (own := legs[row.values["id"]])[0] is not row:
+                continue
+            trade = _multi_leg(own, market) if _is_leg(row) else _trade(row, market)
             row.require("counterparty")
-            trade, party = _trade(row, market), row.values["counterparty"]
+            party = row.values["counterparty"]
             if seen[trade.id] is not row:
                 continue
             if party not in market.counterparties:
@@ -117,12 +151,17 @@ def read_book(
     return Book(book, names, [day for day in checked if day is not None])
 
 
+def _is_leg(row: Row) -> bool:
+    return row.values.get("type") == "leg"
+
+
 def _identities(table: Table, faults: Faults) -> tuple[dict[str, Row], list[str]]:
     """Each trade id's first row, and the netting sets' names. Rows with other faults count too."""
     seen, names, spellings = dict[str, Row](), dict[str, None](), dict[tuple[str, str], str]()
     for row in sorted([*table.rows, *table.faulty], key=lambda row: row.number):
         trade, party = row.values.get("id"), row.values.get("counterparty", "")
-        if trade is not None and (first := seen.setdefault(trade, row)) is not row:
+        first = row if trade is None else seen.setdefault(trade, row)
+        if first is not row and not (_is_leg(first) and _is_leg(row)):
             message = f"duplicate trade id {trade!r}, first on row {first.number}"
             faults.add(row.error(f"{message}: give each its own"))
         if (name := row.values.get("netting_set", party)) and name not in names:
@@ -151,16 +190,24 @@ def _check_schedules(
 def read_fixings(path: Path, notation: Notation) -> dict[str, dict[datetime.date, float]]:
     fixings: dict[str, dict[datetime.date, float]] = {}
     columns = {"index": cell_parsers.text, "date": cell_parsers.date, "rate": cell_parsers.fixing}
-    table = read_table(path, columns, notation)
-    if table.rows:
+    table = read_table(path, {**columns, "price": cell_parsers.price_fixing}, notation)
+    if table.rows and "price" not in table.columns:
         table.one_column_of("rate")
     for row in table.rows:
         row.require("date")
-        if (rate := row.values.get("rate")) is None:
+        is_price = row.values.get("price") is not None
+        if is_price and (
+            "/" not in row.values.get("index", "/") or row.values.get("rate") is not None
+        ):
+            raise row.error(
+                'a price goes with an index like "EUR/USD", and with no rate: correct it'
+            )
+        if (rate := row.values.get("price" if is_price else "rate")) is None:
             continue  # A holiday. If a trade needs that day's fixing, it says so.
         row.require("index")
         index, date = row.values["index"], row.values["date"]
         with blamed(row):
-            if fixings.setdefault(index, {}).setdefault(date, decimal_rate("rate", rate)) != rate:
+            rate = positive("price", rate) if is_price else decimal_rate("rate", rate)
+            if fixings.setdefault(index, {}).setdefault(date, rate) != rate:
                 raise InputError(f"{index} has two different fixings on {date}: keep one")
     return fixings

@@ -1,204 +1,104 @@
-"""Discount and projection curves from deposits, swaps and par bond yields."""
+"""Discount and projection curves that reprice their quotes."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk import Curve, InputError
-from gtfk_kernels import Floats, Ints, whole_number
-from gtfk_mc._basics.names import Choices, flag
-from gtfk_mc._dates.calendars import advance, calendar_name
-from gtfk_mc._dates.day_counts import DAY_COUNTS, fractions
-from gtfk_mc._dates.days import (
-    DateLike,
-    add_months,
-    date_of,
-    day_of,
-    month_of,
-    parse_tenor,
-    to_date,
-    years_after,
-)
-from gtfk_mc._dates.schedule import ONE_PERIOD, Rules, periods
-from gtfk_mc._dates.tenor_end import TenorEnd, schedule_end
+from gtfk import Curve, FittedModel, InputError
+from gtfk_kernels import Floats, positive
+from gtfk_mc._basics.warnings import warn
+from gtfk_mc._dates.days import DateLike, day_of, to_date
+from gtfk_mc._market.convexity import future_convexity
 from gtfk_mc._market.curves import QuoteError, Trial, bootstrapped, check_curve_date, check_pillars
-from gtfk_mc._market.market import decimal_rate
-from gtfk_mc._market.quoted import Gradients, pillar_weights
+from gtfk_mc._market.quoted import Gradients
+from gtfk_mc._market.rate_instruments import Instrument, Surroundings, instrument_of
+from gtfk_mc._market.rate_quote import RateQuote as RateQuote
 
-_KINDS = Choices("deposit", "swap", "ois", "par_bond")
 # The forward rate is sought in this range.
 _FORWARDS = (-0.5, 3.0)
 
 
-@dataclass(frozen=True)
-class RateQuote:
-    """The quote of a deposit, a swap or a par bond, for `bootstrap_curve`.
+class _Quotes(NamedTuple):
+    """`rates` are the quotes', less any convexity. Instruments number the `others` from 1."""
 
-    Dates roll modified following, but a deposit of days or weeks rolls following, and a bond not at
-    all.
-
-    Parameters
-    ----------
-    type
-        A "deposit", a term "swap", an overnight swap ("ois") or a "par_bond" yield.
-    maturity
-        A date, or a tenor from the start. A tenor under a week counts business days.
-    rate
-        The quoted rate, as a decimal.
-    day_count
-        That of the quoted rate, by default ACT/360. A par bond takes none: it always accrues as a
-        share of its coupon period.
-    fixed_months
-        The months between payments of the quoted rate: by default 12, and for a par bond 6.
-    float_months
-        The months between a term swap's floating payments.
-    calendar
-        A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
-    spot_lag
-        Business days from today to the start.
-    end_of_month
-        Whether periods stay on month ends, as for a trade.
-
-    Raises
-    ------
-    InputError
-        If a term is out of range, or does not fit the others.
-    """
-
-    type: str
-    maturity: DateLike
-    rate: float
-    _: KW_ONLY
-    day_count: str | None = None
-    fixed_months: int | None = None
-    float_months: int = 3
-    calendar: str = "none"
-    spot_lag: int = 0
-    end_of_month: bool = False
-
-    def __post_init__(self) -> None:
-        kind = _KINDS("type", self.type)
-        is_bond = kind == "par_bond"
-        if is_bond and self.day_count:
-            raise InputError("a par_bond accrues as a share of its coupon period: drop day_count")
-        months = self.fixed_months or (6 if is_bond else 12)
-        vars(self).update(
-            type=kind,
-            rate=decimal_rate("rate", self.rate),
-            day_count=None if is_bond else DAY_COUNTS("day_count", self.day_count or "ACT/360"),
-            fixed_months=whole_number("fixed_months", months, 1, 1200),
-            float_months=whole_number("float_months", self.float_months, 1, 1200),
-            calendar=calendar_name("calendar", self.calendar),
-            spot_lag=whole_number("spot_lag", self.spot_lag, 0, 30),
-            end_of_month=flag("end_of_month", self.end_of_month),
-        )
-
-
-class _Instrument(NamedTuple):
-    """A floating leg against a fixed one. Times are in years."""
-
-    last_day: int
-    rate: float
-    accruals: Floats
-    paid: Floats
-    opened: Floats
-    closed: Floats
-
-    def legs(self, curve: Curve, discount: Curve) -> tuple[Floats, Floats]:
-        """Each floating coupon's value, and each fixed period's annuity."""
-        rates = np.expm1(curve.log_value(self.opened) - curve.log_value(self.closed))
-        annuities = self.accruals * np.exp(discount.log_value(self.paid))
-        return rates * np.exp(discount.log_value(self.closed)), annuities
-
-    def value(self, curve: Curve, discount: Curve | None) -> float:
-        floating, annuities = self.legs(curve, discount or curve)
-        return float(floating.sum() - self.rate * annuities.sum())
-
-
-class _RateQuotes(NamedTuple):
     asof: datetime.date
     quotes: list[RateQuote]
-    instruments: list[_Instrument]
-    discount: Curve | None
+    rates: Floats
+    instruments: list[Instrument]
+    others: Sequence[Curve]
     recovery: None = None
+
+    @classmethod
+    def of(cls, asof: datetime.date, quotes: list[RateQuote], others: Surroundings) -> "_Quotes":
+        instruments = []
+        for number, quote in enumerate(quotes):
+            try:
+                instruments.append(instrument_of(quote, asof, others))
+            except InputError as error:
+                raise QuoteError(str(error), number) from None
+        for curve in others.used:
+            check_curve_date("the discount curve", curve, asof)
+        rates = np.array([quote.rate - (quote.convexity or 0.0) for quote in quotes])
+        return cls(asof, quotes, rates, instruments, others.used)
 
     @property
     def labels(self) -> list[str]:
         return [f"{quote.maturity} {quote.type}" for quote in self.quotes]
 
     def values(self, curve: Curve) -> Floats:
-        return np.array([each.value(curve, self.discount) for each in self.instruments])
+        pairs = zip(self.instruments, self.rates.tolist(), strict=True)
+        return np.array([each.value(rate, (curve, *self.others)) for each, rate in pairs])
 
     def gradients(self, curve: Curve) -> Gradients:
-        discount, rows = self.discount or curve, []
-        for each in self.instruments:
-            floating, annuities = each.legs(curve, discount)
-            notionals = floating + discount.value(each.closed)
-            ends = np.append(each.opened, each.closed)
-            projecting = pillar_weights(curve, ends, np.append(notionals, -notionals))
-            amounts = np.append(floating, -each.rate * annuities)
-            discounting = pillar_weights(discount, np.append(each.closed, each.paid), amounts)
-            pillars = projecting if self.discount else projecting + discounting
-            rows.append((-annuities.sum(), 0.0, pillars, discounting))
-        return Gradients(*map(np.array, zip(*rows, strict=True)))
+        pairs = zip(self.instruments, self.rates.tolist(), strict=True)
+        rows = [each.gradients(rate, (curve, *self.others)) for each, rate in pairs]
+        by_quote, by_curve = zip(*rows, strict=True)
+        own, *others = map(np.array, zip(*by_curve, strict=True))
+        return Gradients(np.array(by_quote), np.zeros(len(rows)), own, others)
 
-    def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve:
-        pairs = zip(self.quotes, shifts.tolist(), strict=True)
-        return bootstrap_curve(self.asof, [replace(q, rate=q.rate + x) for q, x in pairs], discount)
+    def rebuilt(self, shifts: Floats, others: Sequence[Curve], recovery_shift: float) -> Curve:
+        return self._replace(rates=self.rates + shifts, others=others).curve()
 
+    def curve(self) -> Curve:
+        from scipy.optimize import brentq
 
-def _end_and_rules(quote: RateQuote, spot: Ints) -> tuple[Ints, Rules]:
-    calendar, to_month_end = quote.calendar, quote.end_of_month
-    date = schedule_end("maturity", quote.maturity, date_of(spot[0]), calendar, to_month_end)
-    end, roll = np.array([day_of(date)]), "modified_following"
-    months, days = parse_tenor(quote.maturity) or (0, 0)
-    if days and not months and quote.type != "par_bond":
-        if days < 7:
-            end = advance(spot, days, calendar)
-        elif quote.type == "deposit":
-            roll = "following"
-    return end, Rules(calendar, roll, "short_front", to_month_end, isinstance(date, TenorEnd))
+        days = np.array([each.last_day for each in self.instruments])
+        check_pillars(days, [quote.maturity for quote in self.quotes], day_of(self.asof) + 1)
 
+        def forward(number: int, trial: Trial) -> float:
+            def value(forward: float) -> float:
+                curves = trial(forward), *self.others
+                return self.instruments[number].value(self.rates[number], curves)
 
-def _instrument(quote: RateQuote, asof: datetime.date) -> _Instrument:
-    spot = advance(np.array([day_of(asof)]), quote.spot_lag, quote.calendar)
-    (end, rules), months = _end_and_rules(quote, spot), quote.fixed_months or 12
-    if quote.type == "par_bond":
-        # Rolling back from a maturity of 28 February would miss a start on the 29th.
-        whole = add_months(spot, (month_of(end) - month_of(spot)) // months * months)[0] == end[0]
-        rules = rules._replace(roll="unadjusted", stub="short_back" if whole else "short_front")
+            if not value(_FORWARDS[0]) * value(_FORWARDS[1]) < 0:
+                quote = self.quotes[number]
+                raise QuoteError(
+                    f"no forward rate reprices the {quote.maturity} {quote.type} at "
+                    f"{quote.rate:.4%}: check it against the shorter quotes",
+                    number,
+                )
+            return brentq(value, *_FORWARDS, xtol=1e-15)
 
-    def schedule(months: int) -> tuple[Ints, Ints]:
-        length = np.array([ONE_PERIOD if quote.type == "deposit" else months])
-        _, starts, ends = periods(spot, np.maximum(end, spot), length, rules)
-        if not ends.size:
-            start = date_of(spot[0])
-            raise InputError(f"the maturity {quote.maturity} is not after the start, {start}")
-        return starts, ends
-
-    starts, ends = schedule(months)
-    if quote.day_count:
-        accruals: Floats = fractions(starts, ends, quote.day_count)
-    else:
-        accruals = np.full(ends.size, months / 12)
-        if add_months(starts[:1], months)[0] > ends[0]:
-            accruals[0] *= (ends[0] - starts[0]) / (ends[0] - add_months(ends[:1], -months)[0])
-    floating = schedule(quote.float_months) if quote.type == "swap" else (starts, ends)
-    times = (years_after(asof, days) for days in (ends, *floating))
-    return _Instrument(int(ends[-1]), quote.rate, accruals, *times)
+        return bootstrapped(self.asof, days, self, forward)
 
 
 def bootstrap_curve(
-    asof: DateLike, quotes: Sequence[RateQuote], discount: Curve | None = None
+    asof: DateLike,
+    quotes: Sequence[RateQuote],
+    discount: Curve | None = None,
+    *,
+    projections: Mapping[str, Curve] | None = None,
+    base: Curve | None = None,
+    spot: float | None = None,
+    model: FittedModel | None = None,
 ) -> Curve:
-    """The log-linear curve that reprices the quotes, with a pillar at each one's last date.
+    """The log-linear curve that reprices the quotes, with a pillar at each one's last payment.
 
-    With P this curve and D the discount curve, a quote's rate K on accruals τ satisfies
+    With P this curve and D the discount curve, a swap's rate K on accruals τ satisfies
 
-        Σ (P(start)/P(end) − 1) D(end) = K Σ τ D(payment)
+        Σ (P(start)/P(end) − 1) D(payment) = K Σ τ D(payment)
 
     Parameters
     ----------
@@ -209,6 +109,17 @@ def bootstrap_curve(
     discount
         With it, the result is the projection curve of the quotes' floating index. Without it, the
         curve discounts itself.
+    projections
+        By name, the curves of the other indices that basis swaps pay. An overnight index that has
+        none takes its currency's discount curve, unless that is the one being built.
+    base
+        For FX swaps and cross-currency swaps: the base currency's discount curve. The result is
+        then the other currency's.
+    spot
+        For FX swaps: that currency's price in the base currency.
+    model
+        For futures that state no convexity: a model with the rate's volatility. Its own curve is
+        not used.
 
     Returns
     -------
@@ -218,35 +129,39 @@ def bootstrap_curve(
     Raises
     ------
     InputError
-        If two quotes end on one day, or no forward rate reprices one.
+        If two quotes end on one day, or no forward rate reprices one, or one needs another curve.
     """
-    from scipy.optimize import brentq
-
     today, listed = to_date("asof", asof), list(quotes)
     if not listed or not all(isinstance(quote, RateQuote) for quote in listed):
         raise InputError("quotes must be a list of RateQuote, and not empty")
-    if discount is not None:
-        check_curve_date("the discount curve", discount, today)
-    instruments = []
-    for number, quote in enumerate(listed):
-        try:
-            instruments.append(_instrument(quote, today))
-        except InputError as error:
-            raise QuoteError(str(error), number) from None
-    days = np.array([each.last_day for each in instruments])
-    check_pillars(days, [quote.maturity for quote in listed], day_of(today) + 1)
+    if not all(isinstance(each, Curve | None) for each in (discount, base)):
+        raise InputError("discount and base must each be a gtfk.Curve")
+    spot = None if spot is None else positive("spot", spot)
+    given = {} if projections is None else projections
+    quoted = _Quotes.of(today, listed, Surroundings(discount, given, base, spot))
+    curve = quoted.curve()
+    periods = (
+        x.period if y.convexity is None else None
+        for x, y in zip(quoted.instruments, listed, strict=True)
+    )
+    if not any(futures := list(periods)):
+        return curve
+    if not isinstance(model, FittedModel):
+        warn("futures are taken as forwards, since no model gives their convexity: state it")
+        return curve
+    convexities = [future_convexity(model, curve, *each) if each else 0.0 for each in futures]
+    return quoted.rebuilt(-np.array(convexities), quoted.others, 0.0)
 
-    def forward(number: int, trial: Trial) -> float:
-        def value(forward: float) -> float:
-            return instruments[number].value(trial(forward), discount)
 
-        if not value(_FORWARDS[0]) < 0 < value(_FORWARDS[1]):
-            quote = listed[number]
-            raise QuoteError(
-                f"no forward rate reprices the {quote.maturity} {quote.type} at {quote.rate:.4%}: "
-                "check it against the shorter quotes",
-                number,
-            )
-        return brentq(value, *_FORWARDS, xtol=1e-15)
+class _Instrument:
+    """In a pickle of the first release. Its quote says as much."""
 
-    return bootstrapped(today, days, _RateQuotes(today, listed, instruments, discount), forward)
+    def __new__(cls, *_: Any) -> Any:
+        return None
+
+
+class _RateQuotes:
+    """In a pickle of the first release."""
+
+    def __new__(cls, asof: datetime.date, quotes: Any, _: Any, discount: Any, *rest: Any) -> Any:
+        return _Quotes.of(asof, quotes, Surroundings(discount, {}, None, None))

@@ -195,6 +195,10 @@ class _CdsQuotes(NamedTuple):
     def labels(self) -> list[str]:
         return [f"{each} {'upfront' if self.upfront else 'spread'}" for each in self.maturities]
 
+    @property
+    def others(self) -> tuple[Curve]:
+        return (self.discount,)
+
     def instruments(self) -> list[CdsQuote]:
         ends = (standard_maturity(self.asof, each) for each in self.maturities)
         contracts = (standard_contract(self.asof, end) for end in ends)
@@ -213,11 +217,12 @@ class _CdsQuotes(NamedTuple):
             by_survival = by_pillar(functools.partial(each.value, discount), curve, end)
             by_discount = by_pillar(functools.partial(each.value, survival=curve), discount, end)
             rows.append((by_quote, -protection, by_survival, by_discount))
-        return Gradients(*map(np.array, zip(*rows, strict=True)))
+        by_quotes, by_recovery, own, other = map(np.array, zip(*rows, strict=True))
+        return Gradients(by_quotes, by_recovery, own, [other])
 
-    def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve:
+    def rebuilt(self, shifts: Floats, others: Sequence[Curve], recovery_shift: float) -> Curve:
         quoted = "upfronts" if self.upfront else "spreads"
-        terms: Any = {quoted: getattr(self, quoted) + shifts, "discount": discount}
+        terms: Any = {quoted: getattr(self, quoted) + shifts, "discount": others[0]}
         return _bootstrap(self._replace(**terms, recovery=self.recovery + recovery_shift))
 
 

@@ -60,7 +60,7 @@ def bootstrapped(
     return DatedCurve(asof, days[order], logs[1:], quoted)
 
 
-def check_curve_date(name: str, curve: Curve, asof: datetime.date) -> None:
+def check_curve_date(name: str, curve: object, asof: datetime.date) -> None:
     if isinstance(curve, DatedCurve) and curve.asof != asof:
         raise InputError(f"{name} was built for {curve.asof}, not {asof}: rebuild it for that date")
 

@@ -20,11 +20,39 @@ class Rate(Factor):
 
     prefix = "IR:"
 
+    @property
+    def price(self) -> "FxRate":
+        return FxRate(self.name)
+
 
 class FxRate(Factor):
     """A foreign currency's price in the base currency."""
 
     prefix = "FX:"
+
+    @property
+    def rate(self) -> Rate:
+        return Rate(self.name)
+
+
+class Yield(Rate):
+    """An asset's dividends or convenience yield, which stand for its interest."""
+
+    prefix = "YIELD:"
+
+    @property
+    def price(self) -> FxRate:
+        return Price(self.name)
+
+
+class Price(FxRate):
+    """An asset's price. Its paths are in the base currency; its noise and spot are in its own."""
+
+    prefix = "PRICE:"
+
+    @property
+    def rate(self) -> Rate:
+        return Yield(self.name)
 
 
 class Intensity(Factor):

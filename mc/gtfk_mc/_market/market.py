@@ -1,30 +1,37 @@
 """Today's market: curves, models, correlations and past fixings."""
 
 import datetime
+import math
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gtfk import Curve, FittedModel, InputError
-from gtfk_kernels import Floats, Ints, number, positive
+from gtfk_kernels import Floats, Ints, number
+from gtfk_mc._basics.faults import blamed
 from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
-from gtfk_mc._basics.names import Choices, folded, label
+from gtfk_mc._basics.names import Choices, folded, label, unknown
 from gtfk_mc._basics.read_only import ReadOnly
-from gtfk_mc._dates.days import DateLike, by_day, to_date, years_after
+from gtfk_mc._dates.days import DateLike, by_day, day_of, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
-from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Projection, Rate
+from gtfk_mc._market.derived_curves import proxy_of
+from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Price, Projection, Rate, Yield
 from gtfk_mc._market.index import Index
 from gtfk_mc._market.index_table import IndexTable
+from gtfk_mc._market.prices import Asset, Fx as Fx
 
 # The constructors of FittedModel that run files and calibrations may name.
 MODELS = Choices("hull_white", "black_karasinski", "garch")
+# A history under such a name is of an exchange rate.
+PAIR = re.compile("[A-Z]{3}/[A-Z]{3}")
 _MAPPINGS = (
     *("rates", "counterparties", "correlations", "fixings"),
-    *("fx", "projections", "references", "indices"),
+    *("fx", "projections", "references", "indices", "assets"),
 )
 
 
@@ -74,7 +81,7 @@ class Credit:
 
 @dataclass(frozen=True)
 class Funding:
-    """Our spreads over the discount curve, as decimals.
+    """Our spreads over the discount curve: decimals, or curves whose forward rates they are.
 
     Parameters
     ----------
@@ -91,40 +98,16 @@ class Funding:
         If a spread is 0.2 or more in size.
     """
 
-    borrow_spread: float = 0.0
-    lend_spread: float = 0.0
-    margin_spread: float | None = None
+    borrow_spread: float | Curve = 0.0
+    lend_spread: float | Curve = 0.0
+    margin_spread: float | Curve | None = None
 
     def __post_init__(self) -> None:
         for name in ("borrow_spread", "lend_spread", "margin_spread"):
-            if (name, getattr(self, name)) != ("margin_spread", None):
-                object.__setattr__(self, name, decimal_rate(name, getattr(self, name), 0.2))
-
-
-@dataclass(frozen=True)
-class Fx:
-    """A lognormal exchange rate.
-
-        dS/S = (r_base − r_foreign) dt + σ dW
-
-    Parameters
-    ----------
-    spot
-        Today's price S of the currency in the base currency.
-    vol
-        The volatility σ, from 0 to 2.
-
-    Raises
-    ------
-    InputError
-        If the spot is not above 0, or the volatility is out of range.
-    """
-
-    spot: float
-    vol: float
-
-    def __post_init__(self) -> None:
-        vars(self).update(spot=positive("spot", self.spot), vol=number("vol", self.vol, 0.0, 2.0))
+            if isinstance(spread := getattr(self, name), Curve):
+                decimal_rate(f"a forward of {name}", np.abs(spread.forwards).max(), 0.2)
+            elif (name, spread) != ("margin_spread", None):
+                object.__setattr__(self, name, decimal_rate(name, spread, 0.2))
 
 
 def decimal_rate(name: str, value: object, limit: float = 1.0) -> float:
@@ -155,11 +138,12 @@ class Market:
         Our own credit. Without it, we cannot default.
     correlations
         By pair of factors, between their Brownian motions. Factors are named `IR:<currency>`,
-        `FX:<currency>`, `CR:<name>` and `CR:own`. Pairs left out have 0.
+        `FX:<currency>`, `PRICE:<asset>`, `CR:<name>` and `CR:own`. Pairs left out have 0.
     funding
         Our funding spreads.
     fixings
-        Past floating rates, by index and date.
+        Past floating rates, by index and date. Under a name like "EUR/USD", past prices of the
+        first currency or asset in the second.
     fx
         The exchange rate of each currency of `rates` but the base one.
     projections
@@ -168,6 +152,8 @@ class Market:
         Names that a CDS may be written on, beside the counterparties.
     indices
         The definitions of indices that are not built in, by name.
+    assets
+        Equities and commodities, by name.
 
     Raises
     ------
@@ -188,33 +174,38 @@ class Market:
     projections: Mapping[str, Curve] = field(default_factory=dict)
     references: Mapping[str, Credit] = field(default_factory=dict)
     indices: Mapping[str, Index] = field(default_factory=dict)
+    assets: Mapping[str, Asset] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "asof", to_date("asof", self.asof))
         for name in _MAPPINGS:
             object.__setattr__(self, name, _copied(name, getattr(self, name)))
-        CURRENCIES.check(len(self.rates), "the market")
+        CURRENCIES.check(len(self.rates) + len(self.assets), "the market")
         NAMES.check(len(self.counterparties) + len(self.references), "the market")
         self._check_currencies()
+        self._check_assets()
         self._check_parties()
         if not isinstance(self.funding, Funding):
             raise InputError(f"funding must be a Funding, not {type(self.funding).__name__}")
         for factor, source in self._sources.items():
             check_curve_date(f"the curve of {factor}", curve_of(source), self._today)
+        for name, spread in vars(self.funding).items():
+            check_curve_date(f"the curve of {name}", spread, self._today)
         self._check_correlations()
-        fixings = {name: _dated_rates(name, x) for name, x in self.fixings.items()}
+        fixings = {x: _dated_rates(x, each, self._is_pair(x)) for x, each in self.fixings.items()}
         object.__setattr__(self, "fixings", ReadOnly(fixings))
         # Building it checks the indices.
         _ = self._index_table
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A stored market may be older than its `indices`, and than the form of what it cached.
+        # A stored market may be older than some of its fields, and than the form of what it cached.
         kept = {name: x for name, x in state.items() if name[0] != "_" or name == "_index_table"}
-        vars(self).update({"indices": ReadOnly()} | kept)
+        vars(self).update({"indices": ReadOnly(), "assets": ReadOnly()} | kept)
 
     @cached_property
     def _index_table(self) -> IndexTable:
-        return IndexTable(self._currencies, self.indices, self.fixings, self.projections)
+        currencies = self._currencies[: len(self.rates)]
+        return IndexTable(currencies, self.indices, self.fixings, self.projections)
 
     @property
     def _today(self) -> datetime.date:
@@ -227,7 +218,8 @@ class Market:
 
     @cached_property
     def _currencies(self) -> list[str]:
-        return [self.currency, *sorted(self.fx)]
+        """All that a flow can be in: the base currency, the others, and then the assets."""
+        return [self.currency, *sorted(self.fx), *sorted(self.assets)]
 
     @cached_property
     def _names(self) -> dict[str, Credit]:
@@ -235,24 +227,63 @@ class Market:
 
     @cached_property
     def _rates(self) -> list[Rate]:
-        return list(map(Rate, self._currencies))
+        return list(map(self._rate, self._currencies))
+
+    def _rate(self, name: str) -> Rate:
+        return Yield(name) if name in self.assets else Rate(name)
+
+    @cached_property
+    def _prices(self) -> dict[FxRate, Fx | Asset]:
+        given: dict[str, Fx | Asset] = {**self.fx, **self.assets}
+        return {rate.price: given[rate.name] for rate in self._rates[1:]}
+
+    def _price_chain(self, unit: Rate) -> list[FxRate]:
+        """The prices whose product is that of a currency or an asset, in the base currency."""
+        if unit == self._base_rate:
+            return []
+        currency = getattr(self._prices[unit.price], "currency", None) or self.currency
+        return [unit.price, *self._price_chain(Rate(currency))]
+
+    def _spot_time(self, price: FxRate) -> float:
+        """The years to the day that its spot is quoted for."""
+        given = self._prices[price]
+        if isinstance(given, Fx) and (given.spot_date or given.spot_lag):
+            return (given._spot_day(self._today) - day_of(self._today)) / 365
+        return 0.0
+
+    @cached_property
+    def _spots(self) -> dict[Rate, float]:
+        """Today's price of each currency and asset, in the base currency."""
+
+        def today(price: FxRate) -> float:
+            rates, time = (self._base_rate, price.rate), self._spot_time(price)
+            base, own = (curve_of(self._sources[rate]).value(time) for rate in rates)
+            return self._prices[price].spot * float(base / own)
+
+        return {rate: math.prod(map(today, self._price_chain(rate))) for rate in self._rates}
+
+    def _is_pair(self, name: object) -> bool:
+        first, _, second = str(name).rpartition("/")
+        return {first, second} <= {*self.rates, *self.assets} or bool(PAIR.fullmatch(str(name)))
 
     @cached_property
     def _common_factors(self) -> list[Factor]:
         """Those that all netting sets share. Our own credit keeps its place even when absent."""
-        return [*self._rates, *map(FxRate, self._currencies[1:]), OWN]
+        return [*self._rates, *self._prices, OWN]
 
     @cached_property
     def _sources(self) -> dict[Factor, Curve | FittedModel]:
         """The model or the fixed curve of every rate and intensity."""
         credits = ({"own": self.own} if self.own else {}) | self._names
-        rates: dict[Factor, Curve | FittedModel] = {x: self.rates[x.name] for x in self._rates}
+        given: dict[str, Any] = {name: each.yields for name, each in self.assets.items()}
+        given |= self.rates
+        rates: dict[Factor, Curve | FittedModel] = {x: given[x.name] for x in self._rates}
         return rates | {Intensity(name): credit.survival for name, credit in credits.items()}
 
     @cached_property
     def _factors(self) -> dict[str, Factor]:
         """All that may be correlated, by the user's names."""
-        return {str(each): each for each in (*self._sources, *map(FxRate, self.fx))}
+        return {str(each): each for each in (*self._sources, *self._prices)}
 
     @cached_property
     def _correlations(self) -> dict[tuple[Factor, Factor], float]:
@@ -263,8 +294,21 @@ class Market:
     def _linked(self) -> set[Factor]:
         return {factor for pair, value in self._correlations.items() if value for factor in pair}
 
-    def _with_models(self, models: Mapping[Factor, FittedModel]) -> "Market":
-        sources = {**self._sources, **models}
+    @cached_property
+    def _models(self) -> dict[Factor, Any]:
+        """Each factor's model, fixed curve, `Fx` or `Asset`."""
+        return {**self._sources, **cast(Any, self._prices)}
+
+    @cached_property
+    def _proxies(self) -> dict[Factor, tuple[Factor, float]]:
+        """For each name whose curve follows another's: that name, and the multiple."""
+        curves = {x: curve_of(y) for x, y in self._sources.items() if isinstance(x, Intensity)}
+        owners = {id(curve): name for name, curve in curves.items()}
+        links = {name: link for name, curve in curves.items() if (link := proxy_of(curve))}
+        return {x: (owners[id(y)], size) for x, (y, size) in links.items() if id(y) in owners}
+
+    def _with_models(self, models: Mapping[Factor, Any]) -> "Market":
+        sources = {**self._models, **models}
 
         def credit(name: str) -> Credit:
             return Credit(sources[Intensity(name)], self._credit(Intensity(name)).recovery)
@@ -275,7 +319,16 @@ class Market:
             counterparties={name: credit(name) for name in self.counterparties},
             references={name: credit(name) for name in self.references},
             own=self.own and credit("own"),
+            fx={name: sources[FxRate(name)] for name in self.fx},
+            assets={name: sources[Price(name)] for name in self.assets},
         )
+
+    def _with_price(self, price: FxRate, model: Fx | Asset) -> "Market":
+        """For a trial of its volatility alone, which needs none of the checks."""
+        vars(trial := object.__new__(Market)).update(
+            vars(self), _prices=self._prices | {price: model}
+        )
+        return trial
 
     def _has_paths(self, party: Factor) -> bool:
         """A survival that moves with nothing else counts by its mean, which is its curve."""
@@ -295,7 +348,7 @@ class Market:
         )
 
     def _discounts(self, currency: str, days: Ints) -> Floats:
-        return self._values(curve_of(self.rates[currency]), days)
+        return self._values(curve_of(self._sources[self._rate(currency)]), days)
 
     def _check_currencies(self) -> None:
         if label("currency", self.currency) not in self.rates:
@@ -315,6 +368,19 @@ class Market:
             if not isinstance(curve, Curve):
                 raise InputError(f"the projection of {index} must be a gtfk.Curve")
             check_curve_date(f"the projection of {index}", curve, self._today)
+
+    def _check_assets(self) -> None:
+        for name, asset in self.assets.items():
+            if label("an asset's name", name) in self.rates:
+                raise InputError(f"{name} is a currency: give the asset another name")
+            if not isinstance(asset, Asset):
+                raise InputError(f"the asset {name} must be an Asset(spot, vol)")
+            if asset.currency not in (None, *self.rates):
+                error = unknown("currency", asset.currency, self.rates)
+                raise InputError(f"the asset {name}: {error}")
+        for price in self._prices:
+            with blamed(f"fx.{price.name}"):
+                self._spot_time(price)
 
     def _correlation_matrix(self, factors: Iterable[Factor]) -> Floats:
         return matrix_of(self.correlations, list(map(str, factors)))
@@ -364,9 +430,10 @@ def _copied(name: str, mapping: Any) -> dict[Any, Any]:
     return ReadOnly(mapping.items())
 
 
-def _dated_rates(index: str, rates: Any) -> dict[datetime.date, float]:
+def _dated_rates(index: str, rates: Any, is_price: bool) -> dict[datetime.date, float]:
+    checked: Any = number if is_price else decimal_rate
     return ReadOnly(
-        (to_date(f"a fixing date of {index}", day), decimal_rate(f"the {index} fixing of {day}", x))
+        (to_date(f"a fixing date of {index}", day), checked(f"the {index} fixing of {day}", x))
         for day, x in _copied(f"fixings[{index!r}]", rates).items()
     )
 

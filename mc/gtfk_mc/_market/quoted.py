@@ -1,6 +1,6 @@
 """What a curve or a model remembers of its quotes, so that risk can be put in their terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,23 +12,23 @@ from gtfk_kernels.sums import onto_knots
 
 class Gradients(NamedTuple):
     """Each instrument's value, differentiated by its quote, by the recovery, and by the logarithm
-    of each pillar of its own curve and of the discount curve.
+    of each pillar of its own curve and of the `others`.
     """
 
     quotes: Floats
     recovery: Floats
     pillars: Floats
-    discount: Floats
+    others: list[Floats]
 
 
 class Quoted(Protocol):
-    """`discount` is the other curve that the bootstrap used, if any."""
+    """`others` are the curves that the bootstrap used beside its own."""
 
     @property
     def labels(self) -> list[str]: ...
 
     @property
-    def discount(self) -> Curve | None: ...
+    def others(self) -> Sequence[Curve]: ...
 
     @property
     def recovery(self) -> float | None: ...
@@ -38,7 +38,7 @@ class Quoted(Protocol):
 
     def gradients(self, curve: Curve) -> Gradients: ...
 
-    def rebuilt(self, shifts: Floats, discount: Curve | None, recovery_shift: float) -> Curve: ...
+    def rebuilt(self, shifts: Floats, others: Sequence[Curve], recovery_shift: float) -> Curve: ...
 
 
 def quotes_of(curve: Curve) -> Quoted | None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gtfk import Curve
 from gtfk_kernels import Floats
 from gtfk_mc._market.market import Market
 from gtfk_mc._operations.lattice import TracedCurve
@@ -67,10 +68,12 @@ class Intervals(NamedTuple):
     def collateral_cost(self) -> Traced:
         return self._interest(self.csa.collateral_spread if self.csa else 0.0)
 
-    def _interest(self, spread: float) -> Traced:
+    def _interest(self, spread: float | Curve) -> Traced:
+        if isinstance(spread, Curve):
+            return Traced(np.expm1(-np.diff(spread.log_value(self.times))))
         return Traced(np.expm1(np.diff(self.times) * spread))
 
-    def _funding(self, spread: float) -> Traced:
+    def _funding(self, spread: float | Curve) -> Traced:
         """Its amount is taken at the interval's end, and so is grown back to the start."""
         growths = self.discount.log_growths(self.times[:-1], self.times[1:])
         return self._interest(spread) * exp(growths)

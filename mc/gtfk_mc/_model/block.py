@@ -21,7 +21,7 @@ from gtfk_mc._sampling.sobol import scrambling_keys
 
 # Factors take the first streams of normals. These start far above any number of factors.
 _BRIDGE_STREAMS, _DEFAULT_STREAMS, _INNER_STREAM, _DAY_STREAM = 1 << 20, 1 << 21, 1 << 22, 1 << 23
-_BRIDGE_STREAMS_A_CURRENCY = 128
+_PRICE_STREAMS, _BRIDGE_STREAMS_A_CURRENCY = 1 << 24, 128
 NO_PATHS = np.empty((0, BLOCK))
 
 
@@ -49,6 +49,7 @@ class Block:
         self._normals = FactorNormals(program, sampler, ours + 2 + references, model.times, ours)
         self._defaults = Normals(program, sampler, references, 1, _DEFAULT_STREAMS)
         self._bridges: dict[Rate, Normals] = {}
+        self._pairs: dict[tuple[int, ...], Normals] = {}
         self._days: Normals | None = None
         self._barriers: dict[int, Floats] = {}
         self._paths: dict[Hashable, FactorBlock] = {}
@@ -135,6 +136,14 @@ class Block:
                 self.program, self._sampler, 2 * count, self._steps, first
             )
         return self._bridges[rate].draw(range(count))
+
+    def price_normals(self, unit: Rate, paid: Rate, count: int) -> Any:
+        """Up to two for each step of a pair, whichever way round, as (normal, step, path)."""
+        low, high = pair = sorted(map(self._model.rates.index, (unit, paid)))
+        if (key := tuple(pair)) not in self._pairs:
+            first = _PRICE_STREAMS + high * (high - 1) + 2 * low
+            self._pairs[key] = Normals(self.program, self._sampler, 2, self._steps, first)
+        return self._pairs[key].draw(range(count))
 
     def day_normals(self, days: int) -> Any:
         """One for each of so many days, which is always the same number, as (day, path)."""

@@ -2,7 +2,7 @@
 
 Each rate and intensity is a fitted one-factor model. An exchange rate is lognormal,
 
-    dX/X = (r_base − r_foreign) dt + v dW,
+    dX/X = (r_base − r_foreign) dt + v(t) dW,
 
 so a foreign rate's Brownian motion has the drift −ρ v. Each factor takes long GTFK steps by one
 normal number, and those numbers are correlated as the Brownian motions are.
@@ -21,7 +21,8 @@ from gtfk import FittedModel, Lattice, PathSteps
 from gtfk_kernels import Floats, Recent
 from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Rate
 from gtfk_mc._market.market import Market, fingerprint
-from gtfk_mc._model.loadings import Loadings, step_loadings
+from gtfk_mc._market.price_noise import PriceNoise
+from gtfk_mc._model.loadings import Loadings, combined, step_loadings
 from gtfk_mc._model.paths import Driver
 from gtfk_mc._model.survival_control import SurvivalControl
 from gtfk_mc._model.timeline import LONGEST_STEP, Timeline
@@ -206,18 +207,27 @@ class CrossAssetModel:
 
     def driver(self, factor: Factor, loadings: Loadings) -> Driver:
         """That of a rate, an exchange rate or a reference name."""
-        fx, drifts = self.market.fx.get(factor.name), np.zeros(self.timeline.steps)
-        deviations = (fx.vol if fx else 0.0) * np.sqrt(np.diff(self.timeline.simulated))
+        drifts = np.zeros(self.timeline.steps)
         if isinstance(factor, FxRate):
+            loadings, deviations = self._price_steps(factor.rate)
             return Driver(PathSteps.lognormal(deviations), loadings, drifts)
-        if isinstance(factor, Rate) and fx:
+        if isinstance(factor, Rate) and factor != self.market._base_rate:
             # A foreign rate's tables are in its own measure. In the base one its noise drifts.
-            drifts = -deviations * loadings.correlation(self._loadings[FxRate(factor.name)])
+            of_price, deviations = self._price_steps(factor)
+            drifts = -deviations * loadings.correlation(of_price)
         if factor in self._reference_steps:
             return Driver(self._reference_steps[factor], loadings, drifts)
         lattice = self.lattice(factor)
         steps = self._reference_steps.get(factor) or lattice.path_steps(self.timeline.steps)
         return Driver(steps, loadings, drifts)
+
+    def _price_steps(self, unit: Rate) -> tuple[Loadings, Floats]:
+        """The normal of its price in the base currency, and each step's deviation."""
+        noise, parts = PriceNoise.of(self.market, unit), []
+        for source in noise.sources:
+            variances = noise._replace(sources=[source]).variance_to(self.timeline.simulated)
+            parts.append((self._loadings[source.factor], np.sqrt(np.diff(variances))))
+        return parts[0] if len(parts) == 1 else combined(parts)
 
     def _party_driver(self, party: Factor, loadings: Loadings) -> Driver | None:
         if not self.market._has_paths(party):

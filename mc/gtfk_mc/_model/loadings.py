@@ -22,7 +22,19 @@ class Loadings(NamedTuple):
     def correlation(self, other: "Loadings") -> Floats:
         """That of the two factors' normals, by step."""
         _, mine, others = np.intersect1d(self.streams, other.streams, return_indices=True)
-        return np.sum(self.weights[:, mine] * other.weights[:, others], axis=1)[self.kinds]
+        return np.sum(self.weights[self.kinds][:, mine] * other.weights[other.kinds][:, others], 1)
+
+
+def combined(parts: list[tuple[Loadings, Floats]]) -> tuple[Loadings, Floats]:
+    """A sum of normals, each times its deviations by step, as one such normal."""
+    streams = np.unique(np.concatenate([each.streams for each, _ in parts]))
+    weights = np.zeros((parts[0][1].size, streams.size))
+    for each, sizes in parts:
+        places = np.searchsorted(streams, each.streams)
+        weights[:, places] += sizes[:, None] * each.weights[each.kinds]
+    sizes = np.linalg.norm(weights, axis=1)
+    weights /= np.where(sizes > 0, sizes, 1.0)[:, None]
+    return Loadings(streams, weights, np.arange(sizes.size)), sizes
 
 
 def step_loadings(market: Market, factors: list[Factor], times: Floats) -> list[Loadings]:

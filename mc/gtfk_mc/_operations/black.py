@@ -6,6 +6,7 @@ underlying is (d + s g)/s and lognormal with the deviation |s|, which is negativ
     value = g N(d₁) + d (N(d₁) − N(d₂))/s,   d₁, d₂ = ln(1 + s g/d)/s ± s/2.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -27,6 +28,17 @@ _LEAST_SKEW = 1e-5
 _NORMAL_AXIS = Axis(-10.0, 32.0, 640)
 
 
+@functools.cache
+def normal_spline() -> Floats:
+    low, nodes_per_unit, size = _NORMAL_AXIS
+    return to_splines(ndtr(low + np.arange(size) / nodes_per_unit))
+
+
+@inline
+def normal_distribution(spline: Floats, z: Lanes) -> Lanes:
+    return read(spline, 0, place(_NORMAL_AXIS, z))
+
+
 class BlackTerms(NamedTuple):
     signs: Floats  # (row,) 1 where the option is bought, −1 where sold, and 0 where there is none
     log_deviations: Floats  # (row,)
@@ -35,10 +47,8 @@ class BlackTerms(NamedTuple):
 
     @classmethod
     def of(cls, signs: Floats, log_deviations: Floats, skews: Floats) -> "BlackTerms":
-        low, nodes_per_unit, size = _NORMAL_AXIS
-        normal = to_splines(ndtr(low + np.arange(size) / nodes_per_unit))
         skews = np.copysign(np.maximum(np.abs(skews), _LEAST_SKEW), skews)
-        return cls(signs, log_deviations, skews, normal)
+        return cls(signs, log_deviations, skews, normal_spline())
 
 
 class BlackBar(NamedTuple):
@@ -50,8 +60,8 @@ def _black(terms: BlackTerms, row: int, deviation: float, gain: Lanes) -> tuple[
     """The row's value, and its derivative to the gain."""
     sign, skew = terms.signs[row], terms.skews[row]
     distance = log(at_least(1.0 + gain * (skew / deviation), 1e-30)) * (1.0 / skew)
-    delta = read(terms.normal, 0, place(_NORMAL_AXIS, distance + 0.5 * skew))
-    chance = read(terms.normal, 0, place(_NORMAL_AXIS, distance - 0.5 * skew))
+    delta = normal_distribution(terms.normal, distance + 0.5 * skew)
+    chance = normal_distribution(terms.normal, distance - 0.5 * skew)
     value = gain * delta + (delta - chance) * (deviation / skew)
     return sign * at_least(value, 0.0), sign * delta
 

@@ -150,14 +150,30 @@ def _elementwise(value: Floats, *derivatives: tuple[Traced, Any]) -> Traced:
     return derived(value, adjoint, *[each for each, _ in derivatives])
 
 
+def mapped(argument: Traced, value: Floats, slope: Floats) -> Traced:
+    """A function of each entry, from its value and its slope there."""
+    return _elementwise(value, (argument, slope))
+
+
 def exp(logs: Traced) -> Traced:
     value = np.exp(logs.value)
-    return _elementwise(value, (logs, value))
+    return mapped(logs, value, value)
+
+
+def gradient(values: Traced) -> Traced:
+    """Central differences along each row of a table, and one-sided ones at its ends."""
+
+    def adjoint(bar: Floats) -> None:
+        bar[:, 1:-1] *= 0.5
+        steps = bar[:, :-1] + bar[:, 1:]
+        values.add_bar(-np.diff(steps, axis=1, prepend=0.0, append=0.0))
+
+    return derived(np.gradient(values.value, axis=1), adjoint, values)
 
 
 def reciprocal(values: Traced) -> Traced:
     value = 1 / values.value
-    return _elementwise(value, (values, -value * value))
+    return mapped(values, value, -value * value)
 
 
 def moving_as(value: Floats, change: Traced) -> Traced:

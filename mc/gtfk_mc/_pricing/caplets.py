@@ -52,7 +52,9 @@ def tabulate_caplets(claim: Caplets, holding: HoldingBuilder) -> float:
 
     payoffs = rates.coupons((fixings, starts, ends), amounts, *each)
     payoffs += (amounts * (1 - strikes)).reshape(-1, 1)
-    held = (table.times >= fixings[:, None]) & (table.cutoffs < ends[:, None])
+    held = (table.times >= fixings[:, None]) & (
+        table.cutoffs < holding.model.years(coupons.due)[:, None]
+    )
     table.add_fixings(Samples.alone(fixings), payoffs, held, ends, sign=sign, floor=0.0)
     table.kinks += fixings.tolist()
     return add_swept_option(table, entering, sign)

@@ -12,7 +12,7 @@ from gtfk_mc._market.cds import standard_contract
 from gtfk_mc._operations.products import RANK, ProtectionTable
 from gtfk_mc._operations.traced import Traced
 from gtfk_mc._pricing.distinct import distinct
-from gtfk_mc._pricing.holding import Holding, HoldingBuilder, spot_of
+from gtfk_mc._pricing.holding import Holding, HoldingBuilder, HoldingBuilders, spot_of
 from gtfk_mc._pricing.near_flows import OfClaim, Windows, days_of_times
 from gtfk_mc._pricing.table_builder import Rows
 from gtfk_mc._pricing.traced_model import TracedModel
@@ -25,10 +25,10 @@ Tabulate = Callable[[Any, HoldingBuilder], float]
 
 
 class ClaimFlows(NamedTuple):
-    """The `holding` has a pair of rows on each of the `nodes`, whose difference is an amount."""
+    """The `holdings` have a pair of rows on each of the `nodes`, whose difference is an amount."""
 
     nodes: Ints
-    holding: Holding
+    holdings: list[Holding]
     flows: OfClaim
 
 
@@ -44,8 +44,9 @@ def claim_flows(
     leaders, pair = distinct(nodes[row], flow)
     nodes, days = nodes[row[leaders]], paid[flow[leaders], None] - np.array([1, 0])
     rows = Rows(nodes.repeat(2), nodes.repeat(2), cutoff_days=days.ravel())
-    tabulate(claim, builder := HoldingBuilder(model, claim.rate, rows))
-    return ClaimFlows(nodes, builder.finish(), OfClaim(row, paid[flow], pair, np.ones(row.size)))
+    tabulate(claim, (builders := HoldingBuilders(model, rows))[claim.rate])
+    holdings = [each.finish() for each in builders.in_order()]
+    return ClaimFlows(nodes, holdings, OfClaim(row, paid[flow], pair, np.ones(row.size)))
 
 
 @claim_flows.register
@@ -69,7 +70,7 @@ def _(
     nodes, pair = np.unique(nodes[row], return_inverse=True)
     spot = spot_of(model, claim.rate)
     holding = Holding(claim.rate, [], [], [(claim.reference, _survivors(model, nodes))], spot)
-    return ClaimFlows(nodes, holding, OfClaim(row, paid[flow], pair, weights))
+    return ClaimFlows(nodes, [holding], OfClaim(row, paid[flow], pair, weights))
 
 
 def _survivors(model: TracedModel, nodes: Ints) -> ProtectionTable:

@@ -5,17 +5,18 @@ shortly before the period, a caplet is Black's formula on its own swaplet, which
 any overnight coupon. Before that node it is a function of the state, and joins the sweep.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfk import Lattice
 from gtfk_kernels import Flags, Floats
-from gtfk_mc._operations.black import options_on_grid
+from gtfk_mc._market.factors import Rate
+from gtfk_mc._operations.black import BlackTerms, add_options, options_on_grid
 from gtfk_mc._operations.traced import Traced, moving_as, summed
 from gtfk_mc._pricing.caplets import add_swept_option, sizes_and_strikes
 from gtfk_mc._pricing.compounded_rate import CompoundedRate, Spread
-from gtfk_mc._pricing.holding import HoldingBuilder
+from gtfk_mc._pricing.holding import HoldingBuilder, Reach
 from gtfk_mc._pricing.linear import LinearValue
 from gtfk_mc._pricing.table_builder import TableBuilder
 from gtfk_mc._products.claims import CompoundedCaplets
@@ -32,6 +33,23 @@ class _Running(NamedTuple):
     signs: Floats
     log_deviations: Traced
     skews: Floats
+
+
+class _OptionsOnGains(NamedTuple):
+    """An `Overlay`: Black's formula on the values of a table of gains."""
+
+    table: int
+    terms: BlackTerms
+    reach: Reach = Reach()
+
+    @property
+    def shares(self) -> Floats:
+        """An option near the money takes half of its underlying's move."""
+        return 0.5 * self.terms.signs
+
+    def record(self, source: Any, rate: Rate, values: Floats, out: Floats) -> None:
+        record = source.paths.block.program.record
+        record(add_options, self.terms, source.of_factor(rate), values, out)
 
 
 def tabulate_compounded_caplets(claim: CompoundedCaplets, holding: HoldingBuilder) -> float:
@@ -74,17 +92,16 @@ def _add_running(
     payments = Payments(coupons.trade, coupons.currency, coupons.start, coupons.due, amounts)
     tables: list[_Running] = []
     for k, (law, spread) in enumerate(laws):
-        held = (table.times > law.time) & (table.cutoffs < paid[k])
-        if not (rows := held & (table.cutoffs < ends[k])).any():
+        if not (rows := (table.times > law.time) & (table.cutoffs < paid[k])).any():
             continue
-        running = next((each for each in tables if not each.taken[held].any()), None)
+        running = next((each for each in tables if not each.taken[rows].any()), None)
         if running is None:
             gains, (signs, logs, skews) = (
-                TableBuilder(model, claim.rate, table.rows),
-                np.zeros((3, held.size)),
+                holding.new_table(),
+                np.zeros((3, rows.size)),
             )
-            tables.append(running := _Running(gains, held & False, signs, Traced(logs), skews))
-        running.taken[held] = True
+            tables.append(running := _Running(gains, rows & False, signs, Traced(logs), skews))
+        running.taken[rows] = True
         one = np.array([k])
         swaplet = Flows(selected(payments, one), overnight=selected(coupons, one))
         since = np.nextafter(law.time, np.inf)
@@ -101,7 +118,9 @@ def _add_running(
         left = np.maximum(ends[k] - times, 0.0) / (ends[k] - starts[k])
         running.skews[rows] = claim.side * (spread.skew - 2 * spread.deviation * left) * shares
     for each in tables:
-        holding.add_options(each.gains, each.signs, each.log_deviations, each.skews)
+        logs = model.parameter(each.log_deviations)
+        terms = BlackTerms.of(each.signs * table.live, logs, each.skews)
+        holding.overlays.append(_OptionsOnGains(holding.tables.index(each.gains), terms))
 
 
 def _last_swept_node(lattice: Lattice, start: float, end: float) -> int:

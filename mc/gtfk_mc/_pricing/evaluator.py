@@ -9,7 +9,6 @@ from gtfk_kernels import BLOCK, Floats
 from gtfk_mc._market.factors import Factor, Rate
 from gtfk_mc._model.block import NO_PATHS, Block
 from gtfk_mc._model.cross_asset import Party
-from gtfk_mc._operations.black import add_options
 from gtfk_mc._operations.near_flows import keep_amounts, keep_differences
 from gtfk_mc._operations.products import (
     Defaults,
@@ -66,9 +65,12 @@ def evaluate(
                 record(keep_amounts, holding.kept, paths.fx(holding), registers, amounts)
         if not holding.tables:
             record(fill_zeros, source.of_factor(rate), local)
-        for table, terms in zip(holding.tables[1:], holding.options, strict=True):
-            record(read_table, table, *source.of_table(rate, table), gains := source.array("gains"))
-            record(add_options, terms, source.of_factor(rate), gains, local)
+        for overlay in holding.overlays:
+            values = NO_PATHS
+            if overlay.table:
+                table, values = holding.tables[overlay.table], source.array("overlaid")
+                record(read_table, table, *source.of_table(rate, table), values)
+            overlay.record(source, rate, values, local)
         for name, protection in holding.protections:
             both = source.of_factor(rate), source.of_factor(name)
             record(add_protection, protection, *both, paths.defaults(name), local)

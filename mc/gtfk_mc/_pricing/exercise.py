@@ -7,12 +7,14 @@ import numpy as np
 
 from gtfk_mc._model.bridge import Samples
 from gtfk_mc._operations.lattice import TracedLattice
-from gtfk_mc._operations.traced import Traced
+from gtfk_mc._operations.traced import Traced, mapped
 from gtfk_mc._pricing.holding import HoldingBuilder
 from gtfk_mc._pricing.last_step import sharp_nodes
 from gtfk_mc._pricing.linear import LinearValue
 from gtfk_mc._pricing.table_builder import ALWAYS
+from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.claims import Exercise
+from gtfk_mc._products.flows import Flows, selected
 
 
 class Decision(NamedTuple):
@@ -63,12 +65,39 @@ def induction(
     return decisions[::-1], value
 
 
+def _at_par_yield(
+    claim: Exercise, model: TracedModel, swap: Traced, entry: int, time: float
+) -> Traced:
+    """The swap's value with its annuity A replaced by that at its own par rate S:
+
+    N Σᵢ τᵢ / Π (1 + τⱼ S), over j ≤ i, which is paid for the swap's start.
+    """
+    assert claim.par_yield is not None
+    payments, accruals, strike, side, notional = claim.par_yield
+    periods = selected(payments, later := payments.start >= entry)
+    annuity = LinearValue(Flows(periods), model, claim.rate, time).at_start()
+    first = selected(periods, np.zeros(1, np.int64))
+    paid = first._replace(
+        day=first.start, value=notional * model.market._discounts(claim.rate.name, first.start)
+    )
+    start = LinearValue(Flows(paid), model, claim.rate, time).at_start()
+    floored = np.maximum(annuity.value, 1e-9 * periods.value.sum())
+    gain = swap * mapped(annuity, 1 / floored, -1 / floored**2)
+    growths = 1 + np.outer(np.clip(strike + side * gain.value, -0.5, 10.0), accruals[later])
+    parts = accruals[later] / np.cumprod(growths, axis=1)
+    slopes = -(parts * np.cumsum(accruals[later] / growths, axis=1)).sum(axis=1)
+    return gain * mapped(gain, parts.sum(axis=1), side * slopes) * start
+
+
 def tabulate_exercise(claim: Exercise, holding: HoldingBuilder) -> float:
     table, model, sign, entries = holding.table, holding.model, claim.sign, claim.entries.tolist()
     rates, times = table.rates, model.years(claim.days).tolist()
     pairs = zip(entries, times, strict=True)
     underlyings = [LinearValue(claim.periods(day), model, claim.rate, t) for day, t in pairs]
     prizes = [each.at_start() for each in underlyings]
+    if claim.par_yield:
+        dated = zip(prizes, entries, times, strict=True)
+        prizes = [_at_par_yield(claim, model, *each) for each in dated]
     decisions, today = induction(rates, times, prizes)
 
     held = ALWAYS

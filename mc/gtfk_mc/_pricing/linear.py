@@ -35,7 +35,7 @@ class LinearValue:
 
     def __init__(self, flows: Flows, model: TracedModel, rate: Rate, since: float = 0.0) -> None:
         self._rates, self._since = model.lattice(rate), since
-        self._payments, self._coupons, self._overnight = _netted_flows(flows, model, rate)
+        self._payments, self._coupons, self._overnight = netted_flows(flows, model, rate)
         amounts, (times,), _ = self._payments
         notionals, (fixings, starts, ends, paid), _ = self._coupons
         deposits, (opened, closed, _), _ = self._overnight
@@ -136,7 +136,7 @@ class LinearValue:
         table.list_fixings(near_rows, near_days, Traced(shares[near]), first + group[near])
 
 
-def _netted_flows(flows: Flows, model: TracedModel, rate: Rate) -> list[Netted]:
+def netted_flows(flows: Flows, model: TracedModel, rate: Rate) -> list[Netted]:
     """Payments, term coupons and overnight coupons. A coupon that fixes today is its forward."""
     (payments, coupons, overnight, _), today = flows, model.today
     days = coupons.fixing, coupons.start, coupons.end, coupons.paid

@@ -11,12 +11,15 @@ from gtfk_mc._pricing.caplets import tabulate_caplets
 from gtfk_mc._pricing.claim_flows import claim_flows
 from gtfk_mc._pricing.compounded_caplets import tabulate_compounded_caplets
 from gtfk_mc._pricing.exercise import tabulate_exercise
-from gtfk_mc._pricing.holding import Holding, HoldingBuilder
+from gtfk_mc._pricing.holding import Holding, HoldingBuilder, HoldingBuilders
 from gtfk_mc._pricing.linear import LinearValue
 from gtfk_mc._pricing.near_flows import NearFlow, NearFlowsBuilder
+from gtfk_mc._pricing.price_options import tabulate_price_option
+from gtfk_mc._pricing.prices import tabulate_converted
 from gtfk_mc._pricing.protection import tabulate_protection
 from gtfk_mc._pricing.table_builder import Rows
 from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._products.clauses import Terminated
 from gtfk_mc._products.flows import Claim, Flows
 from gtfk_mc._products.observables import Survival
 
@@ -55,7 +58,22 @@ def tabulate(claim: Claim, holding: HoldingBuilder) -> float:
     raise NotImplementedError(f"nothing tabulates a {type(claim).__name__}: register a function")
 
 
-for _each in tabulate_caplets, tabulate_compounded_caplets, tabulate_exercise, tabulate_protection:
+@tabulate.register
+def _(claim: Terminated, holding: HoldingBuilder) -> float:
+    """Until it is paid, the value at the break is that of the flows which it stands for."""
+    table, flows = holding.table, claim.flows
+    with holding.only(table.cutoffs < (claim.day - holding.model.today) / 365):
+        if flows.payments.day.size:
+            LinearValue(flows, holding.model, claim.rate).tabulate(table)
+        return float(
+            flows.payments.value.sum() + sum(tabulate(x, holding) for _, x in flows.claims)
+        )
+
+
+for _each in (
+    *(tabulate_caplets, tabulate_compounded_caplets, tabulate_exercise, tabulate_protection),
+    *(tabulate_converted, tabulate_price_option),
+):
     tabulate.register(_each)
 
 
@@ -64,11 +82,9 @@ def build_position(
 ) -> tuple[Position, list[HoldingBuilder]]:
     """With the builder of each holding, which knows more than paths need."""
     market, payments = model.market, flows.payments
-    spots = {x: market.fx[x.name].spot if x.name in market.fx else 1.0 for x in market._rates}
-    builders: dict[Rate, HoldingBuilder] = {}
+    spots, builders = market._spots, HoldingBuilders(model, rows)
     for currency, linear in flows.by_currency().items():
         rate = market._rates[currency]
-        builders[rate] = HoldingBuilder(model, rate, rows)
         LinearValue(linear, model, rate).tabulate(builders[rate].table)
     trades, which = np.unique(payments.trade, return_inverse=True)
     converted = payments.value * np.array([*spots.values()])[payments.currency]
@@ -77,13 +93,11 @@ def build_position(
     paying = []
     # A name's claims go together, as its lattice and its paths may not be kept for long.
     for trade, claim in sorted(flows.claims, key=lambda each: _names(each[1])):
-        if claim.rate not in builders:
-            builders[claim.rate] = HoldingBuilder(model, claim.rate, rows)
         value = spots[claim.rate] * tabulate(claim, builders[claim.rate])
         values[trade] = values.get(trade, 0.0) + value
         if rows.windows:
             paying.append(claim_flows(claim, tabulate, model, rows.nodes, rows.windows))
-    ordered = [builders[rate] for rate in market._rates if rate in builders]
+    ordered = builders.in_order()
     holdings = [each.finish() for each in ordered]
     if rows.windows is None:
         return Position(rows.shown, holdings, values), ordered
@@ -93,7 +107,7 @@ def build_position(
         kept = near.add_listed(*builder.table.listed, rows.nodes, holding.fx is not None)
         holdings[k] = holding._replace(kept=kept)
     claims = [
-        (Position(each.nodes.repeat(2), [each.holding], {}), near.add_claim(each.flows))
+        (Position(each.nodes.repeat(2), each.holdings, {}), near.add_claim(each.flows))
         for each in filter(None, paying)
     ]
     found, weights = near.finish()

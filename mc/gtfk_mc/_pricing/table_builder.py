@@ -59,12 +59,13 @@ class _Events(NamedTuple):
 class TableBuilder:
     """A function of the state is a `Traced` array on the lattice's grid.
 
-    A claim adds to `kinks` the times at which its payoff has one, so that initial margin looks
-    closer there. `finish` leaves the `table`, the `samples` of its events in the table's order,
-    and the `listed` flows with their weights.
+    Only the rows that are `live` take what is added. A claim adds to `kinks` the times at which its
+    payoff has one, so that initial margin looks closer there. `finish` leaves the `table`, the
+    `samples` of its events in the table's order, and the `listed` flows with their weights.
     """
 
-    def __init__(self, model: TracedModel, rate: Rate, rows: Rows) -> None:
+    def __init__(self, model: TracedModel, rate: Rate, rows: Rows, live: Flags) -> None:
+        self.live = live
         self.model, self.rate, self.rows, self.rates = model, rate, rows, model.lattice(rate)
         self.lattice, self.size = self.rates.lattice, self.rates.size
         self.times, self.cutoffs = self.rates.times[rows.nodes], self.rates.times[rows.cutoffs]
@@ -87,6 +88,7 @@ class TableBuilder:
 
     def add_functions(self, rows: Flags, values: Traced, indicator: Indicator = ALWAYS) -> None:
         """Functions of the state now, one for each of the rows flagged."""
+        rows, values = self._alive(rows, values)
         self._use(rows, indicator)
         self._values[indicator].add_at(rows, values)
 
@@ -98,6 +100,7 @@ class TableBuilder:
         A spline is a mean of its coefficients. With none below 0, it cannot dip below 0 between
         nodes, and so a sold option is never an asset.
         """
+        rows, values = self._alive(rows, values)
         plain = splines(moving_as(np.maximum(values.value, 0.0), values))
         # A state that has not moved is read on its node, where the spline is exact as it stands.
         moved = self.times[rows, None] > self._still_until()
@@ -128,6 +131,7 @@ class TableBuilder:
         held[event] flags the rows that hold an event's bond. One that no row holds is dropped,
         unless `all_of` them are wanted. Returns the number of the first event.
         """
+        held = held & self.live
         needed, first = (held.sum(axis=1) > 0) | all_of, self._event_count
         event, row = np.nonzero(held[needed])
         due = np.maximum(maturities[needed][event], self.times[row])
@@ -152,7 +156,8 @@ class TableBuilder:
         self, rows: Ints, times: Floats, amounts: Traced, indicator: Indicator
     ) -> None:
         """Amounts that have earned the short rate since `times`, each up to its row."""
-        (row,), node, weights = self._on_nodes(times, amounts, rows)
+        live = self.live[rows]
+        (row,), node, weights = self._on_nodes(times[live], amounts[live], rows[live])
         self._accounts.append(np.vstack((row, node, np.tile(indicator, (row.size, 1)).T)))
         self._account_weights.append(weights)
 
@@ -163,7 +168,7 @@ class TableBuilder:
 
     def near_flows(self, times: Floats, rows: Flags) -> tuple[Ints, Ints]:
         """Of the flows paid at these times, each that a flagged row must list; and that row."""
-        if (windows := self.rows.windows) is None:
+        if (windows := self.rows.windows) is None or not self.live.all():
             return self.rows.nodes[:0], self.rows.nodes[:0]
         return windows.pairs(days_of_times(times), rows[: windows.first.size])
 
@@ -246,6 +251,12 @@ class TableBuilder:
                 root = roots[np.abs(roots - lattice.origin).argmin()]
                 slopes[event] = abs(gain[root + 1] - gain[root]) / lattice.grid.spacing
         return slopes
+
+    def _alive(self, rows: Flags, values: Traced) -> tuple[Flags, Traced]:
+        """The `values` are one for each row, or one for all."""
+        if self.live.all():
+            return rows, values
+        return rows & self.live, values[self.live[rows]] if values.value.ndim > 1 else values
 
     def _zeros(self, count: int) -> Traced:
         return Traced(np.zeros((count, self.size)))

@@ -1,17 +1,18 @@
 """The model as products are tabulated on it: every curve, lattice and spot is traced."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
 from gtfk_kernels.sums import COLUMN_UNIT
 from gtfk_mc._dates.days import day_of
-from gtfk_mc._market.factors import Factor, FxRate, Projection, Rate
+from gtfk_mc._market.factors import Factor, Projection, Rate
 from gtfk_mc._market.market import curve_of
 from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._operations.lattice import TracedCurve, TracedLattice
-from gtfk_mc._operations.traced import Tape, Traced, derived, exp, moving_as
+from gtfk_mc._operations.traced import Tape, Traced, derived
 
 
 class Parameter(NamedTuple):
@@ -36,6 +37,13 @@ class TracedModel:
         self.inputs: dict[Factor, Traced] = {}
         self._curves: dict[Factor, TracedCurve] = {}
         self._lattices: dict[Factor, TracedLattice] = {}
+        self._remembered: dict[Hashable, Any] = {}
+
+    def remembered(self, build: Callable[..., Any], *arguments: Hashable) -> Any:
+        """What several tables of one claim need."""
+        if (key := (build, *arguments)) not in self._remembered:
+            self._remembered[key] = build(*arguments)
+        return self._remembered[key]
 
     def years(self, days: Ints) -> Floats:
         return (days - self.today) / 365
@@ -58,11 +66,15 @@ class TracedModel:
             self._lattices[factor] = found
         return found
 
-    def spot(self, fx: FxRate) -> Traced:
-        spot = np.array([self.market.fx[fx.name].spot])
-        return moving_as(
-            spot, exp(self.inputs.setdefault(fx, Traced(np.log(spot), self._market_tape)))
-        )
+    def log_spot(self, unit: Rate) -> Traced:
+        """That of today's price of a currency or an asset in the base currency, as (1,)."""
+        market, logs = self.market, Traced(np.zeros(1))
+        for price in market._price_chain(unit):
+            quoted = Traced(np.log([market._prices[price].spot]), self._market_tape)
+            logs += self.inputs.setdefault(price, quoted)
+            if (time := np.array([market._spot_time(price)])).any():
+                logs += self.curve(market._base_rate).logs(time) - self.curve(price.rate).logs(time)
+        return logs
 
     def log_growths(self, rate: Rate, curves: Ints, starts: Floats, ends: Floats) -> Traced:
         """Those of forward rates, on the market's projections by number, or the rate's for −1."""

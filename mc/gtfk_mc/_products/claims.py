@@ -1,13 +1,13 @@
 """The parts of trades that are not linear in bonds: options, and protection."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
 from gtfk_mc._market.factors import Intensity, Rate
-from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons, selected
+from gtfk_mc._products.flows import Coupons, Flows, OvernightCoupons, Payments, selected
 from gtfk_mc._products.observables import Bonds, Survival
 
 # A compounded caplet looks at its period's bonds from two months before that starts.
@@ -27,10 +27,13 @@ class Caplets(NamedTuple):
     side: float
 
     def observables(self) -> list[Bonds]:
-        return [Bonds(self.rate, int(self.coupons.end[-1]), 0, self.coupons.tenor, kinked=True)]
+        return [Bonds(self.rate, int(self.coupons.due[-1]), 0, self.coupons.tenor, kinked=True)]
 
     def payment_days(self) -> Ints:
-        return self.coupons.end
+        return self.coupons.due
+
+    def parted(self, day: int) -> list[Any]:
+        return _parted_strip(self, day)
 
 
 class CompoundedCaplets(NamedTuple):
@@ -49,17 +52,43 @@ class CompoundedCaplets(NamedTuple):
         return [Bonds(self.rate, int(self.coupons.due[-1]), 0, tenor, kinked=True)]
 
     def payment_days(self) -> Ints:
-        return self.coupons.end
+        return self.coupons.due
+
+    def parted(self, day: int) -> list[Any]:
+        return _parted_strip(self, day)
 
     def periods(self, today: int) -> tuple[Floats, Floats]:
         """What is left of each, in years."""
         return np.maximum(self.coupons.start - today, 0) / 365, (self.coupons.end - today) / 365
 
 
+def _parted_strip(strip: Any, day: int) -> list[Any]:
+    return [
+        strip._replace(coupons=selected(strip.coupons, x), strikes=strip.strikes[x])
+        if x.any()
+        else None
+        for x in (strip.coupons.due < day, strip.coupons.due >= day)
+    ]
+
+
+class ParYield(NamedTuple):
+    """A swap's fixed leg at a rate of 1, its periods' accruals, and its own `rate`.
+
+    `side` is 1 if the holder would pay that.
+    """
+
+    annuity: Payments
+    accruals: Floats
+    rate: float
+    side: float
+    notional: float
+
+
 class Exercise(NamedTuple):
     """The right, on one of `days`, to the `underlying` periods that start from entries[k] on.
 
-    `sign` is 1 if we hold it. Unless it is `physical`, their value is paid on the day.
+    `sign` is 1 if we hold it. Unless it is `physical`, their value is paid on the day: on the
+    curve, or at the swap's own `par_yield`.
     """
 
     rate: Rate
@@ -68,6 +97,7 @@ class Exercise(NamedTuple):
     underlying: Flows
     sign: float
     physical: bool
+    par_yield: ParYield | None = None
 
     def observables(self) -> list[Bonds]:
         last_day = max(self.underlying.last_day, int(self.days[-1]))
@@ -75,6 +105,12 @@ class Exercise(NamedTuple):
 
     def payment_days(self) -> Ints:
         return self.days[:0] if self.physical else self.days
+
+    def parted(self, day: int) -> list[Any] | None:
+        if self.days[0] >= day:
+            return [None, self]
+        last = self.underlying.last_day if self.physical else self.days[-1]
+        return [self, None] if last < day else None
 
     def periods(self, first: int, before: float = math.inf) -> Flows:
         """The periods that start in a range of days. None fixes before the exercise it follows."""

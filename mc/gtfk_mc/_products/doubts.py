@@ -7,7 +7,7 @@ from gtfk_mc._market.index import BUILT_IN
 from gtfk_mc._market.index_names import are_related
 from gtfk_mc._market.index_table import IndexTable, LinkedIndex
 from gtfk_mc._market.market import Market
-from gtfk_mc._products.trade import NettingSet, Scheduled, Trade
+from gtfk_mc._products.trade import NettingSet, Trade
 
 
 def warn_of_terms(book: list[NettingSet], market: Market) -> None:
@@ -23,13 +23,12 @@ def warn_of_indices(trades: Iterable[Trade], market: Market) -> None:
     """Each warning about an index comes once, however many trades share it."""
     used, messages = dict[LinkedIndex, None](), list[str]()
     kinds = set[tuple[type[Trade], tuple[LinkedIndex, ...], bool]]()
-    for trade in trades:
-        if isinstance(trade, Scheduled):
-            indices = trade._indices(market)
-            if (kind := (type(trade), indices, trade.fixing_lag > 0)) not in kinds:
-                kinds.add(kind)
-                used |= dict.fromkeys(indices)
-                messages += trade._doubts(indices)
+    for trade in (part for each in trades for part in each._scheduled()):
+        indices = trade._indices(market)
+        if (kind := (type(trade), indices, trade.fixing_lag > 0)) not in kinds:
+            kinds.add(kind)
+            used |= dict.fromkeys(indices)
+            messages += trade._doubts(indices)
     compounded = {index.spelling.key for index in used if index.overnight}
     curves = {index.curve for index in used}
     for index in used:

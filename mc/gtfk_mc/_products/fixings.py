@@ -18,6 +18,15 @@ from gtfk_mc._market.market import Market
 TradeOf = Callable[[int], str]
 
 
+class Daily(NamedTuple):
+    """How an overnight coupon departs from compounding each day's own rate."""
+
+    averaged: bool = False
+    lookback: int = 0
+    shifted: bool = False
+    lockout: int = 0
+
+
 class Observation(NamedTuple):
     """How a leg reads its index. The other fields are its trade's, with None for a lag left out."""
 
@@ -25,6 +34,7 @@ class Observation(NamedTuple):
     calendar: str
     day_count: str
     fixing_lag: int | None
+    daily: Daily = Daily()
 
     @property
     def index_calendar(self) -> str:
@@ -70,7 +80,7 @@ def term_fixings(
         if found is None and fixing[row] < today:
             found = observed.published(other_day) if other_day <= today else None
             if found is None and other_day < today:
-                raise _missing(observed, fixing[row], trade_of(row), market)
+                raise missing_fixing(observed, fixing[row], trade_of(row), market)
             stand_in = "today's curve" if found is None else "the day that the trade's terms give"
             warn(
                 f"some {observed.of.name} fixings are missing on their own day, {observed.lag} "
@@ -124,7 +134,7 @@ def _compounded(observed: Observation, first: int, last: int, trade: str, market
         if (found := observed.published(day)) is not None:
             return found
         if (found := observed.published(other_day)) is None:
-            raise _missing(observed, day, trade, market)
+            raise missing_fixing(observed, day, trade, market)
         warn(
             f"{observed.of.name} compounds on the calendar {observed.index_calendar}, but has "
             "fixings only on the trades' own business days, which stand in for the rest: add those"
@@ -135,7 +145,7 @@ def _compounded(observed: Observation, first: int, last: int, trade: str, market
     return float(np.prod(1 + rates * fractions(edges[:-1], edges[1:], observed.index_day_count)))
 
 
-def _missing(observed: Observation, day: int, trade: str, market: Market) -> InputError:
+def missing_fixing(observed: Observation, day: int, trade: str, market: Market) -> InputError:
     index, remedy = observed.of, "add it to the fixings"
     if others := market._index_table.near_misses(index, market.fixings):
         remedy += f", or if {others[0]!r} there is the same index, spell them alike"

@@ -63,7 +63,10 @@ class OvernightCoupons(NamedTuple):
 
 
 class Claim(Protocol):
-    """A part of a trade that is not linear in bonds. `_pricing` tabulates each kind."""
+    """A part of a trade that is not linear in bonds. `_pricing` tabulates each kind.
+
+    One that a break may end has `parted(day)`: its parts before that day and from it, or None.
+    """
 
     @property
     def rate(self) -> Rate:
@@ -126,6 +129,14 @@ class Flows(NamedTuple):
         linear = Flows(*(selected(x, np.isin(x.currency, numbers)) for x in kinds))
         return linear._replace(claims=tuple(x for x in self.claims if x[1].rate in chosen))
 
+    def parted(self, day: int) -> tuple["Flows", "Flows"]:
+        """The linear flows that are paid before a day, and the others."""
+        kinds: Any = self[:3]
+        early = self.payments.day < day, self.coupons.due < day, self.overnight.due < day
+        pairs = [(selected(x, y), selected(x, ~y)) for x, y in zip(kinds, early, strict=True)]
+        before, after = (Flows(*each) for each in zip(*pairs, strict=True))
+        return before, after
+
     def split(self, bounds: Ints) -> list["Flows"]:
         """The flows of the trades from each bound up to the next."""
 
@@ -149,14 +160,14 @@ def stacked(first: _Rows, *others: _Rows) -> _Rows:
     return type(first)(*(np.concatenate(columns) for columns in zip(first, *others, strict=True)))
 
 
-def joined(parts: Sequence[tuple[Sequence[int], Flows]]) -> Flows:
+def joined(parts: Sequence[tuple[Sequence[int] | Ints, Flows]]) -> Flows:
     """The flows of several lists of trades, given each list's positions in the whole."""
     empty: Any = Flows()
     linear: list[list[Any]] = [[rows] for rows in empty[:3]]
     claims: list[tuple[int, Claim]] = []
     for positions, flows in parts:
-        trades = np.array(positions, dtype=np.int64)
+        trades = np.asarray(positions, dtype=np.int64)
         for gathered, rows in zip(linear, cast(Any, flows)[:3], strict=True):
             gathered.append(rows._replace(trade=trades[rows.trade]))
-        claims += [(positions[trade], claim) for trade, claim in flows.claims]
+        claims += [(int(trades[trade]), claim) for trade, claim in flows.claims]
     return Flows(stacked(*linear[0]), stacked(*linear[1]), stacked(*linear[2]), tuple(claims))

@@ -11,8 +11,9 @@ from gtfk_kernels import Ints
 from gtfk_mc._basics.limits import TRADES
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import each_warning_once
-from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Projection
+from gtfk_mc._market.factors import OWN, Factor, Intensity, Projection
 from gtfk_mc._market.market import Market
+from gtfk_mc._products.clauses import with_clauses
 from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.doubts import warn_of_terms
 from gtfk_mc._products.flows import Flows, joined
@@ -44,7 +45,8 @@ class ResolvedSet(NamedTuple):
     def factors(self, market: Market) -> set[Factor]:
         """Those that its adjustments can depend on."""
         foreign = {each.rate for each in self.bonds} - {market._base_rate}
-        fx_rates = (FxRate(rate.name) for rate in foreign)
+        fx_rates = [price for rate in foreign for price in market._price_chain(rate)]
+        foreign |= {price.rate for price in fx_rates}
         curves = market._base_rate, *foreign, *map(Projection, market.projections)
         return {*curves, *fx_rates, OWN, self.counterparty, *self.references}
 
@@ -73,9 +75,10 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
     for position, trade in enumerate(trades):
         kinds[type(trade)].append(position)
     parts = [(at, kind._resolve([trades[k] for k in at], market)) for kind, at in kinds.items()]
+    flows = with_clauses(joined(parts), trades, market)
     bounds = np.cumsum([0] + [len(netting_set.trades) for netting_set in sets])
     resolved = []
-    for each, first, held in zip(sets, bounds.tolist(), joined(parts).split(bounds), strict=False):
+    for each, first, held in zip(sets, bounds.tolist(), flows.split(bounds), strict=False):
         observables, party = held.observables(market._rates), Intensity(each.counterparty)
         bonds = [x for x in observables if isinstance(x, Bonds)]
         names = {x.name for x in observables if isinstance(x, Survival)}

@@ -8,13 +8,14 @@ from typing import Any
 from gtfk import InputError
 from gtfk_kernels import number, whole_number
 from gtfk_mc._basics.names import Choices, flag as flag, label
-from gtfk_mc._dates.calendars import ROLLS, calendar_name
+from gtfk_mc._dates.calendars import SCHEDULE_ROLLS, calendar_name
 from gtfk_mc._dates.day_counts import DAY_COUNTS
 from gtfk_mc._dates.days import to_date
-from gtfk_mc._dates.schedule import STUBS
+from gtfk_mc._dates.schedule import STUBS, period_length
 from gtfk_mc._market.market import decimal_rate
 
 MAX_AMOUNT = 1e18
+FLAGS = "end_of_month", "overnight", "zero_coupon", "averaged", "observation_shift"
 
 
 def _notional(name: str, value: object) -> float:
@@ -32,37 +33,49 @@ def _dates(name: str, value: Any) -> tuple[datetime.date, ...]:
     return tuple(sorted({to_date(f"an entry of {name}", date) for date in listed}))
 
 
-def _steps(name: str, value: Any) -> tuple[tuple[datetime.date, float], ...]:
+def _gearing(name: str, value: object) -> float:
+    if not (gearing := number(name, value, -100.0, 100.0)):
+        raise InputError("a gearing of 0 leaves a fixed rate: give a fixed_rate instead")
+    return gearing
+
+
+def _steps(
+    name: str, value: Any, check: Callable[[str, Any], float]
+) -> tuple[tuple[datetime.date, float], ...]:
     try:
         steps = dict(value)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must map dates to notionals, not {value!r}") from None
-    checked = (
-        (to_date(f"a date of {name}", d), number(name, n, 0, MAX_AMOUNT)) for d, n in steps.items()
-    )
+        raise InputError(f"{name} must map dates to numbers, not {value!r}") from None
+    checked = ((to_date(f"a date of {name}", d), check(name, n)) for d, n in steps.items())
     return tuple(sorted(checked))
 
 
 # By the last words of the name, so that `pay_months` is checked as `months` is.
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("currency", "index", "reference"), label),
-    **dict.fromkeys(("notional", "buy_amount", "sell_amount"), _notional),
+    **dict.fromkeys(("currency", "index", "reference", "asset"), label),
+    **dict.fromkeys(("notional", "buy_amount", "sell_amount", "reset_amount"), _notional),
+    **dict.fromkeys(("quantity", "price", "premium"), _notional),
+    "gearing": _gearing,
     "amount": partial(number, low=-MAX_AMOUNT, high=MAX_AMOUNT),
-    **dict.fromkeys(("rate", "spread", "strike"), decimal_rate),
-    **dict.fromkeys(("start", "date"), to_date),
-    "exercise_dates": _dates,
-    "notional_steps": _steps,
-    "months": partial(whole_number, low=1, high=1200),
-    "lag": partial(whole_number, low=0, high=30),
-    **dict.fromkeys(("end_of_month", "overnight"), flag),
+    **dict.fromkeys(("rate", "spread", "strike", "cap", "floor"), decimal_rate),
+    **dict.fromkeys(("start", "date", "expiry"), to_date),
+    "dates": _dates,
+    "notional_steps": partial(_steps, check=partial(number, low=0, high=MAX_AMOUNT)),
+    "steps": partial(_steps, check=decimal_rate),
+    "months": period_length,
+    **dict.fromkeys(("lag", "lookback", "lockout"), partial(whole_number, low=0, high=30)),
+    **dict.fromkeys(FLAGS, flag),
     "day_count": DAY_COUNTS,
     "calendar": calendar_name,
-    "roll": ROLLS,
+    "roll": SCHEDULE_ROLLS,
     "stub": STUBS,
     "side": Choices("payer", "receiver"),
     "position": Choices("long", "short"),
     "protection": Choices("bought", "sold"),
-    "settlement": Choices("physical", "cash"),
+    "settlement": Choices("physical", "cash", "par_yield"),
+    "right": Choices("call", "put"),
+    "exchanges": Choices("both", "start", "end", "none"),
+    "resets": Choices("pay", "receive"),
 }
 
 

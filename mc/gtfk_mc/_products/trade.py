@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from gtfk import InputError
 from gtfk_mc._basics.names import label
-from gtfk_mc._dates.days import DateLike
-from gtfk_mc._dates.schedule import Rules
+from gtfk_mc._dates.days import DateLike, date_of, day_of, days_of, parse_tenor, third_wednesday
+from gtfk_mc._dates.schedule import Rules, in_months
 from gtfk_mc._dates.tenor_end import TenorEnd, schedule_end
 from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
@@ -18,7 +18,8 @@ from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.fixings import Observation
 from gtfk_mc._products.flows import Flows
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT, INDEX_LAG
-from gtfk_mc._products.legs import Kind, Leg, Style, leg_flows
+from gtfk_mc._products.legs import leg_flows
+from gtfk_mc._products.periods import Kind, LegTerms, Style, stepping_with_periods
 from gtfk_mc._products.terms import check_of
 
 
@@ -32,6 +33,8 @@ class Trade:
     ----------
     id
         The trade's name, which is unique in its book.
+    break_date
+        That of a mandatory break, on which the trade ends and its value is paid.
 
     Raises
     ------
@@ -40,6 +43,7 @@ class Trade:
     """
 
     id: str
+    break_date: DateLike | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.id, numbers.Integral):
@@ -75,13 +79,41 @@ class Trade:
                     f"{', '.join(market.rates)} only"
                 )
 
-    def _legs(self, market: Market) -> list[Leg]:
+    def _scheduled(self) -> Sequence["Scheduled"]:
+        """Its parts that have a schedule."""
+        return ()
+
+    def _legs(self, market: Market) -> list[LegTerms]:
         raise InputError(f"trade {self.id} is of no particular kind: use Swap or another")
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
         """The future flows of many trades of this kind."""
         return leg_flows([trade._legs(market) for trade in trades], market)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option(Trade):
+    """An option, with the premium that its holder pays."""
+
+    position: str = "long"
+    premium: float | None = None
+    premium_date: DateLike | None = None
+    premium_currency: str | None = None
+
+    def _validate(self) -> None:
+        super()._validate()
+        if (self.premium is None) != (self.premium_date is None) or (
+            self.premium_currency and not self.premium
+        ):
+            raise InputError("a premium needs both its amount and its premium_date: add them")
+
+    @property
+    def _premium_day(self: Any) -> int:
+        return day_of(self.premium_date)
+
+    def _own_currency(self, market: Market) -> str:
+        return self._legs(market)[0].style.currency
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,8 +133,11 @@ class Scheduled(Trade):
     fixing_lag: int = INDEX_LAG
 
     def _validate(self) -> None:
+        super()._validate()
         start: Any = self.start
         end = schedule_end("end", self.end, start, self.calendar, self.end_of_month)
+        if self.roll == "imm" and isinstance(self.end, str) and parse_tenor(self.end):
+            end = date_of(third_wednesday(days_of(end))[0])
         if end <= start:
             raise InputError(f"end must be after the start, {start}, not {end}")
         object.__setattr__(self, "end", end)
@@ -118,6 +153,15 @@ class Scheduled(Trade):
         """Those of its floating legs."""
         return ()
 
+    def _scheduled(self) -> Sequence["Scheduled"]:
+        return (self,)
+
+    @staticmethod
+    def _link(
+        market: Market, name: str | None, currency: str | None, length: int | str, overnight: bool
+    ) -> LinkedIndex:
+        return market._index_table.link(name, currency, in_months(length), overnight)
+
     def _doubts(self, indices: tuple[LinkedIndex, ...]) -> list[str]:
         """Warnings that hold for every trade of this kind with these indices and a like lag."""
         if self.fixing_lag and indices and all(index.overnight for index in indices):
@@ -129,22 +173,29 @@ class Scheduled(Trade):
         kind: Kind,
         currency: str,
         notional: float,
-        months: int,
+        length: int | str,
         rate: float,
         day_count: str,
         index: LinkedIndex | None = None,
-        principal: bool = False,
-    ) -> Leg:
+        exchanges: str = "none",
+        whole: float | None = None,
+    ) -> LegTerms:
+        """`whole` is the notional that the trade's steps start from, if it is not this leg's."""
         terms: Any = self
         if day_count is INDEX_DAY_COUNT and index and index.conventions:
             day_count = index.conventions.day_count
         rules = self.calendar, self.roll, self.stub, self.end_of_month, type(self.end) is TenorEnd
         fixing_lag = None if self.fixing_lag is INDEX_LAG else self.fixing_lag
-        payment_lag = getattr(self, "payment_lag", 0)
-        style = _style(kind, currency, day_count, rules, index, fixing_lag, payment_lag, principal)
+        others = getattr(self, "payment_lag", 0), exchanges, isinstance(length, str)
+        style = _style(kind, currency, day_count, rules, index, fixing_lag, others)
         if steps := getattr(self, "notional_steps", ()):
-            steps = tuple((date, size / abs(notional)) for date, size in steps)
-        return Leg(style, self.id, notional, terms.start, terms.end, months, rate, steps)
+            steps = tuple((date, size / (whole or abs(notional))) for date, size in steps)
+        return LegTerms(style, self.id, notional, terms.start, terms.end, length, rate, steps)
+
+
+def in_step(*legs: LegTerms) -> list[LegTerms]:
+    """Those of a shorthand, whose notional steps with their periods where it can."""
+    return stepping_with_periods(list(legs)) if legs[0].steps else list(legs)
 
 
 class OnOneIndex(Scheduled):
@@ -156,8 +207,7 @@ class OnOneIndex(Scheduled):
             raise InputError("an overnight leg has no fixing_lag: drop it, or use payment_lag")
 
     def _indices(self: Any, market: Market) -> tuple[LinkedIndex, ...]:
-        link = market._index_table.link
-        return (link(self.index, self.currency, self.float_months, self.overnight),)
+        return (self._link(market, self.index, self.currency, self.float_months, self.overnight),)
 
 
 @functools.lru_cache(maxsize=256)
@@ -168,12 +218,11 @@ def _style(
     rules: tuple[str, str, str, bool, bool],
     index: LinkedIndex | None,
     fixing_lag: int | None,
-    payment_lag: int,
-    principal: bool,
+    others: tuple[int, str, bool],
 ) -> Style:
     """A large book has few styles, and finding one is quicker than making it."""
     observed = Observation(index, rules[0], day_count, fixing_lag) if index else None
-    return Style(kind, currency, day_count, Rules(*rules), observed, payment_lag, principal)
+    return Style(kind, currency, day_count, Rules(*rules), observed, *others)
 
 
 def sign(word: str) -> float:

@@ -15,6 +15,7 @@ from gtfk_mc._exposure.collateral import remembers
 from gtfk_mc._exposure.daily_moves import add_scaled
 from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity
 from gtfk_mc._market.market import fingerprint
+from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._measures.adjustments import losses
 from gtfk_mc._measures.sums import Sums, add_profiles, sums_in_one_array
 from gtfk_mc._measures.weighted_sums import Weights, add_measures
@@ -79,7 +80,7 @@ class QuickQuote:
         drivers = self._paths.drivers | {before.counterparty: self._party.driver}
         self._keys = {x: self._key(x, each) for x, each in drivers.items() if each}
         held = sorted((x for x in before.factors(market) if x in drivers), key=str)
-        spots = [market.fx[x.name].spot for x in held if isinstance(x, FxRate)]
+        spots = [market._spots[x.rate] for x in held if isinstance(x, FxRate)]
         moving = [self._keys[x] for x in held if not isinstance(x, Intensity)]
         names = [self._key(*each) for each in self._party.references.items()]
         self._values_key, self._before = (token, *moving, *names, *spots), None
@@ -100,7 +101,7 @@ class QuickQuote:
         """All that a factor's paths depend on."""
         market, arrays = self._model.market, (*driver.loadings, driver.drifts)
         law = (
-            market.fx[factor.name].vol
+            tuple(PriceNoise.of(market, factor.rate).sources)
             if isinstance(factor, FxRate)
             else fingerprint(market._sources[factor])
         )

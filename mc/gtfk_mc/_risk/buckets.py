@@ -7,7 +7,7 @@ import numpy as np
 
 from gtfk_kernels import Floats
 from gtfk_mc._engine.adjoint import PillarAdjoints
-from gtfk_mc._market.factors import Factor, FxRate, Intensity, Rate
+from gtfk_mc._market.factors import Factor, FxRate, Intensity
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._market.quoted import quotes_of
 from gtfk_mc._risk.parameters import Key, Parameters
@@ -21,9 +21,8 @@ class Buckets:
         # By factor: how the logarithms of its pillars move with a key's parameters.
         self._tangents: dict[Factor, Effects] = defaultdict(dict)
         self._wanted, self._curves = wanted, curves_of(market)
-        self._discounts = {
-            id(curve): name for name, curve in self._curves.items() if isinstance(name, Rate)
-        }
+        self._proxies = market._proxies
+        self._owners = {id(curve): name for name, curve in reversed(self._curves.items())}
         self._quotes_wanted = any(kind in ("quote", "recovery_at_quotes") for kind, _ in wanted)
 
     def effects(self, adjoints: PillarAdjoints) -> Effects:
@@ -40,6 +39,9 @@ class Buckets:
             return {("fx_spot", factor): np.ones((1, 1))}
         if factor in self._tangents:
             return self._tangents[factor]
+        if factor in self._proxies:
+            source, multiple = self._proxies[factor]
+            return {key: multiple * tangent for key, tangent in self._tangent(source).items()}
         curve, tangents = self._curves[factor], self._tangents[factor]
         if isinstance(factor, Intensity):
             lengths = np.diff(curve.times)
@@ -52,8 +54,9 @@ class Buckets:
             response = -np.linalg.inv(gradients.pillars)
             tangents["quote", factor] = response * gradients.quotes
             tangents["recovery_at_quotes", factor] = response @ gradients.recovery[:, None]
-            if discount := self._discounts.get(id(quoted.discount)):
-                for key, tangent in self._tangent(discount).items():
+            for other, gradient in zip(quoted.others, gradients.others, strict=True):
+                owner = self._owners.get(id(other))
+                for key, tangent in self._tangent(owner).items() if owner else ():
                     if key[0] == "quote":
-                        tangents[key] = response @ gradients.discount @ tangent
+                        tangents[key] = tangents.get(key, 0.0) + response @ gradient @ tangent
         return tangents

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import FittedModel, Vasicek
+from gtfk import FittedModel, Piecewise, Vasicek
 from gtfk_kernels import Floats
 from gtfk_mc._dates.days import date_after
-from gtfk_mc._market.factors import Correlation, Factor, FxRate, Intensity
+from gtfk_mc._market.factors import Correlation, Factor, Intensity
 from gtfk_mc._market.market import Market, curves_of
 from gtfk_mc._market.quoted import calibration_of, quotes_of
 from gtfk_mc._results.risk import KINDS
@@ -37,7 +37,8 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
     for name, curve in curves_of(market).items():
         credit = isinstance(name, Intensity)
         pillars = dates(curve.times[1:]) if curve.times.size > 2 else ["flat"]
-        yield ("hazard" if credit else "zero_rate", name), Parameters(pillars, BASIS_POINT)
+        if name not in market._proxies:
+            yield ("hazard" if credit else "zero_rate", name), Parameters(pillars, BASIS_POINT)
         if credit:
             yield ("recovery", name), point
         if quoted := quotes_of(curve):
@@ -49,13 +50,15 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
             steps = dates(np.array(source.vol_scale.times)) if source.vol_scale else [""]
             rise = BASIS_POINT if isinstance(source.model, Vasicek) else POINT
             yield ("volatility", name), Parameters(steps, rise)
-            if calibrated := calibration_of(source):
-                yield ("vol_quote", name), Parameters(calibrated.labels, calibrated.rise)
             if hasattr(source.model, "a"):
                 yield ("mean_reversion", name), point
-    for currency in market.fx:
-        yield ("fx_spot", FxRate(currency)), point
-        yield ("volatility", FxRate(currency)), point
+    for price, given in market._prices.items():
+        steps = dates(np.array(given.vol.times)) if isinstance(given.vol, Piecewise) else [""]
+        yield ("fx_spot", price), point
+        yield ("volatility", price), Parameters(steps, POINT)
+    for name, model in market._models.items():
+        if calibrated := calibration_of(model):
+            yield ("vol_quote", name), Parameters(calibrated.labels, calibrated.rise)
     for pair in market._correlations:
         if all(map(market._is_random, pair)):
             yield ("correlation", Correlation.of(*pair)), point

@@ -17,7 +17,7 @@ from gtfk_mc._engine.adjoint import Adjoint
 from gtfk_mc._engine.batch import Outcome
 from gtfk_mc._engine.cluster import connected
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._market.factors import OWN, Correlation, Rate
+from gtfk_mc._market.factors import OWN, Correlation, Factor, Intensity
 from gtfk_mc._market.market import Market
 from gtfk_mc._market.quoted import calibration_of
 from gtfk_mc._measures.adjustments import DEFAULTS, MEASURES, TO_TOTALS, TOTALS, losses
@@ -197,15 +197,19 @@ class _RiskRun:
                 users[factor].add(k)
         for pair in self._market._correlations:
             users[Correlation.of(*pair)] = users[pair[0]] & users[pair[1]]
+        following = defaultdict[Factor, set[int]](set)
+        for name, (source, _) in self._market._proxies.items():
+            following[source] |= users[name]
         found, every_set = {}, range(len(self._sets))
         for kind, factor in wanted:
             # A recovery that no CDS refers to only scales an adjustment.
             exact = kind in (*_ADJOINT_KINDS, *_BUILDS_ON)
             exact |= kind == "recovery" and factor not in references
             if not (adjoint and exact):
-                # Other curves may be built on a rate's quotes.
-                is_shared = kind == "quote" and isinstance(factor, Rate)
-                found[kind, factor] = frozenset(every_set if is_shared else users[factor])
+                # Other curves may be built on a rate's or an index's quotes.
+                is_shared = kind == "quote" and not isinstance(factor, Intensity)
+                its_users = users[factor] | (following[factor] if kind in _ADJOINT_KINDS else set())
+                found[kind, factor] = frozenset(every_set if is_shared else its_users)
         return found
 
     def _by_adjoint(self, wanted: dict[Key, Parameters]) -> list[Effects]:
@@ -250,7 +254,7 @@ def _by_total(values: Floats) -> Floats:
 def _add_vol_quotes(market: Market, wanted: dict[Key, Parameters], effects: list[Effects]) -> None:
     """By the chain rule, from the effects of σ's steps."""
     for kind, factor in wanted:
-        if kind == "vol_quote" and (calibrated := calibration_of(market._sources[factor])):
+        if kind == "vol_quote" and (calibrated := calibration_of(market._models[factor])):
             shares = calibrated.slopes() * calibrated.rise / wanted["volatility", factor].rise
             for of_set in effects:
                 if (steps := of_set.get(("volatility", factor))) is not None:
@@ -267,4 +271,4 @@ def _add_recoveries(
             effects["recovery", party] = -POINT * by_scrambling(outcome.sums.slots * scaled)[None]
     for (kind, factor), effect in effects.items():
         if kind == "recovery_at_quotes":
-            effect += effects["recovery", factor]
+            effect += effects.get(("recovery", factor), 0.0)

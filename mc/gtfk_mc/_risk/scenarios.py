@@ -91,7 +91,7 @@ def _matching(pattern: str, kind: str, parameters: dict[Key, Parameters]) -> lis
 
 
 def _ends(pair: str) -> list[str]:
-    return re.split(r" & (?=IR:|FX:|CR:|\*)", pair, maxsplit=1)
+    return re.split(r" & (?=IR:|FX:|PRICE:|CR:|\*)", pair, maxsplit=1)
 
 
 def _fits(pattern: str, factor: str) -> bool:

@@ -1,5 +1,7 @@
 """A market with some of its parameters moved."""
 
+import functools
+import operator
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,8 +10,19 @@ import numpy as np
 
 from gtfk import Curve, FittedModel, InputError, Piecewise
 from gtfk_kernels import Floats
-from gtfk_mc._market.factors import Correlation, Factor, FxRate, Intensity, Projection, Rate
-from gtfk_mc._market.market import Credit, Fx, Market, curves_of
+from gtfk_mc._market.derived_curves import proxy_curve
+from gtfk_mc._market.factors import (
+    Correlation,
+    Factor,
+    FxRate,
+    Intensity,
+    Price,
+    Projection,
+    Rate,
+    Yield,
+)
+from gtfk_mc._market.market import Credit, Market, curve_of, curves_of
+from gtfk_mc._market.prices import vol_steps
 from gtfk_mc._market.quoted import calibration_of, quotes_of
 from gtfk_mc._risk.parameters import Key
 
@@ -29,6 +42,9 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
     for (kind, factor), move in moves.items():
         if kind in ("zero_rate", "hazard"):
             curves[factor] = _moved_curve(curves[factor], move, kind == "hazard")
+    for name, (followed, multiple) in market._proxies.items():
+        if curves[followed] is not curve_of(market._sources[followed]):
+            curves[name] = proxy_curve(curves[followed], multiple)
     sources = {}
     for factor, source in market._sources.items():
         volatility, reversion = _vol_move(source, factor, moves), amount("mean_reversion", factor)
@@ -39,10 +55,14 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
         rise = amount("recovery", factor) + amount("recovery_at_quotes", factor)
         return Credit(sources[factor], market._credit(factor).recovery + rise)
 
-    def fx(name: str) -> Fx:
-        factor, old = FxRate(name), market.fx[name]
-        spot = old.spot * (1 + amount("fx_spot", factor))
-        return Fx(spot, old.vol + amount("volatility", factor))
+    def price(factor: FxRate, **changes: Any) -> Any:
+        old = market._prices[factor]
+        if move := _vol_move(old, factor, moves):
+            steps = vol_steps(old.vol)
+            levels = steps.values + move.amounts
+            is_stepped = isinstance(old.vol, Piecewise)
+            changes["vol"] = Piecewise(steps.times, levels) if is_stepped else float(levels[0])
+        return replace(old, spot=old.spot * (1 + amount("fx_spot", factor)), **changes)
 
     moved = replace(
         market,
@@ -51,7 +71,8 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
         counterparties={name: credit(name) for name in market.counterparties},
         references={name: credit(name) for name in market.references},
         own=market.own and credit("own"),
-        fx={name: fx(name) for name in market.fx},
+        fx={name: price(FxRate(name)) for name in market.fx},
+        assets={name: price(Price(name), yields=curves[Yield(name)]) for name in market.assets},
         correlations={
             (str(first), str(second)): value + amount("correlation", Correlation.of(first, second))
             for (first, second), value in market._correlations.items()
@@ -72,19 +93,21 @@ def shifted_or_none(market: Market, moves: Mapping[Key, Move]) -> Market | None:
 
 def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[Factor, Curve]:
     """Curves whose quotes move are built again, and so are those that were built on them."""
-    curves, rebuilt = curves_of(market), dict[int, Curve]()
-    for name, curve in curves.items():
-        if quoted := quotes_of(curve):
-            quotes, recovery = (moves.get((kind, name)) for kind in ("quote", "recovery_at_quotes"))
-            if quotes or recovery or id(quoted.discount) in rebuilt:
-                curves[name] = quoted.rebuilt(
-                    quotes.amounts if quotes else np.zeros(len(quoted.labels)),
-                    rebuilt.get(id(quoted.discount), quoted.discount),
-                    float(recovery.amounts[0]) if recovery else 0.0,
-                )
-                if isinstance(name, Rate):
-                    rebuilt[id(curve)] = curves[name]
-    return curves
+    curves = curves_of(market)
+    owners = {id(curve): name for name, curve in reversed(curves.items())}
+
+    @functools.cache
+    def current(name: Factor) -> Curve:
+        if not (quoted := quotes_of(curves[name])):
+            return curves[name]
+        others = [current(owners[id(x)]) if id(x) in owners else x for x in quoted.others]
+        quotes, recovery = (moves.get((kind, name)) for kind in ("quote", "recovery_at_quotes"))
+        if not (quotes or recovery or any(map(operator.is_not, others, quoted.others))):
+            return curves[name]
+        shifts = quotes.amounts if quotes else np.zeros(len(quoted.labels))
+        return quoted.rebuilt(shifts, others, float(recovery.amounts[0]) if recovery else 0.0)
+
+    return {name: current(name) for name in curves}
 
 
 def _vol_move(source: object, factor: Factor, moves: Mapping[Key, Move]) -> Move | None:

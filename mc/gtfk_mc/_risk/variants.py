@@ -26,8 +26,14 @@ from gtfk_mc._operations.program import Program
 from gtfk_mc._pricing.evaluator import PathStates, evaluate
 from gtfk_mc._pricing.position import Position
 from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._products.flows import Claim
+from gtfk_mc._products.observables import Bonds
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._risk.shifts import shifted
+
+
+def _bonds(claim: Claim) -> list[Bonds]:
+    return [each for each in claim.observables() if isinstance(each, Bonds)]
 
 
 class VariantTables(NamedTuple):
@@ -55,9 +61,12 @@ class Variants:
 
         with base.lock:
             models, simulations = [base], [first := simulated(base, resolved)]
+            spans_currencies = any(
+                len({x.rate for x in _bonds(claim)}) > 1 for _, claim in resolved.flows.claims
+            )
             for name, moves in job.variants:
                 models.append(model := base.varied(name, partial(shifted, base.market, moves)))
-                if first.cutoffs or first.margined:
+                if first.cutoffs or first.margined or spans_currencies:
                     simulations.append(simulated(model, resolved))
                     continue
                 # Only a currency whose lattice is new needs new tables.

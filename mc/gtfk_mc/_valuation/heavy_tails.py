@@ -12,8 +12,9 @@ from gtfk import FittedModel, StateProcess
 from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._market.factors import FxRate, Rate
+from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
+from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._measures.adjustments import MEASURES
 from gtfk_mc._measures.sums import Sums
 from gtfk_mc._products.resolve import ResolvedSet
@@ -77,7 +78,6 @@ def _deviation(market: Market, rate: Rate, years: float) -> float:
         sigmas = process.sigma * (process.vol_scale(times) if process.vol_scale else 1.0)
         slope = np.diff(process.rate(process.x0 + np.array([-1e-4, 1e-4])))[0] / 2e-4
         bond = slope * sigmas * -np.expm1(-reversion * (years - times)) / reversion
-    vol = correlation = 0.0
-    if rate.name in market.fx:
-        vol, correlation = market.fx[rate.name].vol, market._correlation(rate, FxRate(rate.name))
-    return float(np.sqrt(years * np.mean(vol**2 - 2 * correlation * vol * bond + bond**2)))
+    noise = PriceNoise.of(market, rate)
+    variances = noise.variances(times) - 2 * noise.along(rate, times) * bond + bond**2
+    return float(np.sqrt(years * max(float(np.mean(variances)), 0.0)))

@@ -13,7 +13,7 @@ from gtfk_mc._basics.threads import in_order
 from gtfk_mc._dates.days import DateLike, date_of, day_of, years_after
 from gtfk_mc._dates.listed import future_days, listed_days
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._market.factors import FxRate, Intensity, Rate
+from gtfk_mc._market.factors import Intensity
 from gtfk_mc._market.market import Market
 from gtfk_mc._model.block import Block, FactorBlock
 from gtfk_mc._model.bond_reads import bond_splines, read_splines
@@ -30,7 +30,7 @@ _BLOCKS_PER_TASK = 64
 class FactorPaths:
     """One factor's paths. For a credit factor, read survival for discount and for bonds.
 
-    For an exchange rate, `state` is that rate, and the other two are NaN.
+    For an exchange rate or an asset's price, `state` is that price, and the other two are NaN.
 
     Attributes
     ----------
@@ -165,10 +165,12 @@ def simulate(
             for x, bonds in splines.items():
                 _copy_block(model.lattice(x), bonds, rows, filled[x], part, arrays[x])
             base = arrays[market._base_rate].discount[part]
-            for currency, fx in market.fx.items():
-                forward = fx.spot * (arrays[Rate(currency)].discount[part] / base)
-                martingale = filled[FxRate(currency)].discounts[rows, : len(base)]
-                arrays[FxRate(currency)].state[part] = forward * martingale.T
+            for price in market._prices:
+                forward = market._spots[price.rate] * (arrays[price.rate].discount[part] / base)
+                martingale = filled[price].discounts[rows, : len(base)]
+                arrays[price].state[part] = forward * martingale.T
+                for its_currency in market._price_chain(price.rate)[1:]:
+                    arrays[price].state[part] /= arrays[its_currency].state[part]
 
     for _ in in_order(fill, blocks[::_BLOCKS_PER_TASK], threads):
         pass

@@ -1,13 +1,17 @@
 """Warnings about a run that is valued as defined, but may well not be what the user is after."""
 
+import numpy as np
+
 from gtfk import FittedModel, StateProcess
 from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.factors import OWN, FxRate, Intensity
 from gtfk_mc._market.market import Market, curve_of
+from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._products.claims import CompoundedCaplets, Protection
 from gtfk_mc._products.resolve import ResolvedSet
+from gtfk_mc._products.trades.price_options import PriceOption
 from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._valuation.routine_checks import warn_of_failures
 from gtfk_mc._valuation.summary import Valued
@@ -21,6 +25,8 @@ _LEAST_IN_TAIL, _FAR_TAIL = 3, 0.02
 _ROUGH_ERRORS = 1.75
 # So many compounded periods are within 1%; or more, where σ times a period's years is over this.
 _FEW_PERIODS, _WIDE_PERIOD = 2.2, 0.2
+# Options on prices are within 1% up to this measure of their rates' skew (bench/fx_option_error.py).
+_MOST_SKEW = 0.19
 
 
 def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
@@ -28,6 +34,7 @@ def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
     _warn_of_dates(days, sets)
     _warn_of_quanto_protection(market, sets)
     _warn_of_lone_compounding(market, sets)
+    _warn_of_long_price_options(market, sets)
     _warn_of_unmargined_defaults(market, sets)
 
 
@@ -74,6 +81,35 @@ def _warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
                     "its value can be 5% off and its exposure 15%. Hull-White values it exactly"
                 )
                 return
+
+
+def _skew_of_rates(market: Market, option: PriceOption) -> float:
+    """Σ over positive rates of their bond's share in the forward's variance, times their state's."""
+    years = (option.expiry - day_of(market._today)) / 365
+    own = PriceNoise.of(market, option.unit, option.rate).variance_to(np.array([years]))[0]
+    left, variance, skew = np.linspace(0.0, years, 17), float(own), 0.0
+    for model in (market._sources[x] for x in (option.unit, option.rate)):
+        if isinstance(model, FittedModel) and model.is_scaled:
+            process = StateProcess(model, years)
+            scale, reversion = process.mean_scale(0.0, years), process.reversion or 1e-9
+            level = model.shift - float(model.curve.log_value(years)) / years
+            betas = -np.expm1(-reversion * left) / reversion
+            bond = (process.sigma * scale * level) ** 2 * float(np.mean(betas**2)) * years
+            variance, skew = variance + bond, skew + bond * process.deviation(years, scale) ** 2
+    return skew and skew / variance
+
+
+def _warn_of_long_price_options(market: Market, sets: list[ResolvedSet]) -> None:
+    """A forward price's law is matched to its skew and no further. The last expiry is the worst."""
+    options = (x for each in sets for _, x in each.flows.claims if isinstance(x, PriceOption))
+    last = {(x.unit, x.rate): x for x in sorted(options, key=lambda x: x.expiry)}
+    for option in last.values():
+        if option.expiry > day_of(market._today) and _skew_of_rates(market, option) > _MOST_SKEW:
+            warn(
+                f"an option on {option.unit.name} in {option.rate.name} runs to "
+                f"{date_of(option.expiry)}, when volatile positive rates move its forward much: "
+                "its value is approximate, and can be 1% to 15% high. Hull-White values it exactly"
+            )
 
 
 def _warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None:

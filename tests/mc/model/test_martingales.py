@@ -24,6 +24,11 @@ PERIOD = {"start": day(45), "end": "4Y", "calendar": "TARGET"}
 USD = {**PERIOD, "notional": 1e6, "currency": "USD"}
 SWAP = {**USD, "side": "payer", "fixed_rate": 0.04}
 YEARLY = [day(45 + 365 * k - 3) for k in range(4)]
+CROSS = {"pay_currency": "EUR", "pay_notional": 9e5, "receive_currency": "USD", **PERIOD}
+CROSS["receive_notional"] = 1e6
+EXCHANGE = {"buy_currency": "USD", "buy_amount": 1e6, "sell_currency": "EUR", "sell_amount": 8e5}
+EXCHANGE["date"] = day(1410)
+OIL = {"asset": "Oil", "quantity": 1e4, "price": 80, "date": day(1410)}
 TRADES = [
     mc.Swap(id="amortising", fixing_lag=2, notional_steps={day(770): 4e5}, spread=0.002, **SWAP),
     mc.Swap(id="overnight", overnight=True, float_months=12, **SWAP),
@@ -45,22 +50,30 @@ TRADES = [
         overnight=True,
         **SWAP,
     ),
-    mc.FxForward(
-        id="forward",
-        date=day(1400),
-        buy_currency="USD",
-        buy_amount=1e6,
-        sell_currency="EUR",
-        sell_amount=8e5,
-    ),
+    mc.FxForward(id="forward", **EXCHANGE | {"date": day(1400)}),
+    mc.CrossCurrencySwap(id="cross", **CROSS),
+    mc.Leg(id="collar", side="payer", gearing=2, spread=-0.04, cap=0.05, floor=0.03, **USD),
+    mc.Leg(id="lookback", side="payer", overnight=True, lookback=5, lockout=2, cap=0.05, **USD),
+    mc.Leg(id="averaged", side="receiver", overnight=True, averaged=True, payment_lag=2, **USD),
+    mc.CallableSwap(id="callable", exercise_dates=YEARLY[1:], **SWAP),
+    mc.Swaption(id="par_yield", settlement="par_yield", **SWAP | {"start": day(500)}),
+    mc.Swap(id="broken", break_date=day(870), **SWAP),
+    mc.CrossCurrencySwap(id="reset", resets="pay", pay_spread=0.01, **CROSS),
     mc.CrossCurrencySwap(
-        id="cross",
-        pay_currency="EUR",
-        pay_notional=9e5,
-        receive_currency="USD",
-        receive_notional=1e6,
-        **PERIOD,
+        id="reset_overnight",
+        resets="receive",
+        receive_overnight=True,
+        break_date=day(1320),
+        **CROSS,
     ),
+    mc.Ndf(id="ndf", fixing_date=day(1390), **EXCHANGE),
+    mc.FxOption(id="fx_option", **EXCHANGE),
+    mc.FxOption(id="delivered", expiry=day(1390), position="short", **EXCHANGE),
+    mc.FxOption(
+        id="fx_cash", expiry=day(1390), settlement="cash", settlement_currency="USD", **EXCHANGE
+    ),
+    mc.AssetForward(id="oil", **OIL),
+    mc.AssetOption(id="oil_put", right="put", **OIL),
     mc.Cds(
         id="cds",
         reference="R",
@@ -79,7 +92,10 @@ def world(name):
         base,
         foreign={"USD": foreign},
         fx={"USD": mc.Fx(0.9, 0.15)},
-        correlations=CORRELATIONS,
+        assets={
+            "Oil": mc.Asset(75, gtfk.Piecewise([1, 3], [0.35, 0.2]), currency="USD", yields=0.02)
+        },
+        correlations=CORRELATIONS | {("PRICE:Oil", "FX:USD"): -0.3, ("PRICE:Oil", "IR:USD"): 0.1},
         projections={"USD-6M": gtfk.Curve.flat(0.05)},
         references={
             "R": mc.Credit(FittedModel.black_karasinski(gtfk.Curve.flat(0.07), 0.1, 0.7), 0.3)
@@ -91,7 +107,7 @@ def world(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_each_steps_value_and_flows_are_worth_the_value_before_it(name, trade):
     """Under a CSA that never calls and stops flows, a date's exposure is that one step later."""
-    options = {"dates": [day(50 * k) for k in range(1, 33)], "paths": 100_000}
+    options = {"dates": [day(50 * k) for k in range(1, 33)], "paths": 32_768}
     never = {"threshold": np.inf, "mpor_days": 50}
     paid, stopped = (
         value(world(name), [trade], mc.Csa(mpor_flows=flows, **never), **options)

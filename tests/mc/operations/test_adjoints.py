@@ -49,6 +49,7 @@ WORLD = market(
 # Two exercises and several fixings fall in the margin period that starts on day 360.
 TERMS = {"notional": 1e6, "start": day(365), "end": "2Y", "currency": "USD"}
 OPTION = {"side": "payer", "fixed_rate": 0.03, **TERMS}
+EXCHANGE = {"buy_currency": "USD", "buy_amount": 1e6, "sell_currency": "EUR", "sell_amount": 9e5}
 TRADES = [
     swap(start=day(3), end="2Y", currency="USD"),
     mc.Swaption(id="O", **OPTION | {"overnight": True, "exercise_dates": [day(364), day(729)]}),
@@ -56,6 +57,10 @@ TRADES = [
     mc.Swaption(id="Q", **OPTION, settlement="cash"),
     mc.Cap(id="C", strike=0.03, **TERMS),
     mc.Floor(id="F", strike=0.03, overnight=True, **TERMS | {"start": day(300)}),
+    mc.Ndf(id="N", date=day(368), fixing_date=day(364), **EXCHANGE),
+    mc.FxOption(id="X", date=day(500), **EXCHANGE),
+    mc.FxOption(id="Y", date=day(380), expiry=day(366), **EXCHANGE),
+    mc.FxOption(id="Z", date=day(350), expiry=day(320), settlement="cash", **EXCHANGE),
     mc.Cds(
         id="D",
         reference="R",

@@ -34,13 +34,16 @@ class FxLaw(NamedTuple):
     means: Floats  # (row,) with the interest of today's curves
 
 
-def period_law(lattice: Lattice, nodes: Ints, closing: Ints, drift: float, grows: bool) -> Law:
-    """From each of `nodes` to its `closing` one. `drift` is that of the factor's normal."""
+def period_law(lattice: Lattice, nodes: Ints, closing: Ints, drifts: Floats, grows: bool) -> Law:
+    """From each of `nodes` to its `closing` one. `drifts` are the factor's normal's."""
     starts, ends, grid = lattice.times[nodes], lattice.times[closing], lattice.grid
     scales = mean_scales(lattice.process, starts, ends).round(9)
-    scales, kinds = np.unique(scales, return_inverse=True)
+    terms, kinds = np.unique(
+        np.column_stack((scales, drifts.round(12))), axis=0, return_inverse=True
+    )
+    (scales, drifts), kinds = terms.T, kinds.ravel()
     moves = np.array([lattice.process.moments(grid.nodes, ends[0] - starts[0], x) for x in scales])
-    moves[:, 0] += drift * moves[:, 1]
+    moves[:, 0] += drifts[:, None] * moves[:, 1]
 
     growths = np.empty((nodes.size * grows, grid.size))
     for row in range(len(growths)):

@@ -1,6 +1,7 @@
 """The tables that a netting set's initial margin needs, beside its values."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from gtfk_mc._exposure.margin.motion import Motion
 from gtfk_mc._exposure.margin.period import MarginPeriods
 from gtfk_mc._exposure.margin.probes import Probes, Risks
 from gtfk_mc._market.factors import Factor, FxRate, Rate
+from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._pricing.holding import Holding, HoldingBuilder
 from gtfk_mc._pricing.position import Position
@@ -72,45 +74,47 @@ class MarginBuilder:
         periods = self.periods([builder for _, builder in self._holdings])
         return MarginModel(self._factors, self._laws, fx_laws, periods, probes, quantile)
 
-    def _fx_deviation(self, factor: Factor) -> float:
-        return self._market.fx[factor.name].vol * math.sqrt(self._length / 365)
+    @property
+    def _middays(self) -> Floats:
+        """The times of each period's days, by [row, day]."""
+        return (self._calls[:, None] + np.arange(self._length) + 0.5) / 365
 
     def _law(self, factor: Factor) -> Law:
-        drift, is_rate = 0.0, isinstance(factor, Rate)
-        if is_rate and factor.name in self._market.fx:
-            correlation = self._market._correlation(factor, FxRate(factor.name))
-            drift = -correlation * self._fx_deviation(factor)
+        drift, is_rate = np.zeros(self._calls.size), isinstance(factor, Rate)
+        if isinstance(factor, Rate):
+            covariances = PriceNoise.of(self._market, factor).along(factor, self._middays)
+            drift -= covariances.mean(axis=1) * math.sqrt(self._length / 365)
         earns = any(table.accounts.size for each, _ in self._holdings for table in each.tables)
         grows = is_rate and (earns or bool(self._fx_rates))
         return period_law(self._model.lattice(factor), self._nodes, self._closing, drift, grows)
 
     def _modes_of(self, holding: Holding, builder: HoldingBuilder) -> Modes:
         count, rate = self._calls.size, holding.rate
-        # An option near the money takes half of its underlying's move.
-        shares = [np.ones(1), *(0.5 * terms.signs[-count:, None] for terms in holding.options)]
+        by_table = {x.table: x.shares[-count:, None] for x in holding.overlays if x.table}
+        shares = [by_table.get(k, 1.0) for k in range(len(holding.tables))]
         daily = (Accounts.of(x, count).daily_notionals(count, self._length) for x in builder.tables)
         notionals = np.sum([share * x for share, x in zip(shares, daily, strict=True)], axis=0)
         growths = self._laws[rate].growths
         return Modes.of(builder.table, self._motions[rate], growths, notionals, self._calls)
 
     def _fx_means(self, fx: FxRate) -> Floats:
-        rates, times = (self._market._base_rate, Rate(fx.name)), self._model.timeline.nodes
+        rates, times = (self._market._base_rate, fx.rate), self._model.timeline.nodes
         base, foreign = (self._model.lattice(rate).model.curve.log_value(times) for rate in rates)
         carry = (foreign - base)[self._closing] - (foreign - base)[self._nodes]
-        return carry - 0.5 * self._fx_deviation(fx) ** 2
+        return carry - PriceNoise.of(self._market, fx.rate).variances(self._middays).sum(1) / 730
 
     def _parts(self) -> list[Part]:
         """An exchange rate moves with its own noise, and with the interest on both currencies."""
         parts = []
         for risk, factor in enumerate(self._factors):
-            if factor in self._laws:
+            if not isinstance(factor, FxRate):
                 parts.append(
                     Part(risk, factor, self._motions[factor].end * self._is_random[factor])
                 )
                 continue
-            daily = self._fx_deviation(factor) / math.sqrt(self._length)
-            parts.append(Part(risk, factor, np.full((self._calls.size, self._length), daily)))
-            for rate, sign in ((self._market._base_rate, 1), (Rate(factor.name), -1)):
+            for source, _, vol in PriceNoise.of(self._market, factor.rate).sources:
+                parts.append(Part(risk, source, vol(self._middays) / math.sqrt(365)))
+            for rate, sign in ((self._market._base_rate, 1), (factor.rate, -1)):
                 growths = typical_growths(self._laws[rate], self._model.lattice(rate).origin)
                 parts.append(Part(risk, rate, sign * growths[:, None] * self._motions[rate].shift))
         for rate, modes in self._modes.items():
@@ -130,17 +134,36 @@ class MarginBuilder:
             for name, protection in holding.protections:
                 live[:, number(name)] |= (covered := protection.entries[-count:] >= 0)
                 held |= covered
-            live[:, rate], levels[:, rate] = held, self._shock_levels(builder.table.kinks)
+            for reach in (x.reach for x in holding.overlays if x.reach.factors):
+                live[:, list(map(number, reach.factors))] |= reach.rows[-count:, None]
+                held |= reach.rows[-count:]
+            live[:, rate] |= held
+            levels[:, rate] = self._shock_levels(builder.table.kinks)
             first, modes = self._first_modes[holding.rate], self._modes[holding.rate]
             risks = slice(first, first + len(modes.blends))
             live[:, risks] = (held & moving[:, rate])[:, None]
             partners[risks], paired[:, risks] = rate, modes.paired.T
             if holding.fx:
                 fx = number(holding.fx)
-                live[:, fx], paired[:, fx], partners[fx] = held, True, rate
+                live[:, fx], paired[:, fx], partners[fx] = live[:, fx] | held, True, rate
+        self._add_price_kinks(partners, paired, levels)
         return Risks(len(self._factors), correlations, partners, live & moving, paired, levels)
 
-    def _shock_levels(self, kink_times: list[float]) -> Ints:
+    def _add_price_kinks(self, partners: Ints, paired: Flags, levels: Ints) -> None:
+        """An option on two prices pairs them, unless either is in another such pair."""
+        taken = set[int]()
+        for reach in (
+            x.reach for each, _ in self._holdings for x in each.overlays if x.reach.kinks
+        ):
+            risks = sorted(map(self._factors.index, reach.prices))
+            levels[:, risks] = np.maximum(
+                levels[:, risks], self._shock_levels(reach.kinks)[:, None]
+            )
+            if len(risks) == 2 and taken.isdisjoint(risks):
+                taken.update(risks)
+                partners[risks[1]], paired[:, risks[0]] = risks[0], False
+
+    def _shock_levels(self, kink_times: Sequence[float]) -> Ints:
         kinks = np.append(np.unique(np.rint(365 * np.array(kink_times))), np.inf)
         ahead = kinks[np.searchsorted(kinks, self._calls, side="right")] - self._calls
         return np.where(ahead <= (1 + _SHARP_PERIODS) * self._length, 3, ahead < np.inf)

@@ -1,7 +1,7 @@
 """Margin periods as a source of states for the evaluator."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from gtfk_mc._exposure.margin.law import START_ROWS, start_fx, start_period
 from gtfk_mc._exposure.margin.model import MarginModel
 from gtfk_mc._exposure.margin.period import InScenarios, MarginPeriods
 from gtfk_mc._exposure.margin.scenarios import Scenarios
-from gtfk_mc._market.factors import Factor, Rate
+from gtfk_mc._market.factors import Factor, FxRate, Rate
 from gtfk_mc._operations.registers import Registers
 from gtfk_mc._operations.states import OnPaths
 from gtfk_mc._operations.value_table import ValueTable
@@ -53,7 +53,7 @@ class PeriodStates:
             law, states = self._model.laws[factor], self._paths[factor].states
             program.record(start_period, law, program.turn, states, starts[factor])
         for factor in filter(self._model.fx_laws.__contains__, starts):
-            rates = starts[Rate(factor.name)], starts[base]
+            rates = starts[cast(FxRate, factor).rate], starts[base]
             program.record(
                 start_fx, self._model.fx_laws[factor], program.turn, *rates, starts[factor]
             )

@@ -7,8 +7,8 @@ from gtfk import InputError
 from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
-from gtfk_mc._products.legs import Leg
-from gtfk_mc._products.trade import Scheduled, sign
+from gtfk_mc._products.periods import LegTerms
+from gtfk_mc._products.trade import Scheduled, in_step, sign
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +27,8 @@ class Bond(Scheduled):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -56,7 +57,10 @@ class Bond(Scheduled):
     payment_lag
         Business days from a period's end to its payment.
     notional_steps
-        A dict from dates to the notional of the periods that start from then on.
+        A dict from dates to the notional from then on. A step waits for the next period if all
+        legs start that on one day.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------
@@ -68,7 +72,7 @@ class Bond(Scheduled):
     position: str = "long"
     fixed_rate: float | None = None
     currency: str | None = None
-    months: int = 12
+    months: int | str = 12
     spread: float = 0.0
     day_count: str = INDEX_DAY_COUNT
     index: str | None = None
@@ -84,12 +88,13 @@ class Bond(Scheduled):
     def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
         if self.fixed_rate is not None:
             return ()
-        return (market._index_table.link(self.index, self.currency, self.months, self.overnight),)
+        return (self._link(market, self.index, self.currency, self.months, self.overnight),)
 
-    def _legs(self, market: Market) -> list[Leg]:
+    def _legs(self, market: Market) -> list[LegTerms]:
         size = sign(self.position) * self.notional
         if self.fixed_rate is not None:
             terms = size, self.months, self.fixed_rate, self.day_count
-            return [self._leg("fixed", self.currency or market.currency, *terms, principal=True)]
+            currency = self.currency or market.currency
+            return in_step(self._leg("fixed", currency, *terms, exchanges="both"))
         (index,), terms = self._indices(market), (size, self.months, self.spread, self.day_count)
-        return [self._leg("floating", index.currency, *terms, index, principal=True)]
+        return in_step(self._leg("floating", index.currency, *terms, index, "both"))

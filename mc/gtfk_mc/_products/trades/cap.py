@@ -5,28 +5,27 @@ from typing import Any, ClassVar
 
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
-from gtfk_mc._products.legs import Kind, Leg
-from gtfk_mc._products.trade import OnOneIndex, sign
+from gtfk_mc._products.periods import Kind, LegTerms
+from gtfk_mc._products.trade import OnOneIndex, Option, in_step, sign
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Strip(OnOneIndex):
+class _Strip(Option, OnOneIndex):
     _kind: ClassVar[Kind]
 
     notional: float
     strike: float
-    position: str = "long"
     currency: str | None = None
-    float_months: int = 3
+    float_months: int | str = 3
     float_day_count: str = INDEX_DAY_COUNT
     index: str | None = None
     overnight: bool = False
     notional_steps: Any = ()
 
-    def _legs(self, market: Market) -> list[Leg]:
+    def _legs(self, market: Market) -> list[LegTerms]:
         (index,), size = self._indices(market), sign(self.position) * self.notional
         terms = self.float_months, self.strike, self.float_day_count
-        return [self._leg(self._kind, index.currency, size, *terms, index)]
+        return in_step(self._leg(self._kind, index.currency, size, *terms, index))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +45,8 @@ class Cap(_Strip):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -71,7 +71,12 @@ class Cap(_Strip):
     overnight
         Whether the rate is a compounded overnight one. A known overnight index needs no flag.
     notional_steps
-        A dict from dates to the notional of the periods that start from then on.
+        A dict from dates to the notional from then on. A step waits for the next period if all
+        legs start that on one day.
+    premium, premium_date, premium_currency
+        What the holder pays for it, when, and in which currency: by default its own.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------
@@ -99,7 +104,8 @@ class Floor(_Strip):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -124,7 +130,12 @@ class Floor(_Strip):
     overnight
         Whether the rate is a compounded overnight one. A known overnight index needs no flag.
     notional_steps
-        A dict from dates to the notional of the periods that start from then on.
+        A dict from dates to the notional from then on. A step waits for the next period if all
+        legs start that on one day.
+    premium, premium_date, premium_currency
+        What the holder pays for it, when, and in which currency: by default its own.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------

@@ -7,7 +7,7 @@ from gtfk_mc._dates.schedule import ONE_PERIOD
 from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
-from gtfk_mc._products.legs import Leg
+from gtfk_mc._products.periods import LegTerms
 from gtfk_mc._products.trade import Scheduled, sign
 
 
@@ -30,7 +30,8 @@ class Fra(Scheduled):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -50,6 +51,8 @@ class Fra(Scheduled):
     index
         The name of the rate's conventions, fixings and projection curve. By default it is like
         "USD-3M", with the period's months.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------
@@ -67,7 +70,7 @@ class Fra(Scheduled):
     def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
         dates: Any = self
         months = max(round((dates.end - dates.start).days / 30.44), 1)
-        return (market._index_table.link(self.index, self.currency, months, False),)
+        return (self._link(market, self.index, self.currency, months, False),)
 
     def _doubts(self, indices: tuple[LinkedIndex, ...]) -> list[str]:
         (index,), messages = indices, super()._doubts(indices)
@@ -78,7 +81,7 @@ class Fra(Scheduled):
             )
         return messages
 
-    def _legs(self, market: Market) -> list[Leg]:
+    def _legs(self, market: Market) -> list[LegTerms]:
         (index,), size = self._indices(market), sign(self.side) * self.notional
         terms = index.currency, size, ONE_PERIOD
         if index.overnight:

@@ -5,8 +5,8 @@ from typing import Any
 
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
-from gtfk_mc._products.legs import Leg
-from gtfk_mc._products.trade import OnOneIndex, sign
+from gtfk_mc._products.periods import LegTerms
+from gtfk_mc._products.trade import OnOneIndex, in_step, sign
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +27,8 @@ class Swap(OnOneIndex):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -43,7 +44,7 @@ class Swap(OnOneIndex):
     currency
         By default that of the index, or else the base currency.
     fixed_months, float_months
-        The length of each leg's periods.
+        The length of each leg's periods: months, or a tenor such as "28D".
     spread
         Added to the floating rate, after any compounding.
     fixed_day_count
@@ -58,7 +59,10 @@ class Swap(OnOneIndex):
     payment_lag
         Business days from a period's end to its payment.
     notional_steps
-        A dict from dates to the notional of the periods that start from then on.
+        A dict from dates to the notional from then on. A step waits for the next period if all
+        legs start that on one day.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------
@@ -70,8 +74,8 @@ class Swap(OnOneIndex):
     notional: float
     fixed_rate: float
     currency: str | None = None
-    fixed_months: int = 12
-    float_months: int = 3
+    fixed_months: int | str = 12
+    float_months: int | str = 3
     spread: float = 0.0
     fixed_day_count: str = "ACT/365F"
     float_day_count: str = INDEX_DAY_COUNT
@@ -80,11 +84,11 @@ class Swap(OnOneIndex):
     payment_lag: int = 0
     notional_steps: Any = ()
 
-    def _legs(self, market: Market) -> list[Leg]:
+    def _legs(self, market: Market) -> list[LegTerms]:
         (index,), size = self._indices(market), sign(self.side) * self.notional
         fixed = self.fixed_months, self.fixed_rate, self.fixed_day_count
         floating = self.float_months, self.spread, self.float_day_count
-        return [
+        return in_step(
             self._leg("fixed", index.currency, -size, *fixed),
             self._leg("floating", index.currency, size, *floating, index),
-        ]
+        )

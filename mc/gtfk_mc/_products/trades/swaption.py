@@ -1,4 +1,4 @@
-"""European and Bermudan swaptions."""
+"""European and Bermudan swaptions, and the callable swap."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,18 +11,19 @@ from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.days import date_of, day_of, days_of
-from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
-from gtfk_mc._products.claims import Exercise
+from gtfk_mc._products.claims import Exercise, ParYield
+from gtfk_mc._products.exercises import cancellable, rights
 from gtfk_mc._products.fixings import Observation
 from gtfk_mc._products.flows import Flows
-from gtfk_mc._products.legs import Leg, leg_flows, shared_starts
-from gtfk_mc._products.trade import sign
+from gtfk_mc._products.legs import leg_flows
+from gtfk_mc._products.periods import LegTerms, periods_of
+from gtfk_mc._products.trade import Option, sign
 from gtfk_mc._products.trades.swap import Swap
 
 
 @dataclass(frozen=True, kw_only=True)
-class Swaption(Swap):
+class Swaption(Option, Swap):
     """The right, on any one of `exercise_dates`, to the swap from both legs' next start on.
 
     Parameters
@@ -34,7 +35,8 @@ class Swaption(Swap):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -50,7 +52,7 @@ class Swaption(Swap):
     currency
         By default that of the index, or else the base currency.
     fixed_months, float_months
-        The length of each leg's periods.
+        The length of each leg's periods: months, or a tenor such as "28D".
     spread
         Added to the floating rate, after any compounding.
     fixed_day_count
@@ -65,14 +67,20 @@ class Swaption(Swap):
     payment_lag
         Business days from a period's end to its payment.
     notional_steps
-        A dict from dates to the notional of the periods that start from then on.
+        A dict from dates to the notional from then on. A step waits for the next period if all
+        legs start that on one day.
     position
         "long" if we are the holder, else "short".
     settlement
-        "physical", or "cash", which pays the swap's value on the day of exercise.
+        "physical", or "cash", which pays the swap's value on the day of exercise. Or
+        "par_yield", for cash with an annuity at the swap's own rate.
     exercise_dates
         Without them, it is a European on the first fixing date. Dates before today are taken to
         have passed without exercise.
+    premium, premium_date, premium_currency
+        What the holder pays for it, when, and in which currency: by default its own.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------
@@ -80,7 +88,6 @@ class Swaption(Swap):
         If a term is out of range, or does not fit the others.
     """
 
-    position: str = "long"
     settlement: str = "physical"
     exercise_dates: Any = ()
 
@@ -88,6 +95,10 @@ class Swaption(Swap):
         super()._validate()
         if self.exercise_dates and self.exercise_dates[-1] >= self.end:
             raise InputError(f"exercise_dates must be before the end, {self.end}")
+        if self.settlement == "par_yield" and self.notional_steps:
+            raise InputError(
+                "a par yield needs one notional: drop notional_steps, or settle in cash"
+            )
 
     def _exercise_days(self, observed: Observation, today: int) -> Ints:
         dates: Any = self.exercise_dates or (self.start,)
@@ -107,28 +118,50 @@ class Swaption(Swap):
             )
         return np.unique(days[days >= today])
 
-    def _exercises(self, market: Market) -> tuple[Ints, Ints, list[Leg]]:
-        """The days of exercise, the start of the swap that each brings, and the longest's legs."""
-        starts = shared_starts(legs := self._legs(market))
+    def _offer(self, market: Market) -> tuple[list[LegTerms], Ints, float]:
+        legs = self._legs(market)
         observed = legs[-1].style.observed
         assert observed is not None
-        days = self._exercise_days(observed, day_of(market._today))
-        if days[-1] > starts[-1]:
-            raise InputError(
-                f"trade {self.id}: the last period of both legs starts on "
-                f"{date_of(starts[-1])}, so drop the exercise on {date_of(days[-1])}"
-            )
-        entries = starts[np.searchsorted(starts, days)]
-        # Of several dates that bring the same swap, the holder waits for the last.
-        useful = np.append(np.diff(entries) > 0, True)
-        return days[useful], entries[useful], [x._replace(first_day=int(entries[0])) for x in legs]
+        return legs, self._exercise_days(observed, day_of(market._today)), sign(self.position)
+
+    def _settled(self, right: Exercise, market: Market) -> Exercise:
+        if self.settlement != "par_yield":
+            return right._replace(physical=self.settlement == "physical")
+        first_day = int(right.entries[0])
+        leg = self._legs(market)[0]._replace(notional=self.notional, rate=1.0, first_day=first_day)
+        annuity, periods = leg_flows([[leg]], market).payments, periods_of([leg])
+        accruals = periods.accrual[np.isin(periods.start, annuity.start)]
+        terms = annuity, accruals, self.fixed_rate, sign(self.side), self.notional
+        return right._replace(physical=False, par_yield=ParYield(*terms))
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
-        days, entries, legs = zip(*(trade._exercises(market) for trade in trades), strict=True)
-        swaps, claims = leg_flows(legs, market).split(np.arange(len(trades) + 1)), []
-        for k, trade in enumerate(trades):
-            rate, physical = Rate(legs[k][0].style.currency), trade.settlement == "physical"
-            right = Exercise(rate, days[k], entries[k], swaps[k], sign(trade.position), physical)
-            claims.append((k, right))
-        return Flows(claims=tuple(claims))
+        pairs = zip(trades, rights([trade._offer(market) for trade in trades], market), strict=True)
+        return Flows(claims=tuple(enumerate(x._settled(right, market) for x, right in pairs)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallableSwap(Swap):
+    """A `Swap` that one side may cancel, on any one of `exercise_dates`.
+
+    The periods from both legs' next start on are then dropped. It takes all the terms of a `Swap`.
+
+    Parameters
+    ----------
+    exercise_dates
+        Those that have passed are taken to have gone unused.
+    position
+        "long" if the right to cancel is ours, or else "short".
+
+    Raises
+    ------
+    InputError
+        If a term is out of range, or does not fit the others.
+    """
+
+    exercise_dates: Any
+    position: str = "long"
+
+    @classmethod
+    def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
+        return cancellable(trades, market)

@@ -2,28 +2,26 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from gtfk import InputError
 from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
-from gtfk_mc._products.legs import Kind, Leg
-from gtfk_mc._products.trade import Scheduled
+from gtfk_mc._products.periods import Kind, LegTerms, Reset
+from gtfk_mc._products.trade import Scheduled, in_step
 
 _SIDES = "pay", "receive"
 
 
 @dataclass(frozen=True, kw_only=True)
 class _TwoLegs(Scheduled):
-    _exchanges_principal: ClassVar[bool] = False
-
-    pay_months: int = 3
+    pay_months: int | str = 3
     pay_spread: float = 0.0
     pay_day_count: str = INDEX_DAY_COUNT
     pay_index: str | None = None
     pay_overnight: bool = False
-    receive_months: int = 3
+    receive_months: int | str = 3
     receive_spread: float = 0.0
     receive_day_count: str = INDEX_DAY_COUNT
     receive_index: str | None = None
@@ -36,9 +34,9 @@ class _TwoLegs(Scheduled):
 
     def _index(self, side: str, currency: str | None, market: Market) -> LinkedIndex:
         name, months, overnight = (self._term(side, x) for x in ("index", "months", "overnight"))
-        return market._index_table.link(name, currency, months, overnight)
+        return self._link(market, name, currency, months, overnight)
 
-    def _legs(self, market: Market) -> list[Leg]:
+    def _legs(self, market: Market) -> list[LegTerms]:
         legs, indices = [], iter(self._indices(market))
         for side, sign in zip(_SIDES, (-1, 1), strict=True):
             term = functools.partial(self._term, side)
@@ -46,8 +44,8 @@ class _TwoLegs(Scheduled):
             currency, rate = (index.currency, "spread") if index else (term("currency"), "rate")
             terms = currency, sign * term("notional"), term("months"), term(rate), term("day_count")
             kind: Kind = "floating" if index else "fixed"
-            legs.append(self._leg(kind, *terms, index, self._exchanges_principal))
-        return legs
+            legs.append(self._leg(kind, *terms, index, term("exchanges") or "none"))
+        return in_step(*legs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +61,8 @@ class BasisSwap(_TwoLegs):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -71,7 +70,7 @@ class BasisSwap(_TwoLegs):
     fixing_lag
         Business days from a term rate's fixing to its period: by default the index's, or 0.
     pay_months, receive_months
-        The length of each leg's periods.
+        The length of each leg's periods: months, or a tenor such as "28D".
     pay_spread, receive_spread
         Added to each floating rate.
     pay_day_count, receive_day_count
@@ -87,7 +86,10 @@ class BasisSwap(_TwoLegs):
     currency
         By default that of a leg's known index, or else the base currency.
     notional_steps
-        A dict from dates to the notional of the periods that start from then on.
+        A dict from dates to the notional from then on. A step waits for the next period if all
+        legs start that on one day.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------
@@ -112,7 +114,7 @@ class BasisSwap(_TwoLegs):
 class CrossCurrencySwap(_TwoLegs):
     """We pay a leg in one currency, and receive a leg in another.
 
-    Notionals are exchanged at the start and back at the end.
+    Notionals are exchanged at the start and back at the end, unless `exchanges` says otherwise.
 
     Parameters
     ----------
@@ -123,7 +125,8 @@ class CrossCurrencySwap(_TwoLegs):
     calendar
         A calendar, such as "TARGET". "US+UK" is closed when either is, and "none" never.
     roll
-        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted".
+        "modified_following", "following", "modified_preceding", "preceding" or "unadjusted"; or
+        "imm", for periods that end on third Wednesdays.
     stub
         "short_front", "long_front", "short_back" or "long_back".
     end_of_month
@@ -131,7 +134,7 @@ class CrossCurrencySwap(_TwoLegs):
     fixing_lag
         Business days from a term rate's fixing to its period: by default the index's, or 0.
     pay_months, receive_months
-        The length of each leg's periods.
+        The length of each leg's periods: months, or a tenor such as "28D".
     pay_spread, receive_spread
         Added to each floating rate.
     pay_day_count, receive_day_count
@@ -148,6 +151,15 @@ class CrossCurrencySwap(_TwoLegs):
         Each in its own currency, and above 0.
     pay_rate, receive_rate
         Each leg's fixed rate. A leg without one floats.
+    exchanges
+        When the notionals change hands: "both", "start", "end" or "none".
+    resets
+        "pay" or "receive": a floating leg whose notional, from its second period on, is what the
+        other's is then worth.
+    reset_lag
+        Business days from the exchange rate's fixing to that period.
+    break_date
+        As for any `Trade`.
 
     Raises
     ------
@@ -155,14 +167,15 @@ class CrossCurrencySwap(_TwoLegs):
         If a term is out of range, or does not fit the others.
     """
 
-    _exchanges_principal = True
-
     pay_currency: str
     pay_notional: float
     pay_rate: float | None = None
     receive_currency: str
     receive_notional: float
     receive_rate: float | None = None
+    exchanges: str = "both"
+    resets: str | None = None
+    reset_lag: int = 2
 
     def _validate(self) -> None:
         super()._validate()
@@ -172,6 +185,16 @@ class CrossCurrencySwap(_TwoLegs):
                 raise InputError(
                     f"{side}_rate makes the leg fixed: drop its spread, index and overnight"
                 )
+        if self.resets and self._term(self.resets, "rate") is not None:
+            raise InputError(f"the leg that resets must float: drop {self.resets}_rate")
+
+    def _legs(self, market: Market) -> list[LegTerms]:
+        legs = super()._legs(market)
+        if self.resets:
+            other = legs[1 - (own := _SIDES.index(self.resets))]
+            reset = Reset(other.style.currency, abs(other.notional), self.reset_lag)
+            legs[own] = legs[own]._replace(reset=reset)
+        return legs
 
     def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
         floating = (side for side in _SIDES if self._term(side, "rate") is None)

@@ -56,6 +56,7 @@ nav:
       - Glossary: glossary.md
   - Using it:
       - run-file.md
+      - market.md
       - trades.md
       - report.md
       - risk.md

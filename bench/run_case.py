@@ -70,8 +70,8 @@ def build_market(case: Json) -> mc.Market:
 
 def _trade(given: Json) -> mc.Trade:
     terms = {name: value for name, value in given.items() if name != "type"}
-    if given["type"] == "fx_forward":
-        return mc.FxForward(**terms)
+    if given["type"] in ("fx_forward", "fx_option"):
+        return (mc.FxForward if given["type"] == "fx_forward" else mc.FxOption)(**terms)
     if given["type"] == "xccy_swap":
         for side in ("pay", "receive"):
             leg = terms.pop(side)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from datetime import timedelta
 
 import pytest
 
@@ -37,6 +38,20 @@ def test_allocation(race, report, trades):
     ours, plain = race(allocated, desk(trades), 5)
     detail = f"{ours:.2f} s and {plain:.2f} s"
     report(f"desk: allocation to {trades:,} trades", ours / plain, most=3, detail=detail)
+
+
+def test_fifty_fx_options(race, report):
+    (swaps,) = books.book(books.swap_terms(100, 3))
+    options = [
+        mc.FxOption(
+            f"O{k}", books.TODAY + timedelta(30 + 73 * k), bought, 1e6, "EUR", 8e5 + 8e3 * k
+        )
+        for k, bought in enumerate(["USD", "GBP"] * 25)
+    ]
+    book = dataclasses.replace(swaps, trades=[*swaps.trades, *options])
+    ours, plain = race(functools.partial(mc.xva, MARKET, book, **OPTIONS), desk(100), 5)
+    detail = f"{ours:.2f} s and {plain:.2f} s"
+    report("desk: with 50 FX options of up to ten years", ours / plain, most=3, detail=detail)
 
 
 def test_every_kind_of_risk(race, report):

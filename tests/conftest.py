@@ -1,3 +1,4 @@
+import os
 import sys
 
 import pytest
@@ -6,6 +7,9 @@ import QuantLib as ql
 from gtfk_mc._commands.cli import main
 from quantlib_peer import Peer, to_ql
 from support import TODAY, edit
+
+# For the workers of `-n`, whose idle BLAS threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -11,19 +11,21 @@ from cyclopts import Parameter
 from gtfk_mc._commands.options import AsJson, Explain, Sampling, Workers
 
 
-def example(folder: Path, /) -> None:
+def example(folder: Path, /, *, kind: Literal["swaps", "corporate"] = "swaps") -> None:
     """Write a worked example: FOLDER/run.toml and its CSV files.
 
     Parameters
     ----------
     folder
         Where to write. A file there that differs from the example's is never overwritten.
+    kind
+        Dollar swaps on real quotes of 2014; or a made-up SOFR and €STR book with FX hedges.
     """
     from gtfk import InputError
     from gtfk_mc._basics.writing import write_all
 
-    sources = importlib.resources.files("gtfk_mc").joinpath("_example").iterdir()
-    contents = {source.name: source.read_bytes() for source in sources if source.is_file()}
+    sources = (importlib.resources.files("gtfk_mc") / "_example" / kind).iterdir()
+    contents = {source.name: source.read_bytes() for source in sources}
     for name, content in contents.items():
         if (folder / name).is_file() and (folder / name).read_bytes() != content:
             raise InputError(f"{folder / name} exists and differs: choose another folder")

@@ -17,6 +17,7 @@ from gtfk_mc._products.claims import Caplets, CompoundedCaplets, Exercise, Prote
 from gtfk_mc._products.clauses import Terminated
 from gtfk_mc._products.flows import Claim, Flows
 from gtfk_mc._products.prices import Converted
+from gtfk_mc._products.trades.price_options import PriceOption
 
 _LAST_DAYS = 30
 
@@ -91,6 +92,9 @@ class RoughModel:
         if isinstance(claim, Exercise):
             risk.fixed[ends] = risk.whole[ends]
             found[:, ends[-1] + 1 :] *= claim.physical
+        elif isinstance(claim, PriceOption):
+            expiry = min(claim.expiry - self._today, days)
+            risk.fixed[expiry] = risk.whole[expiry]
         elif not found.any():
             # Nothing is known of it, so all risk may end there.
             risk.fixed[ends] = np.inf

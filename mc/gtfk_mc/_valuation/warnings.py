@@ -25,7 +25,7 @@ _LEAST_IN_TAIL, _FAR_TAIL = 3, 0.02
 _ROUGH_ERRORS = 1.75
 # So many compounded periods are within 1%; or more, where σ times a period's years is over this.
 _FEW_PERIODS, _WIDE_PERIOD = 2.2, 0.2
-# Options on prices are within 1% up to this measure of their rates' skew (bench/fx_option_error.py).
+# Options on prices are within 1% up to this `_skew_of_rates`: see bench/fx_option_error.py.
 _MOST_SKEW = 0.19
 
 
@@ -84,7 +84,7 @@ def _warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
 
 
 def _skew_of_rates(market: Market, option: PriceOption) -> float:
-    """Σ over positive rates of their bond's share in the forward's variance, times their state's."""
+    """Σ over positive rates: the bond's share of the forward's variance × the state's variance."""
     years = (option.expiry - day_of(market._today)) / 365
     own = PriceNoise.of(market, option.unit, option.rate).variance_to(np.array([years]))[0]
     left, variance, skew = np.linspace(0.0, years, 17), float(own), 0.0

@@ -27,7 +27,7 @@ def tables():
 def test_unfitted_tables_match_the_reference_off_their_grids():
     rows = [row for row in reference_rows("bonds.csv") if row["lam"] == 1]
     assert len(rows) > 60
-    for row in rows:
+    for row in rows[::5]:  # bench/accuracy.py takes them all
         table = BondTable(row["model"], 1.3 * row["y0"], row["maturity"] + 0.917)
         price = table.bond(0.371, 0.371 + row["maturity"], row["y0"])
         assert price == pytest.approx(row["bond"], rel=1e-7), row

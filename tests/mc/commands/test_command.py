@@ -147,7 +147,7 @@ def test_check_lists_errors_together(command, demo):
     with pytest.raises(SystemExit, match=r"(?s)RSH-01 needs the .*PFE-14 needs the"):
         command("check", demo)
 
-    shutil.copy(ROOT / "mc/gtfk_mc/_example/fixings.csv", demo)
+    shutil.copy(ROOT / "mc/gtfk_mc/_example/swaps/fixings.csv", demo)
     edit(demo / "fixings.csv", "2014-03-13", "2014-03-12")
     edit(demo / "run.toml", "sigma = 0.60", "sigam = 0.60")
     edit(demo / "run.toml", "seed = 1", "seed = -1")

@@ -12,7 +12,7 @@ import QuantLib as ql
 import gtfk
 import gtfk_mc as mc
 from gtfk_mc._dates.days import date_of
-from gtfk_mc._products.legs import _periods
+from gtfk_mc._products.periods import periods_of
 from quantlib_peer import to_ql
 from support import TODAY, day, market, swap, value
 
@@ -22,7 +22,7 @@ MODIFIED = ql.ModifiedFollowing
 
 
 def period_ends(trade, leg=-1):
-    return [date_of(end) for end in _periods([trade._legs(market())[leg]]).end]
+    return [date_of(end) for end in periods_of([trade._legs(market())[leg]]).end]
 
 
 @pytest.mark.parametrize("end_of_month", [False, True])

@@ -28,14 +28,14 @@ WORLD = market(
 )
 
 
-def forward(days, id="F", bought=1e6, sold=0.88e6):
+def forward(days, id="F", bought=1e6, sold=0.88e6, kind=mc.FxForward, **terms):
     amounts = {
         "buy_currency": "USD",
         "buy_amount": bought,
         "sell_currency": "EUR",
         "sell_amount": sold,
     }
-    return mc.FxForward(id=id, date=day(days), **amounts)
+    return kind(id=id, date=day(days), **amounts, **terms)
 
 
 def swaption(**terms):
@@ -70,6 +70,24 @@ BOOKS = {
     "a compounded cap": [cap(overnight=True)],
     "a CDS": [cds("R")],
     "a CDS on a fixed curve": [cds("F")],
+    "FX options": [
+        forward(380, kind=mc.FxOption, expiry=day(378)),
+        forward(200, "G", kind=mc.FxOption, position="short"),
+        forward(290, "H", kind=mc.Ndf, fixing_date=day(280)),
+    ],
+    "resets and a break": [
+        mc.CrossCurrencySwap(
+            id="X",
+            start=day(9),
+            end="2Y",
+            pay_currency="EUR",
+            pay_notional=9e6,
+            receive_currency="USD",
+            receive_notional=1e7,
+            resets="pay",
+            break_date=day(420),
+        )
+    ],
     "offsetting swaps": [
         swap(start=day(3), end="2Y"),
         swap("T", start=day(8), end="2Y", side="receiver"),

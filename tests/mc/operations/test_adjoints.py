@@ -176,7 +176,7 @@ def both_sides(program, function, arguments, random):
     program.run(calls, backward=True)
 
     through = [calls[1][1][0].payoffs] if function is keep_amounts else []
-    for array in [*inputs_of(function, named), *through]:
+    for array in [*inputs_of(function, named), *(each for each in through if each.size)]:
         is_log, before = any(array is each for each in program.discounts), array.copy()
         # In a scenario the path's discounts stand in for its own, so only their level is exact.
         v = random.normal(size=array.shape[-1:] if is_log and in_scenarios else array.shape)
@@ -222,7 +222,7 @@ def test_paths_and_scenarios_go_through_the_same_operations(program):
     for function, arguments in program.operations:
         if "states" in function.parameters or "rate" in function.parameters:
             used[any(isinstance(each, InScenarios) for each in arguments)].add(function.name)
-    assert used[True] == used[False] - {"split_defaults"}
+    assert used[True] == used[False] - {"split_defaults", "fill_zeros"}
     assert used[True] >= {"read_table", "add_options", "add_protection", "add_converted"}
 
 

@@ -28,6 +28,7 @@ BOOK = [
     mc.Swaption(id="bermudan", exercise_dates=[day(398), day(763), day(1128)], **SWAP),
     mc.Cap(id="cap", strike=0.03, position="short", **TERMS),
     mc.Cds(id="cds", reference="R", protection="bought", notional=1e6, spread=0.01, end="4Y"),
+    mc.AssetOption(id="call", asset="Stock", quantity=1e3, price=80, right="call", date=day(900)),
 ]
 
 
@@ -37,6 +38,7 @@ def world(name):
         build(CURVE),
         build(HAZARDS),
         references={"R": mc.Credit(build(HAZARDS), 0.4)},
+        assets={"Stock": mc.Asset(75, 0.2)},
         correlations={} if name == "deterministic" else pairs,
         funding=mc.Funding(0.01, 0.005),
     )
@@ -44,7 +46,7 @@ def world(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_options_are_martingales_and_keep_their_parities(name):
-    held = value(world(name), BOOK[:2], dates=[day(200), day(399)], paths=50_000)
+    held = value(world(name), [*BOOK[:2], BOOK[3]], dates=[day(200), day(399)], paths=50_000)
     errors = held.epe_error + held.ene_error
     np.testing.assert_array_less(np.abs(held.epe - held.ene - held.npv), 4 * errors + 1)
 

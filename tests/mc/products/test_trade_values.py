@@ -229,6 +229,5 @@ def test_exercise_between_fixed_dates_enters_both_legs_together():
     assert inside == pytest.approx(later, abs=1e-6)
     with pytest.raises(gtfk.InputError, match="drop the exercise on 2030-06-15"):
         npv(mc.Swaption(start="2026-01-15", exercise_dates=["2030-06-15"], **terms))
-    for date in ("2027-02-15", "2040-01-15"):
-        with pytest.raises(gtfk.InputError, match=f"notional_steps has {date}"):
-            npv(mc.Swap(start="2026-01-15", notional_steps={date: 5e5}, **terms))
+    with pytest.raises(gtfk.InputError, match="step on 2040-01-15 is not before the end"):
+        npv(mc.Swap(start="2026-01-15", notional_steps={"2040-01-15": 5e5}, **terms))

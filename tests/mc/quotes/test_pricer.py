@@ -36,6 +36,7 @@ PROPOSED = {
     "a swaption": [
         mc.Swaption(id="O", side="payer", notional=1e6, start=day(370), end="2Y", fixed_rate=0.03)
     ],
+    "an FX option": [mc.FxOption("F", day(500), "USD", 1e6, "GBP", 7.5e5)],
     "a CDS": [
         mc.Cds(id="D", reference="R", protection="sold", notional=1e6, spread=0.02, end="2Y")
     ],

@@ -25,6 +25,7 @@ WORLD = market(
     projections={"EUR-3M": FORWARDS, "EUR-ON": FORWARDS},
     foreign={"USD": GARCH(FORWARDS, 0.1, 0.25)},
     fx={"USD": mc.Fx(0.9, 0.12)},
+    assets={"Oil": mc.Asset(75, 0.3, currency="USD", yields=0.02)},
     references={"R": mc.Credit(BK(gtfk.Curve.from_forwards([2, 6], [0.03, 0.05]), 0.1, 0.6), 0.4)},
     correlations={("IR:EUR", "CR:A"): 0.4, ("IR:USD", "FX:USD"): -0.3, ("CR:R", "CR:A"): 0.5},
 )
@@ -34,6 +35,18 @@ OPTION = {"id": "O", "side": "payer", "fixed_rate": 0.035, **LATER}
 COMPOUNDED = {"notional": 1e6, "start": day(20), "end": "2Y", "overnight": True, "float_months": 12}
 TOTALS = ["cva", "dva", "fva", "mva", "colva"]
 FIGURES = [*TOTALS, *(f"{name}_error" for name in TOTALS)]
+DOLLARS = {"buy_currency": "USD", "buy_amount": 1e6, "sell_currency": "EUR", "sell_amount": 9e5}
+CROSS = {"pay_currency": "EUR", "pay_notional": 9e6, "receive_currency": "USD"}
+ON_PRICES = [
+    mc.FxOption(id="O", date=day(1088), expiry=day(1086), **DOLLARS),
+    mc.Ndf(id="N", date=day(550), fixing_date=day(540), **DOLLARS),
+    mc.AssetOption(
+        id="P", asset="Oil", quantity=1e4, price=80, right="put", date=day(800), position="short"
+    ),
+    mc.CrossCurrencySwap(
+        id="X", start=day(40), end="2Y", receive_notional=1e7, resets="pay", **CROSS
+    ),
+]
 SIDES = "payer", "receiver"
 CDS = mc.Cds(id="C", reference="R", protection="bought", notional=1e6, spread=0.025, end="5Y")
 
@@ -149,6 +162,9 @@ def test_a_late_exercise_has_no_bias():
             [mc.Floor(id="F", strike=0.03, currency="USD", **COMPOUNDED)],
             mc.Csa(initial_margin_quantile=0.8),
         ),
+        (ON_PRICES, None),
+        (ON_PRICES[:3:2], mc.Csa(initial_margin_quantile=0.8)),
+        ([mc.CallableSwap(**OPTION, exercise_dates=[day(730)]), swap(break_date=day(999))], None),
     ],
     ids=[
         "overnight",
@@ -165,6 +181,9 @@ def test_a_late_exercise_has_no_bias():
         "margined cds",
         "compounded cap",
         "margined compounded floor",
+        "prices",
+        "margined prices",
+        "callable and broken",
     ],
 )
 def test_every_kind_of_trade_and_collateral_against_bumps(trades, csa):

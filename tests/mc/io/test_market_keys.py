@@ -32,7 +32,9 @@ def test_its_market_reprices_its_quotes(corporate):
     trades = [
         mc.FxForward(id="spot", date="2025-01-17", buy_amount=1e8 / 0.971, **sold),
         mc.FxForward(id="3M", date="2025-04-17", buy_amount=1e8 * (1 / 0.971 + 0.00445), **sold),
-        mc.CrossCurrencySwap(id="5Y", pay_spread=-0.0008, **terms, **euros, **dollars),
+        mc.CrossCurrencySwap(
+            id="5Y", pay_spread=-0.0008, payment_lag=2, **terms, **euros, **dollars
+        ),
     ]
     # The quotes' conventions leave out a resetting notional's convexity.
     still = replace(market, rates={k: x.curve for k, x in market.rates.items()}, correlations={})

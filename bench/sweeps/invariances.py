@@ -172,7 +172,7 @@ def parities(case: Case) -> None:
     floor = mc.Floor(**terms_of(strip, id="floor", position="short"))
     # With no fixed coupon and the strike as a spread, both sides accrue alike.
     terms = terms_of(strip, id="leg", side="receiver", fixed_rate=0.0, spread=-strip.strike)
-    del terms["position"], terms["strike"]
+    terms = {x.name: terms[x.name] for x in dataclasses.fields(mc.Swap) if x.name in terms}
     sets = {"swaptions": [payer, receiver, swap], "cap and floor": [cap, floor, mc.Swap(**terms)]}
     for name, result in case.value(desk.world.market, sets).items():
         size = sum(abs(result.trade_npv[trade.id]) for trade in sets[name][:2])

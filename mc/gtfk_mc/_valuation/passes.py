@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gtfk_mc._basics.memory import release_freed_memory
 from gtfk_mc._basics.names import Choices
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import DateLike, day_of
@@ -54,6 +55,7 @@ class Passes:
     together: bool = False
 
     def __post_init__(self) -> None:
+        release_freed_memory()
         market, default_time = self.market, checked_default_time(self.default_time, self.dates)
         self.settings, today = (
             self.settings._replace(default_time=default_time),

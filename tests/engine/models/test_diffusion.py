@@ -125,7 +125,8 @@ def test_xva_matches_the_built_in_models_on_the_same_paths():
         rates = FittedModel(convert(gtfk.BlackKarasinski(0.05, 0, 0.3)), 1.0, CURVE, 0.01)
         credit = FittedModel(convert(gtfk.Garch(0.1, 1, 0.6)), 1.0, HAZARDS)
         both = market(rates, credit, credit, correlations={("IR:EUR", "CR:A"): 0.5})
-        result = value(both, [swap(start=day(40))], paths=20_000)
+        # Under Sobol numbers, only the built-in model would get a control.
+        result = value(both, [swap(start=day(40))], paths=20_000, sampler="pseudo")
         return result.cva, result.dva, result.pfe.max()
 
     np.testing.assert_allclose(adjustments(as_diffusion), adjustments(lambda model: model), 2e-4)

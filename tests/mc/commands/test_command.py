@@ -279,7 +279,7 @@ def desk(tmp_path):
 def test_every_kind_of_trade_from_the_run_file(command, desk):
     run = mc.load_run(desk)
     kinds = {type(trade).__name__ for each in run.book for trade in each.trades}
-    assert len(kinds) == 11
+    assert len(kinds) == 17
     assert [each.csa is not None for each in run.book] == [True, False]
     assert "MVA" in command("xva", desk, "--allocate", "--out", desk / "out")
     trades, total = (

@@ -105,7 +105,7 @@ def test_a_curve_that_misses_its_quotes_fails():
     hazards = mc.cds_curve(TODAY, ["1Y", "5Y"], [0.01, 0.02], 0.4, rates)
     world = market(rates, hazards)
     assert not failures(mc.xva(world, BOOK[0], explain=True, **OPTIONS))
-    rates._quoted.instruments[1] = rates._quoted.instruments[1]._replace(rate=0.030001)
+    rates._quoted.rates[1] += 1e-6
     hazards._quoted.spreads[0] += 1e-6
     result = mc.xva(world, BOOK[0], explain=True, **OPTIONS)
     assert failures(result) == {("quotes", "IR:EUR"), ("quotes", "CR:A")}

@@ -24,6 +24,9 @@ from ._market.index import Index as Index
 from ._market.market import Credit as Credit, Funding as Funding, Market as Market
 from ._market.prices import Asset as Asset, Fx as Fx
 from ._market.rate_quote import RateQuote as RateQuote
+from ._ore.importer import OreImport as OreImport, import_ore as import_ore
+from ._ore.portfolio import Skipped as Skipped
+from ._ore.reconciliation import Reconciled as Reconciled
 from ._products.csa import Csa as Csa
 from ._products.trade import NettingSet as NettingSet, Trade as Trade
 from ._products.trades.bond import Bond as Bond

@@ -24,6 +24,9 @@ class Faults:
     def __len__(self) -> int:
         return len(self._lines)
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._lines)
+
     def add(self, error: object) -> None:
         self._lines |= dict.fromkeys(str(error).splitlines())
 

@@ -20,6 +20,7 @@ class Limit(NamedTuple):
 
 TABLE_BYTES = Limit(1 << 30, "bytes", "split it")
 RUN_FILE_BYTES = Limit(1 << 26, "bytes", "split the run")
+XML_BYTES = Limit(1 << 26, "bytes in one piece", "split it")
 ROWS = Limit(2_000_000, "rows", "split it")
 CELLS = Limit(100_000_000, "cells", "split it, or delete its empty columns")
 TRADES = Limit(2_000_000, "trades", "value its netting sets in several runs")

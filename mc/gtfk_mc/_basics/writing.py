@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from gtfk import InputError
 from gtfk_kernels.atomic import drafts
@@ -29,16 +30,24 @@ def write_all(folder: Path, contents: dict[str, bytes]) -> None:
         raise OSError(error.errno, error.strerror, str(folder)) from None
 
 
+def write_new(folder: Path, contents: dict[str, bytes]) -> None:
+    """Files that the user may have edited since they were last written."""
+    for name, content in contents.items():
+        if (folder / name).is_file() and (folder / name).read_bytes() != content:
+            raise InputError(f"{folder / name} exists and differs: choose another folder")
+    write_all(folder, contents)
+
+
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)
-    writer.writerows(map(_inert, row) for row in rows)
+    writer.writerows([x and inert(x) for x in row] for row in rows)
     # Without a byte-order mark, Excel garbles names that are not ASCII.
     return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
 
-def _inert(cell: object) -> object:
+def inert(cell: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell

@@ -21,15 +21,11 @@ def example(folder: Path, /, *, kind: Literal["swaps", "corporate"] = "swaps") -
     kind
         Dollar swaps on real quotes of 2014; or a made-up SOFR and €STR book with FX hedges.
     """
-    from gtfk import InputError
-    from gtfk_mc._basics.writing import write_all
+    from gtfk_mc._basics.writing import write_new
 
     sources = (importlib.resources.files("gtfk_mc") / "_example" / kind).iterdir()
     contents = {source.name: source.read_bytes() for source in sources}
-    for name, content in contents.items():
-        if (folder / name).is_file() and (folder / name).read_bytes() != content:
-            raise InputError(f"{folder / name} exists and differs: choose another folder")
-    write_all(folder, contents)
+    write_new(folder, contents)
     command = shlex.join(["gtfk", "xva", str(folder / "run.toml"), "--out", str(folder / "out")])
     print(f"Wrote the example. Value it with: {command}")
 

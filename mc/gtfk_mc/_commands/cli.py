@@ -10,6 +10,7 @@ import sys
 from cyclopts import App, Parameter
 
 from gtfk_mc._commands.book import check, example, risk, xva
+from gtfk_mc._commands.imports import ore
 from gtfk_mc._commands.market import calibrate, curve
 from gtfk_mc._commands.models import bond, estimate, paper
 from gtfk_mc._commands.table import table
@@ -22,6 +23,8 @@ app = App(
 )
 for command in (example, xva, risk, check, table, curve, calibrate, bond, estimate, paper):
     app.command(command)
+app.command(importers := App(name="import", help="Bring a book over from another engine."))
+importers.command(ore)
 
 
 def _explanation(error: Exception) -> str | None:

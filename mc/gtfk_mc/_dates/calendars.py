@@ -1,10 +1,11 @@
-"""Business days. QuantLib supplies the holidays, and is used nowhere else."""
+"""Business days. QuantLib supplies the holidays."""
 
 import datetime
 import functools
 import numbers
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,11 +42,21 @@ def _open_days(market: str, chunk: int) -> Ints:
         return weekdays
     import QuantLib as ql
 
-    class_name, variant = _MARKETS[market]
-    kind = getattr(ql, class_name)
-    calendar = kind(getattr(kind, variant)) if variant else kind()
-    holidays = calendar.holidayList(*(ql.Date(int(days[k]) + _QUANTLIB_EPOCH) for k in (0, -1)))
+    ends = (ql.Date(int(days[k]) + _QUANTLIB_EPOCH) for k in (0, -1))
+    holidays = quantlib_calendar(market).holidayList(*ends)
     return np.setdiff1d(weekdays, [each.serialNumber() - _QUANTLIB_EPOCH for each in holidays])
+
+
+@functools.cache
+def quantlib_calendar(name: str) -> Any:
+    import QuantLib as ql
+
+    first, _, others = name.partition("+")
+    if others:
+        return ql.JointCalendar(quantlib_calendar(first), quantlib_calendar(others))
+    class_name, variant = ("NullCalendar", "") if name == "none" else _MARKETS[name]
+    kind = getattr(ql, class_name)
+    return kind(getattr(kind, variant)) if variant else kind()
 
 
 def _business_days(calendar: str, around: Ints) -> Ints:

@@ -112,6 +112,10 @@ def count(column: str, cell: str) -> float:
     return float(cell)
 
 
+def days(column: str, cell: str) -> float:
+    return count(column, cell.removesuffix("D").removesuffix("d"))
+
+
 def months(column: str, cell: str) -> float:
     whole, days = parse_tenor(short_tenor(cell)) or (0, 1)
     return count(column, cell) if days else float(whole)
@@ -201,7 +205,7 @@ def _dated(
 
 # The parsers whose cells the reader first puts into plain spelling.
 RATES = (rate, interest_rate, fixing, credit_rate, normal_vol, lognormal_vol, strike, number_text)
-NUMERIC = (*RATES, amount, count, months, period_length, price_fixing)
+NUMERIC = (*RATES, amount, count, days, months, period_length, price_fixing)
 DATED = (date, maturity, quote_maturity, period)
 FIGURES, NAMES = (*NUMERIC, *DATED), (text, label)
 # Those that see a spreadsheet's errors, to tell a missing quote from a broken one.

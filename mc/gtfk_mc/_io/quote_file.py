@@ -103,8 +103,12 @@ def read_rate_curve(
     compounding: str = "continuous",
     surroundings: Callable[[], Mapping[str, Any]] = dict,
     indices: Mapping[str, Index] | None = None,
+    spot_terms: Mapping[str, Any] | None = None,
 ) -> Curve:
-    """`surroundings` gives the other arguments of `bootstrap_curve`, if the file needs that."""
+    """`surroundings` gives the other arguments of `bootstrap_curve`, if the file needs that.
+
+    FX swaps take the `spot_terms` that they leave out.
+    """
     source = Source(path, notation, {**WHEN, **_RATES, **_CONVENTIONS, **_PRICES}, by_tenor=True)
     columns = source.columns
     if compounding != "continuous" and not any("zero_rate" in column for column in columns):
@@ -122,7 +126,7 @@ def read_rate_curve(
         table = table._replace(columns=[*table.columns, "rate"], rows=[*map(_as_rate, table.rows)])
     kind, maturities, values = quotes_in(table, kinds, "rate", _CONVENTIONS)
     dated = list(zip(table.rows, maturities, strict=True))
-    quotes = [_rate_quote(row, maturity, indices) for row, maturity in dated if kind == "rate"]
+    quotes = [_rate_quote(*each, indices, spot_terms or {}) for each in dated if kind == "rate"]
     needed = surroundings() if quotes else {}
     with quotes_blamed(table):
         if quotes:
@@ -152,8 +156,10 @@ def _as_rate(row: Row) -> Row:
     return row._replace(values=values)
 
 
-def _rate_quote(row: Row, maturity: datetime.date | str, indices: Any) -> RateQuote:
+def _rate_quote(row: Row, maturity: Any, indices: Any, spot_terms: Mapping[str, Any]) -> RateQuote:
     terms = {column: value for column, value in row.values.items() if column not in WHEN}
+    if folded(terms.get("type", "")) == folded("fx_swap"):
+        terms = {**spot_terms, **terms}
     with blamed(row):
         return RateQuote(maturity=maturity, indices=indices, **terms)
 

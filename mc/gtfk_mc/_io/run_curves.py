@@ -7,13 +7,17 @@ from typing import Any
 from gtfk import Curve, FittedModel, InputError
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import unknown
+from gtfk_mc._basics.warnings import warn
 from gtfk_mc._io.quote_file import read_rate_curve, read_spreads
 from gtfk_mc._io.run_schema import RunFile
 from gtfk_mc._market.curves import discount_curve
 from gtfk_mc._market.index import Index
+from gtfk_mc._market.index_names import spelling_of
+from gtfk_mc._market.quoted import quotes_of
 
 # It takes the place of a curve with an error, so that the checks after it can go on.
 STAND_IN = Curve.flat(0.02)
+_OF_SPOT = "spot_lag", "calendar"
 
 
 class RunCurves(Mapping[str, Curve]):
@@ -101,9 +105,27 @@ class RunCurves(Mapping[str, Curve]):
             with self._faults.noted(None if isinstance(source, str) else f"{self._path}: {key}"):
                 if isinstance(source, str):
                     terms = asof, self._run.notation, block.compounding, surroundings, self._indices
-                    self._built[key] = read_rate_curve(self._path.parent / source, *terms)
+                    fx, file = self._run.fx.get(currency), self._path.parent / source
+                    spot = {k: x for k, x in (fx.given() if fx else {}).items() if k in _OF_SPOT}
+                    self._built[key] = read_rate_curve(file, *terms, spot)
+                    stated = block.currency if key.startswith("projections.") else currency
+                    _check_indices(self._built[key], file, key, stated)
                 else:
                     flat = {"zero_rates": [source], "compounding": block.compounding}
                     self._built[key] = discount_curve(asof, ["1Y"], **flat)
             self._waiting.pop()
         return self._built[key]
+
+
+def _check_indices(curve: Curve, file: Path, key: str, currency: str | None) -> None:
+    """A file may have been put under the wrong key. Short quotes are often on another index."""
+    table, _, name = key.partition(".")
+    for quote in (x for x in getattr(quotes_of(curve), "quotes", ()) if x.index):
+        if currency not in (None, own := quote._index(quote.index).conventions.currency):
+            raise InputError(
+                f"{file}: {quote.index} is a rate of {own}, but {key} is not: move the file"
+            )
+        theirs, ours = spelling_of(quote.index), spelling_of(name)
+        is_other = theirs.key != ours.key and ours.is_real and ours.tenor
+        if table == "projections" and quote.type in ("swap", "ois") and is_other:
+            warn(f"{key} is built from swaps on {quote.index}: check that {file.name} is its file")

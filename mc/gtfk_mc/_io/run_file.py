@@ -8,7 +8,7 @@ from typing import Any
 
 from gtfk import InputError
 from gtfk_mc._basics.faults import Faults
-from gtfk_mc._basics.names import folded, unknown
+from gtfk_mc._basics.names import folded, some_of, unknown
 from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._dates.listed import USUAL_DATES, future_days
@@ -176,14 +176,20 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     return read_run(path)
 
 
-def read_run(file: str | os.PathLike[str], schedules: bool = False, scenarios: bool = False) -> Run:
+def read_run(
+    file: str | os.PathLike[str],
+    schedules: bool = False,
+    scenarios: bool = False,
+    faults: Faults | None = None,
+) -> Run:
     """With `schedules`, also find the faults that only those show, such as missing fixings.
 
     The `scenarios` are checked on request, as a stress that no longer fits must stop no valuation.
+    An error shows only the first faults, and the caller's `faults` get them all.
     """
-    path, text = open_run_file(file)
+    (path, text), faults = open_run_file(file), Faults() if faults is None else faults
     with kept_warnings() as warnings:
-        document = parse_run_file(path, text, faults := Faults())
+        document = parse_run_file(path, text, faults)
         run = _built(path, document, faults, schedules, scenarios)
     options = copy.deepcopy(run.settings | {"scenarios": run.scenarios})
     hashes = file_hashes(path, document)
@@ -227,4 +233,6 @@ def _built(path: Path, run: RunFile, faults: Faults, schedules: bool, scenarios:
     faults.raise_any()
     assert market is not None
     warn_of_high_fixings(market)
+    for name, ids in run.incomplete.items():
+        warn(f"netting set {name} is incomplete, and so are its figures: it lacks {some_of(ids)}")
     return Run(market, book, settings, run.scenarios, _notation=run.notation)

@@ -198,6 +198,7 @@ class RunFile(_Block):
     projections: dict[str, CurveBlock] = Field(default_factory=dict)
     indices: dict[str, _IndexBlock] = Field(default_factory=dict)
     csa: dict[str, _CsaBlock] = Field(default_factory=dict)
+    incomplete: dict[str, list[str]] = Field(default_factory=dict)
     correlations: list[_CorrelationBlock] = Field(default_factory=list)
     scenarios: dict[str, Any] = Field(default_factory=dict)
     calibration: _CalibrationBlock = Field(default_factory=_CalibrationBlock)

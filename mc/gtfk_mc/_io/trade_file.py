@@ -28,14 +28,14 @@ from gtfk_mc._products.trades.legs import MultiLeg
 
 # Rows of legs that share an id make one trade, which takes these terms from any of them.
 _KINDS = {name: kind for name, kind in kinds().items() if kind is not MultiLeg}
-_OF_THE_WHOLE = "break_date", "exercise_dates", "position"
+_OF_THE_WHOLE = "break_date", "exercise_dates", "position", "settlement"
 # By a column's name or its last words. Any other column is text.
 _PARSERS: dict[str, Parser] = {
     **dict.fromkeys(
         ("notional", "amount", "quantity", "price", "premium", "gearing"), cell_parsers.amount
     ),
     "months": cell_parsers.period_length,
-    **dict.fromkeys(("lag", "lookback", "lockout"), cell_parsers.count),
+    **dict.fromkeys(("lag", "lookback", "lockout"), cell_parsers.days),
     **dict.fromkeys(("rate", "spread", "strike", "cap", "floor"), cell_parsers.interest_rate),
     **dict.fromkeys(("start", "date", "expiry"), cell_parsers.date),
     **dict.fromkeys(FLAGS, cell_parsers.flag),

@@ -74,9 +74,14 @@ class _Quotes(NamedTuple):
 
             if not value(_FORWARDS[0]) * value(_FORWARDS[1]) < 0:
                 quote = self.quotes[number]
+                shown = (
+                    f"{quote.rate:g}, pips and all"
+                    if quote.type == "fx_swap"
+                    else f"{quote.rate:.4%}"
+                )
                 raise QuoteError(
-                    f"no forward rate reprices the {quote.maturity} {quote.type} at "
-                    f"{quote.rate:.4%}: check it against the shorter quotes",
+                    f"no forward rate reprices the {quote.maturity} {quote.type} at {shown}: "
+                    "check it against the shorter quotes",
                     number,
                 )
             return brentq(value, *_FORWARDS, xtol=1e-15)

@@ -45,7 +45,8 @@ class Fx:
     spot_date
         That of the quote, by default today. The curves carry it back to today's S.
     spot_lag, calendar
-        In place of `spot_date`: the business days from today to it, and their calendar.
+        In place of `spot_date`: the business days from today to it, and their calendar. A later
+        fixing is for delivery after that lag too, or without one after two days.
 
     Raises
     ------
@@ -57,7 +58,7 @@ class Fx:
     vol: float | Piecewise
     _: KW_ONLY
     spot_date: DateLike | None = None
-    spot_lag: int = 0
+    spot_lag: int | None = None
     calendar: str = "none"
 
     def __post_init__(self) -> None:
@@ -65,7 +66,9 @@ class Fx:
             spot=positive("spot", self.spot),
             vol=_checked_vol(self.vol),
             spot_date=None if self.spot_date is None else to_date("spot_date", self.spot_date),
-            spot_lag=whole_number("spot_lag", self.spot_lag, 0, 30),
+            spot_lag=None
+            if self.spot_lag is None
+            else whole_number("spot_lag", self.spot_lag, 0, 30),
             calendar=calendar_name("calendar", self.calendar),
         )
         if self.spot_date and self.spot_lag:
@@ -75,7 +78,7 @@ class Fx:
 
     def _spot_day(self, today: datetime.date) -> int:
         if not isinstance(self.spot_date, datetime.date):
-            return int(advance(days_of(today), self.spot_lag, self.calendar)[0])
+            return int(advance(days_of(today), self.spot_lag or 0, self.calendar)[0])
         if not 0 <= (self.spot_date - today).days <= 31:
             raise InputError(
                 f"the spot_date {self.spot_date} must be within a month from {today}: update it, "

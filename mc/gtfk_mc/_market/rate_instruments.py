@@ -142,6 +142,8 @@ class _Dates:
             if quote.type != "fra" or first is not None or int(found[2]) <= int(found[1]):
                 raise InputError(f"{maturity} must be a fra's months to its start and to its end")
             first, maturity = f"{found[1]}M", f"{int(found[2]) - int(found[1])}M"
+            if quote.index and maturity != f"{quote.float_months}M":
+                raise InputError(f"a {quote.maturity} fra is not on {quote.index}: correct one")
         self.start = advance(np.array([day_of(asof)]), lag, calendar)
         roll = "unadjusted" if quote.type in ("par_bond", "future") else "modified_following"
         if first is not None:

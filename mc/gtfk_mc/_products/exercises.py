@@ -10,15 +10,18 @@ from gtfk_kernels import Ints
 from gtfk_mc._dates.days import date_of, day_of, days_of
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
-from gtfk_mc._products.claims import Exercise
+from gtfk_mc._products.claims import Exercise, ParYield
 from gtfk_mc._products.flows import Flows
 from gtfk_mc._products.legs import leg_flows
-from gtfk_mc._products.periods import LegTerms, shared_starts
+from gtfk_mc._products.periods import LegTerms, periods_of, shared_starts
 from gtfk_mc._products.trade import sign
 
+# The legs as the holder would get them, the days of exercise, and 1 if we are the holder.
+Offer = tuple[list[LegTerms], Ints, float]
 
-def rights(offers: Sequence[tuple[list[LegTerms], Ints, float]], market: Market) -> list[Exercise]:
-    """Physical ones, each from its legs as the holder would get them, its days and its sign."""
+
+def rights(offers: Sequence[Offer], market: Market) -> list[Exercise]:
+    """Physical ones."""
     found, underlyings = [], []
     for legs, days, held in offers:
         starts = shared_starts(legs)
@@ -37,21 +40,55 @@ def rights(offers: Sequence[tuple[list[LegTerms], Ints, float]], market: Market)
     return [Exercise(*x[:3], swap, x[3], True) for x, swap in zip(found, swaps, strict=True)]
 
 
+def options(offers: Sequence[Offer], settlements: Sequence[Any], market: Market) -> Flows:
+    """The rights to enter those legs."""
+    claims = []
+    for (legs, _, _), right, kind in zip(offers, rights(offers, market), settlements, strict=True):
+        par_yield = _par_yield(legs, int(right.entries[0]), market) if kind == "par_yield" else None
+        claims.append(right._replace(physical=kind == "physical", par_yield=par_yield))
+    return Flows(claims=tuple(enumerate(claims)))
+
+
+def _par_yield(legs: list[LegTerms], first_day: int, market: Market) -> ParYield:
+    fixed, *others = sorted(legs, key=lambda leg: leg.style.kind != "fixed")
+    is_swap = [x.style.kind for x in (fixed, *others)] == ["fixed", "floating"]
+    if not is_swap or fixed.rate_steps or any(leg.steps for leg in legs):
+        raise InputError(
+            f"trade {fixed.trade_id}: a par yield needs one fixed rate against a floating one, on "
+            "a constant notional: settle in cash"
+        )
+    leg = fixed._replace(notional=abs(fixed.notional), rate=1.0, first_day=first_day)
+    annuity, periods = leg_flows([[leg]], market).payments, periods_of([leg])
+    accruals = periods.accrual[np.isin(periods.start, annuity.start)]
+    return ParYield(
+        annuity, accruals, fixed.rate, 1.0 if fixed.notional < 0 else -1.0, leg.notional
+    )
+
+
+def days_to_exercise(legs: list[LegTerms], dates: Sequence[Any], market: Market) -> Ints:
+    """Those that are still to come."""
+    days = np.unique(legs[0].style.rules.adjust(days_of(*dates)))
+    if (days := days[days >= day_of(market._today)]).size:
+        _check_exercisable(legs)
+    return days
+
+
 def cancellable(trades: Sequence[Any], market: Market) -> Flows:
     """Trades with `exercise_dates` on which one side may cancel: their legs, and the reverse."""
     every, offers = [trade._legs(market) for trade in trades], {}
     for k, (trade, legs) in enumerate(zip(trades, every, strict=True)):
-        days = np.unique(legs[0].style.rules.adjust(days_of(*trade.exercise_dates)))
-        if (days := days[days >= day_of(market._today)]).size:
-            _check_cancellable(legs)
+        if (
+            trade.exercise_dates
+            and (days := days_to_exercise(legs, trade.exercise_dates, market)).size
+        ):
             held = sign(trade.position)
             offers[k] = [leg._replace(notional=-held * leg.notional) for leg in legs], days, held
     flows = leg_flows(every, market)
-    options = zip(offers, rights(list(offers.values()), market) if offers else (), strict=True)
-    return flows._replace(claims=(*flows.claims, *options))
+    claims = zip(offers, rights(list(offers.values()), market) if offers else (), strict=True)
+    return flows._replace(claims=(*flows.claims, *claims))
 
 
-def _check_cancellable(legs: list[LegTerms]) -> None:
+def _check_exercisable(legs: list[LegTerms]) -> None:
     for leg in legs:
         style = leg.style
         faults = {

@@ -27,7 +27,7 @@ from gtfk_mc._products.flows import (
 )
 from gtfk_mc._products.overnight import by_day
 from gtfk_mc._products.periods import LegTerms, Periods, Reset, Style, periods_of
-from gtfk_mc._products.prices import Converted, fixed_price
+from gtfk_mc._products.prices import Converted, fixed_price, spot_days
 
 _LINEAR_IN_INDEX = "floating", "fra"
 _SIDES = {"cap": 1.0, "floor": -1.0}
@@ -78,7 +78,7 @@ def _resolve(legs: list[LegTerms], market: Market) -> Flows:
     )
     if style.exchanges == "none":
         return flows
-    lent = _principal(periods_of(legs, cut_at_steps=True), style, market)
+    lent = _principal(periods_of(legs, of_notional=True), style, market)
     return flows._replace(payments=stacked(flows.payments, lent))
 
 
@@ -113,16 +113,17 @@ def _resetting(leg: LegTerms, market: Market) -> Flows:
             'the exchanges "end" or "both"'
         )
     rate, unit, numbers = Rate(style.currency), Rate(reset.currency), np.arange(p.leg.size)
-    fixings, lent = (
-        advance(p.start, -reset.lag, style.rules.calendar),
-        np.append(p.start[0], p.paid[:-1]),
-    )
+    fixings = advance(p.start, -reset.lag, style.rules.calendar)
+    whole = periods_of([leg._replace(rate_steps=())], of_notional=True)
+    lent = np.append(style.payment_days(p.start[:1], 0), whole.paid[:-1])
     notionals, is_known = (
         np.full(numbers.size, math.copysign(reset.amount, leg.notional)),
         numbers == 0,
     )
     notionals[0], today = leg.notional, day_of(market._today)
-    for k in np.flatnonzero((fixings <= today) & (p.paid > today) & ~is_known):
+    for k in np.flatnonzero(
+        (fixings <= today) & (np.maximum(p.paid, whole.paid) > today) & ~is_known
+    ):
         if (price := fixed_price(market, unit, rate, fixings[k], leg.trade_id)) is not None:
             notionals[k], is_known[k] = notionals[k] * price, True
     p = p._replace(leg=numbers, notional=notionals)
@@ -131,12 +132,14 @@ def _resetting(leg: LegTerms, market: Market) -> Flows:
         own, opens = p.selected(chosen), (numbers > 0) | (style.exchanges == "both")
         loans = p._replace(paid=lent, notional=-notionals).selected(chosen & opens)
         flows = _coupons(own, style, market, lambda _: leg.trade_id)
-        both = (_payments(x, x.notional, style, market) for x in (own, loans))
+        repaid = p._replace(paid=whole.paid).selected(chosen)
+        both = (_payments(x, x.notional, style, market) for x in (repaid, loans))
         due = (selected(x, x.day > today) for x in both)
         return flows._replace(payments=stacked(flows.payments, *due))
 
     known, later = joined([(0 * numbers, flows_of(is_known))]), flows_of(~is_known)
-    claim = Converted(rate, unit, fixings, p.start, later)
+    deliveries = np.minimum(spot_days(market, unit, rate, fixings, style.rules.calendar), p.start)
+    claim = Converted(rate, unit, fixings, deliveries, later)
     return known._replace(claims=((0, claim),) if later.payments.day.size else ())
 
 
@@ -254,7 +257,10 @@ def _principal(p: Periods, style: Style, market: Market) -> Payments:
     """The notional is lent at the start, and repaid as it steps down and at the end."""
     opens, closes = (np.diff(p.leg, **edge) != 0 for edge in ({"prepend": -1}, {"append": -1}))
     repaid = p.notional - np.where(closes, 0.0, np.roll(p.notional, -1))
-    leg, days = np.append(p.leg[opens], p.leg), np.append(p.start[opens], p.paid)
+    leg, days = (
+        np.append(p.leg[opens], p.leg),
+        np.append(style.payment_days(p.start[opens], 0), p.paid),
+    )
     lent = p.notional[opens] * (style.exchanges != "end")
     values = np.append(-lent, repaid * (style.exchanges != "start")) * market._discounts(
         style.currency, days

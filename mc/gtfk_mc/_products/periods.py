@@ -9,7 +9,7 @@ import numpy as np
 
 from gtfk import InputError
 from gtfk_kernels import Flags, Floats, Ints
-from gtfk_mc._dates.calendars import advance
+from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.day_counts import fractions
 from gtfk_mc._dates.days import date_of, days_of
 from gtfk_mc._dates.schedule import Rules, leg_periods
@@ -27,6 +27,14 @@ class Reset(NamedTuple):
     lag: int
 
 
+class Paying(NamedTuple):
+    """How payments roll, where that is not as the periods do; and the notional's own lag."""
+
+    calendar: str
+    roll: str
+    exchange_lag: int
+
+
 class Style(NamedTuple):
     """What legs share when resolved together. `exchanges` say when the notional changes hands.
 
@@ -41,6 +49,11 @@ class Style(NamedTuple):
     payment_lag: int = 0
     exchanges: str = "none"
     in_days: bool = False
+    paying: Paying | None = None
+
+    def payment_days(self, days: Ints, lag: int) -> Ints:
+        calendar, roll = self.paying[:2] if self.paying else (self.rules.calendar, "unadjusted")
+        return advance(days, lag, calendar) if lag else adjust(days, calendar, roll)
 
 
 class LegTerms(NamedTuple):
@@ -84,8 +97,8 @@ class Periods(NamedTuple):
         return Periods(*(column[keep] for column in cast(Any, self)))
 
 
-def periods_of(legs: Sequence[LegTerms], cut_at_steps: bool = False) -> Periods:
-    """For legs of one style. If they are `cut_at_steps`, a piece inside one pays at its end."""
+def periods_of(legs: Sequence[LegTerms], of_notional: bool = False) -> Periods:
+    """For legs of one style. Those `of_notional` are cut at its steps, and paid as it is repaid."""
     style = legs[0].style
     _, _, notionals, *_, rates = zip(*(each[:7] for each in legs), strict=True)
     leg, start, end = _schedules(legs)
@@ -95,7 +108,13 @@ def periods_of(legs: Sequence[LegTerms], cut_at_steps: bool = False) -> Periods:
             f"trade {legs[int(counts.argmin())].trade_id}: start and end roll to the same business "
             "day: move the end, or change the roll"
         )
-    paid = advance(end, style.payment_lag, style.rules.calendar) if style.payment_lag else end
+    lag = style.paying.exchange_lag if of_notional and style.paying else style.payment_lag
+    paid = style.payment_days(end, lag)
+    if style.observed and style.observed.of.overnight and (early := paid < end).any():
+        raise InputError(
+            f"trade {legs[leg[early][0]].trade_id}: an overnight coupon would be paid before its "
+            'period ends: set the payment_roll "following"'
+        )
     paid, accrual = start if style.kind == "fra" else paid, fractions(start, end, style.day_count)
     found = Periods(leg, start, end, paid, np.array(notionals)[leg], accrual, np.array(rates)[leg])
     lasts, parts, done = np.cumsum(counts), [], 0
@@ -106,7 +125,7 @@ def periods_of(legs: Sequence[LegTerms], cut_at_steps: bool = False) -> Periods:
             own.notional[:], own.rate[:] = _means(pieces, period)
             parts += [found.selected(slice(done, rows.start)), pieces]
             done = rows.stop
-    if cut_at_steps and parts:
+    if of_notional and parts:
         return Periods(
             *map(np.concatenate, zip(*parts, found.selected(slice(done, None)), strict=True))
         )

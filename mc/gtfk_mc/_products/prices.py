@@ -6,11 +6,14 @@ import numpy as np
 
 from gtfk import InputError
 from gtfk_kernels import Floats, Ints
+from gtfk_mc._dates.calendars import advance
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.flows import Flows
 from gtfk_mc._products.observables import Bonds
+
+_USUAL_SPOT_LAG = 2
 
 
 class Converted(NamedTuple):
@@ -49,6 +52,20 @@ def forward_prices(market: Market, unit: Rate, paid_in: Rate, days: Ints) -> Flo
     """For delivery on each day."""
     own, other = (market._spots[x] * market._discounts(x.name, days) for x in (unit, paid_in))
     return own / other
+
+
+def spot_days(market: Market, unit: Rate, paid_in: Rate, fixings: Ints, calendar: str) -> Ints:
+    """The days of delivery that prices fixed on those days are for."""
+    if unit.name in market.assets:
+        return fixings
+    lags = (market.fx[each.name].spot_lag for each in (unit, paid_in) if each.name in market.fx)
+    lag = max(_USUAL_SPOT_LAG if each is None else each for each in lags)
+    return advance(fixings, lag, business_days(calendar)) if lag else fixings
+
+
+def business_days(calendar: str) -> str:
+    """No price is fixed at a weekend, even for a trade with no calendar."""
+    return "weekends" if calendar == "none" else calendar
 
 
 def fixed_price(market: Market, unit: Rate, paid_in: Rate, day: int, trade: str) -> float | None:

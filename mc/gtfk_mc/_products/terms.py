@@ -1,6 +1,7 @@
 """The checks on a trade's terms. A term's name settles its check, in every kind of trade."""
 
 import datetime
+import itertools
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -30,7 +31,11 @@ def _notional(name: str, value: object) -> float:
 
 def _dates(name: str, value: Any) -> tuple[datetime.date, ...]:
     listed = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    return tuple(sorted({to_date(f"an entry of {name}", date) for date in listed}))
+    dates = [to_date(f"an entry of {name}", date) for date in listed]
+    # In a schedule, that is most likely a mistyped year.
+    if name == "dates" and (early := [y for x, y in itertools.pairwise(dates) if y < x]):
+        raise InputError(f"dates must rise, but {early[0]} follows a later one: correct it")
+    return tuple(sorted(set(dates)))
 
 
 def _gearing(name: str, value: object) -> float:

@@ -14,7 +14,7 @@ from gtfk_mc._dates.days import DateLike, day_of, days_of
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.flows import Flows, Payments, joined, selected
-from gtfk_mc._products.prices import Converted, fixed_price
+from gtfk_mc._products.prices import Converted, business_days, fixed_price, spot_days
 from gtfk_mc._products.trade import Trade, sign
 
 
@@ -184,7 +184,7 @@ class Ndf(FxForward):
         fixing = (
             np.minimum(days_of(self.fixing_date), paid)
             if self.fixing_date
-            else advance(paid, -2, self.calendar)
+            else advance(paid, -2, business_days(self.calendar))
         )
 
         def cash(amount: float) -> Flows:
@@ -192,9 +192,9 @@ class Ndf(FxForward):
 
         if (price := fixed_price(market, unit, rate, fixing[0], self.id)) is not None:
             return cash(units * price - strike)
-        return cash(-strike)._replace(
-            claims=((0, Converted(rate, unit, fixing, paid, cash(units))),)
-        )
+        delivery = np.minimum(spot_days(market, unit, rate, fixing, self.calendar), paid)
+        claim = Converted(rate, unit, fixing, delivery, cash(units))
+        return cash(-strike)._replace(claims=((0, claim),))
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:

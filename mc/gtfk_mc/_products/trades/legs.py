@@ -1,18 +1,21 @@
 """A leg with all its terms, and a trade made of any legs."""
 
 import dataclasses
+import itertools
+import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from gtfk import InputError
+from gtfk_mc._dates.schedule import in_months
 from gtfk_mc._market.index_table import LinkedIndex
 from gtfk_mc._market.market import Market
-from gtfk_mc._products.exercises import cancellable
+from gtfk_mc._products.exercises import cancellable, days_to_exercise, options
 from gtfk_mc._products.fixings import Daily
-from gtfk_mc._products.flows import Flows
+from gtfk_mc._products.flows import Flows, joined
 from gtfk_mc._products.left_out import INDEX_DAY_COUNT
-from gtfk_mc._products.periods import Kind, LegTerms, Reset
+from gtfk_mc._products.periods import Kind, LegTerms, Paying, Reset
 from gtfk_mc._products.trade import Scheduled, Trade, sign
 
 _DAILY_TERMS = "averaged", "lookback", "observation_shift", "lockout"
@@ -38,7 +41,7 @@ class Leg(Scheduled):
     side
         "payer" if we pay the coupons, or else "receiver".
     notional, currency
-        The currency is by default the index's, or else the base currency.
+        The currency is by default the index's, or the other legs', or else the base currency.
     start, end
         Before adjustment. The end may be a tenor from the start.
     months
@@ -54,6 +57,8 @@ class Leg(Scheduled):
         Without it, the leg floats.
     index, overnight, fixing_lag, payment_lag
         As for a `Swap`.
+    payment_calendar, payment_roll
+        Those of the payments, if they are not the periods' own.
     spread, gearing, cap, floor
         Those of the formula.
     notional_steps, rate_steps, spread_steps
@@ -73,6 +78,8 @@ class Leg(Scheduled):
     exchanges
         When the notional changes hands: "none", at the "start", at the "end" and as it steps down,
         or "both". Whoever gets the coupons lends it.
+    exchange_lag
+        Business days from a period's end to a repayment: by default the `payment_lag`.
     reset_currency, reset_amount
         With them, each period but the first has the notional that this amount is worth.
     reset_lag
@@ -99,6 +106,8 @@ class Leg(Scheduled):
     index: str | None = None
     overnight: bool = False
     payment_lag: int = 0
+    payment_calendar: str | None = None
+    payment_roll: str | None = None
     spread: float = 0.0
     gearing: float = 1.0
     cap: float | None = None
@@ -112,6 +121,7 @@ class Leg(Scheduled):
     observation_shift: bool = False
     lockout: int = 0
     exchanges: str = "none"
+    exchange_lag: int | None = None
     reset_currency: str | None = None
     reset_amount: float | None = None
     reset_lag: int = 2
@@ -149,7 +159,17 @@ class Leg(Scheduled):
 
     @property
     def _length(self) -> int | str:
+        if self.dates:
+            days = statistics.median((y - x).days for x, y in itertools.pairwise(self.dates))
+            return in_months(f"{round(days)}D")
         return self.months or (3 if self.fixed_rate is None else 12)
+
+    @property
+    def _paying(self) -> Paying | None:
+        if not self._given("payment_calendar", "payment_roll", "exchange_lag"):
+            return None
+        lag = self.payment_lag if self.exchange_lag is None else self.exchange_lag
+        return Paying(self.payment_calendar or self.calendar, self.payment_roll or self.roll, lag)
 
     def _indices(self, market: Market) -> tuple[LinkedIndex, ...]:
         if self.fixed_rate is not None:
@@ -164,6 +184,7 @@ class Leg(Scheduled):
         size, indices = -sign(self.side) * self.notional, self._indices(market)
         currency = indices[0].currency if indices else self.currency or market.currency
         dates = (self.start, self.end) if indices and self.zero_coupon else self.dates
+        paying = self._paying
 
         def part(
             kind: Kind, notional: float, rates: list[float], index: Any, exchanges: str = "none"
@@ -171,7 +192,9 @@ class Leg(Scheduled):
             terms = kind, currency, notional, self._length, rates[0], self.day_count
             leg = self._leg(*terms, index, exchanges, self.notional)
             days = (date for date, _ in self.rate_steps or self.spread_steps)
-            return leg._replace(dates=dates, rate_steps=tuple(zip(days, rates[1:], strict=False)))
+            style = leg.style._replace(paying=paying) if paying else leg.style
+            steps = tuple(zip(days, rates[1:], strict=False))
+            return leg._replace(style=style, dates=dates, rate_steps=steps)
 
         if self.fixed_rate is not None:
             rates = [self.fixed_rate, *dict(self.rate_steps).values()]
@@ -214,6 +237,9 @@ class MultiLeg(Trade):
         Those on which the trade may be cancelled, as a `CallableSwap` may.
     position
         "long" if that right is ours, or else "short".
+    settlement
+        As for a `Swaption`. With it, the right is one to enter the legs, whose sides are then the
+        holder's.
     break_date
         As for any `Trade`.
 
@@ -226,6 +252,7 @@ class MultiLeg(Trade):
     legs: Any
     exercise_dates: Any = ()
     position: str = "long"
+    settlement: str | None = None
 
     def _validate(self) -> None:
         legs = tuple(self.legs) if isinstance(self.legs, Iterable) else ()
@@ -233,8 +260,8 @@ class MultiLeg(Trade):
             raise InputError("legs must be a list of Leg, and not empty")
         if any(leg.break_date for leg in legs):
             raise InputError("a break_date ends all the legs: give it to the MultiLeg")
-        if self.position != "long" and not self.exercise_dates:
-            raise InputError("position says who may cancel: add exercise_dates, or drop it")
+        if (self.position != "long" or self.settlement) and not self.exercise_dates:
+            raise InputError("position and settlement go with exercise_dates: add them, or drop it")
         named = (x if x.id == self.id else dataclasses.replace(x, id=self.id) for x in legs)
         object.__setattr__(self, "legs", tuple(named))
 
@@ -246,8 +273,28 @@ class MultiLeg(Trade):
             leg._check_against(market)
 
     def _legs(self, market: Market) -> list[LegTerms]:
-        return [terms for leg in self.legs for terms in leg._legs(market)]
+        legs = self.legs
+        if not all(leg.currency or leg.index for leg in legs):
+            named = [
+                leg._legs(market)[0].style.currency for leg in legs if leg.currency or leg.index
+            ]
+            if len(set(named)) > 1:
+                raise InputError(f"trade {self.id} is in several currencies: give each leg its own")
+            if named:
+                legs = [x if x.index else dataclasses.replace(x, currency=named[0]) for x in legs]
+        return [terms for leg in legs for terms in leg._legs(market)]
 
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
-        return cancellable(trades, market)
+        held, offers = [k for k, trade in enumerate(trades) if not trade.settlement], {}
+        for k, trade in enumerate(trades):
+            if trade.settlement:
+                days = days_to_exercise(legs := trade._legs(market), trade.exercise_dates, market)
+                if not days.size:
+                    raise InputError(f"trade {trade.id} has expired: remove it, or book its legs")
+                offers[k] = legs, days, sign(trade.position)
+        kinds = [trades[k].settlement for k in offers]
+        parts = [(held, cancellable([trades[k] for k in held], market))] if held else []
+        if offers:
+            parts.append((list(offers), options(list(offers.values()), kinds, market)))
+        return joined(parts)

@@ -13,7 +13,7 @@ from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.flows import Flows, joined
 from gtfk_mc._products.observables import Bonds
-from gtfk_mc._products.prices import fixed_price
+from gtfk_mc._products.prices import fixed_price, forward_prices, spot_days
 from gtfk_mc._products.trade import Option, sign
 from gtfk_mc._products.trades.cashflow import AssetForward, FxForward, cash_side, known_payments
 
@@ -80,6 +80,11 @@ class _OnPrice(Option):
             return known_payments(rows, market)
 
         if (price := fixed_price(market, unit, paid_in, expiry, self.id)) is None:
+            if not physical and expiry < delivery:
+                # Cash follows the spot price, which today's carry sets apart from the forward.
+                spot = spot_days(market, unit, paid_in, np.array([expiry]), self.calendar)[0]
+                days = np.array([min(spot, delivery), delivery])
+                units *= float(np.divide(*forward_prices(market, unit, paid_in, days)))
             terms = units, strike, side, held, expiry, delivery, physical, forward(1.0)
             return Flows(claims=((0, PriceOption(paid_in, unit, *terms)),))
         if (gain := side * (units * price - strike)) <= 0:

@@ -12,12 +12,9 @@ from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.days import date_of, day_of, days_of
 from gtfk_mc._market.market import Market
-from gtfk_mc._products.claims import Exercise, ParYield
-from gtfk_mc._products.exercises import cancellable, rights
+from gtfk_mc._products.exercises import Offer, cancellable, options
 from gtfk_mc._products.fixings import Observation
 from gtfk_mc._products.flows import Flows
-from gtfk_mc._products.legs import leg_flows
-from gtfk_mc._products.periods import LegTerms, periods_of
 from gtfk_mc._products.trade import Option, sign
 from gtfk_mc._products.trades.swap import Swap
 
@@ -118,26 +115,16 @@ class Swaption(Option, Swap):
             )
         return np.unique(days[days >= today])
 
-    def _offer(self, market: Market) -> tuple[list[LegTerms], Ints, float]:
+    def _offer(self, market: Market) -> Offer:
         legs = self._legs(market)
         observed = legs[-1].style.observed
         assert observed is not None
         return legs, self._exercise_days(observed, day_of(market._today)), sign(self.position)
 
-    def _settled(self, right: Exercise, market: Market) -> Exercise:
-        if self.settlement != "par_yield":
-            return right._replace(physical=self.settlement == "physical")
-        first_day = int(right.entries[0])
-        leg = self._legs(market)[0]._replace(notional=self.notional, rate=1.0, first_day=first_day)
-        annuity, periods = leg_flows([[leg]], market).payments, periods_of([leg])
-        accruals = periods.accrual[np.isin(periods.start, annuity.start)]
-        terms = annuity, accruals, self.fixed_rate, sign(self.side), self.notional
-        return right._replace(physical=False, par_yield=ParYield(*terms))
-
     @classmethod
     def _resolve(cls, trades: Sequence[Self], market: Market) -> Flows:
-        pairs = zip(trades, rights([trade._offer(market) for trade in trades], market), strict=True)
-        return Flows(claims=tuple(enumerate(x._settled(right, market) for x, right in pairs)))
+        offers = [trade._offer(market) for trade in trades]
+        return options(offers, [trade.settlement for trade in trades], market)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -58,6 +58,7 @@ nav:
       - run-file.md
       - market.md
       - trades.md
+      - ore.md
       - report.md
       - risk.md
       - calibration.md

@@ -5,7 +5,6 @@ import io
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from gtfk import InputError
 from gtfk_kernels.atomic import drafts
@@ -42,12 +41,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)
-    writer.writerows([x and inert(x) for x in row] for row in rows)
+    writer.writerows([inert(x) if x and isinstance(x, str) else x for x in row] for row in rows)
     # Without a byte-order mark, Excel garbles names that are not ASCII.
     return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
 
-def inert(cell: Any) -> Any:
+def inert(cell: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_formula else cell
+    return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell

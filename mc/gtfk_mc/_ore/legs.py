@@ -113,36 +113,39 @@ def _paying(node: Node, schedule: Schedule) -> Row:
 
 def _notional(node: Node, row: Row, schedule: Schedule, conventions: Conventions) -> Row:
     notionals = node.child("Notionals")
-    entries, reset = notionals.entries("Notional", as_number), notionals.child("FXReset")
-    if not entries:
+    if not (entries := notionals.entries("Notional", as_number)):
         raise notionals.fault("Notional", "a leg with no first notional is not supported")
-    sizes, amortizations = [entries[0][1]], node.child("Amortizations").children("AmortizationData")
-    if len(entries) > 1 or amortizations:
+    found: Row = {"notional": entries[0][1]}
+    if len(entries) > 1 or "Amortizations" in node.unread:
         sizes = notionals.parsed("Notional", "", lambda _: by_period(entries, schedule))
-    for each in amortizations:
-        _amortize(each, sizes, schedule)
-    found = _columns(sizes, "notional", "notional_steps", schedule)
-    flags, lag = notionals.child("Exchanges"), node.get("NotionalPaymentLag", as_days, 0)
-    at_start, at_end, at_steps = (
-        flags.get(f"Notional{when}Exchange", as_flag, False)
-        for when in ("Initial", "Final", "Amortizing")
-    )
-    if "notional_steps" in found and at_steps != at_end:
-        flags.refuse("NotionalAmortizingExchange", "it must be as NotionalFinalExchange is")
-    if reset:
+        for each in node.child("Amortizations").children("AmortizationData"):
+            _amortize(each, sizes, schedule)
+        found = _columns(sizes, "notional", "notional_steps", schedule)
+    lag = node.get("NotionalPaymentLag", as_days, 0)
+    if "FXReset" in notionals.unread and (reset := notionals.child("FXReset")):
         other, index = reset.get("ForeignCurrency", as_currency), reset.get("FXIndex")
         # ORE takes these from the index's conventions.
         reset.ignore("FixingDays", "FixingCalendar")
         found |= {"reset_currency": other, "reset_amount": reset.get("ForeignAmount", as_number)}
         found["reset_lag"] = conventions.spot(other, row["currency"], index)[0]
         found["fx_index"] = index
-    if at_start or at_end:
-        found["exchanges"] = _EXCHANGES[at_start, at_end]
-        if lag and at_start:
-            node.refuse("NotionalPaymentLag", "it is not supported with an initial exchange")
-        if lag != row.get("payment_lag", 0):
-            found["exchange_lag"] = lag
+    if "Exchanges" in notionals.unread:
+        found |= _exchanges(notionals.child("Exchanges"), "notional_steps" in found, lag)
+    if "exchanges" in found and lag != row.get("payment_lag", 0):
+        found["exchange_lag"] = lag
     return found
+
+
+def _exchanges(node: Node, has_steps: bool, lag: int) -> Row:
+    at_start, at_end, at_steps = (
+        node.get(f"Notional{when}Exchange", as_flag, False)
+        for when in ("Initial", "Final", "Amortizing")
+    )
+    if has_steps and at_steps != at_end:
+        node.refuse("NotionalAmortizingExchange", "it must be as NotionalFinalExchange is")
+    if lag and at_start:
+        node.refuse("NotionalInitialExchange", "it is not supported with a NotionalPaymentLag")
+    return {"exchanges": _EXCHANGES[at_start, at_end]} if at_start or at_end else {}
 
 
 def _amortize(node: Node, sizes: list[float], schedule: Schedule) -> None:

@@ -1,11 +1,10 @@
 """XML elements that remember which of their children have been read. The rest are then listed."""
 
-import contextlib
 import datetime
 import functools
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 from xml.etree.ElementTree import Element
 
@@ -14,6 +13,7 @@ from gtfk_mc._dates.days import parse_tenor, to_date
 
 _Value = TypeVar("_Value")
 REQUIRED: Any = object()
+_TWICE = "it is given twice: keep one"
 _FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True)
 _FLAGS |= dict.fromkeys(("n", "no", "false", "0"), False)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.:]?(\d\d)[-/.:]?(\d\d)")
@@ -29,10 +29,13 @@ class UnsupportedError(InputError):
 
 
 def as_number(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if math.isfinite(value := float(text)):
-            return value
-    raise InputError(f"{text!r} is no number: correct it")
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{text!r} is no number: correct it")
+    return value
 
 
 def as_flag(text: str) -> bool:
@@ -62,6 +65,7 @@ def as_tenor(text: str) -> tuple[int, int]:
     return tenor
 
 
+@functools.lru_cache(maxsize=256)
 def as_days(text: str) -> int:
     """2, 2D or 1W."""
     months, days = as_tenor(text + "D" * text.isdigit())
@@ -94,7 +98,7 @@ class Reading:
         except UnsupportedError as error:
             self.problems.append(error)
         except InputError as error:
-            self.problems.append(UnsupportedError(node.path, str(error)))
+            self.problems.append(node.fault("", error))
         for each in (node, *self.nodes[known:]):
             each.unread.clear()
         return None
@@ -135,11 +139,6 @@ class Node:
         """Note a problem, and go on."""
         self.reading.problems.append(self.fault(tag, reason))
 
-    def _one(self, tag: str) -> Element | None:
-        if (found := self.unread.pop(tag, None)) and len(found) > 1:
-            raise self.fault(tag, "it is given twice: keep one")
-        return found[0] if found else None
-
     def parsed(self, tag: str, text: str | None, parse: Callable[[str], _Value]) -> _Value:
         try:
             return parse((text or "").strip())
@@ -147,9 +146,15 @@ class Node:
             raise self.fault(tag, error) from None
 
     def get(self, tag: str, parse: Callable[[str], Any] = str, default: Any = REQUIRED) -> Any:
-        found = self._one(tag) if tag in self.unread else None
-        if found is not None and (text := found.text) and not text.isspace():
-            return self.parsed(tag, text, parse)
+        # It runs fifty times a trade, so the usual case calls nothing else.
+        if found := self.unread.pop(tag, None):
+            if len(found) > 1:
+                raise self.fault(tag, _TWICE)
+            if (text := found[0].text) and (text := text.strip()):
+                try:
+                    return parse(text)
+                except InputError as error:
+                    raise self.fault(tag, error) from None
         if default is REQUIRED:
             raise self.fault(tag, "it is missing: add it")
         return default
@@ -166,10 +171,14 @@ class Node:
             self.unread.pop(tag, None)
 
     def child(self, tag: str) -> "Node":
-        return Node(self._one(tag), f"{self.path}/{tag}".lstrip("/"), self.reading)
+        if (found := self.unread.pop(tag, None)) and len(found) > 1:
+            raise self.fault(tag, _TWICE)
+        return Node(found[0] if found else None, f"{self.path}/{tag}", self.reading)
 
     def children(self, tag: str) -> list["Node"]:
-        found, path = self.unread.pop(tag, ()), f"{self.path}/{tag}".lstrip("/")
+        if not (found := self.unread.pop(tag, None)):
+            return []
+        path = f"{self.path}/{tag}"
         return [
             Node(each, f"{path}[{k}]" if len(found) > 1 else path, self.reading)
             for k, each in enumerate(found, 1)
@@ -191,8 +200,3 @@ class Node:
     def listed(self, tag: str, parse: Callable[[str], _Value]) -> list[tuple[Any, _Value]]:
         """The entries of a list such as Rates, whose own tag is Rate."""
         return self.child(f"{tag}s").entries(tag, parse) if f"{tag}s" in self.unread else []
-
-
-def under(root: Element, pattern: str, place: object) -> Iterator[Node]:
-    """The nodes that a path finds in a file of settings."""
-    return (Node(each, f"{place}: {each.tag}") for each in root.iterfind(pattern))

@@ -6,7 +6,7 @@ import re
 import textwrap
 from typing import Any
 
-from gtfk_mc._basics.writing import csv_text, inert
+from gtfk_mc._basics.writing import csv_text
 from gtfk_mc._ore.market import as_rate
 from gtfk_mc._ore.portfolio import OreTrade
 
@@ -70,10 +70,8 @@ def trades_text(trades: list[OreTrade]) -> str:
     used = dict.fromkeys(column for each in trades for row in each.rows for column in row)
     columns = [x for x in used if x not in (*_FIRST_COLUMNS, "fx_index")]
     rows = (
-        [
-            *(row["type"], row["id"], inert(each.counterparty), inert(each.netting_set)),
-            *(_cell(x, row[x]) if x in row else "" for x in columns),
-        ]
+        [row["type"], row["id"], each.counterparty, each.netting_set]
+        + [x if type(x := row.get(k, "")) is str else _cell(k, x) for k in columns]
         for each in trades
         for row in each.rows
     )

@@ -18,6 +18,11 @@ _as_rule = among({name: name for name in _RULES})
 _MOST_DATES = 20_000
 
 
+@functools.lru_cache(maxsize=256)
+def _as_period(text: str) -> tuple[int, int]:
+    return as_tenor("0D" if text == "1T" else text)
+
+
 class Rules(NamedTuple):
     start: datetime.date
     end: datetime.date
@@ -38,7 +43,7 @@ class Rules(NamedTuple):
         return cls(
             node.get("StartDate", as_date),
             node.get("EndDate", as_date),
-            node.get("Tenor", lambda text: as_tenor("0D" if text == "1T" else text)),
+            node.get("Tenor", _as_period),
             node.get("Calendar", as_calendar, "none"),
             roll,
             node.get("TermConvention", as_roll, roll),

@@ -70,3 +70,12 @@ def test_errors_name_their_place_and_a_remedy(corporate, file, old, new, message
     edit(corporate / file, old, new)
     with pytest.raises(gtfk.InputError, match=message):
         mc.load_run(corporate)
+
+
+def test_fx_swaps_take_the_spots_lag_and_a_curve_its_own_currency(corporate):
+    before = mc.load_run(corporate).market.rates["USD"].curve.value(1)
+    edit(corporate / "usd_basis.csv", "true,TARGET+US,2", "true,,")
+    assert mc.load_run(corporate).market.rates["USD"].curve.value(1) == before
+    edit(corporate / "estr.csv", "ois,ESTR,5Y", "ois,SONIA,5Y")
+    with pytest.raises(gtfk.InputError, match=r"SONIA is a rate of GBP, but rates\.EUR is not"):
+        mc.load_run(corporate)

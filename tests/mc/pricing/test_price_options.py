@@ -209,3 +209,22 @@ def test_past_fixings_settle_forwards_options_and_resets():
     expected = {"ndf": 5e4 * euro, "cash": 5e4 * euro, "physical": 9e5 * dollar - 9.2e5 * euro}
     expected |= {"lapsed": 0, "reset": 9e5 * 1.03 * euro + 9.5e3 * CURVE.value(366 / 365)}
     assert value(world, trades, paths=2).trade_npv == pytest.approx(expected, abs=1e-6)
+
+
+def test_cash_follows_the_spot_of_its_fixing_and_not_the_forward_to_its_payment():
+    gas = mc.Asset(4.5, 0.5, yields=mc.yield_curve(TODAY, 4.5, {day(30): 4.5, day(58): 3.8}, CURVE))
+    still = market(foreign={"USD": CURVES["USD"]}, fx={"USD": mc.Fx(0.9, 0.1)}, assets={"Gas": gas})
+    terms = {"asset": "Gas", "quantity": 1, "price": 4.5, "right": "call", "settlement": "cash"}
+    call = mc.AssetOption(id="call", expiry=day(30), date=day(58), **terms)
+    amounts = {"buy_currency": "USD", "buy_amount": 1, "sell_currency": "EUR", "sell_amount": 0.8}
+    # It fixes on a Friday, for the Tuesday.
+    ndf = mc.Ndf(id="ndf", fixing_date=day(30), date=day(58), **amounts)
+    paid, forward = (
+        CURVE.value(58 / 365),
+        0.9 * CURVES["USD"].value(34 / 365) / CURVE.value(34 / 365),
+    )
+    at_the_money = 4.5 * (2 * norm.cdf(0.25 * (30 / 365) ** 0.5) - 1)
+    found = value(still, [call, ndf], paths=2).trade_npv
+    assert found == pytest.approx(
+        {"call": paid * at_the_money, "ndf": paid * (forward - 0.8)}, 1e-5
+    )

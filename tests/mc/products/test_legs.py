@@ -227,3 +227,17 @@ def test_from_a_trade_file(command, demo):
     )
     found = mc.load_run(demo).xva(paths=2).netting_sets["X"].trade_npv
     assert found == pytest.approx({"IMM": 4364, "LUNAR": 339, "STEPS": 4062, "LEGS": 339}, abs=0.5)
+
+
+def test_a_leg_with_no_index_takes_the_others_currency():
+    world = market(foreign={"USD": gtfk.Curve.flat(0.05)}, fx={"USD": mc.Fx(0.9, 0.1)})
+    terms = {"start": day(5), "end": "3Y", "notional": NOTIONAL, "calendar": "TARGET"}
+    legs = leg(fixed_rate=0.03, **terms), leg(side="payer", index="SOFR", **terms)
+    both = (
+        mc.MultiLeg(id="M", legs=legs),
+        swap(side="receiver", index="SOFR", fixed_rate=0.03, **terms),
+    )
+    found = value(world, both, paths=2).trade_npv
+    assert found["M"] == pytest.approx(found["S"])
+    with pytest.raises(gtfk.InputError, match="dates must rise"):
+        mc.Leg(side="payer", notional=1, dates=[day(5), day(400), day(200)])

@@ -166,7 +166,7 @@ class Leg(Scheduled):
 
     @property
     def _paying(self) -> Paying | None:
-        if not self._given("payment_calendar", "payment_roll", "exchange_lag"):
+        if (self.payment_calendar, self.payment_roll, self.exchange_lag) == (None,) * 3:
             return None
         lag = self.payment_lag if self.exchange_lag is None else self.exchange_lag
         return Paying(self.payment_calendar or self.calendar, self.payment_roll or self.roll, lag)
@@ -215,7 +215,7 @@ class Leg(Scheduled):
                 kind = "floor" if bought * gearing > 0 else "cap"
                 legs.append(part(kind, bought * size * abs(gearing), strikes, indices[0]))
         daily = Daily(self.averaged, self.lookback, self.observation_shift, self.lockout)
-        return [_observing(each, daily) for each in legs]
+        return [_observing(each, daily) for each in legs] if any(daily) else legs
 
 
 def _observing(leg: LegTerms, daily: Daily) -> LegTerms:

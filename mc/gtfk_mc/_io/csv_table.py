@@ -122,13 +122,15 @@ class Source:
         for number, cells in records:
             row, known = Row(path, number, {}), len(faults)
             for position, (column, cell) in enumerate(itertools.zip_longest(columns, cells), 1):
+                if not cell:
+                    continue
                 # pandas numbers its rows in a first column without a name.
-                if cell and not column and not (position == 1 and cell.isdigit()):
+                if not column and not (position == 1 and cell.isdigit()):
                     stray = f"cell {position}, {cell!r}, has no column name above it"
                     remedy = f"put quotes around any value that holds {delimiter!r}"
                     faults.add(f"{row}: {stray}: {remedy}")
                     break
-                if cell and column in parsers:
+                if column in parsers:
                     try:
                         row.values[column] = reader.parsed(column, cell)
                     except InputError as error:

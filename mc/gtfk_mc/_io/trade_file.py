@@ -70,13 +70,15 @@ def _trade(row: Row, market: Market) -> Trade:
     for column in ("counterparty", "netting_set", *_OF_THE_WHOLE * (kind == "leg")):
         terms.pop(column, None)
     known, required = _fields(kind)
-    for column in terms:
-        if column not in known:
-            raise row.error(f"{column} does not apply to a {kind}: leave it empty, or set the type")
+    if not known.issuperset(terms):
+        column = next(each for each in terms if each not in known)
+        raise row.error(f"{column} does not apply to a {kind}: leave it empty, or set the type")
     row.require(*required)
-    with blamed(row):
+    try:
         trade = _KINDS[kind](**terms)
         trade._check_against(market)
+    except InputError as error:
+        raise row.error(error) from None
     return trade
 
 

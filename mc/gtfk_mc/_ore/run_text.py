@@ -55,10 +55,12 @@ def run_text(source: str, document: dict[str, Any], correlations: dict[Any, floa
 
 
 def _cell(column: str, value: Any) -> Any:
+    if type(value) in (int, datetime.date):
+        return value
     if isinstance(value, dict):
         write = _cell if column == "notional_steps" else lambda _, x: as_rate(x)
         return " ".join(f"{date}={write('', x)}" for date, x in value.items())
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         return " ".join(map(str, value))
     if isinstance(value, float):
         return as_rate(value) if column in _RATES else int(value) if value.is_integer() else value

@@ -1,6 +1,7 @@
 """What every trade is, and the netting sets that hold trades."""
 
 import dataclasses
+import datetime
 import functools
 import numbers
 from collections.abc import Iterable, Sequence
@@ -21,6 +22,14 @@ from gtfk_mc._products.left_out import INDEX_DAY_COUNT, INDEX_LAG
 from gtfk_mc._products.legs import leg_flows
 from gtfk_mc._products.periods import Kind, LegTerms, Style, stepping_with_periods
 from gtfk_mc._products.terms import check_of
+
+_COMMON = str, float, datetime.date
+
+
+@functools.lru_cache(maxsize=2**15)
+def _checked(check: Any, name: str, value: object) -> Any:
+    """A large book repeats its words, dates and numbers."""
+    return check(name, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,13 +55,15 @@ class Trade:
     break_date: DateLike | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.id, numbers.Integral):
+        if type(self.id) is not str and isinstance(self.id, numbers.Integral):
             object.__setattr__(self, "id", str(self.id))
         label("a trade's id", self.id)
         try:
+            terms = vars(self)
             for name, default, check in self._checked_fields():
-                if (value := getattr(self, name)) is not default:
-                    object.__setattr__(self, name, check(name, value))
+                if (value := terms[name]) is not default:
+                    is_common = type(value) in _COMMON
+                    terms[name] = _checked(check, name, value) if is_common else check(name, value)
             self._validate()
         except InputError as error:
             raise InputError(f"trade {self.id}: {error}") from None

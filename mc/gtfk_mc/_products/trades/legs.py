@@ -127,7 +127,8 @@ class Leg(Scheduled):
     reset_lag: int = 2
 
     def _given(self, *names: str) -> list[str]:
-        return [name for name in names if getattr(self, name) != getattr(Leg, name)]
+        terms = vars(self)
+        return [name for name in names if terms[name] != getattr(Leg, name)]
 
     def _validate(self) -> None:
         if self.dates:
@@ -138,23 +139,23 @@ class Leg(Scheduled):
         elif self.start is None or self.end is None:
             raise InputError("a leg needs its start and its end, or else its dates")
         super()._validate()
-        rules = {
-            "a fixed_rate": (self.fixed_rate is not None, _FLOATING_TERMS),
-            "a floating leg": (self.fixed_rate is None, ("rate_steps",)),
-            "zero_coupon": (self.zero_coupon, ("notional_steps", "reset_currency")),
-            "a reset_currency": (
+        for reason, holds, barred in (
+            ("a fixed_rate", self.fixed_rate is not None, _FLOATING_TERMS),
+            ("a floating leg", self.fixed_rate is None, ("rate_steps",)),
+            ("zero_coupon", self.zero_coupon, ("notional_steps", "reset_currency")),
+            (
+                "a reset_currency",
                 self.reset_currency,
                 ("notional_steps", "gearing", "cap", "floor"),
             ),
-        }
-        for reason, (holds, barred) in rules.items():
+        ):
             if holds and (given := self._given(*barred)):
                 raise InputError(f"{given[0]} does not go with {reason}: drop one")
         if self.cap is not None and self.floor is not None and self.cap < self.floor:
             raise InputError(f"the cap, {self.cap:g}, is below the floor, {self.floor:g}")
         if self.observation_shift and not self.lookback:
             raise InputError("observation_shift needs a lookback, such as 2: add it")
-        if len(self._given("reset_currency", "reset_amount")) == 1:
+        if (self.reset_currency is None) != (self.reset_amount is None):
             raise InputError("reset_currency and reset_amount go together: add the other")
 
     @property

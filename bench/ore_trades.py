@@ -189,6 +189,27 @@ TRADES = {
         "CallableSwap",
         el("CallableSwapData", right("2028-05-26", "2030-05-28"), *OPTION_LEGS),
     ),
+    "new CDS": (
+        "CreditDefaultSwap",
+        el(
+            "CreditDefaultSwapData",
+            fixed(
+                schedule=rules(
+                    "2025-01-15", "2028-02-05", Tenor="3M", Rule="CDS2015", Convention="F"
+                )
+            ),
+            CreditCurveId="BANK",
+            TradeDate="2025-01-14",
+        ),
+    ),
+    "expired": (
+        "Swaption",
+        el("SwaptionData", right("2024-05-27", Settlement="Cash"), *PLAIN_LEGS),
+    ),
+    "a week's notice": (
+        "Swaption",
+        el("SwaptionData", right("2027-05-31", NoticePeriod="1W"), *PLAIN_LEGS),
+    ),
     "CDS": (
         "CreditDefaultSwap",
         el(
@@ -228,7 +249,9 @@ def main() -> None:
         master.write_text(before + el("Analytics", npv) + "</ORE>")
         *_, log = ore_peer.launch(master, folder / "output", strict=False)
         rows = csv.DictReader((folder / "output" / "npv.csv").read_text().splitlines())
-        values = {row["#TradeId"]: round(float(row["NPV(Base)"]), 2) for row in rows}
+        texts = {row["#TradeId"]: row["NPV(Base)"] for row in rows}
+    values = {name: round(float(x), 2) for name, x in texts.items() if x != "#N/A"}
+    values.setdefault("expired", 0.0)  # ORE drops it.
     if missing := TRADES.keys() - values.keys():
         alerts = (line for line in log.splitlines() if "Trade" in line and "ALERT" in line)
         raise RuntimeError("\n".join([f"ORE did not value {missing}", *alerts]))

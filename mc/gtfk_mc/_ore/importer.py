@@ -29,7 +29,7 @@ from gtfk_mc._products.terms import flag
 from gtfk_mc._valuation.today import values_today
 
 _NOT_CARRIED = "dynamicCredit", "flipViewXVA", "fullInitialCollateralisation", "kva"
-_TRADE_FAULT = re.compile(r".*?trades\.csv, row (\d+): (?:trade .*?: )?(.*)")
+_TRADE_FAULT = re.compile(r".*?trades\.csv, row (\d+): (.*)")
 
 
 class OreImport(NamedTuple):
@@ -162,7 +162,8 @@ class _Import:
             read_run(draft, schedules=True, faults=faults)
         for fault in filter(None, map(_TRADE_FAULT.fullmatch, faults)):
             trade = owners[int(fault[1]) - 2]
-            found.append(trade.skipped(f"{trade.kind}Data", fault[2]))
+            reason = fault[2].removeprefix(f"trade {trade.id}: ")
+            found.append(trade.skipped(f"{trade.kind}Data", reason))
         if not found:
             message = str(error).replace(f"{draft}{os.sep}", "")
             raise InputError(f"{self._setup.path} gives a run with faults:\n{message}")
@@ -206,5 +207,7 @@ class _Import:
                 "with no CloseOutLag, ORE lags collateral by its own dates, but we do so by the "
                 "margin period: adjustments under a CSA differ where the two do"
             )
+        if (lags := setup.get("xva", "calculationType", default="")).startswith("Asymmetric"):
+            warn(f"ORE's calculationType {lags} is not carried over: calls and postings lag alike")
         calendars = {x for each in self.trades for x in each.values("calendar", "payment_calendar")}
         self._conventions.warn_of_adjustments(calendars)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from gtfk import InputError
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._ore.nodes import Node, Reading, UnsupportedError, among, as_days, as_flag, as_number
 from gtfk_mc._ore.portfolio import netting_set_id
@@ -22,6 +23,8 @@ class Netting:
         self.path, root = setup.xml("csaFile", "NettingSetDefinitions", "xva", "saccr", "bacva")
         for element in root:
             name = netting_set_id(node := Node(element, f"{self.path.name}/NettingSet", Reading()))
+            if name in self.problems:
+                raise InputError(f"{self.path}: the netting set {name} is defined twice: keep one")
             node.ignore("Counterparty", "CounterParty", "RiskWeight")
             terms = node.reading.attempt(node, self._csa)
             self.problems[name] = node.reading.finish()

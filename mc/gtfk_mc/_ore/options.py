@@ -3,10 +3,10 @@
 import datetime
 
 from gtfk_mc._dates.calendars import adjust, advance
-from gtfk_mc._dates.days import date_of, days_of
+from gtfk_mc._dates.days import add_months, date_of, days_of
 from gtfk_mc._ore.legs import OreLeg, Row, payment
 from gtfk_mc._ore.names import as_calendar, as_currency, as_position, as_roll
-from gtfk_mc._ore.nodes import Node, among, as_date, as_days, as_number
+from gtfk_mc._ore.nodes import Node, among, as_date, as_number, as_tenor
 from gtfk_mc._ore.schedules import read_schedule
 
 as_settlement = among({"Cash": "cash", "C": "cash", "Physical": "physical", "P": "physical"})
@@ -60,12 +60,14 @@ def right_on_legs(node: Node, legs: list[OreLeg], asof: datetime.date, enters: b
     elif settlement == "cash":
         node.refuse("Settlement", "a right to cancel for cash is not supported")
 
-    notice, calendar = (
-        node.get("NoticePeriod", as_days, 0),
-        node.get("NoticeCalendar", as_calendar, "none"),
-    )
+    notice = node.get("NoticePeriod", default="0D")
+    months, lag = node.parsed("NoticePeriod", notice, as_tenor)
+    calendar = node.get("NoticeCalendar", as_calendar, "none")
     days, roll = days_of(*dates), node.get("NoticeConvention", as_roll, "unadjusted")
-    days = advance(days, -notice, calendar) if notice else adjust(days, calendar, roll)
+    if lag and notice.upper().endswith("D"):
+        days = advance(days, -lag, calendar)
+    else:
+        days = adjust(add_months(days, -months) - lag, calendar, roll)
     starts, useful = [leg.schedule.dates[:-1] for leg in legs if leg.schedule], []
     for date, told in zip(dates, map(date_of, days), strict=True):
         entries = {

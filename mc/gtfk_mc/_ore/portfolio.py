@@ -102,6 +102,8 @@ class Portfolio:
     def _add(self, name: str, node: Node) -> None:
         reading = node.reading
         party, netting_set = reading.attempt(node.child("Envelope"), _envelope) or ("", "")
+        # With no netting agreement, a trade stands alone.
+        netting_set = netting_set or name
         kind, rows = reading.attempt(node, self._rows) or ("", [])
         if problems := reading.finish():
             found = (Skipped(name, netting_set, x.element or "Trade", x.reason) for x in problems)
@@ -146,7 +148,7 @@ def _envelope(node: Node) -> tuple[str, str]:
 
 def netting_set_id(node: Node) -> str:
     details = node.child("NettingSetDetails") if "NettingSetDetails" in node.unread else node
-    return str(details.get("NettingSetId"))
+    return str(details.get("NettingSetId", default=""))
 
 
 def _named(name: str, rows: list[Row]) -> list[Row]:

@@ -56,6 +56,11 @@ class Quotes:
         for date, name, value in _lines(setup.files("marketDataFile", "Setup"), is_wanted):
             if date == setup.asof:
                 self._quotes.setdefault(name, value)
+        if not self._quotes:
+            raise InputError(
+                f"{setup.path}: its marketDataFile has no recovery or FX rate of {setup.asof}: "
+                "check the asofDate"
+            )
         self._layout = setup.xml("marketConfigFile", "TodaysMarket")[1]
         configured = setup.xml("curveConfigFile", "CurveConfiguration")[1].iter("DefaultCurve")
         self._recoveries = {

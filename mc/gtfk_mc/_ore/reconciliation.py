@@ -16,8 +16,10 @@ from gtfk_mc._results.views import Amounts, Cell, Row, View
 
 # A gap is large beyond this share of the notional, and for an option that of its value too.
 _OF_NOTIONAL, _OF_VALUE = 2e-5, 0.01
+# ORE takes defaults in the middle of a CDS's periods.
+_FOR_CDS = 10.0
 _SIZES = ("notional", "currency"), ("amount", "currency"), ("buy_amount", "buy_currency")
-_OPTIONAL = {"exercise_dates", "cap", "floor", "strike", "position", "reference"}
+_OPTIONAL = {"exercise_dates", "cap", "floor", "strike", "position"}
 _MOST_SHOWN = 25
 
 
@@ -35,7 +37,8 @@ class Reconciled(NamedTuple):
     ore_npv, gap
         That of ORE's npv.csv, and ours less it. They are None if it has none.
     is_large
-        Whether the gap is over 2e-5 of the notional, and for an option over 1% of its value.
+        Whether the gap is over 2e-5 of the notional, or 2e-4 for a CDS; and for an option, over 1%
+        of its value too.
     """
 
     id: str
@@ -70,6 +73,7 @@ def reconcile(
         size = max(abs(x[k]) * spots[x[unit]] for x in trade.rows for k, unit in _SIZES if k in x)
         is_option = any(not _OPTIONAL.isdisjoint(row) for row in trade.rows)
         allowed = max(_OF_NOTIONAL * size, _OF_VALUE * max(map(abs, parts)) * is_option)
+        allowed *= _FOR_CDS if "reference" in trade.rows[0] else 1.0
         other = theirs.get(trade.id)
         gap = None if other is None else sum(parts) - other
         if is_large := abs(gap or 0.0) > allowed:
@@ -83,7 +87,7 @@ def reconcile(
     if large[False]:
         warn(
             f"the values of {some_of(large[False])} are far from ORE's: see reconciliation.csv, "
-            "and check that its curves are weekly, and from the market that it prices in"
+            "and check its curves. Short trades need a daily grid, and the market that it prices in"
         )
     if large[True]:
         warn(

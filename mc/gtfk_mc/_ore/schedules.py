@@ -62,7 +62,7 @@ class Rules(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def _generated(rules: Rules) -> Dates:
+def generated(rules: Rules) -> Dates:
     """ORE's schedules are QuantLib's."""
     import QuantLib as ql
 
@@ -95,7 +95,7 @@ class Schedule(NamedTuple):
 
     @property
     def dates(self) -> Dates:
-        return _generated(self.rules) if self.rules else self.listed
+        return generated(self.rules) if self.rules else self.listed
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -117,7 +117,7 @@ def read_schedule(node: Node) -> Schedule:
     if len(parts) == 1 and parts[0].is_plain and "Dates" not in node.unread:
         return Schedule(parts[0].calendar, parts[0].roll != "unadjusted", parts[0])
     calendars = {each.calendar for each in parts}
-    dates = {date for each in parts for date in _generated(each)}
+    dates = {date for each in parts for date in generated(each)}
     for each in node.children("Dates"):
         each.ignore("Tenor", "EndOfMonth")
         calendars.add(calendar := each.get("Calendar", as_calendar, "none"))

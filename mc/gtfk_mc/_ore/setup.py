@@ -64,5 +64,6 @@ class Setup:
         lines = (f'<Parameter name="{k}">{x}</Parameter>' for k, x in parameters.items())
         return (
             f'put <Analytic type="{analytic}"><Parameter name="active">Y</Parameter>'
-            f"{''.join(lines)}</Analytic> in {self.path.name}, and run ORE again"
+            f"{''.join(lines)}</Analytic> in {self.path.name}, in place of any of that type, "
+            "and run ORE again"
         )

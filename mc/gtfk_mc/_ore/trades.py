@@ -5,16 +5,16 @@ A row with a `part`, or a known payment, becomes a trade of its own beside the f
 
 import datetime
 from collections.abc import Callable
-from typing import Any
 
 from gtfk_mc._dates.calendars import adjust, advance
 from gtfk_mc._dates.days import date_of, days_of
 from gtfk_mc._ore.conventions import Conventions
-from gtfk_mc._ore.legs import OreLeg, Row, constant, option_alone, payment, read_leg
-from gtfk_mc._ore.names import as_calendar, as_currency, as_day_count, as_position, as_roll
-from gtfk_mc._ore.nodes import Node, among, as_date, as_days, as_flag, as_number
+from gtfk_mc._ore.default_swaps import read_cds
+from gtfk_mc._ore.legs import OreLeg, Row, option_alone, payment, read_leg
+from gtfk_mc._ore.names import as_calendar, as_currency, as_position, as_roll
+from gtfk_mc._ore.nodes import Node, among, as_date, as_days, as_number
 from gtfk_mc._ore.options import as_settlement, exercise_dates, premiums, right_on_legs
-from gtfk_mc._ore.schedules import CDS_RULES, Rules
+from gtfk_mc._ore.schedules import as_steps, by_period
 from gtfk_mc._ore.shorthands import as_strip, as_swap
 
 
@@ -33,7 +33,7 @@ class TradeReader:
             "FxForward": self._fx_forward,
             "FxSwap": self._fx_swap,
             "FxOption": self._fx_option,
-            "CreditDefaultSwap": self._cds,
+            "CreditDefaultSwap": lambda data: read_cds(data, asof),
         }
 
     def _legs(self, data: Node) -> list[OreLeg]:
@@ -56,25 +56,39 @@ class TradeReader:
         if not all(leg.schedule for leg in legs):
             data.refuse("LegData", "known payments under an option are not supported")
         rows = [row for leg in legs for row in leg.rows]
+        if rows and kind == "swaption" and (expiry := terms["exercise_dates"][-1]) < self._asof:
+            ends = (leg.schedule.dates[-1] for leg in legs if leg.schedule)
+            if terms["settlement"] != "physical" or max(ends, default=expiry) <= self._asof:
+                return [payment(0.0, rows[0]["currency"], expiry), *paid]
         return rows and as_swap(rows, kind if terms else "swap", terms) + paid
 
     def _cap_floor(self, data: Node) -> list[Row]:
         """With both, the holder has bought the cap and sold the floor."""
         position, legs = data.get("LongShort", as_position), self._legs(data)
-        strikes = {x.lower(): y for x in ("Cap", "Floor") if (y := constant(data, x)) is not None}
-        paid, rows = premiums(data, position), [row for leg in legs for row in leg.rows]
-        if not rows:
+        lists = {x.lower(): data.listed(x, as_number) for x in ("Cap", "Floor")}
+        paid, bounds = premiums(data, position), {k: x for k, x in lists.items() if x}
+        if not legs:
             return []
-        if len(rows) > 1 or "index" not in rows[0] or rows[0].keys() & {"cap", "floor"}:
+        (row, *others), schedule = [row for leg in legs for row in leg.rows], legs[0].schedule
+        if others or not schedule or "index" not in row or row.keys() & {"cap", "floor"}:
             raise data.fault("LegData", "only one plain floating leg is supported")
-        if not strikes:
+        if not bounds:
             raise data.fault("Caps", "it is missing, and so is Floors: add one")
         found: list[Row] = []
-        for bound, strike in strikes.items():
-            is_bought = (position == "long") != (bound == "floor" and len(strikes) > 1)
-            own = as_strip(rows[0], bound, strike, "long" if is_bought else "short")
+        for bound, entries in bounds.items():
+            is_bought = (position == "long") != (bound == "floor" and len(bounds) > 1)
+            own, strike = dict(row), entries[0][1]
+            if len(entries) > 1:
+                if "spread_steps" in row:
+                    raise data.fault("LegData", "only the strikes or the spreads may step")
+                # A strike that rises is a spread that falls.
+                spreads = [
+                    row.get("spread", 0.0) + strike - x for x in by_period(entries, schedule)
+                ]
+                own["spread_steps"] = as_steps(spreads, schedule)
+            strip = as_strip(own, bound, strike, "long" if is_bought else "short")
             part = {"part": bound} if found else {}
-            found += [x | part for x in own or option_alone(rows[0], bound, strike, is_bought)]
+            found += [x | part for x in strip or option_alone(own, bound, strike, is_bought)]
         return found + paid
 
     def _fra(self, data: Node) -> list[Row]:
@@ -133,29 +147,6 @@ class TradeReader:
         row["settlement"] = option.get("Settlement", as_settlement, "physical")
         data.ignore("FXIndex")
         return [row, *premiums(option, row["position"])]
-
-    def _cds(self, data: Node) -> list[Row]:
-        leg, reference = data.child("LegData"), data.get("CreditCurveId")
-        data.ignore("IssuerId", "TradeDate", "CashSettlementDays", "ReferenceObligation")
-        for tag in ("SettlesAccrual", "PaysAtDefaultTime", "RebatesAccrual"):
-            data.expect(tag, as_flag, True)
-        data.expect("ProtectionPaymentTime", str, "atDefault")
-        leg.expect("LegType", str, "Fixed")
-        leg.expect("DayCounter", as_day_count, "ACT/360")
-        leg.ignore("PaymentConvention", "LastPeriodDayCounter")
-        rules = Rules.read(schedule := leg.child("ScheduleData").child("Rules"))
-        start = max(rules.start, data.get("ProtectionStart", as_date, rules.start))
-        if rules.rule not in CDS_RULES or rules.tenor != (3, 0) or (start - self._asof).days > 1:
-            schedule.refuse("", "only a running CDS on the standard quarterly dates is supported")
-        is_bought, currency = leg.get("Payer", as_flag), leg.get("Currency", as_currency)
-        row: dict[str, Any] = {"type": "cds", "reference": reference, "currency": currency}
-        row |= {"protection": "bought" if is_bought else "sold", "end": rules.end}
-        row["notional"] = constant(leg, "Notional")
-        row["spread"] = constant(leg.child("FixedLegData"), "Rate")
-        fee, due = data.get("UpfrontFee", as_number, 0.0), data.get("UpfrontDate", as_date, None)
-        if not (fee and due and row["notional"]):
-            return [row]
-        return [row, payment(fee * row["notional"] * (-1 if is_bought else 1), currency, due)]
 
 
 def _reversed(row: Row) -> Row:

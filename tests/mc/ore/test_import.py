@@ -19,12 +19,14 @@ from support import ROOT, edit, load_case
 EXAMPLES = ROOT.parent / "shared" / "ore"
 # Shares of the notional, where ORE defines or approximates something otherwise.
 OTHERWISE = {
-    **dict.fromkeys(("swaption", "Bermudan on legs", "callable legs"), 1e-5),  # a coarse lattice
+    **dict.fromkeys(
+        ("swaption", "Bermudan on legs", "callable legs", "a week's notice"), 1e-5
+    ),  # a coarse lattice
     **dict.fromkeys(("geared", "paid early"), 1e-4),  # a rate from the index's own value date
     "averaged": 3e-5,  # the logarithm of the growth, for the mean rate
     "shifted": 1e-4,  # an accrual on the shifted dates
     "FX put": 1.5e-4,  # no volatility of the rates
-    "CDS": 1e-4,  # defaults in the middle of each period
+    **dict.fromkeys(("CDS", "new CDS"), 1e-4),  # defaults in the middle of each period
 }
 
 
@@ -71,6 +73,12 @@ def test_a_collar_is_its_cap_less_its_floor(tmp_path):
 
     trades = {"cap": strip(odd, cap), "floor": strip(odd, floor), "collar": strip(odd, cap, floor)}
     trades |= {"naked": swap(naked), "spread": strip(spread, el("Caps", Cap=0.05))}
+    trades["stepped"] = strip(odd, ore_trades.each("Caps", "Cap", [0.02] * 4 + [0.04]))
+    for name, ends, strike in (
+        ("early", ("2027-05-31", "2029-05-31"), 0.02),
+        ("late", ("2029-05-31", "2032-05-31"), 0.04),
+    ):
+        trades[name] = strip(floating(schedule=rules(*ends)), el("Caps", Cap=strike))
     trades["bounded"] = swap(
         floating("EUR-EURIBOR-6M", cap, floor, **later), floating(Payer=True, **later)
     )
@@ -78,6 +86,7 @@ def test_a_collar_is_its_cap_less_its_floor(tmp_path):
     assert min(npv["cap"], npv["floor"]) > 1e4
     collar = npv["cap"] - npv["floor"]
     assert [npv["collar"], -npv["naked"], -npv["bounded"]] == pytest.approx([collar] * 3)
+    assert npv["stepped"] == pytest.approx(npv["early"] + npv["late"])
     assert npv["spread"] == pytest.approx(npv["cap"])
 
 

@@ -1,4 +1,4 @@
-"""Bonds and survival probabilities of one-factor diffusions, by GTFK path integrals."""
+"""Bonds and survival probabilities of diffusions, by GTFK path integrals."""
 
 from gtfk._estimation.estimate import Estimate, estimate
 from gtfk._estimation.likelihood import log_likelihood
@@ -13,15 +13,18 @@ from gtfk._models.diffusion import CEV, CIR, Diffusion
 from gtfk._models.fitted import FittedModel
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model
+from gtfk._models.two_factors import BlackKarasinski2, FittedModel2, Joint, Model2
 from gtfk._moved import keep_old_names as _keep_old_names
 from gtfk._pricing.bond import BondEstimate, bond, bond_estimate, mgf
 from gtfk._pricing.density import density
 from gtfk._pricing.european import bond_option, european
+from gtfk._pricing.two_factors import protection
 from gtfk._steps.effective import EffectivePotential, effective_potential
 from gtfk._steps.grid import Grid
 from gtfk._tables.dated import DatedTable
 from gtfk._tables.dated_file import get_include
 from gtfk._tables.table import BondTable
+from gtfk._tables.two_factors import BondTable2, DatedTable2
 from gtfk_kernels.errors import AccuracyError, InputError
 
 __version__ = "0.1.0"
@@ -32,20 +35,26 @@ __all__ = [
     "CIR",
     "AccuracyError",
     "BlackKarasinski",
+    "BlackKarasinski2",
     "BondEstimate",
     "BondTable",
+    "BondTable2",
     "Curve",
     "DatedTable",
+    "DatedTable2",
     "Diffusion",
     "EffectivePotential",
     "Estimate",
     "FittedModel",
+    "FittedModel2",
     "Garch",
     "Grid",
     "InputError",
+    "Joint",
     "Lattice",
     "LatticeAdjoint",
     "Model",
+    "Model2",
     "PathSteps",
     "Piecewise",
     "Quadratic",
@@ -62,4 +71,5 @@ __all__ = [
     "get_include",
     "log_likelihood",
     "mgf",
+    "protection",
 ]

@@ -1,5 +1,6 @@
 """A term structure of discount factors or survival probabilities."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -150,6 +151,19 @@ class Curve:
 
     def __repr__(self) -> str:
         return f"<Curve: {self._times.size - 1} pillars to {self.label(self._times[-1])}>"
+
+    def _check_above(self, shift: float, model: str) -> None:
+        forwards, times = self._forwards, self._times
+        worst = int(forwards.argmin())
+        if forwards[worst] + shift >= -1e-14:
+            return
+        enough = (math.floor(-forwards[worst] * 1e3 + 1e-9) + 1) / 1e3
+        raise InputError(
+            f"{model} keeps the rate above {0.0 - shift:g}, but the "
+            f"curve's forward from {self.label(times[worst])} to "
+            f"{self.label(times[worst + 1])} is {forwards[worst]:.4%}: the shift must "
+            f"exceed {-forwards[worst]:.6g}, and shift = {enough:g} would do"
+        )
 
 
 def sorted_pairs(times: ArrayLike, name: str, values: ArrayLike) -> tuple[Floats, Floats]:

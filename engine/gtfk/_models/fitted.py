@@ -1,9 +1,9 @@
 """A model bound to today's curve."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -11,8 +11,11 @@ from gtfk._models.closed_form import LEAST_REVERSION, BlackKarasinski, Garch, Va
 from gtfk._models.curve import Curve
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model, Process, checked_model
+from gtfk._models.two_factors import BlackKarasinski2, FittedModel2, Joint, is_pair, pair
 from gtfk_kernels import Floats, number
 from gtfk_kernels.errors import InputError
+
+Sigma = float | Piecewise
 
 
 class Fitting(NamedTuple):
@@ -78,12 +81,22 @@ class FittedModel:
         if self.model._positive:
             if not self.model._rate_of(np.array([self.y0]))[0] > 0:
                 raise InputError("a fit scales a positive rate, so rate(y0) must be above 0")
-            self._check_forwards()
+            self.curve._check_above(self.shift, type(self.model).__name__)
         elif self.shift:
             raise InputError("this model allows negative rates, and so takes no shift: drop it")
 
+    @overload
     @classmethod
-    def hull_white(cls, curve: Curve, a: float, sigma: float | Piecewise) -> "FittedModel":
+    def hull_white(cls, curve: Curve, a: float, sigma: Sigma) -> "FittedModel": ...
+
+    @overload
+    @classmethod
+    def hull_white(
+        cls, curve: Curve, a: Sequence[float], sigma: Sequence[Sigma], *, correlation: float = ...
+    ) -> FittedModel2: ...
+
+    @classmethod
+    def hull_white(cls, curve: Curve, a: Any, sigma: Any, *, correlation: Any = None) -> Any:
         """r = Y + φ(t), where dY = −aY dt + σ dW from Y = 0.
 
         Parameters
@@ -94,20 +107,44 @@ class FittedModel:
             The mean reversion, a year.
         sigma : float or Piecewise
             The absolute volatility: 0.01 is 100 bp a year.
+        correlation : float
+            With pairs of `a` and `sigma`, the model has two factors, and this links them.
 
         Returns
         -------
-        FittedModel
+        FittedModel or FittedModel2
         """
+        if _has_two(a, sigma, correlation):
+            levels, scales = zip(*map(_level_and_scale, pair("sigma", sigma)), strict=True)
+            first, second = map(Vasicek, pair("a", a), (0.0, 0.0), levels)
+            return FittedModel2(Joint(first, second, correlation or 0.0), curve, vol_scales=scales)
         level, scale = _level_and_scale(sigma)
         a = number("Hull-White a", a, LEAST_REVERSION)
         level = number("Hull-White sigma", level, 0.0)
         return cls(Vasicek(a, 0.0, level), 0.0, curve, vol_scale=scale)
 
+    @overload
     @classmethod
     def black_karasinski(
-        cls, curve: Curve, a: float, sigma: float | Piecewise, shift: float = 0.0
-    ) -> "FittedModel":
+        cls, curve: Curve, a: float, sigma: Sigma, shift: float = ...
+    ) -> "FittedModel": ...
+
+    @overload
+    @classmethod
+    def black_karasinski(
+        cls,
+        curve: Curve,
+        a: Sequence[float],
+        sigma: Sequence[Sigma],
+        shift: float = ...,
+        *,
+        correlation: float = ...,
+    ) -> FittedModel2: ...
+
+    @classmethod
+    def black_karasinski(
+        cls, curve: Curve, a: Any, sigma: Any, shift: float = 0.0, *, correlation: Any = None
+    ) -> Any:
         """r = λ(t) Y − shift, where d ln Y = −a ln Y dt + σ dW from Y = 1.
 
         Parameters
@@ -120,11 +157,17 @@ class FittedModel:
             The relative volatility: 0.2 is 20% a year.
         shift : float
             How far below 0 the rate may go.
+        correlation : float
+            With pairs of `a` and `sigma`, the model has two factors, and this links them.
 
         Returns
         -------
-        FittedModel
+        FittedModel or FittedModel2
         """
+        if _has_two(a, sigma, correlation):
+            levels, scales = zip(*map(_level_and_scale, pair("sigma", sigma)), strict=True)
+            model = BlackKarasinski2(a, 0.0, levels, correlation or 0.0)
+            return FittedModel2(model, curve, shift, vol_scales=scales)
         level, scale = _level_and_scale(sigma)
         return cls(BlackKarasinski(a, 0.0, level), 1.0, curve, shift, vol_scale=scale)
 
@@ -171,18 +214,9 @@ class FittedModel:
         """The speed at which the state forgets where it was: a, in the built-in models."""
         return self._fitting(1e-3).model._reversion
 
-    def _check_forwards(self) -> None:
-        forwards, times = self.curve._forwards, self.curve._times
-        worst = int(forwards.argmin())
-        if forwards[worst] + self.shift >= -1e-14:
-            return
-        enough = (math.floor(-forwards[worst] * 1e3 + 1e-9) + 1) / 1e3
-        raise InputError(
-            f"{type(self.model).__name__} keeps the rate above {0.0 - self.shift:g}, but the "
-            f"curve's forward from {self.curve.label(times[worst])} to "
-            f"{self.curve.label(times[worst + 1])} is {forwards[worst]:.4%}: the shift must "
-            f"exceed {-forwards[worst]:.6g}, and shift = {enough:g} would do"
-        )
+
+def _has_two(a: object, sigma: object, correlation: object) -> bool:
+    return is_pair(a) or is_pair(sigma) or correlation is not None
 
 
 def _level_and_scale(sigma: float | Piecewise) -> tuple[float, Piecewise | None]:

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from gtfk._arguments import METHODS, flattened, grouped, shaped
 from gtfk._models.process import Model, Process, checked_model
+from gtfk._models.two_factors import Model2
 from gtfk._pde.reference import pde_bonds
 from gtfk._pricing.composed import composed_bonds
 from gtfk._pricing.single import single_bond
+from gtfk._pricing.two_factors import two_factor_prices
 from gtfk_kernels import Floats, finite_array, number
 from gtfk_kernels.errors import InputError, one_of
 
@@ -33,8 +35,8 @@ class BondEstimate(NamedTuple):
 
 
 def bond(
-    model: Model,
-    y0: ArrayLike,
+    model: Model | Model2,
+    y0: Any,
     maturity: ArrayLike,
     lam: ArrayLike = 1.0,
     method: str = "composed",
@@ -52,7 +54,7 @@ def bond(
     model
         An unfitted model, such as `Garch(a, b, sigma)`.
     y0
-        Today's state.
+        Today's state, or for two factors the pair of them.
     maturity
         The time T to payment, in years; at least 0.
     lam
@@ -82,8 +84,8 @@ def bond(
 
 
 def bond_estimate(
-    model: Model,
-    y0: ArrayLike,
+    model: Model | Model2,
+    y0: Any,
     maturity: ArrayLike,
     lam: ArrayLike = 1.0,
     method: str = "composed",
@@ -99,7 +101,7 @@ def bond_estimate(
     model
         An unfitted model, such as `Garch(a, b, sigma)`.
     y0
-        Today's state.
+        Today's state, or for two factors the pair of them.
     maturity
         The time T to payment, in years; at least 0.
     lam
@@ -119,8 +121,8 @@ def bond_estimate(
 
 
 def mgf(
-    model: Model,
-    y0: ArrayLike,
+    model: Model | Model2,
+    y0: Any,
     maturity: ArrayLike,
     s: ArrayLike,
     method: str = "composed",
@@ -138,7 +140,7 @@ def mgf(
     model
         An unfitted model, such as `Garch(a, b, sigma)`.
     y0
-        Today's state.
+        Today's state, or for two factors the pair of them.
     maturity
         The time T, in years; at least 0.
     s
@@ -164,8 +166,12 @@ def mgf(
 
 
 def _price(
-    model: Model, y0: ArrayLike, maturity: ArrayLike, lam: ArrayLike, method: str, tol: float
+    model: Model | Model2, y0: Any, maturity: ArrayLike, lam: ArrayLike, method: str, tol: float
 ) -> BondEstimate:
+    if isinstance(model, Model2):
+        if method != "composed":
+            raise InputError(f"method={method!r} is for one factor: drop it")
+        return BondEstimate(*two_factor_prices(model, y0, maturity, lam, tol, is_protection=False))
     model, tol = checked_model(model), number("tol", tol, 1e-13, 0.1)
     shape, (starts, times, lams) = flattened(
         y0=finite_array("y0", y0),

@@ -104,7 +104,7 @@ class DatedTable:
         -------
         float or ndarray
         """
-        return self._read(i, _places("j", j, self._arrays.maturities.shape[1]), y)
+        return self._read(i, checked_places("j", j, self._arrays.maturities.shape[1]), y)
 
     def bonds(self, i: ArrayLike, y: ArrayLike) -> Floats:
         """The bonds of all of a date's maturities.
@@ -179,7 +179,7 @@ class DatedTable:
         InputError
             If `has_steps` is false for that date.
         """
-        dates = _places("i", i, self._arrays.times.size - 1)
+        dates = checked_places("i", i, self._arrays.times.size - 1)
         if not (known := self.has_steps[dates]).all():
             raise InputError(
                 f"the table has no step from date {np.extract(~known, dates)[0]}: "
@@ -193,7 +193,7 @@ class DatedTable:
         return shaped(out[0], shape), shaped(out[1], shape)
 
     def _read(self, i: ArrayLike, columns: Any, y: ArrayLike) -> Any:
-        dates, y = _places("i", i, self._arrays.times.size), real_array("y", y)
+        dates, y = checked_places("i", i, self._arrays.times.size), real_array("y", y)
         if dates.size == columns.size == 1:
             shape = np.broadcast_shapes(dates.shape, columns.shape, y.shape)
             dates, columns, y = dates.flatten(), columns.flatten(), y.flatten()
@@ -211,7 +211,7 @@ class DatedTable:
         )
 
 
-def _places(name: str, given: ArrayLike, count: int) -> Any:
+def checked_places(name: str, given: ArrayLike, count: int) -> Any:
     places = np.asarray(given)
     if places.dtype.kind not in "iu" and places.size:
         raise InputError(f"{name} counts from 0, and so must be a whole number, not {given!r}")

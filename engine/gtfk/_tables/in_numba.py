@@ -34,6 +34,7 @@ from numba.extending import (
 
 from gtfk._tables.dated_reads import read_bonds, read_column, take_step
 from gtfk._tables.lookup import BAD_DATES, BAD_INDEX, NO_STEP, STRAY, Lookup, read_many, read_one
+from gtfk._tables.plane_reads import read_pair
 from gtfk_kernels import inline
 from gtfk_kernels.errors import InputError
 from gtfk_kernels.loaded_code import code_stamp
@@ -78,6 +79,10 @@ class DatedTableView(_ViewType):
     pass
 
 
+class DatedTable2View(_ViewType):
+    pass
+
+
 class _TableType(types.Type):
     """A view, and one counted reference to a Python object that keeps its arrays alive."""
 
@@ -105,6 +110,7 @@ def expose_to_numba(view: type[_ViewType]) -> Callable[[Any], Any]:
 
 @register_model(BondTableView)
 @register_model(DatedTableView)
+@register_model(DatedTable2View)
 class _ViewModel(models.StructModel):
     def __init__(self, manager: Any, kind: _ViewType) -> None:
         super().__init__(manager, kind, [*kind.members.items()])
@@ -407,11 +413,30 @@ def _step(table, i, y, z):
     return one
 
 
+@inline
+def _pair(table: Any, i: int, j: int, first: float, second: float) -> float:
+    value, fault = read_pair(table._arrays, i, j, first, second)
+    _report(table, fault)
+    return value
+
+
+@overload_method(DatedTable2View, "bond", jit_options=_INLINED)
+def _bond_of_two(table, i, j, y):
+    def one(table, i, j, y):
+        first, second = y
+        return _pair(table, np.int64(i), np.int64(j), np.float64(first), np.float64(second))
+
+    _check_places(i, j)
+    return one
+
+
+@overload_attribute(DatedTable2View, "times")
 @overload_attribute(DatedTableView, "times")
 def _times(table):
     return lambda table: table._arrays.times.copy()
 
 
+@overload_attribute(DatedTable2View, "maturities")
 @overload_attribute(DatedTableView, "maturities")
 def _maturities(table):
     return lambda table: table._arrays.maturities.copy()

@@ -10,22 +10,17 @@ from gtfk._models.curve import Curve
 from gtfk._models.fitted import FittedModel
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model, Process, checked_model
+from gtfk._models.two_factors import FittedModel2, Model2
 from gtfk._steps.grid import Grid
 from gtfk._tables.dated import DatedTable
-from gtfk._tables.dating import SAME_DATE, dated
+from gtfk._tables.dating import dated
 from gtfk._tables.file import TableContents, read_table, write_table
+from gtfk._tables.given_dates import check_dates, checked_dates
 from gtfk._tables.in_numba import BondTableView, expose_to_numba, for_one_call, readers_of
-from gtfk._tables.lookup import (
-    OUTSIDE,
-    STRAY,
-    TIME_SLACK,
-    Lookup,
-    read_each,
-    read_many,
-    stray_error,
-)
+from gtfk._tables.lookup import OUTSIDE, STRAY, Lookup, read_each, read_many, stray_error
 from gtfk._tables.tabulate import tabulate_unfitted
 from gtfk._tables.tabulate_fitted import tabulate_fitted
+from gtfk._tables.two_factors import BondTable2
 from gtfk_kernels import Floats, finite_array, number, positive
 from gtfk_kernels.errors import InputError, one_of, real_array
 
@@ -44,7 +39,8 @@ class BondTable:
     Parameters
     ----------
     model
-        An unfitted model. For a `FittedModel`, use `from_fitted`.
+        An unfitted model. For a `FittedModel`, use `from_fitted`. With two factors, the result is
+        a `BondTable2`.
     y0
         Today's state.
     horizon
@@ -73,6 +69,13 @@ class BondTable:
     AccuracyError
         If the fit fails, or the table does not settle to `tol` or would be too large.
     """
+
+    def __new__(cls, model: object = None, *others: Any, **options: Any) -> Any:
+        if isinstance(model, Model2 | FittedModel2):
+            if len(others) > 2 or options.keys() & {"curve", "shift", "vol_scale"}:
+                raise InputError("to fit two factors, use FittedModel and BondTable.from_fitted")
+            return BondTable2(model, *others, **options)
+        return super().__new__(cls)
 
     def __init__(
         self,
@@ -142,6 +145,8 @@ class BondTable:
         BondTable
             A table whose bonds from today's state equal the curve.
         """
+        if isinstance(fitted, FittedModel2):
+            return cls(fitted, fitted.y0, horizon, states=states, outside=outside, tol=tol)
         if not isinstance(fitted, FittedModel):
             raise InputError(f"fitted must be a FittedModel, not {type(fitted).__name__}")
         return cls(
@@ -258,7 +263,7 @@ class BondTable:
                 lookup, _flat(t, shape), _flat(maturity, shape), states, bonds.ravel()
             )
         if fault >= STRAY:
-            self._check_dates(t, maturity)
+            check_dates(t, maturity, self.horizon)
             raise stray_error(lookup, y)
         return bonds if shape else float(bonds)
 
@@ -292,7 +297,7 @@ class BondTable:
             Diffusion has rates only within `states`.
         """
         contents, times = self._contents, finite_array("t", t, 0.0)
-        self._check_dates(times, times)
+        check_dates(times, times, self.horizon)
         lookup, states = contents.lookup, finite_array("y", y)
         lookup.chart.check("y", states, self.model)
         if self.model is not None:
@@ -332,21 +337,7 @@ class BondTable:
         -------
         DatedTable
         """
-        dates, ends = finite_array("times", times), finite_array("maturities", maturities, 0.0)
-        if dates.ndim != 1 or not dates.size or (np.diff(dates) < 0).any():
-            raise InputError("times must be a list of one time or more, in rising order")
-        if ends.shape[:-1] not in ((), dates.shape) or not ends.ndim:
-            raise InputError(
-                f"maturities must have the shape (k,) or ({dates.size}, k), not {ends.shape}"
-            )
-        ends = np.array(np.broadcast_to(ends, (dates.size, ends.shape[-1])), order="C")
-        for name, each in (("times", dates), ("maturities", ends)):
-            if (wrong := each[(each < -TIME_SLACK) | (each > self.horizon + SAME_DATE)]).size:
-                raise InputError(
-                    f"{name} must lie from 0 to the table's horizon of {self.horizon:g}, "
-                    f"not at {wrong[0]:g}"
-                )
-        dates, ends = (each.clip(0.0, self.horizon) for each in (dates, ends))
+        dates, ends = checked_dates(times, maturities, self.horizon)
         arrays = dated(self._contents, self.rate, dates, ends, bool(steps))
         return DatedTable._of(arrays)
 
@@ -356,16 +347,6 @@ class BondTable:
 
     def _for_numba(self) -> Any:
         return for_one_call(self._arrays, readers_of(self._arrays))
-
-    def _check_dates(self, t: Floats, maturity: Floats) -> None:
-        t, maturity = np.broadcast_arrays(t, maturity)
-        in_order = (t >= -TIME_SLACK) & (t <= maturity + TIME_SLACK)
-        wrong = ~(in_order & (maturity <= self.horizon + TIME_SLACK))
-        if wrong.any():
-            raise InputError(
-                f"the table needs 0 ≤ t ≤ maturity ≤ its horizon of {self.horizon:g}, "
-                f"not t = {t[wrong][0]:g} and maturity = {maturity[wrong][0]:g}"
-            ) from None
 
     def __repr__(self) -> str:
         fitted = ", fitted" if self._contents.lookup.curve_times.size else ""

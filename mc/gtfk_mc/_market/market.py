@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from gtfk import Curve, FittedModel, InputError
+from gtfk import Curve, FittedModel, FittedModel2, InputError
 from gtfk_kernels import Floats, Ints, number
 from gtfk_mc._basics.faults import blamed
 from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
@@ -40,6 +40,8 @@ def curve_of(source: Curve | FittedModel) -> Curve:
 
 
 def _check_source(name: str, source: object) -> None:
+    if isinstance(source, FittedModel2):
+        raise InputError(f"{name} has two factors, which the simulator does not take: give it one")
     if not isinstance(source, Curve | FittedModel):
         raise InputError(
             f"{name} must be a gtfk.FittedModel, or a gtfk.Curve if it is deterministic; "

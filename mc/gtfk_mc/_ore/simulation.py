@@ -11,6 +11,7 @@ from gtfk import InputError
 from gtfk_mc._basics.limits import DATES
 from gtfk_mc._dates.calendars import adjust
 from gtfk_mc._dates.days import date_of, date_or_tenor, days_of, parse_tenor
+from gtfk_mc._market.factors import FxRate, Rate
 from gtfk_mc._ore.names import as_calendar, as_currency
 from gtfk_mc._ore.nodes import Node, among, as_date, as_flag, as_number, as_tenor
 from gtfk_mc._ore.setup import Setup
@@ -65,10 +66,10 @@ class Simulation:
 
     def correlations(self, currencies: list[str]) -> dict[tuple[str, str], float]:
         """Among those currencies' factors. ORE's FX:USDEUR is the price of a dollar in euros."""
-        factors = {f"IR:{x}": (f"IR:{x}", 1.0) for x in currencies}
+        factors = {str(Rate(x)): (str(Rate(x)), 1.0) for x in currencies}
         for name in set(currencies) - {self.base}:
-            factors[f"FX:{name}{self.base}"] = f"FX:{name}", 1.0
-            factors[f"FX:{self.base}{name}"] = f"FX:{name}", -1.0
+            factors[str(FxRate(name + self.base))] = str(FxRate(name)), 1.0
+            factors[str(FxRate(self.base + name))] = str(FxRate(name)), -1.0
         found, node = {}, Node(None, f"{self._path}: InstantaneousCorrelations")
         model = self._given if len(self._given) else self._model
         for each in model.iterfind("InstantaneousCorrelations/Correlation"):

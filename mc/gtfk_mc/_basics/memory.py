@@ -7,16 +7,22 @@ import mmap
 from collections.abc import Iterator
 from pathlib import Path
 
-# Below this, having to fault the pages in again costs more than they are worth.
+# Less growth than this is not worth a collection, and faulting the pages in again.
 _WORTH_RELEASING = 1 << 30
+_after_release = [0]
+
+
+def _resident() -> int:
+    return int(Path("/proc/self/statm").read_text("ascii").split()[1]) * mmap.PAGESIZE
 
 
 def release_freed_memory() -> None:
-    """glibc keeps what each thread has freed, so a process would grow with every large run."""
+    """Tables wait in cycles, and glibc keeps what threads free, so each large run would add up."""
     with contextlib.suppress(OSError, AttributeError):
-        resident = int(Path("/proc/self/statm").read_text("ascii").split()[1]) * mmap.PAGESIZE
-        if resident > _WORTH_RELEASING:
+        if _resident() > _after_release[0] + _WORTH_RELEASING:
+            gc.collect()
             ctypes.CDLL(None).malloc_trim(0)
+            _after_release[0] = _resident()
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ python bench/accuracy.py
 """
 
 import dataclasses
+import itertools
 import logging
 import sys
 import tempfile
@@ -17,6 +18,7 @@ import gtfk_mc as mc
 import run_case
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
+import cds_references
 from daily_paths import Setting
 from engine.tables import test_credit_volatilities as credit
 from mc.exposure.test_initial_margin import MARGINED, mirrored, overnight_less_term, straddle
@@ -120,28 +122,16 @@ def report_cases() -> None:
 
 
 def report_cds() -> None:
-    """What leaving the intensity's correlations out of a CDS's value costs, per unit notional."""
-    curve = gtfk.Curve.flat(0.03)
-    name = mc.Credit(gtfk.FittedModel.black_karasinski(curve, 0.1, 0.7), 0.4)
-    for factor in ("IR:EUR", "FX:USD"):
-        market = mc.Market(
-            asof="2025-01-15",
-            currency="EUR",
-            rates={"EUR": gtfk.FittedModel.hull_white(curve, 0.03, 0.01), "USD": curve},
-            fx={"USD": mc.Fx(1.0, 0.1)},
-            references={"R": name},
-            correlations={(factor, "CR:R"): 0.5},
-        )
-        paths = mc.simulate(market, [f"{3 * k}M" for k in range(1, 41)], paths=2**18)
-        weight, survival = paths["IR:EUR"].discount, paths["CR:R"].discount
-        weight = weight * paths[factor].state if factor == "FX:USD" else weight
-        flows = -0.6 * np.diff(survival) - 0.018 * np.diff(paths.times) * survival[:, 1:]
-        # Under independence, the mean weight takes the place of each path's.
-        gaps = 1e4 * np.cumsum(flows * (weight - weight.mean(axis=0))[:, 1:], axis=1)
-        for years in (5, 10):
-            gap = gaps[:, 4 * years - 1]
-            error = gap.std() / gap.size**0.5
-            print(f"{years}y CDS, {factor}: {gap.mean():.1f} ± {error:.1f} bp of notional")
+    """What an intensity's correlations add to a CDS's value, in bp of notional."""
+    for (name, rate), years in itertools.product(cds_references.RATES.items(), (5, 10)):
+        for links in ((0.5, 0.0), (0.0, 0.5), (-0.5, 0.5)):
+            ours = cds_references.ours_add(rate, years, *links)
+            right = cds_references.correlations_add(rate, years, *links)
+            print(f"{years}y CDS, {name}, {links}: {ours:.2f}, and on two factors {right:.2f}")
+            if years == 10:
+                with tempfile.TemporaryDirectory() as folder:
+                    gaps = cds_references.later_gaps(rate, links, Path(folder))
+                print(f"  after 3 years: mean gap {gaps.mean():.2f}, largest {abs(gaps).max():.2f}")
 
 
 def report_initial_margin() -> None:

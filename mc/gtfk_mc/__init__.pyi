@@ -1,5 +1,6 @@
 # The public names. Each loads on first use, so that `gtfk --help` does not wait for Numba.
 from ._calibration.calibrate import calibrate as calibrate
+from ._calibration.correlated_fit import correlated_fit as correlated_fit
 from ._calibration.history import calibrate_to_history as calibrate_to_history
 from ._calibration.price_vols import calibrate_vol as calibrate_vol
 from ._calibration.result import Calibration as Calibration, QuoteFit as QuoteFit

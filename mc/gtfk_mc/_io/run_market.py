@@ -8,6 +8,7 @@ from gtfk import Curve, FittedModel, InputError, Piecewise
 from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import warn
+from gtfk_mc._calibration.correlated_fit import correlated_fit
 from gtfk_mc._io.credit_file import CreditFile
 from gtfk_mc._io.run_curves import STAND_IN, RunCurves
 from gtfk_mc._io.run_prices import RunPrices
@@ -21,6 +22,7 @@ from gtfk_mc._market.index import Index
 from gtfk_mc._market.market import Credit, Funding, Market, decimal_rate
 
 _STAND_IN_RECOVERY = 0.4
+_CREDITS = "counterparties", "references"
 _INDEX_NEEDS = "currency", "calendar", "day_count"
 
 
@@ -45,7 +47,20 @@ class MarketReader:
                 with self._faults.noted(f"{place}.calibrate"):
                     models[factor] = self._calibrated(market, factor, block)
             market = market._with_models(models)
-        return market
+        refitted = [each for each in self._credit_blocks() if each[2].fit == "correlated"]
+        if market is None or len(self._faults) > known or not (refitted and self._models):
+            return market
+        fits: dict[Factor, Any] = {}
+        for key, name, _ in refitted:
+            with self._faults.noted(f"{self._path}: {key}.fit"):
+                fits[Intensity(name)] = correlated_fit(market, name).survival
+        return market._with_models(fits)
+
+    def _credit_blocks(self) -> list[tuple[str, str, Any]]:
+        """Each after its key and its name."""
+        run = self._run
+        blocks = [(f"{key}.{x}", x, y) for key in _CREDITS for x, y in getattr(run, key).items()]
+        return blocks + [("own", "own", run.own)] * bool(run.own)
 
     def _calibrated(self, market: Market, factor: Factor, block: Any) -> Any:
         options = self._run.calibration.given() | block.calibrate.given()
@@ -105,10 +120,9 @@ class MarketReader:
     def _credits(self, discount: Curve) -> dict[str, Any]:
         """Proxies come last, when the curves that they follow are known."""
         run, curves, found = self._run, dict[str, Curve](), dict[str, Credit]()
-        tables = {key: getattr(run, key) for key in ("counterparties", "references")}
-        blocks = [(f"{key}.{x}", x, y) for key, table in tables.items() for x, y in table.items()]
-        blocks += [("own", "own", run.own)] * bool(run.own)
-        for key, name, block in sorted(blocks, key=lambda each: each[2].proxy is not None):
+        for key, name, block in sorted(
+            self._credit_blocks(), key=lambda each: each[2].proxy is not None
+        ):
             curve, recovery = STAND_IN, _STAND_IN_RECOVERY
             with self._faults.noted():
                 curve, recovery = self._survival(
@@ -116,7 +130,7 @@ class MarketReader:
                 )
             curves |= {} if block.proxy else {name: curve}
             found[key] = Credit(self._modelled(key, Intensity(name), block, curve), recovery)
-        parts = {key: {x: found[f"{key}.{x}"] for x in table} for key, table in tables.items()}
+        parts = {key: {x: found[f"{key}.{x}"] for x in getattr(run, key)} for key in _CREDITS}
         return parts | {"own": found.get("own")}
 
     def _survival(

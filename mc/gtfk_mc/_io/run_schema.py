@@ -84,6 +84,7 @@ class CreditBlock(FactorBlock):
     name: str | None = None
     proxy: str | None = None
     multiple: float | None = None
+    fit: Literal["standard", "correlated"] = "standard"
 
 
 class CurveBlock(_Block):

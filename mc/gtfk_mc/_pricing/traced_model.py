@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk_kernels import Floats, Ints
+from gtfk_kernels import Floats, Ints, Recent
 from gtfk_kernels.sums import COLUMN_UNIT
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._market.factors import Factor, Projection, Rate
@@ -38,6 +38,8 @@ class TracedModel:
         self._curves: dict[Factor, TracedCurve] = {}
         self._lattices: dict[Factor, TracedLattice] = {}
         self._remembered: dict[Hashable, Any] = {}
+        # What one claim's tables share, and is too large to keep for all claims.
+        self.latest = Recent[Hashable, Traced](1).get
 
     def remembered(self, build: Callable[..., Any], *arguments: Hashable) -> Any:
         """What several tables of one claim need."""

@@ -6,10 +6,10 @@ from gtfk import FittedModel, StateProcess
 from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import date_of, day_of
-from gtfk_mc._market.factors import OWN, FxRate, Intensity
+from gtfk_mc._market.factors import OWN, Intensity
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._market.price_noise import PriceNoise
-from gtfk_mc._products.claims import CompoundedCaplets, Protection
+from gtfk_mc._products.claims import CompoundedCaplets
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._products.trades.price_options import PriceOption
 from gtfk_mc._results.valuation import XvaResult
@@ -32,7 +32,6 @@ _MOST_SKEW = 0.19
 def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
     """`days` are today and the exposure dates."""
     _warn_of_dates(days, sets)
-    _warn_of_quanto_protection(market, sets)
     _warn_of_lone_compounding(market, sets)
     _warn_of_long_price_options(market, sets)
     _warn_of_unmargined_defaults(market, sets)
@@ -46,16 +45,6 @@ def _warn_of_dates(days: Ints, sets: list[ResolvedSet]) -> None:
             f"the adjustments stop at the last exposure date, {date_of(days[-1])}, and the "
             f"book runs to {date_of(last)}: add later dates"
         )
-
-
-def _warn_of_quanto_protection(market: Market, sets: list[ResolvedSet]) -> None:
-    claims = (x for each in sets for _, x in each.flows.claims if isinstance(x, Protection))
-    for fx, name in sorted({(FxRate(x.rate.name), x.reference) for x in claims}, key=str):
-        if market._correlation(fx, name):
-            warn(
-                f"a {fx.name} CDS on {name.name} is valued as if {name} and {fx} were not "
-                "correlated, which can misstate it by over 1% of its notional"
-            )
 
 
 def _warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:

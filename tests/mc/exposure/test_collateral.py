@@ -130,20 +130,6 @@ def test_colva_is_the_spread_on_the_balance():
     assert result.cva == pytest.approx(0, abs=1e-7)
 
 
-@pytest.mark.parametrize(("currency", "warned"), [("USD", True), ("EUR", False)])
-def test_a_foreign_cds_that_moves_with_its_currency_gets_a_warning(currency, warned):
-    world = market(
-        foreign={"USD": CURVE},
-        fx={"USD": mc.Fx(1.0, 0.1)},
-        references={"R": mc.Credit(FittedModel.black_karasinski(CURVE, 0.1, 0.7), 0.4)},
-        correlations={("FX:USD", "CR:R"): 0.5},
-    )
-    terms = {"notional": 1e6, "spread": 0.01, "end": "2Y", "currency": currency}
-    cds = mc.Cds(id="C", reference="R", protection="bought", **terms)
-    found = mc.xva(world, mc.NettingSet("set", "A", [cds]), paths=256, dates="1Y")
-    assert any("CR:R and FX:USD" in each for each in found.warnings) == warned
-
-
 def test_effective_epe():
     result = value(STILL, following(10, 40, 20, 30), dates=[day(10), day(20), day(30), day(40)])
     assert result.eepe == pytest.approx(40)

@@ -41,8 +41,10 @@ def test_thinned_tables_and_shared_paths_change_next_to_nothing(csa, monkeypatch
     assert thinned.cva != usual.cva
     assert thinned.cva == pytest.approx(usual.cva, rel=1e-3)
     np.testing.assert_allclose(thinned.initial_margin, usual.initial_margin, rtol=2e-3, atol=1)
+    # Under initial margin few paths are exposed, and a share jumps when one of them changes.
+    allowed = (1e-2 if csa else 1e-3) * usual.cva
     for trade, parts in usual.allocation.items():
-        assert thinned.allocation[trade]["cva"] == pytest.approx(parts["cva"], abs=1e-3 * usual.cva)
+        assert thinned.allocation[trade]["cva"] == pytest.approx(parts["cva"], abs=allowed)
 
 
 def test_they_have_the_same_risk(monkeypatch):

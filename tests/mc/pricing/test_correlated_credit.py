@@ -68,6 +68,7 @@ def test_a_correlated_fit_reprices_the_quotes():
 
 
 def test_the_fit_from_a_run_file(demo):
+    (demo / "cds_radioshack.csv").write_text("tenor,spread\n1Y,2%\n3Y,3%\n")
     before = mc.load_run(demo).market
     edit(
         demo / "run.toml",

@@ -15,8 +15,27 @@ from gtfk_kernels import Flags, Floats, finite_array
 from gtfk_kernels.errors import InputError, real_array
 
 
+class OnDates:
+    """What dated tables share, whatever their number of factors."""
+
+    _arrays: Any
+
+    def _for_numba(self) -> Any:
+        return for_one_call(self._arrays)
+
+    @property
+    def times(self) -> Floats:
+        """The dates, in years from today."""
+        return self._arrays.times.copy()
+
+    @property
+    def maturities(self) -> Floats:
+        """Each date's maturities in years from today, as (date, maturity)."""
+        return self._arrays.maturities.copy()
+
+
 @expose_to_numba(DatedTableView)
-class DatedTable:
+class DatedTable(OnDates):
     """Bonds, short rates and long steps on given dates, for a simulator that goes path by path.
 
     `BondTable.on_dates` makes one. It can be passed to a `numba.njit` function, which may use
@@ -33,9 +52,6 @@ class DatedTable:
         table = object.__new__(cls)
         table._arrays = arrays
         return table
-
-    def _for_numba(self) -> Any:
-        return for_one_call(self._arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "DatedTable":
@@ -62,16 +78,6 @@ class DatedTable:
             The file, which is replaced if it exists.
         """
         write_dated(self._arrays, path)
-
-    @property
-    def times(self) -> Floats:
-        """The dates, in years from today."""
-        return self._arrays.times.copy()
-
-    @property
-    def maturities(self) -> Floats:
-        """Each date's maturities in years from today, as (date, maturity)."""
-        return self._arrays.maturities.copy()
 
     @property
     def y0(self) -> float:

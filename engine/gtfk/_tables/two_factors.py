@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from gtfk._arguments import flattened, grouped, shaped
 from gtfk._models.reach import reach
 from gtfk._models.two_factors import FittedModel2, Model2, pair
-from gtfk._tables.dated import checked_places
+from gtfk._tables.dated import OnDates, checked_places
 from gtfk._tables.given_dates import check_dates, checked_dates
-from gtfk._tables.in_numba import DatedTable2View, expose_to_numba, for_one_call
+from gtfk._tables.in_numba import DatedTable2View, expose_to_numba
 from gtfk._tables.lookup import CLAMP, OUTSIDE, RAISE, STRAY, TIME_SLACK
 from gtfk._tables.plane_bonds import PlaneBonds
 from gtfk._tables.plane_reads import Dated2, Side, fitted_side, read_pairs
@@ -32,7 +32,7 @@ def _stray_error(states: Ranges) -> InputError:
 
 
 @expose_to_numba(DatedTable2View)
-class DatedTable2:
+class DatedTable2(OnDates):
     """The bonds of a model with two factors on given dates, as splines in both states.
 
     `BondTable2.on_dates` makes one. It can be passed to a `numba.njit` function, which may use
@@ -49,19 +49,6 @@ class DatedTable2:
 
     def __init__(self) -> None:
         raise InputError("make a DatedTable2 with the on_dates of a table with two factors")
-
-    def _for_numba(self) -> Any:
-        return for_one_call(self._arrays)
-
-    @property
-    def times(self) -> Floats:
-        """The dates, in years from today."""
-        return self._arrays.times.copy()
-
-    @property
-    def maturities(self) -> Floats:
-        """Each date's maturities in years from today, as (date, maturity)."""
-        return self._arrays.maturities.copy()
 
     @property
     def states(self) -> Ranges:

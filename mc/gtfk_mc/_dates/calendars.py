@@ -102,6 +102,11 @@ def advance(days: Ints, count: int, calendar: str) -> Ints:
     return open_days[np.searchsorted(open_days, days) + count]
 
 
+def lagged(days: Ints, lag: int, calendar: str, roll: str) -> Ints:
+    """So many business days on; or with no lag, rolled."""
+    return advance(days, lag, calendar) if lag else adjust(days, calendar, roll)
+
+
 def add_business_days(date: DateLike, count: int, calendar: str) -> datetime.date:
     """The date `count` business days after `date`.
 

@@ -5,7 +5,7 @@ import itertools
 import math
 from typing import Any, NamedTuple
 
-from gtfk_mc._dates.calendars import adjust, advance
+from gtfk_mc._dates.calendars import lagged
 from gtfk_mc._dates.day_counts import year_fraction
 from gtfk_mc._dates.days import date_of, date_or_tenor, days_of
 from gtfk_mc._ore.conventions import Conventions
@@ -175,9 +175,8 @@ def _zero_coupon(data: Node, row: Row, rates: list[float], schedule: Schedule) -
     if min(rates) <= -1 or max(rates) >= 1:
         raise data.fault("Rates", "a rate is a decimal, such as 0.04: correct it")
     ends, calendar = days_of(*schedule.dates[1:]), row.get("payment_calendar", schedule.calendar)
-    if lag := row.get("payment_lag"):
-        ends = advance(ends, lag, calendar)
-    days, rows = adjust(ends, calendar, row.get("payment_roll", "following")), []
+    days = lagged(ends, row.get("payment_lag", 0), calendar, row.get("payment_roll", "following"))
+    rows = []
     size = -row["notional"] if row["side"] == "payer" else row["notional"]
     less_notional = data.get("SubtractNotional", as_flag, True)
     for count, (day, rate) in enumerate(zip(days, itertools.cycle(rates)), 1):

@@ -104,16 +104,18 @@ class Portfolio:
         party, netting_set = reading.attempt(node.child("Envelope"), _envelope) or ("", "")
         # With no netting agreement, a trade stands alone.
         netting_set = netting_set or name
-        kind, rows = reading.attempt(node, self._rows) or ("", [])
+        kind, rows, break_date = reading.attempt(node, self._rows) or ("", [], None)
         if problems := reading.finish():
             found = (Skipped(name, netting_set, x.element or "Trade", x.reason) for x in problems)
             self.skipped += dict.fromkeys(found)
-        else:
-            self.trades.append(OreTrade(name, kind, party, netting_set, _named(name, rows)))
-            if "unbroken" in rows[0] and rows[0].pop("unbroken"):
-                self._unbroken.append(name)
+            return
+        if break_date and self._breaks:
+            rows = [row | {"break_date": break_date} for row in rows]
+        elif break_date:
+            self._unbroken.append(name)
+        self.trades.append(OreTrade(name, kind, party, netting_set, _named(name, rows)))
 
-    def _rows(self, node: Node) -> tuple[str, list[Row]]:
+    def _rows(self, node: Node) -> tuple[str, list[Row], datetime.date | None]:
         kind = node.get("TradeType")
         if kind not in self._reader.kinds:
             raise node.fault("TradeType", f"{kind} is not supported")
@@ -121,12 +123,7 @@ class Portfolio:
         rows = self._reader.kinds[kind](node.child(tag))
         if not (rows or node.reading.problems):
             raise node.fault(tag, "it has no flows: remove it")
-        if rows and "TradeActions" in node.unread and (date := self._next_break(node)):
-            for row in rows if self._breaks else ():
-                row["break_date"] = date
-            rows[0]["unbroken"] = not self._breaks
-        node.ignore("TradeActions")
-        return kind, rows
+        return kind, rows, self._next_break(node)
 
     def _next_break(self, node: Node) -> datetime.date | None:
         """ORE exercises only those that are mutual."""

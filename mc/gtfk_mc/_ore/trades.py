@@ -6,7 +6,7 @@ A row with a `part`, or a known payment, becomes a trade of its own beside the f
 import datetime
 from collections.abc import Callable
 
-from gtfk_mc._dates.calendars import adjust, advance
+from gtfk_mc._dates.calendars import adjust, lagged
 from gtfk_mc._dates.days import date_of, days_of
 from gtfk_mc._ore.conventions import Conventions
 from gtfk_mc._ore.default_swaps import read_cds
@@ -120,7 +120,7 @@ class TradeReader:
             rules.get("PaymentLag", as_days, 0),
         )
         roll = rules.get("PaymentConvention", as_roll, "unadjusted")
-        day = advance(value_day, lag, own) if lag else adjust(value_day, own, roll)
+        day = lagged(value_day, lag, own, roll)
         row["date"], fixing = paid or date_of(day[0]), date_of(value_day[0])
         currency = terms.get("Currency", as_currency, row["sell_currency"])
         index = terms.get("FXIndex", default=None)

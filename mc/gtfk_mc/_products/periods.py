@@ -9,7 +9,7 @@ import numpy as np
 
 from gtfk import InputError
 from gtfk_kernels import Flags, Floats, Ints
-from gtfk_mc._dates.calendars import adjust, advance
+from gtfk_mc._dates.calendars import lagged
 from gtfk_mc._dates.day_counts import fractions
 from gtfk_mc._dates.days import date_of, days_of
 from gtfk_mc._dates.schedule import Rules, leg_periods
@@ -53,7 +53,7 @@ class Style(NamedTuple):
 
     def payment_days(self, days: Ints, lag: int) -> Ints:
         calendar, roll = self.paying[:2] if self.paying else (self.rules.calendar, "unadjusted")
-        return advance(days, lag, calendar) if lag else adjust(days, calendar, roll)
+        return lagged(days, lag, calendar, roll)
 
 
 class LegTerms(NamedTuple):

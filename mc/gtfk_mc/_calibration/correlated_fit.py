@@ -10,7 +10,7 @@ from gtfk_kernels import Floats
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._market.factors import OWN, Intensity
 from gtfk_mc._market.market import Credit, Market, curve_of
-from gtfk_mc._market.quoted import calibration_of, keep_calibration, quotes_of
+from gtfk_mc._market.quoted import calibration_of, keep_calibration, mark_correlated_fit, quotes_of
 from gtfk_mc._pricing.correlated_credit import is_correlated
 from gtfk_mc._products.resolve import resolve_sets
 from gtfk_mc._products.trade import NettingSet
@@ -64,6 +64,7 @@ def correlated_fit(market: Market, name: str) -> Credit:
         curve = quoted.rebuilt(shifts, quoted.others, 0.0)
         if np.abs(shifts - earlier).max() < _SETTLED:
             found = replace(model, curve=curve)
+            mark_correlated_fit(found)
             if calibrated := calibration_of(model):
                 keep_calibration(found, calibrated)
             return replace(credit, survival=found)

@@ -70,6 +70,14 @@ def calibration_of(model: object) -> Calibrated | None:
     return getattr(model, "_calibrated", None)
 
 
+def mark_correlated_fit(model: object) -> None:
+    object.__setattr__(model, "_correlated_fit", True)
+
+
+def is_correlated_fit(model: object) -> bool:
+    return getattr(model, "_correlated_fit", False)
+
+
 def by_pillar(value: Callable[[Curve], float], curve: Curve, horizon: float) -> Floats:
     """The gradient in the pillars' logarithms, of a value that reads the curve up to `horizon`."""
     base, step, gradient = value(curve), 1e-7, np.zeros(curve.times.size - 1)

@@ -29,6 +29,7 @@ from gtfk_mc._risk.bumps import add_effects, by_scrambling, rounds_of
 from gtfk_mc._risk.model_bumps import add_model_effects
 from gtfk_mc._risk.parameters import POINT, Key, Parameters, parameters_of
 from gtfk_mc._risk.scenarios import Scenario, stressed
+from gtfk_mc._risk.warnings import warn_of_adjoint, warn_of_fits
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 from gtfk_mc._valuation.explain import Explainer
 from gtfk_mc._valuation.heavy_tails import measure_factors, widened
@@ -163,6 +164,9 @@ class _RiskRun:
         valuation = (base := self._passes.first()).result()
         warn_of_valuation(base)
         warn_of_result(market, valuation)
+        warn_of_fits(market, self._sets)
+        if adjoint and not kinds.isdisjoint(("zero_rate", "quote")):
+            warn_of_adjoint(market, self._book, self._sets)
         effects = self._by_adjoint(wanted) if reverses else [{} for _ in self._sets]
         for bumps in add_model_effects(self._passes, rounds, effects) if adjoint else rounds:
             add_effects(market, bumps, self._revalued, effects)

@@ -7,13 +7,17 @@ from gtfk._lattice.lattice import Lattice
 from gtfk._lattice.path_steps import PathSteps
 from gtfk._lattice.rollback import Rollback
 from gtfk._lattice.state_process import StateProcess
+from gtfk._lattice.two_factors.grid import Grid2
+from gtfk._lattice.two_factors.lattice import Lattice2
+from gtfk._lattice.two_factors.path_steps import PathSteps2
+from gtfk._lattice.two_factors.rollback import Rollback2
 from gtfk._models.closed_form import BlackKarasinski, Garch, Quadratic, Vasicek
 from gtfk._models.curve import Curve
 from gtfk._models.diffusion import CEV, CIR, Diffusion
-from gtfk._models.fitted import FittedModel
+from gtfk._models.fitted import FittedModel, FittedModel2
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model
-from gtfk._models.two_factors import BlackKarasinski2, FittedModel2, Joint, Model2
+from gtfk._models.two_factors import BlackKarasinski2, Joint, Model2
 from gtfk._moved import keep_old_names as _keep_old_names
 from gtfk._pricing.bond import BondEstimate, bond, bond_estimate, mgf
 from gtfk._pricing.density import density
@@ -49,16 +53,20 @@ __all__ = [
     "FittedModel2",
     "Garch",
     "Grid",
+    "Grid2",
     "InputError",
     "Joint",
     "Lattice",
+    "Lattice2",
     "LatticeAdjoint",
     "Model",
     "Model2",
     "PathSteps",
+    "PathSteps2",
     "Piecewise",
     "Quadratic",
     "Rollback",
+    "Rollback2",
     "StateProcess",
     "Vasicek",
     "bond",

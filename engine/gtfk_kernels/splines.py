@@ -1,10 +1,13 @@
-"""Cubic splines on a uniform grid: the form in which paths read every table."""
+"""Cubic splines on a uniform grid: the form in which paths read every table.
+
+On `Axes`, a state is a pair and the spline a tensor product. The same calls serve both.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk_kernels.jit import Floats, inline, inline_owning, kernel
+from gtfk_kernels.jit import Floats, generic, inline, inline_owning, kernel
 from gtfk_kernels.lanes import WIDTH, Lanes, clip, item, load, splat, split, store, window
 
 
@@ -20,9 +23,72 @@ class Axis(NamedTuple):
         low = self.low + nodes.start / self.nodes_per_unit
         return Axis(low, self.nodes_per_unit / nodes.step, len(range(self.size)[nodes]))
 
+    @property
+    def lines(self) -> tuple["Axis", ...]:
+        """One for each state."""
+        return (self,)
 
-def to_splines(values: Floats) -> Floats:
-    """B-spline coefficients that pass through `values` along the last axis."""
+    def place(self, x: Lanes) -> Lanes:
+        cell, part = cell_of(self, x)
+        a, b, c, d = spline_weights(part)
+        return cell, a, b, c, d
+
+    def place_in(self, states: Floats, at: int) -> Lanes:
+        return place(self, load(states, at))
+
+    def kept_place(self, cells: Any, shares: Floats, i: int) -> Lanes:
+        a, b, c, d = _kept_weights(shares, 4 * i)
+        return load(cells, i), a, b, c, d
+
+    def refined(self, detail: int) -> "Axis":
+        return Axis(self.low, self.nodes_per_unit * detail, self.size * detail)
+
+    def worth_fetching(self) -> int:
+        return self.size
+
+
+class Axes(NamedTuple):
+    """Two uniform grids. A function on them is flat, and the second state runs fastest."""
+
+    first: Axis
+    second: Axis
+    size: int
+
+    @property
+    def lines(self) -> tuple[Axis, ...]:
+        return self.first, self.second
+
+    def place(self, x: Lanes) -> Lanes:
+        (row, a, b, c, d), (column, e, f, g, h) = place(self.first, x[0]), place(self.second, x[1])
+        return row * np.uint32(self.second.size) + column, a, b, c, d, e, f, g, h, self.second.size
+
+    def place_in(self, states: Floats, at: int) -> Lanes:
+        return place(self, (load(states, at), load(states, at + states.size // 2)))
+
+    def kept_place(self, cells: Any, shares: Floats, i: int) -> Lanes:
+        a, b, c, d = _kept_weights(shares, 8 * i)
+        e, f, g, h = _kept_weights(shares, 8 * i + 4 * WIDTH)
+        return load(cells, i), a, b, c, d, e, f, g, h, self.second.size
+
+    def refined(self, detail: int) -> "Axes":
+        return self
+
+    def worth_fetching(self) -> int:
+        return 0
+
+
+AnyAxis = Axis | Axes
+
+
+def shape_of(axis: AnyAxis) -> tuple[int, ...]:
+    return tuple(each.size for each in axis.lines)
+
+
+def to_splines(values: Floats, axis: AnyAxis | None = None) -> Floats:
+    """B-spline coefficients that pass through `values`, whose last index is the node."""
+    if isinstance(axis, Axes):
+        across = to_splines(values.reshape(-1, *shape_of(axis)).swapaxes(1, 2))
+        return to_splines(across.swapaxes(1, 2)).reshape(values.shape)
     coefficients = np.array(values, dtype=np.float64, order="C")
     _solve(coefficients.reshape(-1, values.shape[-1]))
     return coefficients
@@ -47,9 +113,17 @@ def _solve(rows: Floats) -> None:
                 flat[at + i] = item(flat, at + i) - pivots[i] * item(flat, at + i + 1)
 
 
+def transposed_splines(bars: Floats, axis: AnyAxis | None = None) -> None:
+    """The transpose of `to_splines`, in place. `bars` end with (node, column)."""
+    width = bars.shape[-1]
+    for size in reversed(shape_of(axis) if axis else bars.shape[-2:-1]):
+        transposed_solve(bars.reshape(-1, size, width))
+        width *= size
+
+
 @kernel
 def transposed_solve(bars: Floats) -> None:
-    """The transpose of `to_splines`, in place: v̄ = Mᵀ c̄ where c = M v.
+    """v̄ = Mᵀ c̄ in place, where c = M v is the solve of one state.
 
     `bars` is (spline, node, column), with columns in a multiple of the lane width.
     """
@@ -101,29 +175,73 @@ def spline_weights(after: Lanes) -> Lanes:
     )
 
 
-@inline
-def place(axis: Axis, x: Lanes) -> Lanes:
-    """Where and with what weights to read at x."""
-    cell, part = cell_of(axis, x)
-    a, b, c, d = spline_weights(part)
-    return cell, a, b, c, d
+@generic
+def place(axis: AnyAxis, x: Lanes) -> Lanes:
+    """Where and with what weights to read at x: a cell, and four weights for each state.
+
+    On `Axes`, the length of a row of nodes follows.
+    """
+
+
+@generic
+def place_in(axis: AnyAxis, states: Floats, at: int) -> Lanes:
+    """The `place` of the states from `at` on. A second state fills the array's second half."""
+
+
+@generic
+def kept_place(axis: AnyAxis, cells: Any, shares: Floats, i: int) -> Lanes:
+    """What `keep_place` kept."""
+
+
+@generic
+def refined(axis: AnyAxis, detail: int) -> Any:
+    """With so many nodes in the place of each. `Axes` would grow too large, and stay the same."""
+
+
+@generic
+def worth_fetching(axis: AnyAxis) -> Any:
+    """How many coefficients to prefetch. Paths read little of a table on `Axes`."""
 
 
 @inline
 def keep_place(where: Lanes, cells: Any, shares: Floats, i: int) -> None:
+    """`shares` have room for eight numbers a lane."""
     store(cells, i, where[0])
-    for k, share in enumerate(where[1:]):
-        store(shares, 4 * i + k * WIDTH, share)
+    if len(where) == 5:
+        for k, share in enumerate(where[1:]):
+            store(shares, 4 * i + k * WIDTH, share)
+    else:
+        for k, weight in enumerate(where[1:9]):
+            store(shares, 8 * i + k * WIDTH, weight)
 
 
 @inline
-def kept_place(cells: Any, shares: Floats, i: int) -> Lanes:
-    a, b = load(shares, 4 * i), load(shares, 4 * i + WIDTH)
-    return load(cells, i), a, b, load(shares, 4 * i + 2 * WIDTH), load(shares, 4 * i + 3 * WIDTH)
+def _kept_weights(shares: Floats, at: int) -> Lanes:
+    a, b = load(shares, at), load(shares, at + WIDTH)
+    return a, b, load(shares, at + 2 * WIDTH), load(shares, at + 3 * WIDTH)
+
+
+@inline
+def rows_of(where: Lanes) -> Any:
+    """A `place` as one on a line, and each row that it is read in: its offset and weight."""
+    if len(where) == 5:
+        return where, ((0, splat(1.0)),)
+    cell, a, b, c, d, e, f, g, h, row = where
+    return (cell, e, f, g, h), ((0, a), (row, b), (2 * row, c), (3 * row, d))
+
+
+@inline
+def _read_row(splines: Floats, offset: int, where: Lanes) -> Lanes:
+    a, b, c, d = window(splines, offset, where[0])
+    return a * where[1] + b * where[2] + c * where[3] + d * where[4]
 
 
 @inline
 def read(splines: Floats, offset: int, where: Lanes) -> Lanes:
     """Σₖ weightₖ · splines[offset + cell + k], at a `place`."""
-    a, b, c, d = window(splines, offset, where[0])
-    return a * where[1] + b * where[2] + c * where[3] + d * where[4]
+    if len(where) == 5:
+        return _read_row(splines, offset, where)
+    (line, rows), value = rows_of(where), splat(0.0)
+    for shift, weight in rows:
+        value += weight * _read_row(splines, offset + shift, line)
+    return value

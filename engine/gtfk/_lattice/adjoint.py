@@ -1,10 +1,13 @@
 """The adjoint of a lattice: from its results back to today's curve."""
 
+from typing import Any
+
 import numpy as np
 
 from gtfk._lattice.lattice import Lattice
 from gtfk._lattice.rollback import Rollback
-from gtfk._lattice.transposes import hedge_amounts, transposed_sweep
+from gtfk._lattice.two_factors.lattice import Lattice2
+from gtfk._lattice.two_factors.rollback import Rollback2
 from gtfk_kernels import Floats, Ints, whole_number
 from gtfk_kernels.errors import InputError
 from gtfk_kernels.sums import COLUMN_UNIT, add_rows, dots, onto_knots
@@ -26,19 +29,21 @@ class LatticeAdjoint:
 
     Parameters
     ----------
-    lattice : Lattice
+    lattice : Lattice or Lattice2
     columns : int
         The number of figures, a multiple of 16.
     with_curve : bool
         Without it, the derivatives to amounts and values come sooner, and `to_curve` gives 0.
     """
 
-    def __init__(self, lattice: Lattice, columns: int, *, with_curve: bool = True) -> None:
+    def __init__(
+        self, lattice: Lattice | Lattice2, columns: int, *, with_curve: bool = True
+    ) -> None:
         if whole_number("columns", columns, 1, 2**20) % COLUMN_UNIT:
             raise InputError(f"columns must be a multiple of {COLUMN_UNIT}: pad them with zeros")
         self._lattice, self._fit, self._curve = lattice, lattice._fit, lattice.model.curve
         self._columns, self._scaled = columns, with_curve and lattice.model.is_scaled
-        self._rates = lattice.process.rate(lattice.grid.nodes)
+        self._rates = lattice.rates
         # Times, with the derivatives to ln P(0, ·) and to Φ there.
         self._terms = [(np.empty(0), *np.empty((2, 0, columns)))]
         # By link of the fit: the sums of bar × value, without g and with it.
@@ -104,30 +109,31 @@ class LatticeAdjoint:
         first : int
         bar : ndarray, shape (node, state, column)
         """
-        links, fit = self._lattice._links[first : first + len(values)], self._fit
+        links = self._lattice._links[first : first + len(values)]
         if self._checked(bar, links.size) is not bar or values.shape != bar.shape[:2]:
             raise InputError("values and bar must be whole arrays, on the nodes of the sweep")
         rates = self._rates if self._scaled else self._rates[:0]
-        transposed_sweep(fit.chain, links, rates, fit.mean_rates, values, bar, self._link_sums)
+        self._lattice._transposed_sweep(links, rates, values, bar, self._link_sums)
 
-    def step(self, step: Rollback, values: Floats, bar: Floats) -> Floats:
+    def step(self, step: Rollback | Rollback2, values: Floats, bar: Floats) -> Floats:
         """The derivatives to the values that a step rolled back, of shape (state, column).
 
         Parameters
         ----------
-        step : Rollback
+        step : Rollback or Rollback2
         values : ndarray, shape (state,)
         bar : ndarray, shape (the step's starting state, column)
         """
         if np.shape(bar)[1:] != (self._columns,):
             raise InputError(f"bar must have the shape (state, {self._columns})")
-        values_bar, grid = step.transposed(bar), self._lattice.grid
+        values_bar = step.transposed(bar)
         if self._scaled:
             before, times = step(values), np.array([step.start, step.end])
             early, late = (
                 self._rates / np.interp(times, self._fit.times, self._fit.mean_rates)[:, None]
             )
             if before.size > values.size:
+                grid: Any = self._lattice.grid
                 early = grid.read(early, grid.refined(before.size // values.size).nodes)
             weighted = ((before * early) @ bar + (values * late) @ values_bar) / 2
             self._add_span(times[:1], times[1:], (before @ bar)[None], weighted[None])
@@ -161,7 +167,7 @@ class LatticeAdjoint:
         times, logs_bar, shifts_bar = map(np.concatenate, zip(*self._terms, strict=True))
         self._terms.pop()
         by_link = np.cumsum(onto_knots(fit.times, times, shifts_bar)[:0:-1], axis=0)[::-1].copy()
-        hedge = hedge_amounts(fit.chain, self._rates, fit.mean_rates, self._lattice.origin, by_link)
+        hedge = self._lattice._hedge_amounts(by_link)
         return onto_knots(pillars, np.append(times, fit.times[1:]), np.vstack((logs_bar, hedge)))
 
     def _checked(self, bar: Floats, rows: int) -> Floats:

@@ -1,17 +1,17 @@
 """A fitted model laid out on given dates."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gtfk._lattice.base import BaseLattice
 from gtfk._lattice.bond_sums import add_bonds, add_coupons
 from gtfk._lattice.fit import fit, pillars_within
 from gtfk._lattice.frame import Frame
-from gtfk._lattice.option_errors import eve_error, price_error
+from gtfk._lattice.option_errors import eve_error, price_error, trial_expiry
 from gtfk._lattice.path_steps import PathSteps
 from gtfk._lattice.resolution import (
     LEAST_VOL_SCALE,
@@ -25,23 +25,14 @@ from gtfk._lattice.rollback import Landings, Rollback, sign_changes
 from gtfk._lattice.state_process import StateProcess
 from gtfk._lattice.step_tables import linear_rates, step_tables
 from gtfk._lattice.surface import Surface, fitted_surface, panel_nodes
+from gtfk._lattice.transposes import hedge_amounts, transposed_sweep
 from gtfk._models.fitted import FittedModel
 from gtfk._steps.chain import backward, backward_columns, forward, sweep
-from gtfk._steps.grid import longest_step
+from gtfk._steps.grid import Grid, longest_step
 from gtfk._steps.step import Step, Steps
 from gtfk._steps.weights import discounted
-from gtfk_kernels import (
-    Floats,
-    Ints,
-    Recent,
-    finite_array,
-    merged_times,
-    number,
-    subdivided,
-    whole_number,
-)
+from gtfk_kernels import Floats, Ints, Recent, merged_times, number, subdivided, whole_number
 from gtfk_kernels.errors import InputError
-from gtfk_kernels.lanes import padded
 
 _KEPT_ROLLBACKS, _KEPT_LANDINGS = 160, 64
 # A cubic spline is within 2e-4 of an option's time value, with so many nodes to a deviation.
@@ -49,12 +40,9 @@ _NODES_A_DEVIATION, _MOST_DETAIL = 2.0, 64
 # In nodes: the grid resolves a kink that is this wide, and any kink under a state's law this wide.
 _SMOOTH_KINK, _WIDE_LAW = 1.2, 12.0
 _LONGEST_ROLLBACK = 3.0
-# Times that are this close are one.
-_SLACK = 1e-9
-_Move = Callable[[Floats], Floats]
 
 
-class Lattice:
+class Lattice(BaseLattice):
     """A fitted model on given dates and a grid of states, joined by GTFK steps.
 
     `roll_back` takes a function of the state to an earlier time, with discounting:
@@ -86,6 +74,8 @@ class Lattice:
     model : FittedModel
     process : StateProcess
         The law of x.
+    processes : tuple
+        That alone, for code that also serves a `Lattice2`.
     times : ndarray, shape (node,)
     grid : Grid
         The states x. A function of the state is an array of its values there.
@@ -105,7 +95,8 @@ class Lattice:
     0.740818
     """
 
-    LONGEST_STEP = LONGEST_STEP
+    model: FittedModel
+    grid: Grid
 
     def __init__(
         self,
@@ -116,15 +107,13 @@ class Lattice:
         option_detail: int = 1,
         detail: int = 1,
     ) -> None:
-        given = np.union1d(0.0, finite_array("times", times, 0.0))
-        if given.size < 2:
-            raise InputError("times must hold a time after today, in years")
-        horizon, self._reach = float(given[-1]), number("reach", reach, 0.0)
-        self.model, self.process = model, StateProcess(model, horizon)
-        self.times = subdivided(given, (1 + 1e-6) * self.longest_step(model))
-        option_detail = whole_number("option_detail", option_detail, 0, 8)
-        detail = whole_number("detail", detail, 1, 8)
-        self._options: dict[str, Any] = {"reach": reach, "option_detail": option_detail}
+        if not isinstance(model, FittedModel):
+            raise InputError(f"model must be a gtfk.FittedModel, not {type(model).__name__}")
+        super().__init__(model, times, reach, option_detail, detail)
+        horizon, detail = float(self.times[-1]), int(detail)
+        self.process = StateProcess(model, horizon)
+        self.processes: tuple[StateProcess, ...] = (self.process,)
+        option_detail = self._options["option_detail"]
         self._fitting = fitting = self.process._fitting
         self.grid = grid_for(fitting, horizon, option_detail, detail)
         self.origin, self.breaks = self.grid.index(fitting.x0), pillars_within(fitting, horizon)
@@ -146,7 +135,7 @@ class Lattice:
             stops = merged_times(stops, before_falls(vol_scale, horizon))
         self._fit = fit(fitting, self._steps[1], subdivided(stops, longest), ratio=8.0)
         # The fit's first link after each node.
-        self._links: Ints = np.searchsorted(self._fit.times, self.times)
+        self._links = np.searchsorted(self._fit.times, self.times)
 
     @staticmethod
     def longest_step(model: FittedModel) -> float:
@@ -163,63 +152,15 @@ class Lattice:
         """The model's own state y at each node of the grid."""
         return self.process.to_y(self.grid.nodes)
 
+    @cached_property
+    def rates(self) -> Floats:
+        """The model's r(y) at each node of the grid, before the fit scales or shifts it."""
+        return self.process.rate(self.grid.nodes)
+
     @property
     def levels(self) -> Floats:
         """The mean of the fit's λ(t) from each of `times` to the next; 1 where it adds φ(t)."""
         return linear_rates(self._fitting, self._fit, self.times)[0]
-
-    def roll_back(self, values: ArrayLike, start: float, end: float) -> Floats:
-        """V(start, x), from a smooth V(end, x). For a kink, see `Rollback.where_positive`.
-
-        Parameters
-        ----------
-        values : array_like, shape (state,)
-        start, end : float
-            In years, up to the last of `times`.
-
-        Returns
-        -------
-        ndarray, shape (state,)
-        """
-        result = self.grid._checked(finite_array("values", values))
-        for back, _ in reversed(self._moves(start, end)):
-            result = back(result)
-        return result * self._forward_discount(start, end)
-
-    def roll_forward(self, prices: ArrayLike, start: float, end: float) -> Floats:
-        """State prices at `end`, from those at `start`: the transpose of `roll_back`.
-
-        Parameters
-        ----------
-        prices : array_like, shape (state,)
-            Today's are 1 at `origin`. They are weights that price smooth functions, and may be
-            negative at some nodes.
-        start, end : float
-            In years, up to the last of `times`.
-
-        Returns
-        -------
-        ndarray, shape (state,)
-        """
-        result = self.grid._checked(finite_array("prices", prices))
-        for _, onward in self._moves(start, end):
-            result = onward(result)
-        return result * self._forward_discount(start, end)
-
-    def bonds(self, t: float, maturity: float) -> Floats:
-        """P(t, maturity | x) on the grid, or the probability of survival.
-
-        Parameters
-        ----------
-        t, maturity : float
-            In years, up to the last of `times`.
-
-        Returns
-        -------
-        ndarray, shape (state,)
-        """
-        number("t", t, 0.0, number("maturity", maturity, 0.0, self.times[-1] + _SLACK) + _SLACK)
-        return self.roll_back(np.ones(self.grid.size), t, maturity)
 
     def path_steps(self, steps: int | None = None, stride: int = 1) -> PathSteps:
         """The tables that take a path from each of `times` to the next, with its discount.
@@ -241,94 +182,6 @@ class Lattice:
             tables = self._fitting, self._fit, self._steps[1], self._links[: key[0] + 1]
             self._path_steps[key] = step_tables(*tables, slice(self.origin % stride, None, stride))
         return self._path_steps[key]
-
-    def relative_bonds(
-        self, t: Floats, maturities: Floats, amounts: Floats, rows: Ints, count: int
-    ) -> Floats:
-        """Sums of amount × R(t, maturity).
-
-        Parameters
-        ----------
-        t, maturities, amounts : ndarray, shape (term,)
-            No maturity is more than `reach` after its t.
-        rows : ndarray of int, shape (term,)
-            The sum that each term goes to.
-        count : int
-            The number of sums.
-
-        Returns
-        -------
-        ndarray, shape (count, state)
-        """
-        return self._sums(add_bonds, count, rows, amounts, t, maturities)
-
-    def relative_coupons(
-        self, t: Floats, starts: Floats, ends: Floats, amounts: Floats, rows: Ints, count: int
-    ) -> Floats:
-        """Sums of amount × (R(t, start)/R(t, end) − 1): coupons fixed at t, less their forwards.
-
-        Parameters
-        ----------
-        t, starts, ends, amounts : ndarray, shape (term,)
-            No end is more than `reach` after its t.
-        rows : ndarray of int, shape (term,)
-            The sum that each term goes to.
-        count : int
-            The number of sums.
-
-        Returns
-        -------
-        ndarray, shape (count, state)
-        """
-        return self._sums(add_coupons, count, rows, amounts, t, starts, ends)
-
-    def bonds_on_nodes(self, maturities: Floats, nodes: Ints) -> Floats:
-        """R(times[node], maturity) at any distance. It is 1 from its maturity on.
-
-        Parameters
-        ----------
-        maturities : ndarray, shape (maturity,)
-        nodes : ndarray of int, shape (date,)
-
-        Returns
-        -------
-        ndarray, shape (date, maturity, state)
-        """
-        maturities, nodes = finite_array("maturities", maturities), np.asarray(nodes, np.int64)
-        if nodes.size and not 0 <= nodes.min() <= nodes.max() < self.times.size:
-            raise InputError(f"nodes must be from 0 to {self.times.size - 1}")
-        number("a maturity", maturities.max(initial=0.0), 0.0, self.times[-1] + 1e-6)
-        entry, count = np.searchsorted(self.times, maturities) - 1, maturities.size
-        live, size = np.flatnonzero(entry >= 0), self.grid.size
-        terms = self.times[entry[live]], maturities[live], np.ones(live.size)
-        entering = self.relative_bonds(*terms, live, count)
-        columns, result = np.zeros((size, padded(count))), np.zeros((nodes.size, count, size))
-        for node in range(int(entry.max(initial=-1)), -1, -1):
-            start, stop = self._links[node : node + 2]
-            columns = backward_columns(self._fit.chain, start, stop, columns)
-            columns[:, :count][:, entry == node] = entering[entry == node].T
-            result[nodes == node] = columns[:, :count].T
-        result[nodes[:, None] > entry] = 1.0
-        return result
-
-    def sweep(self, values: Floats, first: int = 0) -> None:
-        """Add to each row the next one rolled back, from the last row down and in place.
-
-        So flows that enter on the nodes become the value of all flows from there on.
-
-        Parameters
-        ----------
-        values : ndarray, shape (node, state)
-            In today's money, on consecutive nodes.
-        first : int
-            The node of the first row.
-        """
-        links = self._links[first : first + len(values)]
-        if np.shape(values) != (links.size, self.grid.size) or not _is_plain(values):
-            raise InputError(
-                "values must be an array of floats by (node, state), on nodes of the lattice"
-            )
-        sweep(self._fit.chain, links, 0, len(values) - 1, values)
 
     def step(self, start: float, end: float, detail: int = 1) -> Rollback:
         """A single GTFK step between any two times.
@@ -402,15 +255,14 @@ class Lattice:
         """
         return sign_changes(self.grid, self.origin, self.grid._checked(values))[1]
 
-    def refined(self) -> "Lattice":
-        """The lattice with half the spacing in state and in time. Node k is its node 2k."""
-        times = np.union1d(self.times, 0.5 * (self.times[1:] + self.times[:-1]))
-        return Lattice(self.model, times, detail=2, **self._options)
-
     @cached_property
     def option_errors(self) -> tuple[float, float]:
         """The relative errors of an option at the money: today, and on the eve of its expiry."""
-        return (price_error(self), eve_error(self)) if self.process.sigma else (0.0, 0.0)
+        if not self.process.sigma:
+            return 0.0, 0.0
+        # Where σ has stepped far down, errors count as if it had not.
+        least = self.process.deviation(trial_expiry(self), LEAST_VOL_SCALE)
+        return price_error(self, self.grid.nodes, least), eve_error(self)
 
     @cached_property
     def _surface(self) -> Surface:
@@ -419,40 +271,26 @@ class Lattice:
         whole = Frame.part_of(self.grid, 0, self.grid.size)
         return fitted_surface(self._fit, edges, self._degree, last_panels, whole)
 
-    def _sums(self, add: Any, count: int, rows: Ints, amounts: Floats, *dates: Floats) -> Floats:
-        """By the kernel `add`."""
-        t, *later, amounts = (np.ascontiguousarray(each, float) for each in (*dates, amounts))
-        if t.ndim != 1 or any(np.shape(each) != t.shape for each in (*later, amounts, rows)):
-            raise InputError("times, amounts and rows must be lists of one length")
-        if not self._options["reach"]:
-            raise InputError("this lattice has no reach, and so knows its own times alone")
-        sums, rows = np.zeros((count, self.grid.size)), np.ascontiguousarray(rows, np.int64)
-        if not add(self._surface, self._reach, t, *later, amounts, rows, sums):
-            raise InputError(
-                f"a bond must lie between 0 and {self.times[-1]:g} years, last at most the "
-                f"lattice's reach of {self._reach:g}, and go to a row from 0 to {count - 1}"
-            )
-        return sums
+    def _add_short(self, sums: Floats, rows: Ints, amounts: Floats, *dates: Floats) -> bool:
+        add: Any = add_bonds if len(dates) == 2 else add_coupons
+        return bool(add(self._surface, self._reach, *dates, amounts, rows, sums))
 
-    def _forward_discount(self, start: float, end: float) -> float:
-        return math.exp(self.model.curve.log_value(end) - self.model.curve.log_value(start))
+    def _backward(self, start: int, stop: int, values: Floats) -> Floats:
+        roll = backward if values.ndim == 1 else backward_columns
+        return roll(self._fit.chain, start, stop, values)
 
-    def _moves(self, start: float, end: float) -> list[tuple[_Move, _Move]]:
-        """In order of time, each with its transpose: to a node, between nodes, and from a node."""
-        end = min(number("end", end, 0.0, self.times[-1] + _SLACK), self.times[-1])
-        start = min(number("start", start, 0.0, end + _SLACK), end)
-        first = int(np.searchsorted(self.times, start - _SLACK))
-        last = int(np.searchsorted(self.times, end + _SLACK)) - 1
+    def _forward(self, start: int, stop: int, prices: Floats) -> Floats:
+        return forward(self._fit.chain, start, stop, prices)
 
-        def between(early: float, late: float) -> list[tuple[_Move, _Move]]:
-            step = self.step(early, late) if late - early > _SLACK else None
-            return [(step, step.transposed)] if step else []
+    def _sweep(self, links: Ints, values: Floats) -> None:
+        sweep(self._fit.chain, links, 0, len(values) - 1, values)
 
-        if first > last:
-            return between(start, end)
-        links = self._fit.chain, self._links[first], self._links[last]
-        whole = partial(backward, *links), partial(forward, *links)
-        return [*between(start, self.times[first]), whole, *between(self.times[last], end)]
+    def _transposed_sweep(self, links: Ints, rates: Floats, *arrays: Floats) -> None:
+        transposed_sweep(self._fit.chain, links, rates, self._fit.mean_rates, *arrays)
+
+    def _hedge_amounts(self, shifts_bar: Floats) -> Floats:
+        fit = self._fit
+        return hedge_amounts(fit.chain, self.rates, fit.mean_rates, self.origin, shifts_bar)
 
     def _step_from(self, steps: Steps, start: float, end: float) -> Rollback:
         """From the grid of those `steps`. The weights are scaled to sum to the relative bond."""
@@ -471,7 +309,3 @@ class Lattice:
     def _has_smoothed(self, time: float, expiry: float) -> bool:
         width = self.deviation(time, expiry) * math.exp(self.process.reversion * (expiry - time))
         return width >= _SMOOTH_KINK * self.grid.spacing or expiry - time >= _LONGEST_ROLLBACK
-
-
-def _is_plain(values: object) -> bool:
-    return isinstance(values, np.ndarray) and values.dtype == float and values.flags.c_contiguous

@@ -9,27 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from gtfk._lattice.resolution import LEAST_VOL_SCALE
 from gtfk._steps.grid import Grid
 from gtfk._steps.step import Steps
+from gtfk_kernels import Floats
 from gtfk_kernels.splines import to_splines
 
 _EXPIRY, _DAY = 0.5, 1 / 365
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def _expiry(lattice: Any) -> float:
+def trial_expiry(lattice: Any) -> float:
     return lattice.times[max(np.searchsorted(lattice.times, _EXPIRY, side="right") - 1, 1)]
 
 
-def price_error(lattice: Any) -> float:
-    """By Edgeworth's series, E max(x − mean, 0) = √(variance/2π) (1 − kurtosis/24 + skew²/24)."""
-    expiry, grid = _expiry(lattice), lattice.grid
+def price_error(lattice: Any, states: Floats, least: float) -> float:
+    """By Edgeworth's series, E max(x − mean, 0) = √(variance/2π) (1 − kurtosis/24 + skew²/24).
+
+    `states` are x at the nodes. Errors count as if its deviation were at least the `least`.
+    """
+    expiry, grid = trial_expiry(lattice), lattice.grid
     prices = lattice.roll_forward(np.arange(grid.size) == lattice.origin, 0.0, expiry)
     prices /= prices.sum()
-    gains = grid.nodes - prices @ grid.nodes
-    # Where σ has stepped far down, errors count as if it had not.
-    least = lattice.process.deviation(expiry, LEAST_VOL_SCALE)
+    gains = states - prices @ states
     usual = max(lattice.deviation(0.0, expiry), least) / _ROOT_TWO_PI
     variance, third, fourth = (prices @ gains**power for power in (2, 3, 4))
     right = math.sqrt(max(variance, 0.0)) / _ROOT_TWO_PI
@@ -45,7 +46,7 @@ def price_error(lattice: Any) -> float:
 
 def eve_error(lattice: Any) -> float:
     """Half-way between the nodes of its spline, against Bachelier's formula."""
-    expiry, fitting = _expiry(lattice), lattice._fitting
+    expiry, fitting = trial_expiry(lattice), lattice._fitting
     eve, gains = max(expiry - _DAY, 0.0), lattice.grid.nodes - fitting.x0
     deviation = max(lattice.deviation(eve, expiry), 1e-100)
     # A few nodes around the strike say it all.

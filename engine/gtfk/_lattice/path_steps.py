@@ -35,7 +35,7 @@ from gtfk_kernels.lanes import (
 from gtfk_kernels.splines import Axis, cell_of, spline_weights
 
 # Smaller discounts would lead to slow subnormal numbers.
-_LEAST_DISCOUNT = 1e-140
+LEAST_DISCOUNT = 1e-140
 
 
 class LinearStep(Record):
@@ -155,7 +155,7 @@ class PathSteps(NamedTuple):
         usual = math.exp(-line.decay)
         for i in range(0, BLOCK, WIDTH):
             discount = usual * load(discounts, now + i) * exp_of_single(0.0 - load(decays, i))
-            store(discounts, then + i, at_least(discount, _LEAST_DISCOUNT))
+            store(discounts, then + i, at_least(discount, LEAST_DISCOUNT))
 
 
 advance: Callable[..., None] = generic(PathSteps.advance)

@@ -62,6 +62,15 @@ class StateProcess:
         """
         return self._process._rate(np.asarray(x, float))
 
+    def sigmas(self, t: ArrayLike) -> Floats:
+        """σ s(t), just after each time.
+
+        Parameters
+        ----------
+        t : array_like
+        """
+        return self.sigma * (self.vol_scale(t) if self.vol_scale else np.ones(np.shape(t)))
+
     def mean_scale(self, start: float, end: float) -> float:
         """The constant s that gives the state the same variance at `end` as s(t) does.
 

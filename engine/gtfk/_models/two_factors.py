@@ -1,14 +1,12 @@
 """Models with two correlated states."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gtfk._models.closed_form import LEAST_REVERSION, Vasicek
-from gtfk._models.curve import Curve
-from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model, checked_model
 from gtfk_kernels import Floats, number
 from gtfk_kernels.errors import InputError
@@ -118,62 +116,3 @@ class BlackKarasinski2(Model2):
 
     def _rate(self, first: Floats, second: Floats) -> Floats:
         return np.exp(np.minimum(self.b + first + second, 200.0))
-
-
-@dataclass(frozen=True, eq=False)
-class FittedModel2:
-    """Hull-White or Black-Karasinski with two factors, whose bonds from (0, 0) equal `curve`.
-
-        r = X₁ + X₂ + φ(t),    or    r = λ(t) exp(X₁ + X₂) − shift
-
-    `FittedModel.hull_white` and `.black_karasinski` make one, from pairs of `a` and `sigma`.
-
-    Parameters
-    ----------
-    model
-        A `BlackKarasinski2`, or a `Joint` of two `Vasicek`s.
-    curve
-        Today's discount factors.
-    shift
-        How far below 0 a Black-Karasinski rate can go.
-    vol_scales
-        What multiplies each factor's volatility, time by time: at most 1.
-
-    Raises
-    ------
-    InputError
-        If an argument is of the wrong kind.
-    """
-
-    model: Model2
-    curve: Curve
-    shift: float = 0.0
-    vol_scales: tuple[Piecewise | None, Piecewise | None] = field(
-        default=(None, None), kw_only=True
-    )
-
-    def __post_init__(self) -> None:
-        parts = self.model._parts if isinstance(self.model, Model2) else [None]
-        if not all(isinstance(each, Vasicek) for each in parts):
-            raise InputError("model must be a BlackKarasinski2, or a Joint of two Vasicek models")
-        if not isinstance(self.curve, Curve):
-            raise InputError(f"curve must be a gtfk.Curve, not {type(self.curve).__name__}")
-        if not all(isinstance(x, Piecewise | None) for x in pair("vol_scales", self.vol_scales)):
-            raise InputError("each of vol_scales must be a gtfk.Piecewise(times, values), or None")
-        if any(scale and max(scale.values) > 1 for scale in self.vol_scales):
-            raise InputError("a vol_scale must be at most 1: raise that factor's sigma instead")
-        object.__setattr__(self, "shift", number("shift", self.shift))
-        if self.is_scaled:
-            self.curve._check_above(self.shift, type(self.model).__name__)
-        elif self.shift:
-            raise InputError("this model allows negative rates, and so takes no shift: drop it")
-
-    @property
-    def y0(self) -> tuple[float, float]:
-        """Today's state."""
-        return 0.0, 0.0
-
-    @property
-    def is_scaled(self) -> bool:
-        """Whether the fit scales a positive rate by λ(t). Otherwise it adds φ(t)."""
-        return isinstance(self.model, BlackKarasinski2)

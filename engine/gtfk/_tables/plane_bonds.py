@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gtfk._models.two_factors import FittedModel2, Model2
+from gtfk._models.fitted import FittedModel2
+from gtfk._models.two_factors import Model2
 from gtfk._steps.plane import Plane, PlaneStep, extrapolated
 from gtfk_kernels import Floats
 from gtfk_kernels.errors import AccuracyError

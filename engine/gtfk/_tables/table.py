@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gtfk._models.curve import Curve
-from gtfk._models.fitted import FittedModel
+from gtfk._models.fitted import FittedModel, FittedModel2
 from gtfk._models.piecewise import Piecewise
 from gtfk._models.process import Model, Process, checked_model
-from gtfk._models.two_factors import FittedModel2, Model2
+from gtfk._models.two_factors import Model2
 from gtfk._steps.grid import Grid
 from gtfk._tables.dated import DatedTable
 from gtfk._tables.dating import dated

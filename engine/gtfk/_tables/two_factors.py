@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gtfk._arguments import flattened, grouped, shaped
+from gtfk._models.fitted import FittedModel2
 from gtfk._models.reach import reach
-from gtfk._models.two_factors import FittedModel2, Model2, pair
+from gtfk._models.two_factors import Model2, pair
 from gtfk._tables.dated import OnDates, checked_places
 from gtfk._tables.given_dates import check_dates, checked_dates
 from gtfk._tables.in_numba import DatedTable2View, expose_to_numba

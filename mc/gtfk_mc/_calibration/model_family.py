@@ -12,12 +12,29 @@ from gtfk_mc._market.factors import Factor
 from gtfk_mc._market.market import MODELS, Market, curve_of
 
 
+class Second(NamedTuple):
+    """A second factor, whose σ is the `ratio` times the first's. That is about `first_sigma`."""
+
+    a: float
+    ratio: float
+    correlation: float
+    first_sigma: float
+
+    def sigma(self, first: float | Piecewise) -> float | Piecewise:
+        if isinstance(first, Piecewise):
+            return Piecewise(first.times, [self.ratio * each for each in first.values])
+        return self.ratio * first
+
+
 class Family(NamedTuple):
+    """With a `second`, the unknowns are still those of one factor: the first."""
+
     market: Market
     factor: Factor
     model: str
     curve: Curve
     shift: float
+    second: Second | None = None
 
     @classmethod
     def checked(cls, market: Market, factor: str | None, model: str, shift: float) -> "Family":
@@ -37,22 +54,31 @@ class Family(NamedTuple):
     def is_gaussian(self) -> bool:
         return self.model == "hull_white"
 
-    def fitted(self, a: float, sigma: float | Piecewise) -> FittedModel:
-        if self.is_gaussian:
-            return FittedModel.hull_white(self.curve, a, sigma)
-        return getattr(FittedModel, self.model)(self.curve, a, sigma, self.shift)
+    def fitted(self, a: float, sigma: float | Piecewise) -> Any:
+        terms: dict[str, Any] = {"a": a, "sigma": sigma}
+        if second := self.second:
+            terms = {"a": (a, second.a), "sigma": (sigma, second.sigma(sigma))}
+            terms["correlation"] = second.correlation
+        terms |= {} if self.is_gaussian else {"shift": self.shift}
+        return getattr(FittedModel, self.model)(self.curve, **terms)
 
     def result(self, a: float, sigma: float | Piecewise, quotes: Iterable[QuoteFit]) -> Calibration:
-        shown: Any = sigma
-        if isinstance(sigma, Piecewise):
-            ends = (date_after(self.market._today, t) for t in sigma.times)
-            shown = dict(zip(ends, sigma.values, strict=True))
+        second = self.second
         return Calibration(
             factor=str(self.factor),
             model=self.model,
-            a=a,
-            sigma=shown,
+            a=(a, second.a) if second else a,
+            sigma=(self._dated(sigma), self._dated(second.sigma(sigma)))
+            if second
+            else self._dated(sigma),
+            correlation=second.correlation if second else None,
             shift=self.shift,
             fitted=self.fitted(a, sigma),
             quotes=tuple(quotes),
         )
+
+    def _dated(self, sigma: float | Piecewise) -> Any:
+        if not isinstance(sigma, Piecewise):
+            return sigma
+        ends = (date_after(self.market._today, t) for t in sigma.times)
+        return dict(zip(ends, sigma.values, strict=True))

@@ -1,6 +1,9 @@
-"""How a calibrated σ moves with its quotes, while the mean reversion is held."""
+"""How a calibrated σ moves with its quotes, while the mean reversion is held.
 
-from typing import NamedTuple
+With two factors, so are their correlation and the ratio of their σ.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,10 +29,19 @@ class Recalibration(NamedTuple):
     def changes(self, shifts: Floats) -> Floats:
         fit = self.fit.requoted(shifts)
         if isinstance(self.sigma, Piecewise):
-            return np.subtract(fit.bootstrapped(self.a, fit.first_guess)[0].values, self._levels)
-        return fit.constant(self.a)[1] - self._levels
+            found: Any = fit.bootstrapped(self.a, fit.first_guess)[0].values
+        else:
+            found = fit.constant(self.a)[1]
+        return self._of_each_factor(found - self._levels)
 
     def slopes(self) -> Floats:
+        return self._of_each_factor(self._first_slopes())
+
+    def _of_each_factor(self, first: Floats) -> Floats:
+        second = self.fit.family.second
+        return np.concatenate((first, second.ratio * first)) if second else first
+
+    def _first_slopes(self) -> Floats:
         """The fit keeps its conditions c(σ, q) at 0, so dσ/dq = −(∂c/∂σ)⁻¹ ∂c/∂q.
 
         With the weights w and the errors e = w (model − q), each step of σ has c = Σ e over its

@@ -8,7 +8,7 @@ from scipy.optimize import brentq, least_squares
 from gtfk import InputError, Piecewise
 from gtfk_kernels import Floats
 from gtfk_mc._calibration.instruments import Instrument, model_prices
-from gtfk_mc._calibration.model_family import Family
+from gtfk_mc._calibration.model_family import Family, Second
 from gtfk_mc._market.factors import Rate
 
 FASTEST, _ROUNDS = 3.0, 40
@@ -18,7 +18,7 @@ _SETTLED = 2e-6
 
 class VolFit:
     def __init__(self, family: Family, instruments: list[Instrument], relative: bool) -> None:
-        self._family, self._instruments, self._relative = family, instruments, relative
+        self.family, self.instruments, self._relative = family, instruments, relative
         self.quoted = np.array([each.vol for each in instruments])
         weights = _weights(instruments, relative)
         self._unit = float(np.mean(weights * self.quoted))
@@ -26,30 +26,35 @@ class VolFit:
         # The times at which a stepped σ changes, and the step that ends at each quote's expiry.
         expiries = [each.strip.times[-1] for each in instruments]
         self._ends, self.steps = np.unique(expiries, return_inverse=True)
-        self._highest = 0.1 if family.is_gaussian and isinstance(family.factor, Rate) else 2.5
+        self.highest = 0.1 if family.is_gaussian and isinstance(family.factor, Rate) else 2.5
 
     def requoted(self, shifts: Floats) -> "VolFit":
         """The same options, at volatilities so much higher."""
         if (vols := self.quoted + shifts).min() <= 0:
             raise InputError("a quoted volatility must stay above 0")
-        pairs = zip(self._instruments, vols.tolist(), strict=True)
-        fit = VolFit(self._family, [each._replace(vol=vol) for each, vol in pairs], self._relative)
+        pairs = zip(self.instruments, vols.tolist(), strict=True)
+        fit = VolFit(self.family, [each._replace(vol=vol) for each, vol in pairs], self._relative)
         fit.weights *= fit._unit / self._unit
         return fit
 
+    def with_second(self, second: Second) -> "VolFit":
+        return VolFit(self.family._replace(second=second), self.instruments, self._relative)
+
     @property
     def first_guess(self) -> float:
+        if self.family.second:
+            return self.family.second.first_sigma
         guesses = []
-        for strip, vol, _ in self._instruments:
+        for strip, vol, _ in self.instruments:
             forward = float(strip.forwards.mean())
             normal = vol if strip.shift is None else vol * (forward + strip.shift)
-            level = 1.0 if self._family.is_gaussian else max(forward + self._family.shift, 1e-4)
+            level = 1.0 if self.family.is_gaussian else max(forward + self.family.shift, 1e-4)
             guesses.append(normal / level)
-        return min(float(np.median(guesses)), 0.4 * self._highest)
+        return min(float(np.median(guesses)), 0.4 * self.highest)
 
     def vols(self, a: float, sigma: float | Piecewise) -> Floats:
-        prices = model_prices(self._instruments, self._family, self._family.fitted(a, sigma))
-        pairs = zip(self._instruments, prices.tolist(), strict=True)
+        prices = model_prices(self.instruments, self.family, self.family.fitted(a, sigma))
+        pairs = zip(self.instruments, prices.tolist(), strict=True)
         return np.array([each.strip.implied_vol(price) for each, price in pairs])
 
     def errors(self, vols: Floats) -> Floats:
@@ -65,8 +70,8 @@ class VolFit:
 
         best = least_squares(
             lambda point: self.errors(self.vols(*parameters(point))),
-            [1.1, 1.05][:free],
-            bounds=([0.01, 1.0][:free], [self._highest / unit, 1 + FASTEST][:free]),
+            [1.0 if self.family.second else 1.1, 1.05][:free],
+            bounds=([0.01, 1.0][:free], [self.highest / unit, 1 + FASTEST][:free]),
             method="dogbox",
             diff_step=1e-4,
             xtol=1e-6,
@@ -79,7 +84,7 @@ class VolFit:
     @property
     def has_spare_quotes(self) -> bool:
         """Whether steps of σ leave something for the mean reversion to explain."""
-        ends = {(each.strip.times[-1], each.underlying.last_day) for each in self._instruments}
+        ends = {(each.strip.times[-1], each.underlying.last_day) for each in self.instruments}
         return len(ends) > len({expiry for expiry, _ in ends})
 
     def best_reversion_for_steps(self, a: float, start: float) -> float:
@@ -95,7 +100,7 @@ class VolFit:
 
         Under a positive rate a price depends on σ after its expiry too, so all steps move at once.
         """
-        strips, ends, step = [each.strip for each in self._instruments], self._ends, self.steps
+        strips, ends, step = [each.strip for each in self.instruments], self._ends, self.steps
         shapes = [_variance_weights(strip.times, ends, a) for strip in strips]
 
         def rough(sigmas: Floats, k: int) -> float:
@@ -107,7 +112,7 @@ class VolFit:
             return rough(sigmas, k) - target
 
         sigmas, lowest = np.full(ends.size, start), 0.02 * start
-        ceilings, before = np.full(ends.size, self._highest), None
+        ceilings, before = np.full(ends.size, self.highest), None
         quoted = np.bincount(step, self.weights * self.quoted)
         for _ in range(_ROUNDS):
             vols = self.vols(a, Piecewise(ends, sigmas))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gtfk_kernels import BLOCK, Floats, Ints
-from gtfk_kernels.splines import Axis, to_splines
+from gtfk_kernels.splines import AnyAxis, to_splines
 from gtfk_mc._engine.jumps import (
     WINDOW_YEARS,
     Choice,
@@ -50,7 +50,7 @@ class AdjointTables(NamedTuple):
     model: PathModel
     simulation: NettingSetSimulation
     parameters: list[tuple[Floats, bool]]
-    rates: dict[Factor, tuple[Axis, Floats] | None]
+    rates: dict[Factor, tuple[AnyAxis, Floats] | None]
     windows: list[Floats]  # for each holding
     settings: Settings
 
@@ -73,9 +73,7 @@ class Adjoint:
             curves = (x for x in (model.rates[0], *factors, *parties) if not isinstance(x, FxRate))
             self._lattices = {x: traced.lattice(x, of_party=x in parties) for x in curves}
         rates = {
-            factor: (x.grid.axis, to_splines(x.process.rate(x.grid.nodes)))
-            if x.model.is_scaled
-            else None
+            factor: (x.grid.axis, to_splines(x.rates, x.grid.axis)) if x.model.is_scaled else None
             for factor, x in ((factor, each.lattice) for factor, each in self._lattices.items())
         }
         # Initial margin leaves only the tail of one margin period's move, which bends sooner.
@@ -149,7 +147,7 @@ class AdjointPlayer:
         with program.reversing():
             for factor, (states, discounts) in paths.items():
                 if scaled := rates[factor]:
-                    program.parameter(factor, shifts := np.zeros(2 * (len(states) - 1)))
+                    program.parameter(factor, shifts := np.zeros(2 * (len(discounts) - 1)))
                     program.defer(
                         partial(self._steps_adjoint, scaled, states, discounts, shifts), discounts
                     )

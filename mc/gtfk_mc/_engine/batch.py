@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
     trade_values: dict[int, float]
     watched: list[Factor]
     watched_times: Floats
-    option_errors: dict[Factor, tuple[float, float]]
+    option_errors: dict[Factor, tuple[float, ...]]
 
 
 class Batch(NamedTuple):
@@ -54,7 +54,7 @@ class Batch(NamedTuple):
     bins: list[Bins]
     settings: Settings
     watched: list[Watched]
-    option_errors: dict[Factor, tuple[float, float]]
+    option_errors: dict[Factor, tuple[float, ...]]
 
     def zero_sums(self) -> tuple[Floats, list[Sums]]:
         sizes = [

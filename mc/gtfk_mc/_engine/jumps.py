@@ -21,7 +21,7 @@ from gtfk_kernels.lanes import (
     store,
     total,
 )
-from gtfk_kernels.splines import place
+from gtfk_kernels.splines import place_in
 from gtfk_mc._exposure.collateral import Margining, called, carried, target_of
 from gtfk_mc._measures.factors import Measures
 from gtfk_mc._measures.weighted_sums import (
@@ -36,7 +36,7 @@ from gtfk_mc._operations.anchors import Span
 from gtfk_mc._operations.bars import add_to, clear_row, pass_back, place_workspace, scatter
 from gtfk_mc._operations.products import Defaults
 from gtfk_mc._operations.registers import Registers, payoff_at, settle
-from gtfk_mc._operations.states import NO_BATCH, OnPaths, fill_event_states
+from gtfk_mc._operations.states import NO_BATCH, States, fill_event_states
 from gtfk_mc._operations.value_table import ValueTable
 from gtfk_mc._pricing.table_builder import TableBuilder
 
@@ -50,12 +50,17 @@ _TRANSFER_WINDOW = 0.1
 
 def exercise_windows(builder: TableBuilder, years: float) -> Floats:
     """For each event: an exercise's gain a window away from its boundary, and else 0."""
-    process, (events, times, _) = builder.lattice.process, builder.samples
-    deviations, is_exercise = np.zeros(len(builder.table.events)), builder.table.events.is_exercise
-    for event, time in zip(events[is_exercise[events]], times[is_exercise[events]], strict=True):
-        if time and builder.table.events.step[event] < builder.rows.nodes.max():
-            deviations[event] = process.deviation(min(time, years), process.mean_scale(0.0, time))
-    return _EXERCISE_WINDOW * deviations * builder.boundary_slopes()
+    (events, times, _), table, processes = builder.samples, builder.table, builder.lattice.processes
+    deviations, chosen = (
+        np.zeros((len(processes), len(table.events))),
+        table.events.is_exercise[events],
+    )
+    for event, time in zip(events[chosen], times[chosen], strict=True):
+        if time and table.events.step[event] < builder.rows.nodes.max():
+            deviations[:, event] = [
+                x.deviation(min(time, years), x.mean_scale(0.0, time)) for x in processes
+            ]
+    return _EXERCISE_WINDOW * builder.gain_deviations(np.arange(len(table.events)), deviations)
 
 
 class Choice(NamedTuple):
@@ -69,7 +74,7 @@ class Choice(NamedTuple):
 
 @kernel
 def choose_exercises(
-    table: ValueTable, paths: OnPaths, registers: Registers, windows: Floats, out: Choice
+    table: ValueTable, paths: States, registers: Registers, windows: Floats, out: Choice
 ) -> None:
     """A path is near if u = |gain|/window < 1. The density is then ±(4 − 6u)/(2 window).
 
@@ -81,7 +86,7 @@ def choose_exercises(
         if event.is_exercise:
             settle(table, number, paths, NO_BATCH, number + 1, registers.values, registers.x)
         for i in range(0, BLOCK if window else 0, WIDTH):
-            gain = payoff_at(table, number, place(table.axis, load(registers.x, i)))
+            gain = payoff_at(table, number, place_in(table.axis, registers.x, i))
             held = load(registers.values, event.condition_slot * BLOCK + i)
             u = if_less(0.5, held, magnitude(gain) * (1.0 / window), 2.0)
             # The distance's later digits serve as the lot.
@@ -98,13 +103,13 @@ def choose_exercises(
 
 @kernel
 def add_exercise_jumps(
-    table: ValueTable, paths: OnPaths, choice: Choice, changes: Floats, payoffs_bar: Floats
+    table: ValueTable, paths: States, choice: Choice, changes: Floats, payoffs_bar: Floats
 ) -> None:
     """The chosen exercise's gain gets count · density · change.
 
     `changes` are the figures less those with that exercise reversed, as (column, 1, path).
     """
-    x, workspace = np.empty(BLOCK), place_workspace()
+    x, workspace = np.empty(2 * BLOCK), place_workspace()
     for number in range(int(choice.events.max()) + 1):
         if table.events[number].is_exercise:
             fill_event_states(paths, table, number, NO_BATCH, x)
@@ -112,7 +117,7 @@ def add_exercise_jumps(
                 density = load(choice.counts, i) * load(choice.densities, i)
                 density = if_less(magnitude(load(choice.events, i) - number), 0.5, density, 0.0)
                 if total(magnitude(density)):
-                    to = payoffs_bar, number * table.axis.size, place(table.axis, load(x, i))
+                    to = payoffs_bar, number * table.axis.size, place_in(table.axis, x, i)
                     scatter(changes, 0, i, density, to, workspace)
 
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import FittedModel, StateProcess
+from gtfk import Curve
 from gtfk_kernels import Floats, Ints, kernel
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._market.price_noise import PriceNoise
+from gtfk_mc._market.rate_noise import RateNoise
 from gtfk_mc._products.claims import Caplets, CompoundedCaplets, Exercise, Protection
 from gtfk_mc._products.clauses import Terminated
 from gtfk_mc._products.flows import Claim, Flows
@@ -45,7 +46,7 @@ class RoughModel:
 
     def __init__(self, market: Market, years: float) -> None:
         self._market, self._years, self._today = market, years, day_of(market._today)
-        self._vols: dict[Rate, float] = {}
+        self._vols: dict[Rate, tuple[RateNoise, Floats]] = {}
 
     def risk(self, flows: Flows, days: int) -> RoughRisk:
         found = self._of_linear(flows, days)
@@ -118,26 +119,28 @@ class RoughModel:
         owed = by_day(coupons.paid, accruals)
         owed += by_day(overnight.due, notionals * (overnight.end - overnight.start))
 
-        decay = np.exp(-getattr(market._sources[rate], "reversion", 0.0) / 365)
-        vol, spot = self._normal_vol(rate) / 365, market._spots[rate]
+        noise, vols = self._normal_vols(rate)
+        decays, spot = noise.decays(np.array(1 / 365)), market._spots[rate]
         fx_vol = np.sqrt(PriceNoise.of(market, rate).variances(np.arange(days + 1) / 365))
         of_rates, lasting = (
-            (vol * _decayed(x - unpaid, decay)) ** 2 for x in (fixed + earning, owed)
+            noise.variance(vols[:, None] * _decayed(x - unpaid, decays))
+            for x in (fixed + earning, owed)
         )
         of_fx = (fx_vol * unpaid) ** 2
         level = (lasting + of_fx) * np.arange(days + 1) + 365 * unpaid**2
-        ending = (vol * fixed) ** 2, (fx_vol * paid) ** 2
+        ending = noise.variance(vols) * fixed**2, (fx_vol * paid) ** 2
         return spot**2 / 365 * np.array([of_rates + of_fx, *ending, level, of_rates])
 
-    def _normal_vol(self, rate: Rate) -> float:
+    def _normal_vols(self, rate: Rate) -> tuple[RateNoise, Floats]:
+        """With each state's, over 365."""
         model, years = self._market._sources[rate], self._years
-        if isinstance(model, FittedModel) and rate not in self._vols:
-            process = StateProcess(model, years)
-            low, middle, high = process.rate(process.x0 + np.array([-1e-4, 0.0, 1e-4]))
-            level = model.shift - float(model.curve.log_value(years)) / years
-            slope = (high - low) / 2e-4 * (level / middle if model.is_scaled else 1.0)
-            self._vols[rate] = process.sigma * process.mean_scale(0.0, years) * slope
-        return self._vols.get(rate, 0.0)
+        if rate not in self._vols:
+            noise, slope = RateNoise.of(model, years), 0.0
+            if not isinstance(model, Curve):
+                level = model.shift - float(model.curve.log_value(years)) / years
+                slope = noise.rate_slope(model.is_scaled) * (level if model.is_scaled else 1.0)
+            self._vols[rate] = noise, noise.mean_sigmas(years) * slope / 365
+        return self._vols[rate]
 
 
 def _underlying(claim: Claim) -> Flows:
@@ -149,9 +152,11 @@ def _underlying(claim: Claim) -> Flows:
 
 
 @kernel
-def _decayed(values: Floats, decay: float) -> Floats:
-    """out[d] = Σ values[u] · decay^(u − d), over u ≥ d. Both are (day,)."""
-    out = values.copy()
-    for day in range(values.size - 2, -1, -1):
-        out[day] += decay * out[day + 1]
+def _decayed(values: Floats, decays: Floats) -> Floats:
+    """out[k, d] = Σ values[u] · decays[k]^(u − d), over the days u ≥ d."""
+    out = np.empty((decays.size, values.size))
+    for k, decay in enumerate(decays):
+        later = 0.0
+        for day in range(values.size - 1, -1, -1):
+            out[k, day] = later = values[day] + decay * later
     return out

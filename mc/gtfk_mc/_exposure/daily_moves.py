@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import FittedModel, StateProcess
+from gtfk import StateProcess
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import load, store
 from gtfk_mc._market.factors import Factor, FxRate, Rate
@@ -21,7 +21,7 @@ from gtfk_mc._operations.bars import add_row, add_to, pass_back
 from gtfk_mc._operations.operation import operation
 from gtfk_mc._operations.products import fill_zeros
 from gtfk_mc._operations.registers import Registers
-from gtfk_mc._operations.states import OnPaths
+from gtfk_mc._operations.states import OnPaths, States
 from gtfk_mc._operations.value_table import ValueTable
 from gtfk_mc._pricing.evaluator import PathStates, evaluate
 from gtfk_mc._pricing.holding import Holding
@@ -48,6 +48,7 @@ def daily_moves(
 ) -> dict[Factor, DailyMove]:
     """Those of the factors that move at all."""
     market, times, found = model.market, model.timeline.nodes[nodes], {}
+    factors = market._states(*factors)
     noises = {x: PriceNoise.of(market, x.rate) for x in factors if isinstance(x, FxRate)}
     every = [*factors, *(each.factor for noise in noises.values() for each in noise.sources)]
     every = list(dict.fromkeys(every))
@@ -63,7 +64,7 @@ def daily_moves(
             parts = [(loadings[x], vol(times) * _DAY**0.5) for x, _, vol in noises[factor].sources]
             own, sizes = combined(parts)
             shift, sizes = _PRICE_SHIFT, sizes / _PRICE_SHIFT
-        elif isinstance(source := market._sources[factor], FittedModel):
+        elif source := market._dynamics.get(factor):
             process = StateProcess(source, times[-1] + _DAY)
             shift = _SHIFT * process.deviation(_DAY)
             sizes = mean_scales(process, np.maximum(times - _DAY, 0.0), times + _DAY) / _SHIFT
@@ -90,9 +91,9 @@ class _Shifted(PathStates):
 
     def of_table(
         self, rate: Rate, table: ValueTable, purpose: Hashable = "registers"
-    ) -> tuple[OnPaths, OnPaths, Registers]:
+    ) -> tuple[States, States, Registers]:
         paths, _, registers = self._unshifted.of_table(rate, table, purpose)
-        return paths, self.of_factor(rate), registers
+        return paths, self.of_rate(rate), registers
 
 
 @kernel
@@ -159,14 +160,14 @@ class DailyVariance:
         )
 
     def _add_shift(self, factor: Factor, holding: Holding, values: Floats | None = None) -> None:
-        """The change in the holding's `values` when the factor's state shifts."""
-        if factor in self._moves:
+        """The change in the holding's `values` when each of the factor's states shifts."""
+        for state in filter(self._moves.__contains__, self._paths.block.states_of(factor)):
             alone = self._position._replace(holdings=[holding])
             self._add(
-                factor, -1.0, evaluate(alone, self._paths, "alone") if values is None else values
+                state, -1.0, evaluate(alone, self._paths, "alone") if values is None else values
             )
-            shifted = _Shifted(self._paths, alone, factor, self._moves[factor].shift)
-            self._add(factor, 1.0, evaluate(alone, shifted, "alone"))
+            shifted = _Shifted(self._paths, alone, state, self._moves[state].shift)
+            self._add(state, 1.0, evaluate(alone, shifted, "alone"))
 
     def _add(self, factor: Factor | None, sign: float, values: Floats) -> None:
         if factor is None or (move := self._moves.get(factor)) is None:

@@ -12,12 +12,11 @@ from gtfk_mc._calibration.history import calibrate_to_history
 from gtfk_mc._calibration.result import Calibration
 from gtfk_mc._io.run_document import open_run_file, parse_run_file
 from gtfk_mc._io.run_market import MarketReader
-from gtfk_mc._io.run_schema import FactorBlock
+from gtfk_mc._io.run_schema import MODEL_KEYS, FactorBlock
 from gtfk_mc._io.run_vols import calibrate_to_file
 from gtfk_mc._io.series_file import read_history
 from gtfk_mc._market.factors import OWN, FxRate, Intensity, Rate
 
-_MODEL_KEYS = {"model", "a", "sigma", "shift", "calibrate"}
 _FACTOR_TABLES = (Rate, "rates"), (Intensity, "counterparties"), (Intensity, "references")
 
 
@@ -76,7 +75,7 @@ class RunFactor:
 
     def block(self, found: Calibration) -> str:
         """The factor's whole table, to take the place of the one in the run file."""
-        kept = self._block.model_dump(exclude=_MODEL_KEYS, exclude_unset=True)
+        kept = self._block.model_dump(exclude=MODEL_KEYS, exclude_unset=True)
         lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in kept.items()]
         return "\n".join([f"[{self._table}]", *lines, found.to_toml()])
 

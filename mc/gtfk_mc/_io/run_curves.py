@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gtfk import Curve, FittedModel, InputError
+from gtfk import Curve, FittedModel, FittedModel2, InputError
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import warn
@@ -29,7 +29,7 @@ class RunCurves(Mapping[str, Curve]):
         path: Path,
         faults: Faults,
         indices: dict[str, Index],
-        dynamics: Callable[[str], FittedModel | None],
+        dynamics: Callable[[str], FittedModel | FittedModel2 | None],
     ) -> None:
         self._run, self._path, self._faults = run, path, faults
         self._indices, self._dynamics = indices, dynamics

@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from gtfk import Curve, FittedModel, InputError, Piecewise
+from gtfk import Curve, FittedModel, FittedModel2, InputError, Piecewise
 from gtfk_mc._basics.faults import Faults, blamed
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import warn
@@ -12,7 +12,7 @@ from gtfk_mc._calibration.correlated_fit import correlated_fit
 from gtfk_mc._io.credit_file import CreditFile
 from gtfk_mc._io.run_curves import STAND_IN, RunCurves
 from gtfk_mc._io.run_prices import RunPrices
-from gtfk_mc._io.run_schema import CreditBlock, FactorBlock, RatesBlock, RunFile
+from gtfk_mc._io.run_schema import MODEL_KEYS, CreditBlock, FactorBlock, RatesBlock, RunFile
 from gtfk_mc._io.run_vols import calibrate_price_to_file, calibrate_to_file
 from gtfk_mc._io.trade_file import read_fixings
 from gtfk_mc._market.curves import piecewise, survival_curve
@@ -67,7 +67,9 @@ class MarketReader:
         file = self._path.parent / options.pop("quotes")
         if isinstance(factor, FxRate):
             return calibrate_price_to_file(market, factor, file, self._notation)
-        options |= block.model_dump(include={"model", "a", "shift"}, exclude_none=True)
+        options |= block.model_dump(
+            include={"model", "a", "shift", "correlation"}, exclude_none=True
+        )
         return calibrate_to_file(market, factor, file, self._notation, **options).fitted
 
     def _as_given(self) -> Market | None:
@@ -107,7 +109,7 @@ class MarketReader:
                 indices[name] = Index(**block.given())
         return indices
 
-    def _dynamics(self, currency: str) -> FittedModel | None:
+    def _dynamics(self, currency: str) -> FittedModel | FittedModel2 | None:
         """A rate's model on any curve, if its block states it whole."""
         block = self._run.rates.get(currency)
         if block is None or block.model == "deterministic":
@@ -167,13 +169,11 @@ class MarketReader:
                 self._credit_files[name] = CreditFile(path, self._run.asof, self._notation)
         return self._credit_files[name]
 
-    def _modelled(
-        self, key: str, factor: Factor, block: FactorBlock, curve: Curve
-    ) -> Curve | FittedModel:
+    def _modelled(self, key: str, factor: Factor, block: FactorBlock, curve: Curve) -> Any:
         if not self._models:
             return curve
         place = f"{self._path}: {key}"
-        given = block.model_dump(include={"a", "sigma", "shift", "calibrate"}, exclude_none=True)
+        given = block.model_dump(include=MODEL_KEYS - {"model"}, exclude_none=True)
         missing = [name for name in ("a", "sigma") if name not in given]
         if block.model == "deterministic":
             if not given:
@@ -186,6 +186,10 @@ class MarketReader:
             self._faults.add(f"{place}: calibrate finds sigma: drop one of the two")
         elif block.calibrate:
             self._to_calibrate[factor] = place, block
+            if isinstance(factor, Rate) and (
+                block.calibrate.factors == 2 or isinstance(block.a, list)
+            ):
+                return FittedModel.hull_white(curve, (0.0, 0.0), (0.0, 0.0))
         elif missing:
             self._faults.add(f"{place}.{missing[0]} is missing: the {block.model} model needs it")
         else:
@@ -193,23 +197,33 @@ class MarketReader:
                 return self._fitted(block, curve)
         return FittedModel.hull_white(curve, 0.0, 0.0)
 
-    def _fitted(self, block: FactorBlock, curve: Curve) -> FittedModel:
-        given = block.model_dump(include={"a", "shift"}, exclude_none=True)
-        given["sigma"] = self._sigma(block)
+    def _fitted(self, block: FactorBlock, curve: Curve) -> FittedModel | FittedModel2:
+        given = block.model_dump(include={"a", "shift", "correlation"}, exclude_none=True)
+        lists = [isinstance(each, list) for each in (block.a, block.sigma)]
+        if any(lists) or "correlation" in given:
+            if block.model == "garch":
+                raise InputError("garch has one factor: hull_white and black_karasinski take two")
+            if not all(lists):
+                raise InputError(
+                    "two factors need lists of two for both a and sigma, such as a = [0.05, 0.6]"
+                )
+            given["sigma"] = [self._sigma(block, each) for each in block.sigma]
+        else:
+            given["sigma"] = self._sigma(block, block.sigma)
         if block.model == "hull_white" and "shift" in given:
             raise InputError("hull_white allows negative rates already: drop the shift")
         decimal_rate("shift", given.get("shift", 0.0), 0.2)
         return getattr(FittedModel, block.model)(curve, **given)
 
-    def _sigma(self, block: FactorBlock) -> float | Piecewise:
-        stepped = isinstance(block.sigma, dict)
-        highest = max(block.sigma.values()) if stepped else block.sigma
+    def _sigma(self, block: FactorBlock, sigma: Any) -> float | Piecewise:
+        stepped = isinstance(sigma, dict)
+        highest = max(sigma.values()) if stepped else sigma
         if block.model == "hull_white" and highest > (0.1 if isinstance(block, RatesBlock) else 1):
             raise InputError(f"sigma is {highest}, but hull_white's is absolute: 100 bp is 0.01")
         if highest >= 5:
             raise InputError(f"sigma is {highest}, but it is a decimal: 25% is 0.25")
         with blamed("sigma"):
-            return piecewise(self._run.asof, block.sigma) if stepped else block.sigma
+            return piecewise(self._run.asof, sigma) if stepped else sigma
 
     def _correlations(self) -> dict[tuple[str, str], float]:
         correlations: dict[tuple[str, str], float] = {}

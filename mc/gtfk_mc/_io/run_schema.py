@@ -3,6 +3,8 @@
 import datetime
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -16,6 +18,8 @@ from gtfk_mc._io.notation import Notation
 from gtfk_mc._market.market import MODELS
 
 RUN_FORMAT = 1
+# Those keys of a factor's block that state its model.
+MODEL_KEYS = {"model", "a", "sigma", "correlation", "shift", "calibrate"}
 _MODELS = Choices("deterministic", *MODELS.names)
 
 
@@ -35,6 +39,16 @@ def _level_or_steps(value: object, name: str = "sigma", highest: float = math.in
     if any(isinstance(level, dict) for level in value.values()):
         raise InputError("a step's end has a point in it: write 1.5Y as 18M")
     return {end: number(f"{name} up to {end}", level, 0.0, highest) for end, level in value.items()}
+
+
+def _one_or_two(value: object, checked: Callable[[Any], object]) -> object:
+    if not isinstance(value, list):
+        return checked(value)
+    if len(value) != 2:
+        raise InputError(
+            f"lists {len(value)} values: give one, or two for a model with two factors"
+        )
+    return list(map(checked, value))
 
 
 def _step_or_list(value: object) -> object:
@@ -59,6 +73,7 @@ class QuotesBlock(_Block):
 
     quotes: str
     piecewise: bool = False
+    factors: Literal[1, 2] | None = None
     grid: Literal["normal", "lognormal"] | None = None
     unit: Literal["bp", "percent", "decimal"] | None = None
 
@@ -73,6 +88,13 @@ class FactorBlock(_Block):
 
 
 class RatesBlock(FactorBlock):
+    """With two factors, `a` and `sigma` are lists of two."""
+
+    a: Annotated[Any, BeforeValidator(lambda value: _one_or_two(value, partial(number, "a")))] = (
+        None
+    )
+    sigma: Annotated[Any, BeforeValidator(lambda value: _one_or_two(value, _level_or_steps))] = None
+    correlation: float | None = Field(default=None, ge=-1, le=1)
     compounding: str = "continuous"
 
 

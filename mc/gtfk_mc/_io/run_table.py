@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gtfk import FittedModel, InputError
+from gtfk import FittedModel, FittedModel2, InputError
 from gtfk_kernels import Ints
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import unknown
@@ -31,6 +31,11 @@ class RunTable:
         if self.factor not in sources:
             raise unknown("--factor", factor, sources)
         source = sources[self.factor]
+        if isinstance(source, FittedModel2):
+            raise InputError(
+                f"{self.factor} has two factors, and a table's file holds one: give it one, or use "
+                "gtfk.BondTable2 in Python"
+            )
         self.model = (
             source if isinstance(source, FittedModel) else FittedModel.hull_white(source, 0, 0)
         )

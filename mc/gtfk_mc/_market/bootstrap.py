@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk import Curve, FittedModel, InputError
+from gtfk import Curve, FittedModel, FittedModel2, InputError
 from gtfk_kernels import Floats, positive
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import DateLike, day_of, to_date
@@ -97,7 +97,7 @@ def bootstrap_curve(
     projections: Mapping[str, Curve] | None = None,
     base: Curve | None = None,
     spot: float | None = None,
-    model: FittedModel | None = None,
+    model: FittedModel | FittedModel2 | None = None,
 ) -> Curve:
     """The log-linear curve that reprices the quotes, with a pillar at each one's last payment.
 
@@ -151,7 +151,7 @@ def bootstrap_curve(
     )
     if not any(futures := list(periods)):
         return curve
-    if not isinstance(model, FittedModel):
+    if not isinstance(model, FittedModel | FittedModel2):
         warn("futures are taken as forwards, since no model gives their convexity: state it")
         return curve
     convexities = [future_convexity(model, curve, *each) if each else 0.0 for each in futures]

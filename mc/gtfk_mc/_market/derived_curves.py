@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk import Curve, FittedModel, InputError
+from gtfk import Curve, FittedModel, FittedModel2, InputError
 from gtfk_kernels import Floats, Ints, number, positive
 from gtfk_mc._dates.days import DateLike, date_or_tenor, day_of, to_date, years_after
 from gtfk_mc._market.curves import (
@@ -51,7 +51,10 @@ class _Forwards(NamedTuple):
 
 
 def yield_curve(
-    asof: DateLike, spot: float, forwards: Mapping[Any, float], discount: Curve | FittedModel
+    asof: DateLike,
+    spot: float,
+    forwards: Mapping[Any, float],
+    discount: Curve | FittedModel | FittedModel2,
 ) -> Curve:
     """The `yields` of an `Asset` that has these forward prices F.
 

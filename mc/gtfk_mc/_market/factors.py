@@ -24,6 +24,21 @@ class Rate(Factor):
     def price(self) -> "FxRate":
         return FxRate(self.name)
 
+    @property
+    def second(self) -> "SecondFactor":
+        return SecondFactor(self.name)
+
+
+class SecondFactor(Factor):
+    """The second state of a short rate that has two. The `Rate` itself stands for the first."""
+
+    def __str__(self) -> str:
+        return f"{self.rate}:2"
+
+    @property
+    def rate(self) -> Rate:
+        return Rate(self.name)
+
 
 class FxRate(Factor):
     """A foreign currency's price in the base currency."""

@@ -20,10 +20,21 @@ from gtfk_mc._dates.days import DateLike, by_day, day_of, to_date, years_after
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
 from gtfk_mc._market.derived_curves import proxy_of
-from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Price, Projection, Rate, Yield
+from gtfk_mc._market.factors import (
+    OWN,
+    Factor,
+    FxRate,
+    Intensity,
+    Price,
+    Projection,
+    Rate,
+    SecondFactor,
+    Yield,
+)
 from gtfk_mc._market.index import Index
 from gtfk_mc._market.index_table import IndexTable
 from gtfk_mc._market.prices import Asset, Fx as Fx
+from gtfk_mc._market.rate_noise import Source, factor_models
 
 # The constructors of FittedModel that run files and calibrations may name.
 MODELS = Choices("hull_white", "black_karasinski", "garch")
@@ -35,14 +46,12 @@ _MAPPINGS = (
 )
 
 
-def curve_of(source: Curve | FittedModel) -> Curve:
-    return source.curve if isinstance(source, FittedModel) else source
+def curve_of(source: Source) -> Curve:
+    return source if isinstance(source, Curve) else source.curve
 
 
 def _check_source(name: str, source: object) -> None:
-    if isinstance(source, FittedModel2):
-        raise InputError(f"{name} has two factors, which the simulator does not take: give it one")
-    if not isinstance(source, Curve | FittedModel):
+    if not isinstance(source, Source):
         raise InputError(
             f"{name} must be a gtfk.FittedModel, or a gtfk.Curve if it is deterministic; "
             f"not {type(source).__name__}"
@@ -71,6 +80,10 @@ class Credit:
 
     def __post_init__(self) -> None:
         _check_source("survival", self.survival)
+        if isinstance(self.survival, FittedModel2):
+            raise InputError(
+                "an intensity takes one factor, and only a short rate two: give it one"
+            )
         object.__setattr__(self, "recovery", number("recovery", self.recovery, 0.0, 1.0))
         curve = curve_of(self.survival)
         worst = int(curve.forwards.argmin())
@@ -133,14 +146,16 @@ class Market:
     currency
         The base currency, which results are in.
     rates
-        By currency: a model of its short rate, or a discount curve if that is deterministic.
+        By currency: a model of its short rate, with one factor or two; or a discount curve if that
+        is deterministic.
     counterparties
         The credit of each, by name.
     own
         Our own credit. Without it, we cannot default.
     correlations
         By pair of factors, between their Brownian motions. Factors are named `IR:<currency>`,
-        `FX:<currency>`, `PRICE:<asset>`, `CR:<name>` and `CR:own`. Pairs left out have 0.
+        `FX:<currency>`, `PRICE:<asset>`, `CR:<name>` and `CR:own`. Pairs left out have 0. Of a
+        rate's two factors, `IR:<currency>` is the first and `IR:<currency>:2` the second.
     funding
         Our funding spreads.
     fixings
@@ -166,7 +181,7 @@ class Market:
 
     asof: DateLike
     currency: str
-    rates: Mapping[str, Curve | FittedModel]
+    rates: Mapping[str, Curve | FittedModel | FittedModel2]
     counterparties: Mapping[str, Credit] = field(default_factory=dict)
     own: Credit | None = None
     correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
@@ -271,26 +286,53 @@ class Market:
     @cached_property
     def _common_factors(self) -> list[Factor]:
         """Those that all netting sets share. Our own credit keeps its place even when absent."""
-        return [*self._rates, *self._prices, OWN]
+        return [*self._states(*self._rates), *self._prices, OWN]
+
+    def _states(self, *factors: Factor) -> list[Factor]:
+        """Those factors, and after a rate its second one, if it has two."""
+        found: list[Factor] = []
+        for each in factors:
+            has_two = isinstance(self._sources.get(each), FittedModel2)
+            found += [each, SecondFactor(each.name)] if has_two else [each]
+        return found
 
     @cached_property
-    def _sources(self) -> dict[Factor, Curve | FittedModel]:
+    def _dynamics(self) -> dict[Factor, FittedModel]:
+        """For each random state of a rate or an intensity, the model that it would make alone."""
+        return {
+            state: model
+            for factor, source in self._sources.items()
+            for state, model in zip(self._states(factor), factor_models(source), strict=False)
+        }
+
+    @cached_property
+    def _sources(self) -> dict[Factor, Source]:
         """The model or the fixed curve of every rate and intensity."""
         credits = ({"own": self.own} if self.own else {}) | self._names
         given: dict[str, Any] = {name: each.yields for name, each in self.assets.items()}
         given |= self.rates
-        rates: dict[Factor, Curve | FittedModel] = {x: given[x.name] for x in self._rates}
+        rates: dict[Factor, Source] = {x: given[x.name] for x in self._rates}
         return rates | {Intensity(name): credit.survival for name, credit in credits.items()}
 
     @cached_property
     def _factors(self) -> dict[str, Factor]:
         """All that may be correlated, by the user's names."""
-        return {str(each): each for each in (*self._sources, *self._prices)}
+        return {str(each): each for each in (*self._states(*self._sources), *self._prices)}
 
     @cached_property
     def _correlations(self) -> dict[tuple[Factor, Factor], float]:
         named = self._factors
-        return {(named[a], named[b]): value for (a, b), value in self.correlations.items()}
+        return {(named[a], named[b]): value for (a, b), value in self._named_correlations.items()}
+
+    @cached_property
+    def _inner_correlations(self) -> dict[tuple[str, str], float]:
+        """Those of the models that have two factors."""
+        models = {Rate(x): y for x, y in self.rates.items() if isinstance(y, FittedModel2)}
+        return {(str(x), str(x.second)): each.model.correlation for x, each in models.items()}
+
+    @cached_property
+    def _named_correlations(self) -> dict[tuple[str, str], float]:
+        return {**self.correlations, **self._inner_correlations}
 
     @cached_property
     def _linked(self) -> set[Factor]:
@@ -337,7 +379,7 @@ class Market:
         return party in self._linked and self._is_random(party)
 
     def _is_random(self, factor: Factor) -> bool:
-        return isinstance(factor, FxRate) or isinstance(self._sources.get(factor), FittedModel)
+        return isinstance(factor, FxRate) or factor in self._dynamics
 
     def _credit(self, name: Factor) -> Credit:
         return self.own if name == OWN and self.own else self._names[name.name]
@@ -385,7 +427,7 @@ class Market:
                 self._spot_time(price)
 
     def _correlation_matrix(self, factors: Iterable[Factor]) -> Floats:
-        return matrix_of(self.correlations, list(map(str, factors)))
+        return matrix_of(self._named_correlations, list(map(str, factors)))
 
     def _correlation(self, first: Factor, second: Factor) -> float:
         return float(self._correlation_matrix((first, second))[0, 1])
@@ -394,7 +436,7 @@ class Market:
         """Check credit names that are simulated on the same paths."""
         factors = list(map(str, (*self._common_factors, *names)))
         FACTORS.check(len(factors), place)
-        check_definite(self.correlations, factors, f" in {place}")
+        check_definite(self._named_correlations, factors, f" in {place}")
 
     def _check_parties(self) -> None:
         for name in self.counterparties.keys() & self.references.keys():
@@ -413,10 +455,15 @@ class Market:
 
     def _check_correlations(self) -> None:
         check_pairs(self.correlations, {x: self._is_random(y) for x, y in self._factors.items()})
+        for first, second in self._inner_correlations:
+            if {(first, second), (second, first)} & self.correlations.keys():
+                raise InputError(
+                    f"the correlation of {first} and {second} is their model's own: give it there"
+                )
         # Names that no correlation links need no joint law, until they share their paths.
         common = list(map(str, self._common_factors))
         for names in linked_groups(self.correlations, common):
-            check_definite(self.correlations, [*common, *names])
+            check_definite(self._named_correlations, [*common, *names])
 
 
 def curves_of(market: Market) -> dict[Factor, Curve]:
@@ -440,8 +487,9 @@ def _dated_rates(index: str, rates: Any, is_price: bool) -> dict[datetime.date, 
     )
 
 
-def fingerprint(source: Curve | FittedModel) -> Hashable:
+def fingerprint(source: Source) -> Hashable:
     """Equal for equal curves or models, though they were made apart."""
     if isinstance(source, Curve):
         return source.times.tobytes(), source.logs.tobytes()
-    return source.model, source.y0, source.shift, source.vol_scale, fingerprint(source.curve)
+    scales = tuple(each.vol_scale for each in factor_models(source))
+    return source.model, source.y0, source.shift, scales, fingerprint(source.curve)

@@ -35,7 +35,7 @@ class DefaultSplit(NamedTuple):
         forwards = exp(-credit.curve.log_growths(starts, ends))
         bonds = credit.bonds(starts, ends, forwards, np.arange(ends.size), ends.size)
         table = model.parameter(splines(bonds), is_splines=True)
-        return cls(nodes, 2 - 1 / (365 * (ends - starts)), credit.lattice.grid.axis, table)
+        return cls(nodes, 2 - 1 / (365 * (ends - starts)), credit.lattice.grid.axis.lines[0], table)
 
 
 class SplitBar(NamedTuple):

@@ -4,6 +4,7 @@ Methods record calls in the program, and return the arrays that those will fill.
 """
 
 import copy
+import functools
 import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -11,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gtfk_kernels import BLOCK, Floats, Ints, kernel
-from gtfk_mc._market.factors import Factor, Rate
+from gtfk_mc._market.factors import Factor, Rate, SecondFactor
 from gtfk_mc._model.cross_asset import MANY_NAMES, Party, PathModel
-from gtfk_mc._model.paths import Driver, evolve
+from gtfk_mc._model.paths import Driver, discount_both, evolve
 from gtfk_mc._model.survival_control import SurvivalControl, fill_control
 from gtfk_mc._operations.program import Program
 from gtfk_mc._sampling.normals import FactorNormals, Normals, Sampler
@@ -22,11 +23,16 @@ from gtfk_mc._sampling.sobol import scrambling_keys
 # Factors take the first streams of normals. These start far above any number of factors.
 _BRIDGE_STREAMS, _DEFAULT_STREAMS, _INNER_STREAM, _DAY_STREAM = 1 << 20, 1 << 21, 1 << 22, 1 << 23
 _PRICE_STREAMS, _BRIDGE_STREAMS_A_CURRENCY = 1 << 24, 128
+# A rate with two factors takes twice as many for its bridge, from here on.
+_PAIRED_BRIDGE_STREAMS = 3 << 19
 NO_PATHS = np.empty((0, BLOCK))
 
 
 class FactorBlock(NamedTuple):
-    """An intensity's discount is its survival, and an exchange rate's is its lognormal noise."""
+    """An intensity's discount is its survival, and an exchange rate's is its lognormal noise.
+
+    The states of a rate's second factor follow those of its first, as further rows.
+    """
 
     states: Floats  # (node, path)
     discounts: Floats  # (node, path)
@@ -44,8 +50,7 @@ class Block:
     ) -> None:
         self.program, self.counted, self.base_rate = program, np.empty(BLOCK), model.rates[0]
         self._model, self._sampler, self._steps = model, sampler, model.times.size - 1
-        # Our own credit's stream follows those of the rates and exchange rates.
-        ours = 2 * len(model.rates) - 1
+        ours = model.own_stream
         self._normals = FactorNormals(program, sampler, ours + 2 + references, model.times, ours)
         self._defaults = Normals(program, sampler, references, 1, _DEFAULT_STREAMS)
         self._bridges: dict[Rate, Normals] = {}
@@ -71,6 +76,8 @@ class Block:
 
     def paths(self, factor: Factor, party: Party | None = None, keep: bool = False) -> FactorBlock:
         """Of a common factor, or of one of the party's names. A party's fixed curve has none."""
+        if isinstance(factor, SecondFactor):
+            return FactorBlock(self.paths(factor.rate).states[self._steps + 1 :], self._ones)
         if party and factor == party.name:
             return self.simulate("counterparty", party.driver)
         if party and factor in party.references:
@@ -80,23 +87,39 @@ class Block:
             return self.simulate(place if kept else "reference", party.references[factor])
         return self.simulate(factor, self._model.drivers.get(factor))
 
+    def states_of(self, factor: Factor) -> list[Factor]:
+        """Itself, and any second factor."""
+        driver = self._model.drivers.get(factor)
+        return [factor, SecondFactor(factor.name)] if driver and driver.second else [factor]
+
+    @functools.cached_property
+    def _ones(self) -> Floats:
+        return np.ones((self._steps + 1, BLOCK))
+
     def simulate(self, place: Hashable, driver: Driver | None) -> FactorBlock:
         if driver is None:
             return FactorBlock(NO_PATHS, NO_PATHS)
         if self._first and driver.is_like(self._first._held.get(place)):
             return self._first._paths[place]
+        nodes = self._steps + 1
         if place not in self._paths:
-            self._paths[place] = FactorBlock(*(np.empty((self._steps + 1, BLOCK)) for _ in "xD"))
+            rows = nodes * (2 if driver.second else 1), nodes
+            self._paths[place] = FactorBlock(*(np.empty((each, BLOCK)) for each in rows))
         if self._held.get(place) is not driver:
-            self._held[place], streams = driver, driver.loadings.streams.tolist()
-            drawn = self._normals.draw(streams[: len(streams) - driver.alone])
-            if driver.alone:
-                streams[-1] = self._normals.draw_in_passing(streams[-1])
-            loadings = driver.loadings._replace(streams=np.array(streams, np.int64))
-            self.program.record(
-                evolve, driver.steps, loadings, driver.drifts, drawn, *self._paths[place]
-            )
+            self._held[place], (states, discounts) = driver, self._paths[place]
+            self._evolve(driver, states, discounts)
+            if driver.second:
+                self._evolve(driver.second, states[nodes:], discounts)
+                self.program.record(discount_both, driver.both, states, discounts)
         return self._paths[place]
+
+    def _evolve(self, driver: Driver, states: Floats, discounts: Floats) -> None:
+        streams = driver.loadings.streams.tolist()
+        drawn = self._normals.draw(streams[: len(streams) - driver.alone])
+        if driver.alone:
+            streams[-1] = self._normals.draw_in_passing(streams[-1])
+        loadings = driver.loadings._replace(streams=np.array(streams, np.int64))
+        self.program.record(evolve, driver.steps, loadings, driver.drifts, drawn, states, discounts)
 
     def control(self, name: Factor, party: Party) -> Floats | None:
         """C of (node, path), if the name has one. It lasts as the name's paths do.
@@ -131,7 +154,9 @@ class Block:
     def bridge_normals(self, rate: Rate, count: int) -> Any:
         """So many for each step, as (normal, step, path)."""
         if rate not in self._bridges or len(self._bridges[rate].values) < count:
-            first = _BRIDGE_STREAMS + _BRIDGE_STREAMS_A_CURRENCY * self._model.rates.index(rate)
+            place = _BRIDGE_STREAMS_A_CURRENCY * self._model.rates.index(rate)
+            has_two = len(self.states_of(rate)) == 2
+            first = _PAIRED_BRIDGE_STREAMS + 2 * place if has_two else _BRIDGE_STREAMS + place
             self._bridges[rate] = Normals(
                 self.program, self._sampler, 2 * count, self._steps, first
             )

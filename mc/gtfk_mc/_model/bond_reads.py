@@ -2,25 +2,24 @@
 
 import numpy as np
 
-from gtfk import Lattice
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
-from gtfk_kernels.lanes import load, store
-from gtfk_kernels.splines import Axis, place, read, to_splines
+from gtfk_kernels.lanes import store
+from gtfk_kernels.splines import AnyAxis, place_in, read, to_splines
+from gtfk_mc._model.state_lines import AnyLattice
 
 
-def bond_splines(lattice: Lattice, maturities: Floats, nodes: Ints) -> Floats:
+def bond_splines(lattice: AnyLattice, maturities: Floats, nodes: Ints) -> Floats:
     """Of P(t, T) on the nodes, as (maturity, node, state). A bond is 1 from its own date on."""
     times, logs = lattice.times[nodes], lattice.model.curve.log_value
     forwards = np.exp(logs(np.maximum(maturities[:, None], times)) - logs(times))
-    return to_splines(
-        lattice.bonds_on_nodes(maturities, nodes).swapaxes(0, 1) * forwards[:, :, None]
-    )
+    bonds = lattice.bonds_on_nodes(maturities, nodes).swapaxes(0, 1) * forwards[:, :, None]
+    return to_splines(bonds, lattice.grid.axis)
 
 
 @kernel
-def read_splines(axis: Axis, nodes: Ints, splines: Floats, states: Floats, out: Floats) -> None:
+def read_splines(axis: AnyAxis, nodes: Ints, splines: Floats, states: Floats, out: Floats) -> None:
     """out[row, path] = splines[row] at states[nodes[row], path]."""
     for row in range(nodes.size):
         for i in range(0, BLOCK, WIDTH):
-            where = place(axis, load(states, nodes[row] * BLOCK + i))
+            where = place_in(axis, states, nodes[row] * BLOCK + i)
             store(out, row * BLOCK + i, read(splines, row * axis.size, where))

@@ -6,12 +6,13 @@ same normals in every table, so that different tables see nearly the same path.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfk import Lattice, StateProcess
 from gtfk_kernels import Floats, Ints, kernel
+from gtfk_mc._model.state_lines import AnyLattice
 
 _SHARED_MODES = 2
 # A step has no more days than this, so no more independent states.
@@ -46,10 +47,20 @@ class Bridge(NamedTuple):
     lost_variances: Floats
 
 
-def bridge(lattice: Lattice, samples: Samples, count: int) -> Bridge:
+def bridges(lattice: AnyLattice, samples: Samples, count: int) -> list[Bridge]:
+    """One for each state. Two states take the normals in pairs, which makes them correlated."""
+    found = [_bridge(lattice.times, each, samples, count) for each in lattice.processes]
+    if isinstance(lattice, Lattice):
+        return found
+    rho, width = lattice.model.model.correlation, max(x.loadings.shape[1] for x in found)
+    padded = (np.pad(x.loadings, ((0, 0), (0, width - x.loadings.shape[1]))) for x in found)
+    loadings: Any = map(np.kron, padded, ([1.0, 0.0], [rho, math.sqrt(1 - rho**2)]))
+    return [each._replace(loadings=x) for each, x in zip(found, loadings, strict=True)]
+
+
+def _bridge(nodes: Floats, process: StateProcess, samples: Samples, count: int) -> Bridge:
     order = np.argsort(samples.times, kind="stable")
     events, times, shares = samples.events[order], samples.times[order], samples.shares[order]
-    nodes, process = lattice.times, lattice.process
     m0, m1 = process.linear_drift
 
     def mean(values: Floats) -> Floats:

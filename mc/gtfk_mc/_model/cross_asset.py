@@ -1,6 +1,6 @@
 """The cross-asset model: a market's factors on one timeline, in the base money-market measure.
 
-Each rate and intensity is a fitted one-factor model. An exchange rate is lognormal,
+Each rate and intensity is a fitted model. An exchange rate is lognormal,
 
     dX/X = (r_base − r_foreign) dt + v(t) dW,
 
@@ -13,17 +13,18 @@ import math
 import threading
 import weakref
 from collections.abc import Callable, Container, Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from gtfk import FittedModel, Lattice, PathSteps
+from gtfk import Curve, FittedModel, FittedModel2, Lattice, Lattice2, PathSteps
 from gtfk_kernels import Floats, Recent
-from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Rate
+from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity, Rate, SecondFactor
 from gtfk_mc._market.market import Market, fingerprint
 from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._model.loadings import Loadings, combined, step_loadings
 from gtfk_mc._model.paths import Driver
+from gtfk_mc._model.state_lines import AnyLattice
 from gtfk_mc._model.survival_control import SurvivalControl
 from gtfk_mc._model.timeline import LONGEST_STEP, Timeline
 from gtfk_mc._products.observables import Bonds, Observable
@@ -50,11 +51,19 @@ class Party(NamedTuple):
 
 
 class PathModel(NamedTuple):
-    """What paths need of the model: arrays, which can travel. The first of `rates` is the base."""
+    """What paths need of the model: arrays, which can travel. The first of `rates` is the base.
+
+    Our own credit's stream of normals follows those of the rates and exchange rates.
+    """
 
     times: Floats
     rates: list[Rate]
     drivers: dict[Factor, Driver]
+    own_stream: int
+
+    @classmethod
+    def of(cls, market: Market, times: Floats, drivers: dict[Factor, Driver]) -> "PathModel":
+        return cls(times, market._rates, drivers, market._common_factors.index(OWN))
 
 
 class CrossAssetModel:
@@ -92,10 +101,10 @@ class CrossAssetModel:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _definition=state)
         self.lock = threading.Lock()
-        self._recent: Recent[Hashable, Lattice] = Recent(_KEPT_LATTICES)
-        self._lattices: dict[Factor, Lattice] = {}
+        self._recent: Recent[Hashable, AnyLattice] = Recent(_KEPT_LATTICES)
+        self._lattices: dict[Factor, AnyLattice] = {}
         # Of many reference names, only the path steps and the last lattice are kept.
-        self._last_reference: Recent[Factor, Lattice] = Recent(1)
+        self._last_reference: Recent[Factor, AnyLattice] = Recent(1)
         self._reference_steps: dict[Factor, PathSteps] = {}
         self._parties = Recent[Hashable, Party](_KEPT_LATTICES)
         self._drivers: dict[Factor, Driver] = {}
@@ -139,10 +148,11 @@ class CrossAssetModel:
             found = self._shared[key] = build()
         return found
 
-    def lattice(self, factor: Factor) -> Lattice:
+    def lattice(self, factor: Factor) -> AnyLattice:
         """That of a rate or a reference name, on which values are tabulated."""
         if isinstance(factor, Intensity) and self.has_many_names:
             found = self._last_reference.get(factor, lambda: self._new(factor, LONGEST_STEP))
+            assert isinstance(found, Lattice)
             steps = found.path_steps(self.timeline.steps, self.stride(found))
             self._reference_steps.setdefault(factor, steps)
             return found
@@ -153,18 +163,19 @@ class CrossAssetModel:
 
     def party_lattice(self, party: Factor) -> Lattice:
         """That of a counterparty or of our own credit, which mostly serves paths."""
-        return self._recent_lattice(party, self._party_reach)
+        return cast(Lattice, self._recent_lattice(party, self._party_reach))
 
-    def stride(self, reference: Lattice) -> int:
+    def stride(self, reference: AnyLattice) -> int:
         """A reference name's tables keep every so many nodes of its grid."""
         entries = self._names * self.timeline.steps * reference.grid.size
         wanted = math.ceil(entries * _BYTES_AN_ENTRY / _BYTES_FOR_NAMES)
         return min(wanted, _WIDEST_STRIDE) if self.has_many_names else 1
 
-    def option_errors(self, factors: Container[Factor]) -> dict[Factor, tuple[float, float]]:
+    def option_errors(self, factors: Container[Factor]) -> dict[Factor, tuple[float, ...]]:
         """For the random rates among `factors` that value options."""
         lattices = {rate: self.lattice(rate) for rate in self._option_details if rate in factors}
-        return {rate: each.option_errors for rate, each in lattices.items() if each.process.sigma}
+        random = {x: y for x, y in lattices.items() if any(each.sigma for each in y.processes)}
+        return {rate: each.option_errors for rate, each in random.items()}
 
     def for_paths(self, factors: Iterable[Factor]) -> PathModel:
         """With the base rate, our own credit if it is random, and the common ones of `factors`."""
@@ -175,7 +186,7 @@ class CrossAssetModel:
         drivers = {factor: self._drivers[factor] for factor in chosen}
         if ours := self._party_driver(OWN, self._loadings[OWN]):
             drivers[OWN] = ours
-        return PathModel(self.timeline.simulated, market._rates, drivers)
+        return PathModel.of(market, self.timeline.simulated, drivers)
 
     def party(self, counterparty: Intensity, references: tuple[Intensity, ...]) -> Party:
         key = counterparty, references
@@ -207,19 +218,25 @@ class CrossAssetModel:
 
     def driver(self, factor: Factor, loadings: Loadings) -> Driver:
         """That of a rate, an exchange rate or a reference name."""
-        drifts = np.zeros(self.timeline.steps)
         if isinstance(factor, FxRate):
             loadings, deviations = self._price_steps(factor.rate)
-            return Driver(PathSteps.lognormal(deviations), loadings, drifts)
-        if isinstance(factor, Rate) and factor != self.market._base_rate:
+            return Driver(PathSteps.lognormal(deviations), loadings, 0 * deviations)
+
+        def driven(steps: PathSteps, own: Loadings) -> Driver:
+            if not isinstance(factor, Rate) or factor == self.market._base_rate:
+                return Driver(steps, own, np.zeros(self.timeline.steps))
             # A foreign rate's tables are in its own measure. In the base one its noise drifts.
             of_price, deviations = self._price_steps(factor)
-            drifts = -deviations * loadings.correlation(of_price)
+            return Driver(steps, own, -deviations * own.correlation(of_price))
+
         if factor in self._reference_steps:
-            return Driver(self._reference_steps[factor], loadings, drifts)
-        lattice = self.lattice(factor)
-        steps = self._reference_steps.get(factor) or lattice.path_steps(self.timeline.steps)
-        return Driver(steps, loadings, drifts)
+            return driven(self._reference_steps[factor], loadings)
+        if isinstance(lattice := self.lattice(factor), Lattice):
+            steps = self._reference_steps.get(factor) or lattice.path_steps(self.timeline.steps)
+            return driven(steps, loadings)
+        both = lattice.path_steps(self.timeline.steps)
+        second = driven(both.second, self._loadings[SecondFactor(factor.name)])
+        return driven(both.first, loadings)._replace(second=second, both=both)
 
     def _price_steps(self, unit: Rate) -> tuple[Loadings, Floats]:
         """The normal of its price in the base currency, and each step's deviation."""
@@ -235,15 +252,17 @@ class CrossAssetModel:
         steps = self.party_lattice(party).path_steps(self.timeline.steps)
         return Driver(steps, loadings, np.zeros(self.timeline.steps))
 
-    def _recent_lattice(self, factor: Factor, reach: float) -> Lattice:
+    def _recent_lattice(self, factor: Factor, reach: float) -> AnyLattice:
         key = fingerprint(self.market._sources[factor]), reach, self._option_details.get(factor, 0)
         return self._recent.get(key, lambda: self._new(factor, reach))
 
-    def _new(self, factor: Factor, reach: float) -> Lattice:
+    def _new(self, factor: Factor, reach: float) -> AnyLattice:
         source, detail = self.market._sources[factor], self._option_details.get(factor, 0)
         # A fixed curve is a model without volatility.
-        model = source if isinstance(source, FittedModel) else FittedModel.hull_white(source, 0, 0)
+        model = FittedModel.hull_white(source, 0, 0) if isinstance(source, Curve) else source
         times = self.timeline.nodes if reach else self.timeline.simulated
+        if isinstance(model, FittedModel2):
+            return Lattice2(model, times, reach=reach, option_detail=detail)
         return Lattice(model, times, reach=reach, option_detail=detail)
 
 

@@ -43,7 +43,7 @@ def step_loadings(market: Market, factors: list[Factor], times: Floats) -> list[
     A step's normal weighs its Brownian motion by the factor's own mean reversion, which makes
     the normals a little less correlated than the motions.
     """
-    speeds = np.array([getattr(market._sources.get(each), "reversion", 0.0) for each in factors])
+    speeds = np.array([getattr(market._dynamics.get(each), "reversion", 0.0) for each in factors])
     lengths, kinds = np.unique(np.diff(times).round(12), return_inverse=True)
     decay = lengths[:, None, None] * np.add.outer(speeds, speeds)
     decay[np.abs(decay) < 1e-12] = 1e-12

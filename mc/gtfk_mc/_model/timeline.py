@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import FittedModel, Lattice
+from gtfk import FittedModel2, Lattice, Lattice2
 from gtfk_kernels import Floats, Ints, merged_times, subdivided
 from gtfk_mc._market.market import Market
+from gtfk_mc._market.rate_noise import factor_models
 
 LONGEST_STEP = Lattice.LONGEST_STEP
 
@@ -24,7 +25,7 @@ class Timeline(NamedTuple):
     @classmethod
     def through(cls, times: Floats, horizon: float, market: Market) -> "Timeline":
         longest, asked = cls.longest(market), np.append(0.0, times)
-        scales = (getattr(source, "vol_scale", None) for source in market.rates.values())
+        scales = (x.vol_scale for source in market.rates.values() for x in factor_models(source))
         jumps = np.concatenate([np.empty(0), *(scale.jumps for scale in scales if scale)])
         beyond = np.arange(1, np.ceil((horizon - asked[-1]) / longest + 1e-6) + 1)
         stops = np.append(asked, asked[-1] + longest * beyond)
@@ -38,8 +39,9 @@ class Timeline(NamedTuple):
     @staticmethod
     def longest(market: Market) -> float:
         """The longest step that all the market's models allow."""
-        models = (each for each in market._sources.values() if isinstance(each, FittedModel))
-        return min([LONGEST_STEP, *map(Lattice.longest_step, models)])
+        pairs = (each for each in market.rates.values() if isinstance(each, FittedModel2))
+        steps = map(Lattice.longest_step, market._dynamics.values())
+        return min([LONGEST_STEP, *steps, *map(Lattice2.longest_step, pairs)])
 
     @property
     def simulated(self) -> Floats:

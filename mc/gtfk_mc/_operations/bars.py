@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline
 from gtfk_kernels.lanes import halves, item, load, prefetch, splat, store, transposed
-from gtfk_kernels.splines import keep_place
+from gtfk_kernels.splines import keep_place, rows_of
 
 GROUP = WIDTH // 2
 
@@ -85,8 +85,17 @@ def scatter(
 
     `to` holds c̄, the offset and the place.
     """
-    (splines_bar, offset, where), (cells, weights), last = to, workspace, len(source) - 1
-    keep_place(where, cells, weights, 0)
+    line, rows = rows_of(to[2])
+    keep_place(line, workspace[0], workspace[1], 0)
+    for shift, weight in rows:
+        _scatter_row(source, row, i, weight * factor, (to[0], to[1] + shift), workspace)
+
+
+@inline
+def _scatter_row(
+    source: Floats, row: int, i: int, factor: Lanes, to: tuple[Floats, int], workspace: Any
+) -> None:
+    (splines_bar, offset), (cells, weights), last = to, workspace, len(source) - 1
     for group in range(len(splines_bar)):
         # Past the last column, a group repeats it.
         a = load(source, bar_offset(source, GROUP * group, row, i))

@@ -24,7 +24,7 @@ from gtfk_mc._operations.states import States, batch_at, batch_count
 from gtfk_mc._operations.traced import Traced, derived
 
 # Below this skew the formula is Bachelier's, and would be lost in rounding.
-_LEAST_SKEW = 1e-5
+LEAST_SKEW = 1e-5
 _NORMAL_AXIS = Axis(-10.0, 32.0, 640)
 
 
@@ -47,7 +47,7 @@ class BlackTerms(NamedTuple):
 
     @classmethod
     def of(cls, signs: Floats, log_deviations: Floats, skews: Floats) -> "BlackTerms":
-        skews = np.copysign(np.maximum(np.abs(skews), _LEAST_SKEW), skews)
+        skews = np.copysign(np.maximum(np.abs(skews), LEAST_SKEW), skews)
         return cls(signs, log_deviations, skews, normal_spline())
 
 

@@ -1,13 +1,14 @@
 """Today's curves and the lattices fitted to them, as traced operations."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from gtfk import Curve, Lattice, LatticeAdjoint
+from gtfk import Curve, Lattice, Lattice2, LatticeAdjoint
 from gtfk_kernels import Floats, Ints
 from gtfk_kernels.sums import onto_knots
-from gtfk_mc._operations.traced import Tape, Traced, derived, exp, traced
+from gtfk_mc._operations.traced import Tape, Traced, derived, exp, gradient, splines, traced
 
 
 class TracedCurve:
@@ -41,7 +42,10 @@ class TracedLattice:
     """
 
     def __init__(
-        self, lattice: Lattice, curve: TracedCurve | None = None, tape: Tape | None = None
+        self,
+        lattice: Lattice | Lattice2,
+        curve: TracedCurve | None = None,
+        tape: Tape | None = None,
     ) -> None:
         self.lattice, self.curve = lattice, curve or TracedCurve(lattice.model.curve)
         self.times, self.size, self.tape = lattice.times, lattice.grid.size, tape
@@ -55,6 +59,25 @@ class TracedLattice:
         return LatticeAdjoint(
             self.lattice, self.tape.columns, with_curve=self.curve.pillars.tape is not None
         )
+
+    def splines(self, values: Traced) -> Traced:
+        """Through functions of the state on this grid."""
+        return splines(values, self.lattice.grid.axis)
+
+    def slope(self, values: Traced, state: int = 0) -> Traced:
+        """That of each of (function, node) in one state, by central differences."""
+        lines = self.lattice.grid.axis.lines
+        later = math.prod(each.size for each in lines[state + 1 :])
+        along = gradient(values.reshape(-1, lines[state].size, later))
+        return along.reshape(*values.value.shape) * lines[state].nodes_per_unit
+
+    def derivative(self, values: Traced, state: int = 0) -> Traced:
+        """The same, to the fourth order."""
+        slopes, per_unit = (
+            self.slope(values, state),
+            self.lattice.grid.axis.lines[state].nodes_per_unit,
+        )
+        return slopes - self.slope(self.slope(slopes, state), state) * (1 / (6 * per_unit**2))
 
     def bonds(
         self, t: Floats, maturities: Floats, amounts: Traced | Floats, rows: Ints, count: int
@@ -119,7 +142,12 @@ class TracedLattice:
 
         The best exercise does not change an option's value when it moves, so the adjoint holds it.
         """
-        step = self.lattice.step(start, end, detail)
+        lattice = self.lattice
+        step = (
+            lattice.step(start, end, detail)
+            if isinstance(lattice, Lattice)
+            else lattice.step(start, end)
+        )
         if positive_part or where is not None:
             step = step.where_positive(values.value if where is None else where)
 

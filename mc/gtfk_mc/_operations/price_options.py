@@ -17,10 +17,12 @@ and s = skew · W g² on each side:
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, Record, Records, inline, kernel
 from gtfk_kernels.elementary import exp, log
 from gtfk_kernels.lanes import at_least, clip, if_less, lane, load, magnitude, splat, sqrt
-from gtfk_kernels.splines import Axis, place, read
+from gtfk_kernels.splines import AnyAxis, place, place_in, read
 from gtfk_mc._operations.bars import add_to, pass_back, place_workspace, scatter
 from gtfk_mc._operations.black import normal_distribution
 from gtfk_mc._operations.operation import operation
@@ -48,9 +50,9 @@ class PriceOptionTable(NamedTuple):
     terms: Records  # (entry,) Variance
     side: float
     sign: float
-    unit_axis: Axis
+    unit_axis: AnyAxis
     unit: Floats  # (entry, 2, state)
-    paid_axis: Axis
+    paid_axis: AnyAxis
     paid: Floats  # (entry, 2, state)
     normal: Floats  # a spline of the normal distribution function
 
@@ -94,11 +96,17 @@ def _black(
 
 
 @inline
-def _sides(table: PriceOptionTable, entry: int, x_unit: Lanes, x_paid: Lanes) -> Any:
-    """The units' value at a price of 1, the strike's, and where each was read."""
-    where = place(table.unit_axis, x_unit), place(table.paid_axis, x_paid)
+def _sides(table: PriceOptionTable, entry: int, where: Any) -> tuple[Lanes, Lanes]:
+    """The units' value at a price of 1, and the strike's."""
     units = read(table.unit, 2 * entry * table.unit_axis.size, where[0])
-    return units, read(table.paid, 2 * entry * table.paid_axis.size, where[1]), where
+    return units, read(table.paid, 2 * entry * table.paid_axis.size, where[1])
+
+
+@inline
+def _places(table: PriceOptionTable, unit: States, paid: States, batch: Any, i: int) -> Any:
+    return place(table.unit_axis, state_at(unit, batch, i)), place(
+        table.paid_axis, state_at(paid, batch, i)
+    )
 
 
 @inline
@@ -123,9 +131,8 @@ def add_price_option(
         entry = table.entries[batch.row]
         for i in range(0, BLOCK if entry >= 0 else 0, WIDTH):
             at = batch.number * BLOCK + i
-            units, b, where = _sides(
-                table, entry, state_at(states, batch, i), state_at(paid, batch, i)
-            )
+            where = _places(table, states, paid, batch, i)
+            units, b = _sides(table, entry, where)
             a = units * load(now, at)
             if table.terms[entry].stage == OPEN:
                 value = _black(table, entry, a, b, where, False)[0]
@@ -156,9 +163,8 @@ def _(
         batch = batch_at(states, k)
         entry, row = table.entries[batch.row], batch.number
         for i in range(0, BLOCK if entry >= 0 else 0, WIDTH):
-            units, b, where = _sides(
-                table, entry, state_at(states, batch, i), state_at(paid, batch, i)
-            )
+            where = _places(table, states, paid, batch, i)
+            units, b = _sides(table, entry, where)
             price, by_unit, by_paid = load(now, row * BLOCK + i), splat(0.0), splat(0.0)
             if table.terms[entry].stage == OPEN:
                 _, by_a, by_b, by_unit, by_paid = _black(
@@ -168,18 +174,17 @@ def _(
                 by_a, by_b, by_fixed = _settled(table, entry, load(fixed, row * BLOCK + i))
                 pass_back(out_bar, row, i, sign * by_fixed * b, fixed_bar, row)
             pass_back(out_bar, row, i, sign * by_a * units, now_bar, row)
-            for spline, slope in enumerate((by_a * price, by_unit, by_b, by_paid)):
-                bar, axis = (
-                    (table_bar.paid, table.paid_axis)
-                    if spline > 1
-                    else (table_bar.unit, table.unit_axis)
-                )
-                to = bar, (2 * entry + spline % 2) * axis.size, where[spline // 2]
-                scatter(out_bar, row, i, sign * slope, to, workspace)
+            for k, (of_unit, of_paid) in enumerate(((by_a * price, by_b), (by_unit, by_paid))):
+                to_unit = table_bar.unit, (2 * entry + k) * table.unit_axis.size, where[0]
+                to_paid = table_bar.paid, (2 * entry + k) * table.paid_axis.size, where[1]
+                scatter(out_bar, row, i, sign * of_unit, to_unit, workspace)
+                scatter(out_bar, row, i, sign * of_paid, to_paid, workspace)
 
 
 @kernel
 def first_value(table: PriceOptionTable, price: float, x_unit: float, x_paid: float) -> float:
     """The holder's value on the first entry, which is open, at this price and these states."""
-    units, b, where = _sides(table, 0, splat(x_unit), splat(x_paid))
+    unit, paid = np.full(2 * WIDTH, x_unit), np.full(2 * WIDTH, x_paid)
+    where = place_in(table.unit_axis, unit, 0), place_in(table.paid_axis, paid, 0)
+    units, b = _sides(table, 0, where)
     return float(lane(_black(table, 0, units * price, b, where, False)[0], 0))

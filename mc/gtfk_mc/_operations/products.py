@@ -6,7 +6,7 @@ import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, inline
 from gtfk_kernels.lanes import if_less, load, splat, store
-from gtfk_kernels.splines import Axis, place, read
+from gtfk_kernels.splines import AnyAxis, Axis, place, read
 from gtfk_mc._operations.bars import add_to, pass_back, place_workspace, scatter
 from gtfk_mc._operations.operation import filling_operation, operation
 from gtfk_mc._operations.states import (
@@ -102,7 +102,7 @@ class ProtectionTable(NamedTuple):
     entries: Ints  # (row,) or −1
     cutoffs: Ints  # (entry,) a node
     payouts: Floats  # (entry,)
-    rate_axis: Axis
+    rate_axis: AnyAxis
     bonds: Floats  # (entry, RANK, state) spline coefficients
     credit_axis: Axis
     claims: Floats  # (entry, RANK, state)

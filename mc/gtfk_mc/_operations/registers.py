@@ -6,13 +6,12 @@ import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, inline
 from gtfk_kernels.lanes import at_least, if_less, load, prefetch, splat, store
-from gtfk_kernels.splines import place, read
+from gtfk_kernels.splines import place_in, read, worth_fetching
 from gtfk_mc._operations.bars import clear_row, expect_scatter, pass_back, place_workspace, scatter
 from gtfk_mc._operations.operation import operation
 from gtfk_mc._operations.states import (
     NO_BATCH,
     Batch,
-    OnPaths,
     States,
     exercised,
     fill_event_states,
@@ -29,20 +28,20 @@ class Registers(NamedTuple):
 
     values: Floats  # (row, lane)
     settled: Ints  # (1,)
-    x: Floats  # (lane,) the last event's state
+    x: Floats  # (2 × lane,) the last event's states
     cells: Any  # (lane,) with `weights`, a place on the grid
-    weights: Floats  # (4 × lane,)
+    weights: Floats  # (8 × lane,)
 
     @staticmethod
     def rows_for(table: ValueTable) -> int:
         reads = int((table.rows.stop_read - table.rows.first_read).max())
-        return 2 * table.slots + SUMS + reads + 7
+        return 2 * table.slots + SUMS + reads + 12
 
     @classmethod
     def on(cls, values: Floats) -> "Registers":
-        """The other fields take the last seven rows, so that all tables can share one array."""
-        settled, cells = values[-7].view(np.int64)[:1], values[-5].view(np.uint32)
-        return cls(values, settled, values[-6], cells, values[-4:].reshape(-1))
+        """The other fields take the last twelve rows, so that all tables can share one array."""
+        settled, cells = values[-12].view(np.int64)[:1], values[-11].view(np.uint32)
+        return cls(values, settled, values[-10:-8].reshape(-1), cells, values[-8:].reshape(-1))
 
 
 class RegistersBar(NamedTuple):
@@ -50,12 +49,15 @@ class RegistersBar(NamedTuple):
 
     values: Floats  # (column, row, lane)
     registers: Registers
-    states: Floats  # (ring, lane) of the paths' last events
+    states: Floats  # (ring, 2 × lane) of the paths' last events
     place: tuple[Any, Floats]
 
     @classmethod
     def zero(cls, registers: Registers, columns: int) -> "RegistersBar":
-        values, states = np.zeros((2, *registers.values.shape))
+        values, states = (
+            np.zeros(registers.values.shape),
+            np.zeros((len(registers.values) // 2, 2 * BLOCK)),
+        )
         bar = np.zeros((columns, *registers.values.shape))
         values[0] = 1.0
         return cls(bar, Registers.on(values), states, place_workspace())
@@ -88,11 +90,11 @@ def settle(
     at = row_of(table, event.slot, number, known) * BLOCK
     condition = row_of(table, event.condition_slot, event.condition_event, known) * BLOCK
     path = batch.path if event.condition_event < known <= number else -1
-    for node in range(0, table.axis.size, WIDTH):
+    for node in range(0, worth_fetching(table.axis), WIDTH):
         prefetch(table.payoffs, (number + 1) * table.axis.size + node)
     fill_event_states(states, table, number, batch, x)
     for i in range(0, BLOCK, WIDTH):
-        payoff = payoff_at(table, number, place(table.axis, load(x, i)))
+        payoff = payoff_at(table, number, place_in(table.axis, x, i))
         held = of_path(values, condition, i, path)
         if is_exercise:
             unexercised = held * (1.0 - exercised(states, number, batch, payoff, i)[0])
@@ -120,7 +122,7 @@ def settle_adjoint(
     row = row_of(table, event.slot, number, known)
     condition = row_of(table, event.condition_slot, event.condition_event, known)
     for i in range(0, BLOCK, WIDTH):
-        where, value, slope = place(table.axis, load(x, i)), splat(0.0), splat(sign)
+        where, value, slope = place_in(table.axis, x, i), splat(0.0), splat(sign)
         if is_exercise:
             pass_back(bar, row + 1, i, splat(-1.0), bar, row)
             share, rise = exercised(states, number, batch, payoff_at(table, number, where), i)
@@ -131,14 +133,14 @@ def settle_adjoint(
         if condition >= table.slots:
             pass_back(bar, row, i, value, bar, condition)
         slope *= load(registers.values, condition * BLOCK + i)
-        expect_scatter(payoffs_bar, (number + 1) * table.axis.size, table.axis.size, i)
+        expect_scatter(payoffs_bar, (number + 1) * table.axis.size, worth_fetching(table.axis), i)
         scatter(bar, row, i, slope, (payoffs_bar, number * table.axis.size, where), workspace)
     for each in range(row, row + 1 + is_exercise):
         clear_row(bar, each)
 
 
 @operation
-def open_registers(table: ValueTable, paths: OnPaths, registers: Registers) -> None:
+def open_registers(table: ValueTable, paths: States, registers: Registers) -> None:
     """Start a block: no event is settled, and the indicator in slot 0 is 1 on every path."""
     registers.settled[0] = 0
     for i in range(0, BLOCK, WIDTH):
@@ -147,7 +149,7 @@ def open_registers(table: ValueTable, paths: OnPaths, registers: Registers) -> N
 
 
 @open_registers.adjoint
-def _(table: ValueTable, paths: OnPaths, table_bar: TableBar, registers_bar: RegistersBar) -> None:
+def _(table: ValueTable, paths: States, table_bar: TableBar, registers_bar: RegistersBar) -> None:
     """`settle_adjoint` for the last `ring` events. Others had it when their slots were taken."""
     settled, bars = registers_bar.registers.settled, (registers_bar, table_bar.payoffs)
     for event in range(max(settled[0] - table.ring, 0), settled[0]):

@@ -44,7 +44,7 @@ def batch_at(states: States, k: int) -> Any:
 
 @generic
 def state_at(states: States, batch: Batch, i: int) -> Lanes:
-    """The factor's x at the batch's node, in the lanes from i on."""
+    """The factor's x at the batch's node, in the lanes from i on; or a pair of them."""
 
 
 @generic
@@ -54,7 +54,7 @@ def earlier_twin(states: States, batch: Batch, with_events: bool) -> Any:
 
 @generic
 def fill_event_states(states: States, table: Any, event: int, batch: Batch, out: Floats) -> None:
-    """out[lane] = x at the time of one of a `ValueTable`'s events."""
+    """out[lane] = x at the time of one of a `ValueTable`'s events. A second x follows it."""
 
 
 @generic
@@ -172,6 +172,53 @@ class OnPaths(NamedTuple):
 
     def fx_move(self, batch: Batch, i: int) -> Lanes:
         return splat(1.0)
+
+
+class BothStates(NamedTuple):
+    """A rate's two factors, each in states of the same kind. Their effects on the rate multiply."""
+
+    first: States
+    second: States
+
+    @property
+    def discounts(self) -> Floats:
+        return self.first.discounts
+
+    def batch_count(self) -> int:
+        return batch_count(self.first)
+
+    def batch_at(self, k: int) -> Batch:
+        return batch_at(self.first, k)
+
+    def state_at(self, batch: Batch, i: int) -> Lanes:
+        return state_at(self.first, batch, i), state_at(self.second, batch, i)
+
+    def earlier_twin(self, batch: Batch, with_events: bool) -> int:
+        twin = earlier_twin(self.first, batch, with_events)
+        return twin if twin == earlier_twin(self.second, batch, with_events) else -1
+
+    def fill_event_states(self, table: Any, event: int, batch: Batch, out: Floats) -> None:
+        fill_event_states(self.first, table, event, batch, out)
+        fill_event_states(self.second, table.second, event, batch, out[BLOCK:])
+
+    def exercised(self, event: int, batch: Batch, gain: Lanes, i: int) -> tuple[Lanes, Lanes]:
+        return exercised(self.first, event, batch, gain, i)
+
+    def accrue(self, batch: Batch) -> None:
+        accrue(self.first, batch)
+        accrue(self.second, batch)
+
+    def growth(self, account: int, since: int, batch: Batch, i: int) -> Lanes:
+        grown = growth(self.first, account, since, batch, i)
+        return grown * growth(self.second, account, since, batch, i)
+
+    def rate_ratio(self, batch: Batch, i: int) -> Lanes:
+        return rate_ratio(self.first, batch, i) * rate_ratio(self.second, batch, i)
+
+
+def joined(states: list[States]) -> States:
+    """Those of a rate, from those of each of its factors."""
+    return BothStates(*states) if len(states) == 2 else states[0]
 
 
 class PathsBar(NamedTuple):

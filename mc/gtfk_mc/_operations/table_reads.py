@@ -2,9 +2,17 @@
 
 from typing import Any
 
-from gtfk_kernels import BLOCK, WIDTH, Floats, inline
+from gtfk_kernels import BLOCK, WIDTH, Floats, Lanes, inline
 from gtfk_kernels.lanes import load, magnitude, prefetch, splat, store, total
-from gtfk_kernels.splines import Axis, keep_place, kept_place, place, read
+from gtfk_kernels.splines import (
+    AnyAxis,
+    keep_place,
+    kept_place,
+    place,
+    read,
+    refined,
+    worth_fetching,
+)
 from gtfk_mc._operations.bars import add_row, add_to, bar_offset, expect_scatter, pass_back, scatter
 from gtfk_mc._operations.operation import filling_operation
 from gtfk_mc._operations.registers import (
@@ -17,9 +25,9 @@ from gtfk_mc._operations.registers import (
     settle,
     settle_adjoint,
 )
+from gtfk_mc._operations.sharp_options import DEVIATION, read_option
 from gtfk_mc._operations.states import (
     Batch,
-    OnPaths,
     PathsBar,
     States,
     accrue,
@@ -44,10 +52,36 @@ def _event_range(table: ValueTable, batch: Batch) -> tuple[int, int]:
 
 
 @inline
-def _spline_of(table: ValueTable, entry: Any) -> tuple[Axis, int]:
+def _spline_of(table: ValueTable, entry: Any) -> tuple[AnyAxis, int]:
     """A read's axis, and where its coefficients start."""
-    (low, nodes_per_unit, size), detail = table.axis, entry.detail
-    return Axis(low, nodes_per_unit * detail, size * detail), entry.spline * size
+    return refined(table.axis, entry.detail), entry.spline * table.axis.size
+
+
+@inline
+def _value_at(table: Any, entry: Any, splines: Floats, where: Lanes) -> Lanes:
+    """A read's value, before its coefficient."""
+    size = table.axis.size
+    if len(where) > 5:  # noqa: SIM102, as Numba drops this branch only if it stands alone
+        if entry.detail > 1:
+            return read_option(table.second.normal, splines, entry.spline * size, size, where)[0]
+    return read(splines, entry.spline * size, where)
+
+
+@inline
+def _scatter_read(
+    table: Any, entry: Any, where: Lanes, source: Any, factor: Lanes, bars: tuple[Floats, Any]
+) -> None:
+    """The transpose of `_value_at`, for a function. `source` is ō, with its row and lanes."""
+    (out_bar, row, i), (bar, workspace), size = source, bars, table.axis.size
+    offset = entry.spline * size
+    if len(where) > 5:  # noqa: SIM102, as above
+        if entry.detail > 1:
+            _, delta, vega = read_option(table.second.normal, table.functions, offset, size, where)
+            scatter(
+                out_bar, row, i, factor * vega, (bar, offset + DEVIATION * size, where), workspace
+            )
+            factor = factor * delta
+    scatter(out_bar, row, i, factor, (bar, offset, where), workspace)
 
 
 @inline
@@ -99,7 +133,7 @@ def _coefficient(
 
 @filling_operation
 def read_table(
-    table: ValueTable, paths: OnPaths, states: States, registers: Registers, out: Floats
+    table: ValueTable, paths: States, states: States, registers: Registers, out: Floats
 ) -> None:
     """out = Σ coefficient × spline(x) + Σ weight × indicator × growth. It is (batch, lane).
 
@@ -137,19 +171,21 @@ def read_table(
             (axis, offset), is_last = _spline_of(table, entry), number + 1 == row.stop_read
             following = table.reads[min(number + 1, len(table.reads) - 1)]
             ahead, size = table.bonds if following.is_bond else table.functions, table.axis.size
-            for node in range(following.spline * size, (following.spline + 1) * size, WIDTH):
-                prefetch(ahead, node)
+            for node in range(0, worth_fetching(table.axis), WIDTH):
+                prefetch(ahead, following.spline * size + node)
             # Reads on the plain grid come first, and share the work of finding the state.
             if number == row.first_read or entry.detail > 1:
                 for i in range(0, BLOCK, WIDTH):
                     where = place(axis, state_at(states, batch, i))
                     if not is_last:
                         keep_place(where, cells, weights, i)
-                    value = load(values, source * BLOCK + i) * read(splines, offset, where)
+                    value = load(values, source * BLOCK + i) * _value_at(
+                        table, entry, splines, where
+                    )
                     add_to(out, at + i, weight * value)
             else:
                 for i in range(0, BLOCK, WIDTH):
-                    value = read(splines, offset, kept_place(cells, weights, i))
+                    value = read(splines, offset, kept_place(axis, cells, weights, i))
                     add_to(out, at + i, weight * (load(values, source * BLOCK + i) * value))
 
         if row.first_account < row.stop_account:
@@ -166,7 +202,7 @@ def read_table(
 @read_table.adjoint
 def _(
     table: ValueTable,
-    paths: OnPaths,
+    paths: States,
     states: States,
     out_bar: Floats,
     table_bar: TableBar,
@@ -236,11 +272,12 @@ def _read_adjoint(
     for i in range(0, BLOCK, WIDTH):
         where = place(axis, state_at(states, batch, i))
         if moves:
-            store(values, i, read(splines, offset, where))
+            store(values, i, _value_at(table, entry, splines, where))
         if not is_bond:
             coefficient = weight * load(registers.values, source * BLOCK + i)
-            expect_scatter(table_bar.functions, offset + axis.size, axis.size, i)
-            scatter(out_bar, row, i, coefficient, (table_bar.functions, offset, where), workspace)
+            expect_scatter(table_bar.functions, offset + axis.size, worth_fetching(axis), i)
+            bars = table_bar.functions, workspace
+            _scatter_read(table, entry, where, (out_bar, row, i), coefficient, bars)
     for column in range(len(out_bar) if moves else 0):
         at, whole, size = bar_offset(out_bar, column, row, 0), splat(0.0), splat(0.0)
         for i in range(0, BLOCK, WIDTH):

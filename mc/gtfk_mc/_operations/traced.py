@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gtfk_kernels import Floats, Ints
-from gtfk_kernels.splines import to_splines, transposed_solve
+from gtfk_kernels.splines import AnyAxis, to_splines, transposed_splines
 from gtfk_kernels.sums import add_rows, dots
 
 
@@ -161,7 +161,7 @@ def exp(logs: Traced) -> Traced:
 
 
 def gradient(values: Traced) -> Traced:
-    """Central differences along each row of a table, and one-sided ones at its ends."""
+    """Central differences along the second axis, and one-sided ones at its ends."""
 
     def adjoint(bar: Floats) -> None:
         bar[:, 1:-1] *= 0.5
@@ -211,11 +211,11 @@ def sums_before(values: Traced) -> Traced:
     return derived(np.append(0.0, np.cumsum(values.value)), adjoint, values)
 
 
-def splines(values: Traced) -> Traced:
-    """The coefficients of the cubic splines through `values`, along the last axis."""
+def splines(values: Traced, axis: AnyAxis | None = None) -> Traced:
+    """The coefficients of the cubic splines through `values`, whose last index is the node."""
 
     def adjoint(bar: Floats) -> None:
-        transposed_solve(bar.reshape(-1, *bar.shape[-2:]))
+        transposed_splines(bar, axis)
         values.add_bar(bar)
 
-    return derived(to_splines(values.value), adjoint, values)
+    return derived(to_splines(values.value, axis), adjoint, values)

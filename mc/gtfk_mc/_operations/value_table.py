@@ -11,7 +11,7 @@ down to these, so a new one needs no new kernel.
 from typing import NamedTuple
 
 from gtfk_kernels import Floats, Ints, Record, Records
-from gtfk_kernels.splines import Axis
+from gtfk_kernels.splines import AnyAxis
 
 
 class Event(Record):
@@ -51,7 +51,7 @@ class Read(Record):
 
     A bond is a row of `bonds`, in which fixed amounts are held. Any other read has one term, an
     indicator, and takes `detail` rows of `functions` end to end: it is on a grid so many times
-    finer, as an option near its expiry needs.
+    finer, as an option near its expiry needs. With two states, such rows are an option's moments.
     """
 
     is_bond: bool
@@ -78,10 +78,18 @@ class Row(Record):
     stop_account: int
 
 
+class SecondState(NamedTuple):
+    """What a table needs for a rate's second factor: that state's bridge, and Black's formula."""
+
+    events: Records  # (event,) Event, with its own level, early and late
+    loadings: Floats  # (event, normal)
+    normal: Floats  # a spline of the normal distribution function
+
+
 class ValueTable(NamedTuple):
     """The indicators take the first slots. Amounts take the last `ring` in turn, a power of 2."""
 
-    axis: Axis
+    axis: AnyAxis
     rows: Records  # (row,) Row
     reads: Records  # (read,) Read
     terms: Records  # (term,) Term
@@ -96,6 +104,7 @@ class ValueTable(NamedTuple):
     account_weights: Floats  # (account,)
     slots: int
     ring: int
+    second: SecondState | None = None
 
 
 class TableBar(NamedTuple):

@@ -6,7 +6,7 @@ from gtfk_kernels import Flags, Floats
 from gtfk_mc._model.bridge import Samples
 from gtfk_mc._operations.traced import Traced, moving_as
 from gtfk_mc._pricing.holding import HoldingBuilder
-from gtfk_mc._pricing.last_step import sharp_nodes
+from gtfk_mc._pricing.last_step import add_last_steps
 from gtfk_mc._pricing.table_builder import TableBuilder
 from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.claims import Caplets, CompoundedCaplets
@@ -47,8 +47,7 @@ def tabulate_caplets(claim: Caplets, holding: HoldingBuilder) -> float:
     for k, (fixing, node) in enumerate(zip(fixings.tolist(), nodes, strict=True)):
         gain = gains[k]
         entering.add_at(node, rates.roll_back(gain, rates.times[node], fixing, positive_part=True))
-        for time, rows, detail in sharp_nodes(table, fixing, table.times < fixing):
-            table.add_option(rows, rates.roll_back(gain, time, fixing, detail, True), sign)
+        add_last_steps(table, table.times < fixing, fixing, gain, sign)
 
     payoffs = rates.coupons((fixings, starts, ends), amounts, *each)
     payoffs += (amounts * (1 - strikes)).reshape(-1, 1)

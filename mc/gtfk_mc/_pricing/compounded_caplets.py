@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk import Lattice
 from gtfk_kernels import Flags, Floats
 from gtfk_mc._market.factors import Rate
+from gtfk_mc._model.state_lines import AnyLattice
 from gtfk_mc._operations.black import BlackTerms, add_options, options_on_grid
 from gtfk_mc._operations.traced import Traced, moving_as, summed
 from gtfk_mc._pricing.caplets import add_swept_option, sizes_and_strikes
@@ -123,7 +123,7 @@ def _add_running(
         holding.overlays.append(_OptionsOnGains(holding.tables.index(each.gains), terms))
 
 
-def _last_swept_node(lattice: Lattice, start: float, end: float) -> int:
+def _last_swept_node(lattice: AnyLattice, start: float, end: float) -> int:
     """The last one up to the start, where the noise to come is enough to round the kink."""
     smooth = lattice.nodes_before(start + (end - start) / 3).start
     return min(smooth, int(np.searchsorted(lattice.times, start, side="right")) - 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gtfk_kernels import BLOCK, Floats
-from gtfk_mc._market.factors import Factor, Rate
+from gtfk_mc._market.factors import Factor, Rate, SecondFactor
 from gtfk_mc._model.block import NO_PATHS, Block
 from gtfk_mc._model.cross_asset import Party
 from gtfk_mc._operations.near_flows import keep_amounts, keep_differences
@@ -18,7 +18,7 @@ from gtfk_mc._operations.products import (
     fill_zeros,
 )
 from gtfk_mc._operations.registers import Registers, open_registers
-from gtfk_mc._operations.states import OnPaths, States
+from gtfk_mc._operations.states import OnPaths, States, joined
 from gtfk_mc._operations.table_reads import read_table
 from gtfk_mc._operations.value_table import ValueTable
 from gtfk_mc._pricing.holding import Holding
@@ -38,7 +38,10 @@ class StateSource(Protocol):
 
     def of_factor(self, factor: Factor) -> States: ...
 
-    def of_table(self, rate: Rate, table: ValueTable) -> tuple[OnPaths, States, Registers]:
+    def of_rate(self, rate: Rate) -> States:
+        """With both of its factors, if it has two."""
+
+    def of_table(self, rate: Rate, table: ValueTable) -> tuple[States, States, Registers]:
         """The rate's paths and states with all that the table's events need, and its registers."""
 
 
@@ -72,7 +75,7 @@ def evaluate(
                 record(read_table, table, *source.of_table(rate, table), values)
             overlay.record(source, rate, values, local)
         for name, protection in holding.protections:
-            both = source.of_factor(rate), source.of_factor(name)
+            both = source.of_rate(rate), source.of_factor(name)
             record(add_protection, protection, *both, paths.defaults(name), local)
         if holding.fx:
             record(add_converted, paths.fx(holding), source.of_factor(holding.fx), local, out)
@@ -121,14 +124,18 @@ class PathStates:
         return self.block.program.array(purpose, self._nodes.size)
 
     def of_factor(self, factor: Factor, normals: int = 0) -> OnPaths:
-        rate = factor if isinstance(factor, Rate) else self.block.base_rate
+        rate = factor.rate if isinstance(factor, SecondFactor) else factor
+        rate = rate if isinstance(rate, Rate) else self.block.base_rate
         events = self.block.bridge_normals(rate, normals), self.variant.flips.get(rate, _NO_FLIPS)
         return OnPaths(self._order, self._nodes, *self.block.paths(factor, self.party), *events)
 
+    def of_rate(self, rate: Rate, normals: int = 0) -> States:
+        return joined([self.of_factor(each, normals) for each in self.block.states_of(rate)])
+
     def of_table(
         self, rate: Rate, table: ValueTable, purpose: Hashable = "registers"
-    ) -> tuple[OnPaths, OnPaths, Registers]:
-        program, paths = self.block.program, self.of_factor(rate, table.loadings.shape[1])
+    ) -> tuple[States, States, Registers]:
+        program, paths = self.block.program, self.of_rate(rate, table.loadings.shape[1])
         registers = Registers.on(program.array(purpose, Registers.rows_for(table)))
         program.record(open_registers, table, paths, registers)
         return paths, paths, registers

@@ -9,7 +9,7 @@ from gtfk_mc._model.bridge import Samples
 from gtfk_mc._operations.lattice import TracedLattice
 from gtfk_mc._operations.traced import Traced, mapped
 from gtfk_mc._pricing.holding import HoldingBuilder
-from gtfk_mc._pricing.last_step import sharp_nodes
+from gtfk_mc._pricing.last_step import add_last_steps, add_unexercised, value_before
 from gtfk_mc._pricing.linear import LinearValue
 from gtfk_mc._pricing.table_builder import ALWAYS
 from gtfk_mc._pricing.traced_model import TracedModel
@@ -29,18 +29,6 @@ class Decision(NamedTuple):
     first: int = 0
     on_nodes: Traced = Traced(np.empty((0, 0)))  # (node, state)
 
-    def value_at(self, rates: TracedLattice, time: float, detail: int = 1) -> Traced:
-        """In one step."""
-        value = rates.roll_back(self.gain, time, self.time, detail, positive_part=True)
-        if self.continuation.value.any():
-            value += rates.roll_back(self.continuation, time, self.time, detail)
-        return value
-
-    def unexercised_at(self, rates: TracedLattice, time: float) -> Traced:
-        """The part of `value_at` from the states in which the option is kept."""
-        detail, kept = rates.lattice.detail_for(time, self.time), -self.gain.value
-        return rates.roll_back(self.continuation, time, self.time, detail, where=kept)
-
 
 def induction(
     rates: TracedLattice, times: list[float], prizes: list[Traced]
@@ -53,10 +41,10 @@ def induction(
         if time == 0:
             value += decision.gain * (decision.gain.value > 0)
         elif first > last:
-            value = decision.value_at(rates, earlier)
+            value = value_before(rates, earlier, time, decision.gain, value)
         else:
             entering = Traced(np.zeros((last + 1 - first, rates.size)))
-            entering.add_at(-1, decision.value_at(rates, nodes[last]))
+            entering.add_at(-1, value_before(rates, nodes[last], time, decision.gain, value))
             decision = decision._replace(first=first, on_nodes=rates.sweep(entering, first))
             value = decision.on_nodes[0]
             if nodes[first] != earlier:
@@ -105,17 +93,15 @@ def tabulate_exercise(claim: Exercise, holding: HoldingBuilder) -> float:
     for k, decision in enumerate(decisions):
         earlier, time, following = [0.0, *times, math.inf][k : k + 3]
         rows = (table.times >= earlier) & (table.times < time)
+        option = time, decision.gain, sign, held, decision.continuation
         if not claim.physical:
             # A row whose cutoff is past the decision holds only what goes on from there.
             passed, rows = rows & (table.cutoffs >= time), rows & (table.cutoffs < time)
-            for start in np.unique(table.times[passed & (following < math.inf)]).tolist():
-                on_node = passed & (table.times == start)
-                table.add_option(on_node, decision.unexercised_at(rates, start), sign, held)
+            add_unexercised(table, passed & (following < math.inf), *option)
         places = table.rows.nodes - decision.first
         if (swept := rows & (places < len(decision.on_nodes.value))).any():
             table.add_option(swept, decision.on_nodes[places[swept]], sign, held)
-        for start, on_node, detail in sharp_nodes(table, time, rows):
-            table.add_option(on_node, decision.value_at(rates, start, detail), sign, held)
+        add_last_steps(table, rows, *option)
         if time > table.times.max():
             break
         before, (held, exercised) = held, table.add_exercise(time, decision.gain, held)

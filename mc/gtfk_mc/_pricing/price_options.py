@@ -5,10 +5,11 @@ A bond to the delivery T has the volatility σ(u) b(u, x), with b = −∂ln R(u
     W² = E[∫ σ² b² du | x],  up to the expiry and in its own forward measure,
 
 comes from a sweep of the lattice. For a Gaussian rate b is β = (1 − e^(−a(T − u)))/a, and the
-option's value is exact. For any other, b/β is taken to be linear between two dates.
+option's value is exact. For any other, b/β is taken to be linear between two dates. With two
+factors, σ² b² is the variance of the sum of their σ b.
 """
 
-from collections.abc import Callable
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from gtfk_kernels import Flags, Floats
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.price_noise import PriceNoise
+from gtfk_mc._market.rate_noise import RateNoise
 from gtfk_mc._operations.black import normal_spline
 from gtfk_mc._operations.lattice import TracedLattice
 from gtfk_mc._operations.price_options import (
@@ -28,7 +30,7 @@ from gtfk_mc._operations.price_options import (
     first_value,
 )
 from gtfk_mc._operations.prices import PriceTable
-from gtfk_mc._operations.traced import Traced, concatenate, exp, gradient, mapped, splines
+from gtfk_mc._operations.traced import Traced, concatenate, exp, mapped
 from gtfk_mc._pricing.holding import HoldingBuilder, Reach
 from gtfk_mc._pricing.prices import Pair, current_prices, fixed_prices
 from gtfk_mc._pricing.traced_model import TracedModel
@@ -43,26 +45,20 @@ class BondNoise(NamedTuple):
     """By (node, state): R(t, T), and then a row of 1; W before the expiry, and then a row of 0.
 
     By node, where R is 1: the correlation of the bond's noise with a Gaussian one's, and its skew.
+    That Gaussian one is the sum of each factor's σ β times its `loadings`, and has a variance of 1.
     """
 
     bonds: Traced
     deviations: Traced
     likeness: Floats
     skews: Floats
+    loadings: Floats  # (factor, node)
 
 
-def _gaussian_vol(
-    rates: TracedLattice, delivery: float
-) -> Callable[[Floats], tuple[Floats, Floats]]:
-    """σ and β at any times."""
-    process = rates.lattice.process
-    reversion = process.reversion or 1e-9
-
-    def at(t: Floats) -> tuple[Floats, Floats]:
-        scale = process.vol_scale(t) if process.vol_scale else np.ones(t.shape)
-        return process.sigma * scale, -np.expm1(-reversion * (delivery - t)) / reversion
-
-    return at
+def _gaussian_vols(rates: TracedLattice, delivery: float, t: Floats) -> Floats:
+    """σ β, for each factor."""
+    noise = RateNoise.on(rates.lattice)
+    return noise.sigmas(t) * noise.durations(delivery - t)
 
 
 class _Quadrature:
@@ -81,22 +77,28 @@ class _Quadrature:
 def _bond_noise(rates: TracedLattice, expiry: float, delivery: float) -> BondNoise:
     last, count = (int(np.searchsorted(rates.times, each)) for each in (delivery, expiry))
     ones, zeros = Traced(np.ones((1, rates.size))), Traced(np.zeros((1, rates.size)))
-    if not rates.lattice.process.sigma:
-        return BondNoise(ones, zeros, *np.zeros((2, count)))
+    noise = RateNoise.on(rates.lattice)
+    states, still = range(len(noise.processes)), np.zeros(count)
+    if not any(each.sigma for each in noise.processes):
+        return BondNoise(ones, zeros, still, still, np.zeros((len(states), count)))
     final = rates.times[last - 1 : last], np.array([delivery]), np.ones(1), np.array([last - 1])
     bonds = rates.sweep(rates.bonds(*final, last), 0)
     if not count:
-        return BondNoise(concatenate([bonds, ones]), zeros, *np.zeros((2, 0)))
-    before, spacing = bonds[:count], rates.lattice.grid.spacing
+        return BondNoise(
+            concatenate([bonds, ones]), zeros, still, still, np.zeros((len(states), 0))
+        )
+    before = bonds[:count]
     floored = np.maximum(before.value, _LEAST_BOND)
     is_kept = 1.0 * (before.value > _LEAST_BOND)
     per_bond, logs = (
         mapped(before, 1 / floored, -is_kept / floored**2),
         mapped(before, np.log(floored), is_kept / floored),
     )
-    vol, quadrature = _gaussian_vol(rates, delivery), _Quadrature(rates.times, expiry, np.empty(0))
-    sigmas, betas = vol(quadrature.times)
-    ratios = gradient(logs) * (-1 / (spacing * vol(rates.times[:count])[1]))[:, None]
+    quadrature = _Quadrature(rates.times, expiry, np.empty(0))
+    sigmas, vols = noise.sigmas(quadrature.times), _gaussian_vols(rates, delivery, quadrature.times)
+    betas = noise.durations(delivery - rates.times[:count])
+    ratios = [rates.slope(logs, k) * (-1 / betas[k, :, None]) for k in states]
+    pairs = [(k, n, noise.correlations[k, n]) for k, n in itertools.product(states, states)]
 
     def expected(values: Traced, weights: Floats) -> Traced:
         """E[∫ weights · values du]. The last step takes the values at its start."""
@@ -106,19 +108,27 @@ def _bond_noise(rates: TracedLattice, expiry: float, delivery: float) -> BondNoi
         swept = rates.sweep(weighted * (earlier + later)[:, None], 0)
         return (swept - weighted * earlier[:, None]) * per_bond
 
-    variances = expected(ratios * ratios, (sigmas * betas) ** 2)
+    first, *others = (
+        expected(ratios[k] * ratios[n], rho * vols[k] * vols[n]) for k, n, rho in pairs
+    )
+    variances = sum(others, first)
     roots = np.sqrt(np.clip(variances.value, 1e-30, _WIDEST**2))
     deviations = mapped(
         variances, roots, 0.5 / roots * (variances.value > 1e-20) * (roots < _WIDEST)
     )
 
     typical = np.arange(count), np.abs(logs.value).argmin(axis=1)
-    gaussian, root = np.sqrt(quadrature.left((sigmas * betas) ** 2)) + 1e-15, roots[typical]
-    means = expected(Traced(ratios.value), (sigmas * betas) ** 2).value[typical]
-    rises = Traced(ratios.value * np.gradient(variances.value, spacing, axis=1))
-    skews = expected(rises, sigmas**2 * betas).value[typical] / np.maximum(root, 1e-8) ** 3
-    likeness = np.clip(means / (gaussian * root), -1.0, 1.0)
-    return BondNoise(concatenate([bonds, ones]), concatenate([deviations, zeros]), likeness, skews)
+    root, plain = np.maximum(roots[typical], 1e-8), [Traced(each.value) for each in ratios]
+    means = np.array([expected(plain[k], vols[k] ** 2).value[typical] for k in states])
+    means /= np.array([quadrature.left(each**2) for each in vols]) + 1e-100
+    squares, thirds = np.zeros((2, count))
+    for k, n, rho in pairs:
+        squares += rho * means[k] * means[n] * quadrature.left(vols[k] * vols[n])
+        rises = plain[k] * rates.slope(Traced(variances.value), n)
+        thirds += expected(rises, rho * vols[k] * sigmas[n]).value[typical]
+    gaussian = np.sqrt(np.maximum(squares, 1e-100))
+    tables = concatenate([bonds, ones]), concatenate([deviations, zeros])
+    return BondNoise(*tables, np.minimum(gaussian / root, 1.0), thirds / root**3, means / gaussian)
 
 
 def _variances(
@@ -126,16 +136,17 @@ def _variances(
 ) -> Floats:
     """The numbers of a `Variance`, as (number, node), and then a column of 0."""
     price, nodes = PriceNoise.of(model.market, *pair), model.model.timeline.nodes
-    quadrature, links, shapes = _Quadrature(nodes, expiry, price.jumps), [], []
+    quadrature, market, links, sides = _Quadrature(nodes, expiry, price.jumps), model.market, [], []
     for rate, noise in zip(pair, noises, strict=True):
-        shape = np.multiply(*_gaussian_vol(model.lattice(rate), delivery)(quadrature.times))
-        shapes.append((shape, size := np.sqrt(quadrature.left(shape**2)) + 1e-100))
-        links.append(
-            noise.likeness * quadrature.left(price.along(rate, quadrature.times) * shape) / size
-        )
-    (unit, unit_size), (paid, paid_size) = shapes
-    correlation, alike = model.market._correlation(*pair), noises[0].likeness * noises[1].likeness
-    link = correlation * quadrature.left(unit * paid) / unit_size / paid_size
+        vols = _gaussian_vols(model.lattice(rate), delivery, quadrature.times)
+        sides.append(side := list(zip(market._states(rate), vols, noise.loadings, strict=True)))
+        along = (y * quadrature.left(price.along(x, quadrature.times) * vol) for x, vol, y in side)
+        links.append(noise.likeness * sum(along))
+    link = sum(
+        market._correlation(one, other) * size * its_size * quadrature.left(vol * its_vol)
+        for (one, vol, size), (other, its_vol, its_size) in itertools.product(*sides)
+    )
+    correlation, alike = market._correlation(*pair), noises[0].likeness * noises[1].likeness
     link *= alike + correlation * (1 - np.abs(alike))
     own = quadrature.left(price.variances(quadrature.times))
     return np.pad([own, *links, link, *(each.skews for each in noises)], ((0, 0), (0, 1)))
@@ -161,7 +172,7 @@ def option_table(
         both = concatenate([bonds * forwards.reshape(-1, 1), deviations])[
             np.arange(2 * nodes.size).reshape(2, -1).T.ravel()
         ]
-        sides += [rates.lattice.grid.axis, model.parameter(splines(both), is_splines=True)]
+        sides += [rates.lattice.grid.axis, model.parameter(rates.splines(both), is_splines=True)]
     numbers = _variances(model, pair, noises, expiry, delivery)
     columns = np.append(OPEN, stages), *numbers[:, np.minimum(nodes, numbers.shape[1] - 1)]
     terms = Variance.array(**dict(zip(Variance.__annotations__, columns, strict=True)))
@@ -173,7 +184,7 @@ def value_today(model: TracedModel, claim: PriceOption, table: PriceOptionTable)
         model.market._spots,
         (model.lattice(x).lattice for x in (claim.unit, claim.rate)),
     )
-    states = (each.grid.nodes[each.origin] for each in lattices)
+    states = (each.processes[0].x0 for each in lattices)
     return claim.sign * first_value(table, spots[claim.unit] / spots[claim.rate], *states)
 
 
@@ -191,7 +202,7 @@ class _Options(NamedTuple):
         now, record = self.pair.read(self.now, source, "price"), source.paths.block.program.record
         for table, at_expiry in self.options:
             fixed = self.pair.read(at_expiry, source, "fixed") if at_expiry else now
-            record(add_price_option, table, *map(source.of_factor, self.pair), now, fixed, out)
+            record(add_price_option, table, *map(source.of_rate, self.pair), now, fixed, out)
 
 
 class _OptionsBuilder:

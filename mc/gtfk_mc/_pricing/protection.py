@@ -137,7 +137,7 @@ def tabulate_protection(claim: Protection, holding: HoldingBuilder) -> float:
         payouts=claim.notional * (loss - accrued) * np.minimum(covered, 1.0),
         rate_axis=table.lattice.grid.axis,
         bonds=bonds() if model.tape is not None else model.model.shared(key, bonds),
-        credit_axis=credit.lattice.grid.axis.thinned(states),
+        credit_axis=credit.lattice.grid.axis.lines[0].thinned(states),
         claims=model.parameter(splines(claims), is_splines=True),
     )
     holding.protections.append((claim.reference, protection))
@@ -149,7 +149,7 @@ def _picked_bonds(rates: TracedLattice, ends: Floats, nodes: Ints, picks: Ints) 
     """Splines of (row, product, state): 1, and the relative bonds to each row's picked `ends`."""
     weights, unit = np.zeros((nodes.size, ends.size, RANK)), np.arange(RANK)[:, None] == 0
     np.put_along_axis(weights[:, :, 1:], picks[:, None, :], 1.0, axis=1)
-    return splines(rates.weighted_bonds(ends, nodes, Traced(weights)) + unit)
+    return rates.splines(rates.weighted_bonds(ends, nodes, Traced(weights)) + unit)
 
 
 def _basis(knots: Floats, terms: Floats) -> Floats:

@@ -1,16 +1,22 @@
 """Assembling a value table from its parts, which come in today's money."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from gtfk import StateProcess
 from gtfk_kernels import Flags, Floats, Ints, Records
-from gtfk_kernels.splines import to_splines
+from gtfk_kernels.splines import shape_of, to_splines
 from gtfk_mc._market.factors import Rate
-from gtfk_mc._model.bridge import Bridge, Samples, bridge
-from gtfk_mc._operations.traced import Traced, concatenate, exp, moving_as, splines, summed
-from gtfk_mc._operations.value_table import Account, Event, Read, Row, Term, ValueTable
+from gtfk_mc._market.rate_noise import RateNoise
+from gtfk_mc._model.bridge import Bridge, Samples, bridges
+from gtfk_mc._model.state_lines import state_lines
+from gtfk_mc._operations.black import normal_spline
+from gtfk_mc._operations.sharp_options import DEVIATION, MOMENTS, SKEW, option_on_nodes
+from gtfk_mc._operations.traced import Traced, concatenate, exp, moving_as, summed
+from gtfk_mc._operations.value_table import Account, Event, Read, Row, SecondState, Term, ValueTable
 from gtfk_mc._pricing.distinct import distinct
 from gtfk_mc._pricing.near_flows import Listed, Windows, days_of_times
 from gtfk_mc._pricing.pooling import Holdings, Pools, pooled
@@ -44,6 +50,16 @@ class Indicator(NamedTuple):
 
 
 ALWAYS = Indicator(0, -1)
+# A row reads so many options by their moments. Smaller ones join its spline, at its nodes' values.
+_MOST_SHARP = 8
+
+
+class _Sharp(NamedTuple):
+    """Options that go together, each with its weight. `size` is about their time value."""
+
+    size: float
+    indicator: Indicator
+    options: list[tuple[float, Traced]]
 
 
 class _Events(NamedTuple):
@@ -77,7 +93,8 @@ class TableBuilder:
         self._used: dict[Indicator, Flags] = {}
         self._values: dict[Indicator, Traced] = {}
         self._options: dict[Indicator, Traced] = {}
-        self._sharp: dict[tuple[int, Indicator, int], Traced] = {}
+        self._detailed: dict[tuple[int, Indicator, int], Traced] = {}
+        self._sharp: dict[int, list[_Sharp]] = {}
         self._events = [_Events(none, none, none, np.empty(0), np.empty(0))]
         self._samples, self._payoffs = [Samples.alone(np.empty(0))], [self._zeros(0)]
         self._holdings = [Holdings(none, none, np.empty(0))]
@@ -101,19 +118,33 @@ class TableBuilder:
         nodes, and so a sold option is never an asset.
         """
         rows, values = self._alive(rows, values)
-        plain = splines(moving_as(np.maximum(values.value, 0.0), values))
+        plain = self.rates.splines(moving_as(np.maximum(values.value, 0.0), values))
         # A state that has not moved is read on its node, where the spline is exact as it stands.
-        moved = self.times[rows, None] > self._still_until()
+        moved = self.times[rows, None] > min(map(_still_until, self.lattice.processes))
         signed = moving_as(np.where(moved, np.maximum(plain.value, 0.0), plain.value), plain) * sign
         if (detail := values.value.shape[-1] // self.size) > 1:
             for k, row in enumerate(np.flatnonzero(rows).tolist()):
-                total = self._sharp.setdefault((row, indicator, detail), self._zeros(detail))
+                total = self._detailed.setdefault((row, indicator, detail), self._zeros(detail))
                 total.add_at(slice(None), signed[k].reshape(detail, self.size))
             return
         self._use(rows, indicator)
         if indicator not in self._options:
             self._options[indicator] = self._zeros(rows.size)
         self._options[indicator].add_at(rows, signed)
+
+    def add_sharp(
+        self, rows: Flags, options: list[tuple[float, Traced]], indicator: Indicator
+    ) -> None:
+        """Options on two states, each as a weight and its moments of (3, state)."""
+        size = abs(sum(weight * x.value[DEVIATION, self.lattice.origin] for weight, x in options))
+        for row in np.flatnonzero(rows & self.live).tolist():
+            (held := self._sharp.setdefault(row, [])).append(_Sharp(size, indicator, options))
+            held.sort(key=lambda each: -each.size)
+            if len(held) > _MOST_SHARP:
+                _, its_indicator, smallest = held.pop()
+                for weight, moments in smallest:
+                    value = option_on_nodes(moments) * weight
+                    self.add_functions(np.arange(rows.size) == row, value, its_indicator)
 
     def add_fixings(
         self,
@@ -193,13 +224,13 @@ class TableBuilder:
     def finish(self) -> ValueTable:
         parameter, undiscount = self.model.parameter, exp(-self.rates.curve.logs(self.times))
         samples = Samples(*map(np.concatenate, zip(*self._samples, strict=True)))
-        bridged = bridge(self.lattice, samples, self._event_count)
-        order = np.argsort(bridged.steps, kind="stable")
-        bridged = Bridge._make(each[order] for each in bridged)
+        bridged = bridges(self.lattice, samples, self._event_count)
+        order, axis = np.argsort(bridged[0].steps, kind="stable"), self.lattice.grid.axis
+        bridged = [Bridge._make(x[order] for x in each) for each in bridged]
         # Each event's number in the table. The last entry keeps −1 as it is.
         numbers = np.append(np.argsort(order), -1)
         self.samples = samples._replace(events=numbers[samples.events])
-        events_before = np.searchsorted(bridged.steps, np.arange(self.rates.times.size))
+        events_before = np.searchsorted(bridged[0].steps, np.arange(self.rates.times.size))
 
         held = Holdings(*map(np.concatenate, zip(*self._holdings, strict=True)))
         pools = pooled(held._replace(events=numbers[held.events]), self.lattice.breaks)
@@ -212,45 +243,54 @@ class TableBuilder:
             ring = 1 << (order.size - 1).bit_length()
             listed.slots[fixed] = self._indicators + numbers[-1 - listed.slots[fixed]]
         self.listed = listed, concatenate(self._listed_weights)
-        events = self._event_records(bridged, order, numbers, ring)
+        (events, loadings), *second = (
+            (self._event_records(each, order, numbers, ring), np.ascontiguousarray(each.loadings))
+            for each in bridged
+        )
         each = np.ones(pools.rows.size), np.arange(pools.rows.size), pools.rows.size
         bonds = self.lattice.relative_bonds(self.times[pools.rows], pools.due, *each)
-        keys, functions = self._functions(undiscount)
-        reads, terms, read_rows = _reads_and_terms(pools, keys, events.slot, numbers)
+        keys, weights, functions = self._functions(undiscount)
+        reads, terms, read_rows = _reads_and_terms(pools, keys, weights, events.slot, numbers)
 
-        payoffs, lost = concatenate(self._payoffs)[order], bridged.lost_variances[:, None]
-        # Smoothing restores the convexity that reading at a mean state loses.
-        bends = np.pad(np.diff(payoffs.value, 2), ((0, 0), (1, 1))) / self.lattice.grid.spacing**2
+        payoffs = concatenate(self._payoffs)[order]
+        payoffs += self._lost_convexity(payoffs.value, bridged)
         account_rows, since, slots, deciders = np.hstack(self._accounts)
         by_row = np.argsort(account_rows, kind="stable")
         self.table = ValueTable(
-            axis=self.lattice.grid.axis,
+            axis=axis,
             rows=_row_records(self.times.size, read_rows, account_rows),
             reads=reads[np.lexsort((reads.detail, read_rows))],
             terms=terms,
             functions=parameter(functions, is_splines=True),
-            bonds=to_splines(bonds),
+            bonds=to_splines(bonds, axis),
             bond_scales=parameter(undiscount[pools.rows]),
             events=events,
             events_before=events_before,
-            loadings=np.ascontiguousarray(bridged.loadings),
-            payoffs=parameter(splines(payoffs + 0.5 * lost * bends), is_splines=True),
+            loadings=loadings,
+            payoffs=parameter(self.rates.splines(payoffs), is_splines=True),
             accounts=Account.array(since=since, slot=slots, event=numbers[deciders])[by_row],
             account_weights=parameter(concatenate(self._account_weights)[by_row]),
             slots=self._indicators + ring,
             ring=ring,
+            second=SecondState(*second[0], normal_spline()) if second else None,
         )
         return self.table
 
-    def boundary_slopes(self) -> Floats:
-        """Each exercise's gain per unit of state, at its boundary nearest today's state; else 0."""
-        slopes, lattice = np.zeros(len(self.table.events)), self.lattice
-        for event in np.flatnonzero(self.table.events.is_exercise):
-            gain = self.table.payoffs[event]
-            if (roots := np.flatnonzero(np.diff(gain > 0))).size:
-                root = roots[np.abs(roots - lattice.origin).argmin()]
-                slopes[event] = abs(gain[root + 1] - gain[root]) / lattice.grid.spacing
-        return slopes
+    def gain_deviations(self, events: Ints, deviations: Floats) -> Floats:
+        """Those of exercises' gains, from those of (state, event); and 0 for other events.
+
+        The gain's slopes are taken at its boundary nearest today's state.
+        """
+        lines, table = state_lines(self.lattice), self.table
+        slopes = np.zeros((len(lines), len(table.events)))
+        for event, line in itertools.product(np.flatnonzero(table.events.is_exercise), lines[::-1]):
+            gain = table.payoffs[event]
+            if (roots := np.flatnonzero(np.diff(gain[line.nodes] > 0))).size:
+                root = range(self.size)[line.nodes][roots[np.abs(roots - line.origin).argmin()]]
+                slopes[:, event] = [
+                    (gain[root + x.nodes.step] - gain[root]) / x.grid.spacing for x in lines
+                ]
+        return np.sqrt(RateNoise.on(self.lattice).variance(slopes[:, events] * deviations))
 
     def _alive(self, rows: Flags, values: Traced) -> tuple[Flags, Traced]:
         """The `values` are one for each row, or one for all."""
@@ -286,14 +326,6 @@ class TableBuilder:
             self._used[indicator], self._values[indicator] = rows.copy(), self._zeros(rows.size)
         self._used[indicator] |= rows
 
-    def _still_until(self) -> float:
-        """The time up to which σ is 0."""
-        process = self.lattice.process
-        if not (scale := process.vol_scale):
-            return 0.0 if process.sigma else math.inf
-        moving = np.flatnonzero(np.array(scale.values) * process.sigma)
-        return [0.0, *scale.times][moving[0]] if moving.size else math.inf
-
     def _add_events(
         self, samples: Samples, payoffs: Traced, slot: int, condition: Indicator, *terms: float
     ) -> None:
@@ -321,23 +353,52 @@ class TableBuilder:
             late=bridged.late,
         )
 
-    def _functions(self, undiscount: Traced) -> tuple[Ints, Traced]:
-        """Each function's row, indicator's slot and event, and detail; and all their splines."""
+    def _functions(self, undiscount: Traced) -> tuple[Ints, Floats, Traced]:
+        """Each function's row, indicator's slot and event, and detail; its weight; all splines."""
         keys, parts = list[tuple[int, ...]](), [self._zeros(0)]
         for indicator, used in self._used.items():
-            part = splines(self._values[indicator][used])
+            part = self.rates.splines(self._values[indicator][used])
             if indicator in self._options:
                 part += self._options[indicator][used]
             parts.append(part * undiscount[used].reshape(-1, 1))
             keys += [(row, *indicator, 1) for row in np.flatnonzero(used).tolist()]
-        for (row, indicator, detail), part in self._sharp.items():
+        for (row, indicator, detail), part in self._detailed.items():
             parts.append(part * undiscount[row : row + 1].reshape(1, 1))
             keys.append((row, *indicator, detail))
-        return np.array(keys, np.int64).reshape(-1, 4).T, concatenate(parts)
+        weights, has_units = [1.0] * len(keys), np.arange(MOMENTS)[:, None] != SKEW
+        for row, held in self._sharp.items():
+            scales = undiscount[row : row + 1].reshape(1, 1) * has_units + ~has_units
+            for _, indicator, options in held:
+                parts += [self.rates.splines(moments) * scales for _, moments in options]
+                keys += [(row, *indicator, MOMENTS)] * len(options)
+                weights += [weight for weight, _ in options]
+        return np.array(keys, np.int64).reshape(-1, 4).T, np.array(weights), concatenate(parts)
+
+    def _lost_convexity(self, payoffs: Floats, bridged: list[Bridge]) -> Floats:
+        """What reading a payoff at a mean state loses: half its bends, times the lost variances."""
+        lines, losses = state_lines(self.lattice), np.zeros(payoffs.shape)
+        shaped = payoffs.reshape(-1, *shape_of(self.lattice.grid.axis))
+        for k, (line, each) in enumerate(zip(lines, bridged, strict=True), 1):
+            bends = np.pad(np.diff(shaped, 2, k), [(1 * (n == k),) * 2 for n in range(shaped.ndim)])
+            lost = each.lost_variances[:, None] / line.grid.spacing**2
+            losses += 0.5 * lost * bends.reshape(payoffs.shape)
+        if len(lines) == 2 and payoffs.size:
+            both = np.sqrt(np.abs(bridged[0].lost_variances * bridged[1].lost_variances))[:, None]
+            cross = self.rates.slope(self.rates.slope(Traced(payoffs), 0), 1).value
+            losses += RateNoise.on(self.lattice).correlations[0, 1] * both * cross
+        return losses
+
+
+def _still_until(process: StateProcess) -> float:
+    """The time up to which σ is 0."""
+    if not (scale := process.vol_scale):
+        return 0.0 if process.sigma else math.inf
+    moving = np.flatnonzero(np.array(scale.values) * process.sigma)
+    return [0.0, *scale.times][moving[0]] if moving.size else math.inf
 
 
 def _reads_and_terms(
-    pools: Pools, keys: Ints, slots: Ints, numbers: Ints
+    pools: Pools, keys: Ints, weights: Floats, slots: Ints, numbers: Ints
 ) -> tuple[Records, Records, Ints]:
     """The bonds' and then the functions', with each read's row. `slots` are the events'."""
     (rows, indicators, deciders, details), bonds = keys, np.arange(pools.rows.size)
@@ -345,7 +406,7 @@ def _reads_and_terms(
     terms = Term.array(
         slot=np.append(slots[pools.events[by_event]], indicators),
         event=np.append(pools.events[by_event], numbers[deciders]),
-        weight=np.append(pools.weights[by_event], np.ones(rows.size)),
+        weight=np.append(pools.weights[by_event], weights),
     )
     stops = np.cumsum(np.append(pools.counts, np.ones_like(rows)))
     reads = Read.array(

@@ -47,7 +47,7 @@ class ResolvedSet(NamedTuple):
         foreign = {each.rate for each in self.bonds} - {market._base_rate}
         fx_rates = [price for rate in foreign for price in market._price_chain(rate)]
         foreign |= {price.rate for price in fx_rates}
-        curves = market._base_rate, *foreign, *map(Projection, market.projections)
+        curves = *market._states(market._base_rate, *foreign), *map(Projection, market.projections)
         return {*curves, *fx_rates, OWN, self.counterparty, *self.references}
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfk import FittedModel, Piecewise, Vasicek
+from gtfk import Piecewise, Vasicek
 from gtfk_kernels import Floats
 from gtfk_mc._dates.days import date_after
 from gtfk_mc._market.factors import Correlation, Factor, Intensity
@@ -45,13 +45,12 @@ def _each(market: Market) -> Iterator[tuple[Key, Parameters]]:
             yield ("quote", name), Parameters(quoted.labels, BASIS_POINT)
             if credit and quoted.recovery is not None:
                 yield ("recovery_at_quotes", name), point
-    for name, source in market._sources.items():
-        if isinstance(source, FittedModel):
-            steps = dates(np.array(source.vol_scale.times)) if source.vol_scale else [""]
-            rise = BASIS_POINT if isinstance(source.model, Vasicek) else POINT
-            yield ("volatility", name), Parameters(steps, rise)
-            if hasattr(source.model, "a"):
-                yield ("mean_reversion", name), point
+    for name, source in market._dynamics.items():
+        steps = dates(np.array(source.vol_scale.times)) if source.vol_scale else [""]
+        rise = BASIS_POINT if isinstance(source.model, Vasicek) else POINT
+        yield ("volatility", name), Parameters(steps, rise)
+        if hasattr(source.model, "a"):
+            yield ("mean_reversion", name), point
     for price, given in market._prices.items():
         steps = dates(np.array(given.vol.times)) if isinstance(given.vol, Piecewise) else [""]
         yield ("fx_spot", price), point

@@ -149,7 +149,10 @@ class _RiskRun:
         market, every, adjoint = self._market, parameters_of(self._market), method == "adjoint"
         asked = {key for key in every if key[0] in kinds}
         needed = asked | {
-            (_BUILDS_ON[kind], x) for kind, x in asked if adjoint and kind in _BUILDS_ON
+            (_BUILDS_ON[kind], state)
+            for kind, factor in asked
+            if adjoint and kind in _BUILDS_ON
+            for state in market._states(factor)
         }
         wanted = {key: each for key, each in every.items() if key in needed}
         rounds = rounds_of(market, wanted, self._users(wanted, adjoint))
@@ -260,9 +263,10 @@ def _add_vol_quotes(market: Market, wanted: dict[Key, Parameters], effects: list
     for kind, factor in wanted:
         if kind == "vol_quote" and (calibrated := calibration_of(market._models[factor])):
             shares = calibrated.slopes() * calibrated.rise / wanted["volatility", factor].rise
-            for of_set in effects:
-                if (steps := of_set.get(("volatility", factor))) is not None:
-                    of_set[kind, factor] = np.einsum("sq,smk->qmk", shares, steps)
+            keys = [("volatility", state) for state in market._states(factor)]
+            for of_set in (each for each in effects if keys[0] in each):
+                steps = np.concatenate([of_set[key] for key in keys])
+                of_set[kind, factor] = np.einsum("sq,smk->qmk", shares, steps)
 
 
 def _add_recoveries(

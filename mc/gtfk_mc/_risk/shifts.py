@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtfk import Curve, FittedModel, InputError, Piecewise
+from gtfk import Curve, FittedModel, FittedModel2, InputError, Piecewise
 from gtfk_kernels import Floats
 from gtfk_mc._market.derived_curves import proxy_curve
 from gtfk_mc._market.factors import (
@@ -24,6 +24,7 @@ from gtfk_mc._market.factors import (
 from gtfk_mc._market.market import Credit, Market, curve_of, curves_of
 from gtfk_mc._market.prices import vol_steps
 from gtfk_mc._market.quoted import calibration_of, quotes_of
+from gtfk_mc._market.rate_noise import factor_models
 from gtfk_mc._risk.parameters import Key
 
 
@@ -45,10 +46,24 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
     for name, (followed, multiple) in market._proxies.items():
         if curves[followed] is not curve_of(market._sources[followed]):
             curves[name] = proxy_curve(curves[followed], multiple)
-    sources = {}
+    correlations = {
+        (str(first), str(second)): value + amount("correlation", Correlation.of(first, second))
+        for (first, second), value in market._correlations.items()
+    }
+    sources: dict[Factor, Any] = {}
     for factor, source in market._sources.items():
-        volatility, reversion = _vol_move(source, factor, moves), amount("mean_reversion", factor)
-        sources[factor] = _moved_model(source, curves[factor], volatility, reversion)
+        states, models = market._states(factor), factor_models(source)
+        parts = tuple(
+            _moved_model(model, curves[factor], volatility, amount("mean_reversion", state))
+            for state, model, volatility in zip(
+                states, models, _vol_moves(source, states, moves), strict=False
+            )
+        )
+        sources[factor] = parts[0] if parts else curves[factor]
+        if isinstance(source, FittedModel2):
+            sources[factor] = _rejoined(
+                source, parts, correlations.pop((str(factor), str(states[1])))
+            )
 
     def credit(name: str) -> Credit:
         factor = Intensity(name)
@@ -57,7 +72,7 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
 
     def price(factor: FxRate, **changes: Any) -> Any:
         old = market._prices[factor]
-        if move := _vol_move(old, factor, moves):
+        if move := _vol_moves(old, [factor], moves)[0]:
             steps = vol_steps(old.vol)
             levels = steps.values + move.amounts
             is_stepped = isinstance(old.vol, Piecewise)
@@ -73,10 +88,7 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
         own=market.own and credit("own"),
         fx={name: price(FxRate(name)) for name in market.fx},
         assets={name: price(Price(name), yields=curves[Yield(name)]) for name in market.assets},
-        correlations={
-            (str(first), str(second)): value + amount("correlation", Correlation.of(first, second))
-            for (first, second), value in market._correlations.items()
-        },
+        correlations=correlations,
     )
     # Each leg stays on the curve that it found, even if two spellings of it now differ.
     object.__setattr__(moved, "_index_table", market._index_table)
@@ -110,12 +122,30 @@ def _requoted(market: Market, moves: Mapping[Key, Move]) -> dict[Factor, Curve]:
     return {name: current(name) for name in curves}
 
 
-def _vol_move(source: object, factor: Factor, moves: Mapping[Key, Move]) -> Move | None:
-    """Quotes move σ as they would on today's curves."""
-    direct, quotes = (moves.get((kind, factor)) for kind in ("volatility", "vol_quote"))
-    if quotes and (calibrated := calibration_of(source)):
-        return Move(calibrated.changes(quotes.amounts) + (direct.amounts if direct else 0.0))
+def _vol_moves(
+    source: object, states: list[Factor], moves: Mapping[Key, Move]
+) -> list[Move | None]:
+    """For each of a factor's states. Quotes move σ as they would on today's curves."""
+    direct = [moves.get(("volatility", each)) for each in states]
+    if (quotes := moves.get(("vol_quote", states[0]))) and (calibrated := calibration_of(source)):
+        changes = np.split(calibrated.changes(quotes.amounts), len(states))
+        return [
+            Move(x + (own.amounts if own else 0.0)) for x, own in zip(changes, direct, strict=True)
+        ]
     return direct
+
+
+def _rejoined(old: FittedModel2, factors: tuple[Any, ...], correlation: float) -> FittedModel2:
+    """With these in the place of its `factors`."""
+    if all(map(operator.is_, factors, old.factors)) and correlation == old.model.correlation:
+        return old
+    first, second = (each.model for each in factors)
+    model: Any = old.model
+    parts = {"a": (first.a, second.a), "sigma": (first.sigma, second.sigma)}
+    parts = parts if old.is_scaled else {"first": first, "second": second}
+    scales = factors[0].vol_scale, factors[1].vol_scale
+    model = replace(model, **parts, correlation=correlation)
+    return replace(old, model=model, curve=factors[0].curve, vol_scales=scales)
 
 
 def _moved_curve(curve: Curve, move: Move, hazards: bool) -> Curve:
@@ -129,10 +159,8 @@ def _moved_curve(curve: Curve, move: Move, hazards: bool) -> Curve:
 
 
 def _moved_model(
-    source: Curve | FittedModel, curve: Curve, volatility: Move | None, reversion: float
-) -> Curve | FittedModel:
-    if isinstance(source, Curve):
-        return curve
+    source: FittedModel, curve: Curve, volatility: Move | None, reversion: float
+) -> FittedModel:
     if curve is source.curve and not volatility and not reversion:
         return source
     model: Any = source.model

@@ -72,7 +72,7 @@ class _Probe:
         read_splines(self._lattice.grid.axis, rows, self._splines[-1], states, self._bonds)
         weights = discounts[rows] * change[rows] if change.size else discounts[rows]
         self._sums += weights * self._bonds
-        self._states.append(states[rows])
+        self._states.append(states.reshape(-1, *discounts.shape)[:, rows].reshape(-1, BLOCK))
 
     def checks(self, settings: Settings) -> list[Check]:
         return [self._table_check(), self._martingale_check(settings)]
@@ -82,10 +82,10 @@ class _Probe:
         lowest, highest = np.quantile(np.hstack(self._states), [_TAIL, 1 - _TAIL], axis=1)
         states = np.ascontiguousarray(np.linspace(lowest, highest, BLOCK, axis=1))
         tables = self._splines, bond_splines(lattices[1], self._maturities, 2 * self._rows)
-        bonds = np.empty((2, self._maturities.size, *states.shape))
+        bonds = np.empty((2, self._maturities.size, self._rows.size, BLOCK))
         for lattice, splines, out in zip(lattices, tables, bonds, strict=True):
             for each, row in zip(splines, out, strict=True):
-                read_splines(lattice.grid.axis, np.arange(len(states)), each, states, row)
+                read_splines(lattice.grid.axis, np.arange(len(row)), each, states, row)
         errors = (np.abs(bonds[0] - bonds[1]) / np.maximum(bonds[1], 1.0)).max(axis=2)
         places = [x for maturity in self._maturities for x in self._bond_names(maturity)]
         return worst_point("table", self._name, places, errors, np.array(_TABLE_LIMIT))

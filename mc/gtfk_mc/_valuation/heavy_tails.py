@@ -8,13 +8,14 @@ bench/heavy_tails.py measures.
 
 import numpy as np
 
-from gtfk import FittedModel, StateProcess
+from gtfk import Curve
 from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._market.price_noise import PriceNoise
+from gtfk_mc._market.rate_noise import RateNoise
 from gtfk_mc._measures.adjustments import MEASURES
 from gtfk_mc._measures.sums import Sums
 from gtfk_mc._products.resolve import ResolvedSet
@@ -72,12 +73,11 @@ def _largest_deviation(market: Market, resolved: ResolvedSet) -> float:
 def _deviation(market: Market, rate: Rate, years: float) -> float:
     """√∫ (v² − 2ρ v b + b²) dt: v is the exchange rate's volatility, and b the bond's."""
     model, times = market._sources[rate], (np.arange(_CELLS) + 0.5) * years / _CELLS
-    bond = np.zeros(_CELLS)
-    if isinstance(model, FittedModel) and not model.is_scaled:
-        process, reversion = StateProcess(model, years), model.reversion or 1e-9
-        sigmas = process.sigma * (process.vol_scale(times) if process.vol_scale else 1.0)
-        slope = np.diff(process.rate(process.x0 + np.array([-1e-4, 1e-4])))[0] / 2e-4
-        bond = slope * sigmas * -np.expm1(-reversion * (years - times)) / reversion
     noise = PriceNoise.of(market, rate)
-    variances = noise.variances(times) - 2 * noise.along(rate, times) * bond + bond**2
+    variances = noise.variances(times)
+    if not (isinstance(model, Curve) or model.is_scaled):
+        states = RateNoise.of(model, years)
+        bond = states.rate_slope(False) * states.sigmas(times) * states.durations(years - times)
+        links = np.array([noise.along(each, times) for each in market._states(rate)])
+        variances += states.variance(bond) - 2 * (links * bond).sum(axis=0)
     return float(np.sqrt(years * max(float(np.mean(variances)), 0.0)))

@@ -39,7 +39,7 @@ def routine_checks(
         for factor, sums in zip(outcome.watched, outcome.sums.means, strict=True):
             found.append(_curve_check(market, factor, outcome.watched_times, sums, settings))
         for rate, errors in outcome.option_errors.items():
-            points = _OPTIONS, np.array(errors), np.array(_OPTION_LIMIT)
+            points = _OPTIONS[: len(errors)], np.array(errors), np.array(_OPTION_LIMIT)
             found.append(worst_point("option", str(rate), *points))
     worst = {check[:2]: check for check in sorted(found, key=closeness)}
     return tuple(sorted(worst.values()))

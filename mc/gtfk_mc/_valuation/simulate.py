@@ -19,6 +19,7 @@ from gtfk_mc._model.block import Block, FactorBlock
 from gtfk_mc._model.bond_reads import bond_splines, read_splines
 from gtfk_mc._model.cross_asset import CrossAssetModel, PathModel
 from gtfk_mc._model.loadings import step_loadings
+from gtfk_mc._model.state_lines import AnyLattice
 from gtfk_mc._model.timeline import Timeline
 from gtfk_mc._operations.program import Program
 
@@ -30,12 +31,13 @@ _BLOCKS_PER_TASK = 64
 class FactorPaths:
     """One factor's paths. For a credit factor, read survival for discount and for bonds.
 
-    For an exchange rate or an asset's price, `state` is that price, and the other two are NaN.
+    For an exchange rate or an asset's price, `state` is that price, and the other two are NaN. So
+    they are for a rate's second factor, such as "IR:USD:2".
 
     Attributes
     ----------
     state : ndarray, shape (path, date)
-        y as `gtfk.BondTable` takes it, and 0 for a deterministic factor.
+        y as `gtfk.BondTable` or `BondTable2` takes it, and 0 for a deterministic factor.
     discount : ndarray, shape (path, date)
         exp(−∫r dt) from today, given the path's states.
     bonds : ndarray, shape (path, date, maturity)
@@ -149,12 +151,15 @@ def simulate(
     # Every name has a stream of its own, as if all were one netting set's.
     factors = list(dict.fromkeys([*market._common_factors, *market._sources]))
     loadings = dict(zip(factors, step_loadings(market, factors, timeline.simulated), strict=True))
-    drivers = {x: model.driver(x, loadings[x]) for x in market._factors.values()}
-    path_model = PathModel(timeline.simulated, market._rates, drivers)
+    drivers = {x: model.driver(x, loadings[x]) for x in (*market._sources, *market._prices)}
+    path_model = PathModel.of(market, timeline.simulated, drivers)
     splines = {x: bond_splines(model.lattice(x), due, timeline.rows) for x in market._sources}
     shape, blocks = (paths, times.size), range(-(-paths // BLOCK))
     shapes = shape, shape, (*shape, due.size)
-    arrays = {x: FactorPaths(*(np.full(each, np.nan) for each in shapes)) for x in drivers}
+    arrays = {
+        x: FactorPaths(*(np.full(each, np.nan) for each in shapes))
+        for x in market._factors.values()
+    }
 
     def fill(first: int) -> None:
         block = Block(Program(), path_model, numbers, paths, max(len(market._names) - 1, 0))
@@ -163,7 +168,8 @@ def simulate(
             block.program.play(blocks[number : number + 1])
             part = slice(number * BLOCK, (number + 1) * BLOCK)
             for x, bonds in splines.items():
-                _copy_block(model.lattice(x), bonds, rows, filled[x], part, arrays[x])
+                outs = [arrays[each] for each in market._states(x)]
+                _copy_block(model.lattice(x), bonds, rows, filled[x], part, outs)
             base = arrays[market._base_rate].discount[part]
             for price in market._prices:
                 forward = market._spots[price.rate] * (arrays[price.rate].discount[part] / base)
@@ -182,10 +188,18 @@ def simulate(
 
 
 def _copy_block(
-    lattice: Lattice, splines: Floats, rows: Ints, block: FactorBlock, part: slice, out: FactorPaths
+    lattice: AnyLattice,
+    splines: Floats,
+    rows: Ints,
+    block: FactorBlock,
+    part: slice,
+    outs: list[FactorPaths],
 ) -> None:
-    bonds, count = np.empty((rows.size, BLOCK)), len(out.state[part])
-    out.state[part] = lattice.process.to_y(block.states[rows, :count]).T
+    """`outs` are for each state of the lattice."""
+    bonds, out, count = np.empty((rows.size, BLOCK)), outs[0], len(outs[0].state[part])
+    for own, states in zip(outs, np.split(block.states, len(outs)), strict=True):
+        x = states[rows, :count].T
+        own.state[part] = lattice.process.to_y(x) if isinstance(lattice, Lattice) else x
     out.discount[part] = block.discounts[rows, :count].T
     for maturity, each in enumerate(splines):
         read_splines(lattice.grid.axis, rows, each, block.states, bonds)

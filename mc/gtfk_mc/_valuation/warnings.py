@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gtfk import FittedModel, StateProcess
+from gtfk import Curve, FittedModel
 from gtfk_kernels import Ints
 from gtfk_mc._basics.warnings import warn
 from gtfk_mc._dates.days import date_of, day_of
 from gtfk_mc._market.factors import OWN, Intensity
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._market.price_noise import PriceNoise
+from gtfk_mc._market.rate_noise import RateNoise
 from gtfk_mc._products.claims import CompoundedCaplets
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._products.trades.price_options import PriceOption
@@ -58,11 +59,11 @@ def _warn_of_lone_compounding(market: Market, sets: list[ResolvedSet]) -> None:
         horizon = (each.last_day - today) / 365 if strips else 0.0
         for number, claim in strips:
             model = market._sources[claim.rate]
-            if not (isinstance(model, FittedModel) and model.is_scaled):
+            if isinstance(model, Curve) or not model.is_scaled:
                 continue
             starts, ends = claim.periods(today)
-            process, years = StateProcess(model, ends[0]), (ends - starts).max()
-            sigma = process.sigma * process.mean_scale(0.0, ends[0])
+            noise, years = RateNoise.of(model, ends[0]), (ends - starts).max()
+            sigma = np.sqrt(noise.variance(noise.mean_sigmas(ends[0])))
             if sigma and horizon < _FEW_PERIODS * years * max(sigma * years / _WIDE_PERIOD, 1.0):
                 warn(
                     f"trade {each.trade_ids[number - each.first_trade]} has few compounded periods "
@@ -78,13 +79,15 @@ def _skew_of_rates(market: Market, option: PriceOption) -> float:
     own = PriceNoise.of(market, option.unit, option.rate).variance_to(np.array([years]))[0]
     left, variance, skew = np.linspace(0.0, years, 17), float(own), 0.0
     for model in (market._sources[x] for x in (option.unit, option.rate)):
-        if isinstance(model, FittedModel) and model.is_scaled:
-            process = StateProcess(model, years)
-            scale, reversion = process.mean_scale(0.0, years), process.reversion or 1e-9
+        if not isinstance(model, Curve) and model.is_scaled:
+            noise = RateNoise.of(model, years)
             level = model.shift - float(model.curve.log_value(years)) / years
-            betas = -np.expm1(-reversion * left) / reversion
-            bond = (process.sigma * scale * level) ** 2 * float(np.mean(betas**2)) * years
-            variance, skew = variance + bond, skew + bond * process.deviation(years, scale) ** 2
+            vols = level * noise.mean_sigmas(years)[:, None] * noise.durations(left)
+            bond = float(np.mean(noise.variance(vols))) * years
+            states = np.array(
+                [x.deviation(years, x.mean_scale(0.0, years)) for x in noise.processes]
+            )
+            variance, skew = variance + bond, skew + bond * float(noise.variance(states))
     return skew and skew / variance
 
 

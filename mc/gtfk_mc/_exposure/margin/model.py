@@ -17,6 +17,7 @@ from gtfk_mc._exposure.margin.probes import Probes, Risks
 from gtfk_mc._market.factors import Factor, FxRate, Rate
 from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._model.cross_asset import CrossAssetModel
+from gtfk_mc._model.state_lines import StateLine, state_lines
 from gtfk_mc._pricing.holding import Holding, HoldingBuilder
 from gtfk_mc._pricing.position import Position
 
@@ -25,12 +26,12 @@ _SHARP_PERIODS = 2
 
 
 class MarginModel(NamedTuple):
-    """The `factors` are the first risks. `periods` are for each table of the netting set."""
+    """The `factors` are the first risks. `periods` are by table of the set, and by state."""
 
     factors: list[Factor]
     laws: dict[Factor, Law]
     fx_laws: dict[Factor, FxLaw]
-    periods: list[MarginPeriods]
+    periods: list[list[MarginPeriods]]
     probes: Probes
     quantile: float
 
@@ -41,28 +42,41 @@ class MarginBuilder:
     def __init__(
         self, model: CrossAssetModel, position: Position, builders: list[HoldingBuilder], days: Ints
     ) -> None:
-        self._model, self._market, self._factors = model, model.market, position.factors
+        self._model, self._market = model, model.market
+        self._factors = self._market._states(*position.factors)
         self._holdings = list(zip(position.holdings, builders, strict=True))
         self._calls, rows = days - days[0], builders[0].table.rows
         self._nodes, self._closing = rows.cutoffs[-days.size :], rows.nodes[-days.size :]
         self._length = round(365 * model.timeline.nodes[self._closing[0]])
         self._fx_rates = [each for each in self._factors if isinstance(each, FxRate)]
         # An exchange rate earns the base rate too.
-        moving = {*self._factors, *[self._market._base_rate] * bool(self._fx_rates)}
-        self._laws, self._motions, self._is_random = dict[Factor, Law](), {}, {}
+        moving = {*position.factors, *[self._market._base_rate] * bool(self._fx_rates)}
+        self._laws, self._motions = dict[Factor, Law](), dict[Factor, Motion]()
+        self._lines: dict[Factor, StateLine] = {}
         for factor in moving.difference(self._fx_rates):
-            process = model.lattice(factor).process
-            self._laws[factor], self._is_random[factor] = self._law(factor), process.sigma > 0
-            self._motions[factor] = Motion.of(process, self._calls, self._length)
-        self._modes = {each.rate: self._modes_of(each, builder) for each, builder in self._holdings}
+            lines = state_lines(model.lattice(factor))
+            for k, state in enumerate(self._market._states(factor)):
+                self._laws[state], self._lines[state] = self._law(factor, k), lines[k]
+                self._motions[state] = Motion.of(lines[k].process, self._calls, self._length)
+        self._modes = {
+            state: self._modes_of(holding, builder, state)
+            for holding, builder in self._holdings
+            for state in self._market._states(holding.rate)
+        }
         sizes = [len(self._factors), *(len(each.blends) for each in self._modes.values())]
         *firsts, self._count = np.cumsum(sizes).tolist()
         self._first_modes = dict(zip(self._modes, firsts, strict=True))
 
-    def periods(self, builders: list[HoldingBuilder]) -> list[MarginPeriods]:
-        """For each table of the position, or of one of its trades."""
-        tables = (table for each in builders for table in each.tables)
-        return [MarginPeriods.of(x, self._modes[x.rate], self._first_modes[x.rate]) for x in tables]
+    def periods(self, builders: list[HoldingBuilder]) -> list[list[MarginPeriods]]:
+        """For each table of the position, or of one of its trades; and for each of its states."""
+        return [
+            [
+                MarginPeriods.of(table, k, self._modes[state], self._first_modes[state])
+                for k, state in enumerate(self._market._states(table.rate))
+            ]
+            for each in builders
+            for table in each.tables
+        ]
 
     def model(self, quantile: float) -> MarginModel:
         deviations, correlations = joint_law(self._market, self._parts(), self._count)
@@ -79,23 +93,26 @@ class MarginBuilder:
         """The times of each period's days, by [row, day]."""
         return (self._calls[:, None] + np.arange(self._length) + 0.5) / 365
 
-    def _law(self, factor: Factor) -> Law:
+    def _law(self, factor: Factor, state: int) -> Law:
         drift, is_rate = np.zeros(self._calls.size), isinstance(factor, Rate)
         if isinstance(factor, Rate):
-            covariances = PriceNoise.of(self._market, factor).along(factor, self._middays)
+            moved = self._market._states(factor)[state]
+            covariances = PriceNoise.of(self._market, factor).along(moved, self._middays)
             drift -= covariances.mean(axis=1) * math.sqrt(self._length / 365)
         earns = any(table.accounts.size for each, _ in self._holdings for table in each.tables)
         grows = is_rate and (earns or bool(self._fx_rates))
-        return period_law(self._model.lattice(factor), self._nodes, self._closing, drift, grows)
+        return period_law(
+            self._model.lattice(factor), state, self._nodes, self._closing, drift, grows
+        )
 
-    def _modes_of(self, holding: Holding, builder: HoldingBuilder) -> Modes:
-        count, rate = self._calls.size, holding.rate
+    def _modes_of(self, holding: Holding, builder: HoldingBuilder, state: Factor) -> Modes:
+        count = self._calls.size
         by_table = {x.table: x.shares[-count:, None] for x in holding.overlays if x.table}
         shares = [by_table.get(k, 1.0) for k in range(len(holding.tables))]
         daily = (Accounts.of(x, count).daily_notionals(count, self._length) for x in builder.tables)
         notionals = np.sum([share * x for share, x in zip(shares, daily, strict=True)], axis=0)
-        growths = self._laws[rate].growths
-        return Modes.of(builder.table, self._motions[rate], growths, notionals, self._calls)
+        line, motion, growths = self._lines[state], self._motions[state], self._laws[state].growths
+        return Modes.of(builder.table, line, motion, growths, notionals, self._calls)
 
     def _fx_means(self, fx: FxRate) -> Floats:
         rates, times = (self._market._base_rate, fx.rate), self._model.timeline.nodes
@@ -108,17 +125,19 @@ class MarginBuilder:
         parts = []
         for risk, factor in enumerate(self._factors):
             if not isinstance(factor, FxRate):
-                parts.append(
-                    Part(risk, factor, self._motions[factor].end * self._is_random[factor])
-                )
+                is_random = self._lines[factor].process.sigma > 0
+                parts.append(Part(risk, factor, self._motions[factor].end * is_random))
                 continue
             for source, _, vol in PriceNoise.of(self._market, factor.rate).sources:
                 parts.append(Part(risk, source, vol(self._middays) / math.sqrt(365)))
             for rate, sign in ((self._market._base_rate, 1), (factor.rate, -1)):
-                growths = typical_growths(self._laws[rate], self._model.lattice(rate).origin)
-                parts.append(Part(risk, rate, sign * growths[:, None] * self._motions[rate].shift))
-        for rate, modes in self._modes.items():
-            parts += [Part(k, rate, x) for k, x in enumerate(modes.blends, self._first_modes[rate])]
+                for state in self._market._states(rate):
+                    growths = sign * typical_growths(self._laws[state], self._lines[state])
+                    parts.append(Part(risk, state, growths[:, None] * self._motions[state].shift))
+        for state, modes in self._modes.items():
+            parts += [
+                Part(k, state, x) for k, x in enumerate(modes.blends, self._first_modes[state])
+            ]
         return parts
 
     def _risks(self, moving: Flags, correlations: Floats) -> Risks:
@@ -135,14 +154,18 @@ class MarginBuilder:
                 live[:, number(name)] |= (covered := protection.entries[-count:] >= 0)
                 held |= covered
             for reach in (x.reach for x in holding.overlays if x.reach.factors):
-                live[:, list(map(number, reach.factors))] |= reach.rows[-count:, None]
+                live[:, list(map(number, self._market._states(*reach.factors)))] |= reach.rows[
+                    -count:, None
+                ]
                 held |= reach.rows[-count:]
-            live[:, rate] |= held
-            levels[:, rate] = self._shock_levels(builder.table.kinks)
-            first, modes = self._first_modes[holding.rate], self._modes[holding.rate]
-            risks = slice(first, first + len(modes.blends))
-            live[:, risks] = (held & moving[:, rate])[:, None]
-            partners[risks], paired[:, risks] = rate, modes.paired.T
+            for state in self._market._states(holding.rate):
+                own, first, modes = number(state), self._first_modes[state], self._modes[state]
+                live[:, own] |= held
+                levels[:, own] = self._shock_levels(builder.table.kinks)
+                partners[own], paired[:, own] = rate, own != rate
+                risks = slice(first, first + len(modes.blends))
+                live[:, risks] = (held & moving[:, own])[:, None]
+                partners[risks], paired[:, risks] = rate, modes.paired.T
             if holding.fx:
                 fx = number(holding.fx)
                 live[:, fx], paired[:, fx], partners[fx] = live[:, fx] | held, True, rate

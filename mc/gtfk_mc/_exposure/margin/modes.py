@@ -6,6 +6,7 @@ import numpy as np
 
 from gtfk_kernels import Flags, Floats, Ints
 from gtfk_mc._exposure.margin.motion import Motion
+from gtfk_mc._model.state_lines import StateLine
 from gtfk_mc._pricing.table_builder import TableBuilder
 
 # A further day gets a mode if it has this share of the first one's variance left.
@@ -28,14 +29,20 @@ class Modes(NamedTuple):
 
     @classmethod
     def of(
-        cls, builder: TableBuilder, motion: Motion, growths: Floats, notionals: Floats, calls: Ints
+        cls,
+        builder: TableBuilder,
+        line: StateLine,
+        motion: Motion,
+        growths: Floats,
+        notionals: Floats,
+        calls: Ints,
     ) -> "Modes":
         """`growths` are those of the rate's law, and `calls` are days from today.
 
         `notionals` are the accounts' daily ones, by [row, day].
         """
-        period, at = motion.noise.shape[1], builder.lattice.origin
-        net, lone, kinks = _daily_sizes(builder, calls[:, None] + np.arange(period + 1))
+        period, at, growths = motion.noise.shape[1], line.origin, growths[:, line.nodes]
+        net, lone, kinks = _daily_sizes(builder, line, calls[:, None] + np.arange(period + 1))
         if growths.size:
             net = (
                 net + notionals * (growths[:, at + 1] - growths[:, at - 1])[:, None] / motion.memory
@@ -58,10 +65,11 @@ class Modes(NamedTuple):
         return cls(motion, modes[used.any(axis=1)], (used & paired)[used.any(axis=1)])
 
 
-def _daily_sizes(builder: TableBuilder, days: Ints) -> list[Any]:
+def _daily_sizes(builder: TableBuilder, line: StateLine, days: Ints) -> list[Any]:
     """The net slope of the sure events, the gross slope of the others, and the count of kinks."""
-    (events, times, shares), at, table = builder.samples, builder.lattice.origin, builder.table
-    slopes = (table.payoffs[:, at + 1] - table.payoffs[:, at - 1]) * table.events.sign
+    (events, times, shares), at, table = builder.samples, line.origin, builder.table
+    payoffs = table.payoffs[:, line.nodes]
+    slopes = (payoffs[:, at + 1] - payoffs[:, at - 1]) * table.events.sign
     sampled = table.events[events]
     optional = sampled.floor > -np.inf
     sizes, sure = shares * slopes[events], ~optional & (sampled.condition_slot == 0)

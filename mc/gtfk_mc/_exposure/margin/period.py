@@ -13,6 +13,7 @@ from gtfk_mc._exposure.margin.law import DEVIATION, GROWTH, GROWTH_BEND, GROWTH_
 from gtfk_mc._exposure.margin.modes import Modes
 from gtfk_mc._exposure.margin.scenarios import Scenarios, first_normal, is_still, normal
 from gtfk_mc._model.bridge import mean_scales
+from gtfk_mc._model.state_lines import state_lines
 from gtfk_mc._operations.bars import add_to
 from gtfk_mc._operations.states import Batch, of_path, path_growth, state_at
 from gtfk_mc._pricing.table_builder import TableBuilder
@@ -48,7 +49,7 @@ class Crossing(Record):
 
 
 class MarginPeriods(NamedTuple):
-    """What one value table needs to be read at the end of each period."""
+    """What one value table needs of one state, to be read at the end of each period."""
 
     periods: Records  # (period,) Period
     crossings: Records  # (crossing,) Crossing
@@ -60,7 +61,9 @@ class MarginPeriods(NamedTuple):
     rates: Floats  # (state,) a spline of how much a change of the curve moves the rate
 
     @classmethod
-    def of(cls, builder: TableBuilder, modes: Modes, first_mode: int) -> "MarginPeriods":
+    def of(
+        cls, builder: TableBuilder, state: int, modes: Modes, first_mode: int
+    ) -> "MarginPeriods":
         """The builder's last rows are the ends of the periods, with their flows stopped."""
         table, lattice, motion = builder.table, builder.lattice, modes.motion
         count, length = motion.noise.shape
@@ -81,24 +84,26 @@ class MarginPeriods(NamedTuple):
         def mean(values: Floats) -> Any:
             return np.bincount(crossing, shares[sample] * values, total).astype(float)
 
-        scales = mean_scales(lattice.process, lattice.times[starts], lattice.times[nodes])[period]
-        deviations = (
-            lattice.process.deviation(length / 365)
-            * scales
-            * np.sqrt(motion.variances[period, day])
+        spans = lattice.times[starts], lattice.times[nodes]
+        whole = np.array(
+            [x.deviation(length / 365) * mean_scales(x, *spans) for x in lattice.processes]
         )
-        steepness, slopes = np.zeros(total), builder.boundary_slopes()[events[sample]]
-        steepness[crossing] = 1 / np.maximum(_SOFTNESS * deviations * slopes, 1e-100)
+        deviations = whole[:, period] * np.sqrt(motion.variances[period, day])
+        steepness, gains = np.zeros(total), builder.gain_deviations(events[sample], deviations)
+        steepness[crossing] = 1 / np.maximum(_SOFTNESS * gains, 1e-100)
         late, *loadings = (mean(motion.shape(x)[period, day]) for x in (motion.end, *modes.blends))
-        rates = lattice.process.rate(lattice.grid.nodes)
+        (process, grid, *_), accounts = state_lines(lattice)[state], Accounts.of(builder, count)
+        # Today's curve grows an account once, with the first state.
+        accounts = accounts._replace(forwards=accounts.forwards ** (1 - state))
+        rates = process.rate(grid.nodes)
         return cls(
             Period.array(row=rows, start=starts, node=nodes, crossing_shift=shifts),
             Crossing.array(drifted=mean(motion.drifted[day]), late=late, steepness=steepness),
             np.reshape(loadings, (len(loadings), total)).T.copy(),
             first_mode,
-            Interest.of(Accounts.of(builder, count), motion, modes.blends),
+            Interest.of(accounts, motion, modes.blends),
             int(table.rows.first_account[rows[0]]),
-            lattice.grid.axis,
+            grid.axis,
             to_splines(rates if lattice.model.is_scaled else np.ones_like(rates)),
         )
 

@@ -10,9 +10,9 @@ from gtfk_mc._exposure.margin.law import START_ROWS, start_fx, start_period
 from gtfk_mc._exposure.margin.model import MarginModel
 from gtfk_mc._exposure.margin.period import InScenarios, MarginPeriods
 from gtfk_mc._exposure.margin.scenarios import Scenarios
-from gtfk_mc._market.factors import Factor, FxRate, Rate
+from gtfk_mc._market.factors import Factor, FxRate, Rate, SecondFactor
 from gtfk_mc._operations.registers import Registers
-from gtfk_mc._operations.states import OnPaths
+from gtfk_mc._operations.states import States, joined
 from gtfk_mc._operations.value_table import ValueTable
 from gtfk_mc._pricing.evaluator import PathStates, evaluate
 from gtfk_mc._pricing.position import Position
@@ -23,7 +23,7 @@ class MarginedPosition(NamedTuple):
 
     model: MarginModel
     position: Position
-    periods: list[MarginPeriods]
+    periods: list[list[MarginPeriods]]
 
 
 class PeriodStates:
@@ -31,10 +31,10 @@ class PeriodStates:
 
     def __init__(self, margined: MarginedPosition, paths: PathStates) -> None:
         (self._model, self._position, periods), self.paths = margined, paths
-        self._program, factors = (
-            paths.block.program,
-            {paths.block.base_rate, *self._position.factors},
-        )
+        block, self._program = paths.block, paths.block.program
+        factors = {
+            x for each in (block.base_rate, *self._position.factors) for x in block.states_of(each)
+        }
         self._starts = {
             x: self._program.array(("start", x), START_ROWS) for x in sorted(factors, key=str)
         }
@@ -50,7 +50,8 @@ class PeriodStates:
         """Find each factor's law from the paths' states at the start of the turn's period."""
         program, starts, base = self._program, self._starts, self.paths.block.base_rate
         for factor in filter(self._model.laws.__contains__, starts):
-            law, states = self._model.laws[factor], self._paths[factor].states
+            whole = factor.rate if isinstance(factor, SecondFactor) else factor
+            law, states = self._model.laws[factor], self._paths[whole].states
             program.record(start_period, law, program.turn, states, starts[factor])
         for factor in filter(self._model.fx_laws.__contains__, starts):
             rates = starts[cast(FxRate, factor).rate], starts[base]
@@ -68,12 +69,19 @@ class PeriodStates:
 
     def of_factor(self, factor: Factor, periods: MarginPeriods | None = None) -> InScenarios:
         # Any table's periods serve a read that has no events.
-        periods, factors = periods or self._model.periods[0], self._model.factors
+        periods, factors = periods or self._model.periods[0][0], self._model.factors
         risk = factors.index(factor) if factor in factors else 0
-        earnings = self._program.array("earnings", np.diff(periods.interest.bounds).max() + 1)
+        earnings = self._program.array(
+            ("earnings", isinstance(factor, SecondFactor)),
+            np.diff(periods.interest.bounds).max() + 1,
+        )
         paths = self._starts[factor], *self._paths[factor]
         return InScenarios(self._scenarios, periods, risk, *paths, earnings)
 
-    def of_table(self, rate: Rate, table: ValueTable) -> tuple[OnPaths, InScenarios, Registers]:
+    def of_rate(self, rate: Rate) -> States:
+        return joined(list(map(self.of_factor, self.paths.block.states_of(rate))))
+
+    def of_table(self, rate: Rate, table: ValueTable) -> tuple[States, States, Registers]:
         periods, paths, _, registers = self._tables[id(table)]
-        return paths, self.of_factor(rate, periods), registers
+        states = map(self.of_factor, self.paths.block.states_of(rate), periods)
+        return paths, joined(list(states)), registers

@@ -1,0 +1,1 @@
+"""The lattice of a fitted model with two Gaussian states."""

@@ -3,7 +3,9 @@
 import json
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
 
 from gtfk_mc._commands.options import AsJson, DateOrder, Decimal, Encoding, notation
 
@@ -66,7 +68,9 @@ def calibrate(
     *,
     factor: str | None = None,
     model: Literal["hull_white", "black_karasinski", "garch"] | None = None,
-    a: float | None = None,
+    factors: int | None = None,
+    a: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    correlation: float | None = None,
     shift: float | None = None,
     piecewise: bool = False,
     weighting: Literal["absolute", "relative"] | None = None,
@@ -90,8 +94,12 @@ def calibrate(
         IR:CCY, CR:NAME or CR:own. By default, the base currency's rate.
     model
         The model, instead of the run file's.
+    factors
+        1, or 2 for a rate. With 2, the fit of one factor is shown beside it.
     a
-        Hold the mean reversion at this value, instead of fitting it.
+        Hold the mean reversion at this value, or at these two, instead of fitting it.
+    correlation
+        Hold that of two factors at this value, instead of fitting it.
     shift
         The shift of a positive model, instead of the run file's.
     piecewise
@@ -122,6 +130,8 @@ def calibrate(
         raise InputError(
             "--piecewise, --weighting, --grid and --shift do not apply to a --history: drop them"
         )
+    if history and (factors == 2 or correlation is not None or len(a or ()) > 1):
+        raise InputError("a --history settles one factor: drop what asks for two")
     if not history and (column or tenor):
         raise InputError("--column and --tenor go with --history: add it, or drop them")
     chosen = RunFactor(run_file, factor, model, shift)
@@ -129,14 +139,18 @@ def calibrate(
         if out.is_dir() or (out.is_file() and out.read_bytes()[:1] not in b"["):
             raise InputError(f"--out {out} holds something other than a block: name a new file")
         check_writable(out.parent)
+    held: Any = a[0] if a and len(a) == 1 else a or None
     if history:
-        found = chosen.to_history(file, unit or "decimal", column, tenor or "5Y", a)
+        found = chosen.to_history(file, unit or "decimal", column, tenor or "5Y", held)
     else:
-        found = chosen.to_quotes(file, grid, unit, a=a, piecewise=piecewise, weighting=weighting)
+        options = {"a": held, "factors": factors, "correlation": correlation}
+        found = chosen.to_quotes(
+            file, grid, unit, piecewise=piecewise, weighting=weighting, **options
+        )
     block = chosen.block(found)
     if out is not None:
         write_all(out.parent, {out.name: block.encode()})
     if as_json:
         print(json.dumps(found.to_dict()))
     else:
-        print_calibration(found.quotes, block)
+        print_calibration(found, block)

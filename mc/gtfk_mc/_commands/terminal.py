@@ -2,14 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+import statistics
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from gtfk import Curve
-from gtfk_mc._calibration.result import QuoteFit, vol_text
+from gtfk_mc._calibration.result import Calibration, vol_text
 from gtfk_mc._results.text import printable, show
 from gtfk_mc._results.views import View
 
@@ -35,12 +36,23 @@ def print_curve(dates: list[str], curve: Curve) -> None:
     print("\nRates are continuously compounded, ACT/365F.")
 
 
-def print_calibration(quotes: Iterable[QuoteFit], block: str) -> None:
+def print_calibration(found: Calibration, block: str) -> None:
     """The table is a TOML comment, so that all of the output can go into a run file."""
-    rows = [["volatility of", "market", "model", "difference"]]
-    for quote, measure, market, model in quotes:
-        levels = (vol_text(measure, vol) for vol in (market, model))
-        rows.append([quote, *levels, vol_text(measure, model - market, "+")])
+    fits = (
+        {"one factor": found.one_factor, "two factors": found}
+        if found.one_factor
+        else {"model": found}
+    )
+    rows = [["volatility of", "market", *(x for name in fits for x in (name, "difference"))]]
+    for k, (quote, measure, market, _) in enumerate(found.quotes):
+        rows.append([quote, vol_text(measure, market)])
+        for model in (each.quotes[k].model for each in fits.values()):
+            rows[-1] += [vol_text(measure, model), vol_text(measure, model - market, "+")]
+    if found.one_factor and len(measures := {each.measure for each in found.quotes}) == 1:
+        rows.append(["root mean square", ""])
+        for each in fits.values():
+            squares = statistics.fmean((x.model - x.market) ** 2 for x in each.quotes)
+            rows[-1] += ["", vol_text(min(measures), math.sqrt(squares))]
     width = max(len(row[0]) for row in rows)
     for name, *figures in rows:
         print(f"# {name:<{width}}" + "".join(f"{figure:>12}" for figure in figures))

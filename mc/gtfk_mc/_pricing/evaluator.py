@@ -1,5 +1,6 @@
 """The one evaluator: a position's value at the states that it is given."""
 
+from gtfk_kernels.splines import Axes
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple, Protocol
 
@@ -75,7 +76,9 @@ def evaluate(
                 record(read_table, table, *source.of_table(rate, table), values)
             overlay.record(source, rate, values, local)
         for name, protection in holding.protections:
-            both = source.of_rate(rate), source.of_factor(name)
+            # A table of survivors alone reads no second factor.
+            of_rate = source.of_rate if isinstance(protection.rate_axis, Axes) else source.of_factor
+            both = of_rate(rate), source.of_factor(name)
             record(add_protection, protection, *both, paths.defaults(name), local)
         if holding.fx:
             record(add_converted, paths.fx(holding), source.of_factor(holding.fx), local, out)

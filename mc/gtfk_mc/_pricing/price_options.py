@@ -97,7 +97,7 @@ def _bond_noise(rates: TracedLattice, expiry: float, delivery: float) -> BondNoi
     quadrature = _Quadrature(rates.times, expiry, np.empty(0))
     sigmas, vols = noise.sigmas(quadrature.times), _gaussian_vols(rates, delivery, quadrature.times)
     betas = noise.durations(delivery - rates.times[:count])
-    ratios = [rates.slope(logs, k) * (-1 / betas[k, :, None]) for k in states]
+    ratios = [rates.derivative(logs, k) * (-1 / betas[k, :, None]) for k in states]
     pairs = [(k, n, noise.correlations[k, n]) for k, n in itertools.product(states, states)]
 
     def expected(values: Traced, weights: Floats) -> Traced:

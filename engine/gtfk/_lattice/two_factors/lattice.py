@@ -32,6 +32,8 @@ from gtfk_kernels.errors import InputError
 _KEPT_TRANSITIONS = 256
 # The grid resolves a kink that is so many cells wide. None is followed for more years than this.
 _SMOOTH_KINK, _LONGEST_ROLLBACK = 1.1, 2.0
+# The ripples that such a kink leaves cancel in today's price, if the states' law is so wide.
+_WIDE_LAW = 2.0
 
 
 class Lattice2(BaseLattice):
@@ -174,13 +176,16 @@ class Lattice2(BaseLattice):
     def nodes_before(self, expiry: float) -> range:
         """The nodes before an expiry, from the last at which the grid resolves its kink.
 
+        For an expiry within about ten months, they start today.
+
         Parameters
         ----------
         expiry : float
         """
         stop = int(np.searchsorted(self.times, expiry))
         earliest = max(int(np.searchsorted(self.times, expiry - _LONGEST_ROLLBACK)) - 1, 0)
-        resolved = np.flatnonzero(self._resolves(self.times[earliest:stop], expiry))
+        cells = self._kink_cells(np.append(0.0, self.times[earliest:stop]), expiry)
+        resolved = np.flatnonzero((cells[1:] >= _SMOOTH_KINK) & (cells[0] >= _WIDE_LAW))
         return range(earliest + int(resolved.max(initial=0)), stop)
 
     def roots(self, values: Floats, state: int) -> Floats:
@@ -205,16 +210,12 @@ class Lattice2(BaseLattice):
             return (0.0,)
         return (price_error(self, self.grid.nodes.sum(axis=0), 0.02 * usual),)
 
-    def _resolves(self, start: Floats, expiry: float) -> Floats:
-        """Whether a spline on the grid can hold an option's value at each start."""
-        covariance = self._law.covariance(start, expiry)
-        reversions, spacings = (
-            self._law.reversions,
-            [self.grid.first.spacing, self.grid.second.spacing],
-        )
-        growths = np.exp(np.multiply.outer(expiry - start, reversions).clip(-50, 50))
-        is_wide = self._law.kink_widths(covariance) * growths >= _SMOOTH_KINK * np.array(spacings)
-        return (is_wide | ~self._law.noises.any(axis=(0, 1))).all(axis=-1)
+    def _kink_cells(self, starts: Floats, expiry: float) -> Floats:
+        """Over how many cells an option's value bends, at each start."""
+        law, spacings = self._law, np.array([self.grid.first.spacing, self.grid.second.spacing])
+        growths = np.exp(np.outer(expiry - starts, law.reversions).clip(-50, 50))
+        cells = law.kink_widths(law.covariance(starts, expiry)) * growths / spacings
+        return cells[:, law.noises.any(axis=(0, 1))].min(axis=1, initial=np.inf)
 
     def _link(self, start: float, end: float, levels: Floats) -> Link:
         law, length, model = self._law, round(end - start, 13), self.model

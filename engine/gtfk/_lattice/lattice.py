@@ -261,8 +261,8 @@ class Lattice(BaseLattice):
         if not self.process.sigma:
             return 0.0, 0.0
         # Where σ has stepped far down, errors count as if it had not.
-        least = self.process.deviation(trial_expiry(self), LEAST_VOL_SCALE)
-        return price_error(self, self.grid.nodes, least), eve_error(self)
+        least = self.process.deviation(expiry := trial_expiry(self), LEAST_VOL_SCALE)
+        return price_error(self, expiry, self.grid.nodes, least), eve_error(self)
 
     @cached_property
     def _surface(self) -> Surface:

@@ -18,16 +18,16 @@ _EXPIRY, _DAY = 0.5, 1 / 365
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def trial_expiry(lattice: Any) -> float:
-    return lattice.times[max(np.searchsorted(lattice.times, _EXPIRY, side="right") - 1, 1)]
+def trial_expiry(lattice: Any, years: float = _EXPIRY) -> float:
+    return lattice.times[max(np.searchsorted(lattice.times, years, side="right") - 1, 1)]
 
 
-def price_error(lattice: Any, states: Floats, least: float) -> float:
+def price_error(lattice: Any, expiry: float, states: Floats, least: float) -> float:
     """By Edgeworth's series, E max(x − mean, 0) = √(variance/2π) (1 − kurtosis/24 + skew²/24).
 
     `states` are x at the nodes. Errors count as if its deviation were at least the `least`.
     """
-    expiry, grid = trial_expiry(lattice), lattice.grid
+    grid = lattice.grid
     prices = lattice.roll_forward(np.arange(grid.size) == lattice.origin, 0.0, expiry)
     prices /= prices.sum()
     gains = states - prices @ states

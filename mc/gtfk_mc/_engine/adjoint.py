@@ -4,6 +4,7 @@ Each block's program is reversed, which gives the derivatives to every table ent
 The tape of the tables' building then takes those to the curves' pillars and the spots.
 """
 
+from gtfk_kernels.sums import COLUMN_UNIT
 from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -42,6 +43,8 @@ from gtfk_mc._sampling.sobol import SCRAMBLINGS
 # Sums over paths of the derivatives to the logarithm of each pillar, or of a spot. They are
 # (pillar, total, scrambling), and come before loss given default.
 PillarAdjoints = dict[Factor, Floats]
+# Where the tables' adjoints would take more than this, scramblings are pooled into fewer groups.
+_MOST_BYTES, _FEWEST_GROUPS = 5e8, 4
 
 
 class AdjointTables(NamedTuple):
@@ -102,12 +105,16 @@ class Adjoint:
         self, parts: Iterable[dict[Hashable, Floats]], counts: object
     ) -> list[PillarAdjoints]:
         totals, traced = self.tables.simulation.measures.by_total()[1], self._traced
-        self._tape.columns, bars = SCRAMBLINGS * len(totals), dict[Any, Floats]()
+        entries = sum(array.size for array, _ in self.tables.parameters) * len(totals)
+        groups = SCRAMBLINGS if 8 * SCRAMBLINGS * entries < _MOST_BYTES else _FEWEST_GROUPS
+        each, used, bars = SCRAMBLINGS // groups, groups * len(totals), dict[Any, Floats]()
+        self._tape.columns = -(-used // COLUMN_UNIT) * COLUMN_UNIT
         for k, part in enumerate(parts):
-            for key, each in part.items():
+            first = k // each * len(totals)
+            for key, sums in part.items():
                 if not k:
-                    bars[key] = np.empty((*each.shape[:-1], self._tape.columns))
-                bars[key][..., k * len(totals) : (k + 1) * len(totals)] = each
+                    bars[key] = np.zeros((*sums.shape[:-1], self._tape.columns))
+                bars[key][..., first : first + len(totals)] += sums
         for number, parameter in enumerate(traced.parameters):
             parameter.origin.add_bar(bars.pop(number))
         with traced.model.lock:
@@ -122,10 +129,19 @@ class Adjoint:
         found = {}
         for factor, logs in traced.inputs.items():
             # A curve's first pillar is today.
-            bar = logs.whole_bar()[0 if isinstance(factor, FxRate) else 1 :]
+            bar = logs.whole_bar()[0 if isinstance(factor, FxRate) else 1 :, :used]
             found[factor] = np.zeros((len(bar), len(TOTALS), SCRAMBLINGS))
-            found[factor][:, totals] = bar.reshape(len(bar), SCRAMBLINGS, -1).swapaxes(1, 2)
+            found[factor][:, totals] = _by_scrambling(bar.reshape(len(bar), groups, -1).swapaxes(1, 2))
         return [found]
+
+
+def _by_scrambling(sums: Floats) -> Floats:
+    """From sums by group, along the last axis: with the same total, and the same standard error."""
+    if (groups := sums.shape[-1]) == SCRAMBLINGS:
+        return sums
+    mean, each = sums.mean(axis=-1, keepdims=True), SCRAMBLINGS // groups
+    spread = (sums - mean) * np.sqrt((SCRAMBLINGS - 1) / (groups - 1))
+    return np.repeat(mean + spread, each, axis=-1) / each
 
 
 class AdjointPlayer:

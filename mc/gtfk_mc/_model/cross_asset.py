@@ -262,7 +262,8 @@ class CrossAssetModel:
         model = FittedModel.hull_white(source, 0, 0) if isinstance(source, Curve) else source
         times = self.timeline.nodes if reach else self.timeline.simulated
         if isinstance(model, FittedModel2):
-            return Lattice2(model, times, reach=reach, option_detail=detail)
+            # A finer grid would double the memory, and Black's formula serves the last weeks.
+            return Lattice2(model, times, reach=reach, option_detail=min(detail, 1))
         return Lattice(model, times, reach=reach, option_detail=detail)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gtfk._lattice.base import BaseLattice
-from gtfk._lattice.option_errors import price_error
+from gtfk._lattice.option_errors import price_error, trial_expiry
 from gtfk._lattice.resolution import LONGEST_STEP
 from gtfk._lattice.rollback import sign_changes
 from gtfk._lattice.two_factors.grid import Grid2, grid_for
@@ -34,6 +34,8 @@ _KEPT_TRANSITIONS = 256
 _SMOOTH_KINK, _LONGEST_ROLLBACK = 1.1, 2.0
 # The ripples that such a kink leaves cancel in today's price, if the states' law is so wide.
 _WIDE_LAW = 2.0
+# About the earliest expiry whose price comes through the sweep, and so the least accurate.
+_TRIAL_EXPIRY = 1.25
 
 
 class Lattice2(BaseLattice):
@@ -48,7 +50,7 @@ class Lattice2(BaseLattice):
     times : array_like, shape (date,)
         In years. Today is added, and so are times that cut any step above `longest_step`.
     reach : float
-        The longest T − t of `relative_bonds`.
+        The longest T − t of `relative_bonds`. A grid for options serves over two years more.
     option_detail : int
         1 for a grid that resolves options, and 2 for one with about twice the nodes. 0 for a
         coarser one that serves bonds alone.
@@ -95,6 +97,8 @@ class Lattice2(BaseLattice):
             raise InputError(f"model must be a gtfk.FittedModel2, not {type(model).__name__}")
         super().__init__(model, times, reach, option_detail, detail)
         horizon, is_scaled = float(self.times[-1]), model.is_scaled
+        # An option is rolled back from its expiry to the first of the `nodes_before` it.
+        self._reach += (_LONGEST_ROLLBACK + LONGEST_STEP) * bool(option_detail)
         self._law = law = JointLaw(model, horizon)
         self.processes = law.processes
         self.grid = grid = grid_for(law, is_scaled, horizon, option_detail, detail)
@@ -208,7 +212,8 @@ class Lattice2(BaseLattice):
         """The relative error of today's price of an option at the money."""
         if not (usual := self.deviation(0.0, self.times[-1])):
             return (0.0,)
-        return (price_error(self, self.grid.nodes.sum(axis=0), 0.02 * usual),)
+        expiry = trial_expiry(self, _TRIAL_EXPIRY)
+        return (price_error(self, expiry, self.grid.nodes.sum(axis=0), 0.02 * usual),)
 
     def _kink_cells(self, starts: Floats, expiry: float) -> Floats:
         """Over how many cells an option's value bends, at each start."""

@@ -11,6 +11,7 @@ from gtfk._lattice.base import BaseLattice
 from gtfk._lattice.bond_sums import add_bonds, add_coupons
 from gtfk._lattice.fit import fit, pillars_within
 from gtfk._lattice.frame import Frame
+from gtfk._lattice.multiple import multiplied
 from gtfk._lattice.option_errors import eve_error, price_error, trial_expiry
 from gtfk._lattice.path_steps import PathSteps
 from gtfk._lattice.resolution import (
@@ -31,7 +32,16 @@ from gtfk._steps.chain import backward, backward_columns, forward, sweep
 from gtfk._steps.grid import Grid, longest_step
 from gtfk._steps.step import Step, Steps
 from gtfk._steps.weights import discounted
-from gtfk_kernels import Floats, Ints, Recent, merged_times, number, subdivided, whole_number
+from gtfk_kernels import (
+    Floats,
+    Ints,
+    Recent,
+    merged_times,
+    number,
+    positive,
+    subdivided,
+    whole_number,
+)
 from gtfk_kernels.errors import InputError
 
 _KEPT_ROLLBACKS, _KEPT_LANDINGS = 160, 64
@@ -245,6 +255,19 @@ class Lattice(BaseLattice):
             return 1
         wanted = _NODES_A_DEVIATION * self.grid.spacing / max(self.deviation(start, expiry), 1e-100)
         return min(2 ** max(math.ceil(math.log2(wanted)), 0), _MOST_DETAIL)
+
+    def multiplied(self, lam: float) -> FittedModel:
+        """The model whose rate is λ times this one's, on every path and up to the last of `times`.
+
+        Its curve is E[exp(−λ∫r dt)]. For an intensity and λ = 1 + J, that is the survival in the
+        measure of a currency which jumps by the share J at the default.
+
+        Parameters
+        ----------
+        lam : float
+            λ, above 0.
+        """
+        return multiplied(self.model, self._fit, self._steps[1], self.origin, positive("lam", lam))
 
     def roots(self, values: Floats) -> Floats:
         """The states x at which a smooth function changes its sign.

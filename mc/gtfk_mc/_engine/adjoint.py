@@ -4,7 +4,6 @@ Each block's program is reversed, which gives the derivatives to every table ent
 The tape of the tables' building then takes those to the curves' pillars and the spots.
 """
 
-from gtfk_kernels.sums import COLUMN_UNIT
 from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -13,6 +12,7 @@ import numpy as np
 
 from gtfk_kernels import BLOCK, Floats, Ints
 from gtfk_kernels.splines import AnyAxis, to_splines
+from gtfk_kernels.sums import COLUMN_UNIT
 from gtfk_mc._engine.jumps import (
     WINDOW_YEARS,
     Choice,
@@ -71,7 +71,9 @@ class Adjoint:
             simulation = NettingSetSimulation(
                 resolved, traced, job.model.party, days, settings, builders
             )
-            model = job.model.for_paths(factors := simulation.position.factors)
+            model = job.model.for_paths(
+                factors := [*simulation.position.factors, *resolved.references]
+            )
             parties = list(filter(traced.market._has_paths, (resolved.counterparty, OWN)))
             curves = (x for x in (model.rates[0], *factors, *parties) if not isinstance(x, FxRate))
             self._lattices = {x: traced.lattice(x, of_party=x in parties) for x in curves}
@@ -131,7 +133,9 @@ class Adjoint:
             # A curve's first pillar is today.
             bar = logs.whole_bar()[0 if isinstance(factor, FxRate) else 1 :, :used]
             found[factor] = np.zeros((len(bar), len(TOTALS), SCRAMBLINGS))
-            found[factor][:, totals] = _by_scrambling(bar.reshape(len(bar), groups, -1).swapaxes(1, 2))
+            found[factor][:, totals] = _by_scrambling(
+                bar.reshape(len(bar), groups, -1).swapaxes(1, 2)
+            )
         return [found]
 
 
@@ -151,7 +155,7 @@ class AdjointPlayer:
 
     def __init__(self, tables: AdjointTables) -> None:
         model, self._simulation, parameters, rates, windows, settings = tables
-        self._measures, totals = self._simulation.measures.by_total()
+        totals = self._simulation.measures.by_total()[1]
         self._program = program = ReversibleProgram(len(totals))
         for number, (array, is_splines) in enumerate(parameters):
             program.parameter(number, array, is_splines)
@@ -171,14 +175,19 @@ class AdjointPlayer:
                     # A fit that adds to the rate moves each discount as it moves the curve.
                     program.parameter(factor, discounts)
             (self._span,) = self._simulation.rows.spans(whole=True)
-            on_paths = SetPaths(self._simulation, block)
-            exposure, self._weights = on_paths.exposure(self._span), on_paths.weights()
             # Each column starts from a derivative of 1 to its own figure.
             program.parameter("figures", figures := np.zeros((len(totals), BLOCK)))
             self._seeds = program.bar(figures)
-            with program.aside():
-                self._add_jumps(exposure, windows)
-            program.record_adjoint(add_measures, *self._terms(exposure), figures)
+            for view in (each for each in self._simulation.views if each.slots):
+                self._variant, self._measures = (
+                    view.variant,
+                    view.of(self._simulation.measures).by_total()[0],
+                )
+                on_paths = SetPaths(self._simulation, block, view.variant)
+                exposure, self._weights = on_paths.exposure(self._span), on_paths.weights()
+                with program.aside():
+                    self._add_jumps(exposure, windows)
+                program.record_adjoint(add_measures, *self._terms(exposure), figures)
         program.drop_unread()
 
     def play(self, blocks: range) -> dict[Hashable, Floats]:
@@ -215,12 +224,14 @@ class AdjointPlayer:
                 table, choice = holding.tables[0], Choice(*np.empty((len(Choice._fields), BLOCK)))
                 paths, _, registers = source.of_table(holding.rate, table)
                 program.record(choose_exercises, table, paths, registers, window, choice)
-                changes = self._changes(exposure, Variant({holding.rate: choice.events}))
+                changes = self._changes(
+                    exposure, self._variant._replace(flips={holding.rate: choice.events})
+                )
                 program.record(
                     add_exercise_jumps, table, paths, choice, changes, program.bar(table.payoffs)
                 )
         if simulation.party.references:
-            changes = self._changes(exposure, Variant(defaults=False))
+            changes = self._changes(exposure, self._variant._replace(defaults=False))
             for defaults in map(source.defaults, simulation.party.references):
                 program.record(add_default_jumps, defaults, changes, program.bar(defaults.survival))
         if (terms := simulation.margining) and (terms.their_mta or terms.our_mta):

@@ -15,7 +15,6 @@ from gtfk_mc._engine.cube import Cube, CubeRows
 from gtfk_mc._engine.netting_set import NettingSetSimulation
 from gtfk_mc._engine.path_means import Watched, watched
 from gtfk_mc._engine.plan import Job
-from gtfk_mc._engine.set_paths import SetPaths
 from gtfk_mc._engine.set_sums import record_sums
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.factors import Factor
@@ -167,7 +166,7 @@ class Workspace:
         for each, sums, edges, counts, watch in zip(
             sets, parts, bins, self.counts, watches, strict=True
         ):
-            at_risk = record_sums(paths := SetPaths(each, block), sums)
+            paths, at_risk = record_sums(each, block, sums)
             watch.record(block, each.party, sums.means)
             self._program.record(count_values, edges, at_risk, block.counted, counts)
             calls = slice(first, first := len(self._program))

@@ -6,6 +6,7 @@ for its whole life. Only initial margin, which costs more than the paths, gets d
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.flows import Flows
 from gtfk_mc._products.prices import Converted
 from gtfk_mc._products.resolve import ResolvedSet
+from gtfk_mc._products.trades.price_options import PriceOption
 
 LONGEST_DAYS = 31
 _LIMITS = LONGEST_DAYS, 17, 8, 4, 2, 1
@@ -53,6 +55,10 @@ def with_grids(
         own = months[: np.searchsorted(months, max(each.last_day - today, 1)) + 1]
         risk = model.risk(each.flows, max(each.last_day - today, 1))
         limits.append(_longest_steps(each, risk, own, int(months[-1])).astype(np.int8))
+        if each.jumping:
+            # A default up to the eve of a fixing moves it, and a later one does not.
+            fixings = np.fromiter(_price_fixings(each.flows), np.int64) - today
+            limits[-1][fixings[fixings > 0] - 1] = 1
     limits = [np.min(limits, axis=0)] * len(sets) if together else limits
     groups = defaultdict(list)
     for k, (each, limit) in enumerate(zip(sets, limits, strict=True)):
@@ -101,6 +107,17 @@ def _longest_steps(resolved: ResolvedSet, risk: RoughRisk, months: Ints, days: i
     if csa and csa.initial_margin_quantile:
         limits[: ages.size] = np.minimum(limits[: ages.size], _for_initial_margin(csa, risk))
     return limits
+
+
+def _price_fixings(flows: Flows) -> Iterator[int]:
+    """The days on which prices fix."""
+    for _, claim in flows.claims:
+        if isinstance(claim, Terminated):
+            yield from _price_fixings(claim.flows)
+        elif isinstance(claim, Converted):
+            yield from claim.fixings.tolist()
+        elif isinstance(claim, PriceOption):
+            yield claim.expiry
 
 
 def _for_transfers(csa: Csa, risk: RoughRisk, references: int) -> int:

@@ -18,6 +18,7 @@ from gtfk_mc._measures.adjustments import Intervals
 from gtfk_mc._measures.default_split import DefaultSplit
 from gtfk_mc._measures.factors import Measures
 from gtfk_mc._measures.sums import Reported
+from gtfk_mc._measures.views import views_of
 from gtfk_mc._model.cross_asset import Party
 from gtfk_mc._operations.near_flows import Cutoffs
 from gtfk_mc._pricing.holding import HoldingBuilder
@@ -70,7 +71,9 @@ class NettingSetSimulation:
         held_apart = csa._held_apart if csa else 0.0
         self.reported = Reported(places, self.nodes[places], closing[places], held_apart)
 
-        rows, lags = _rows(csa, self.nodes, closing)
+        self.jumping = resolved.jumping
+        has_gap = not {resolved.counterparty, OWN}.isdisjoint(self.jumping)
+        rows, lags = _rows(csa, self.nodes, closing, has_gap)
         rows = rows._replace(windows=flow_windows(dates, lags) if is_daily else None)
         self.position, made_by = build_position(resolved.flows, model, rows)
         # After the position, which leaves the reference names' path steps as it goes.
@@ -107,6 +110,7 @@ class NettingSetSimulation:
         intervals = Intervals(model.market, csa, self.rows.shares.days / 365, base)
         terms = self.rows, margins is not None, settings.first_to_default
         self.measures = Measures.of(model, intervals, resolved.counterparty, *terms)
+        self.views = views_of(self.measures, resolved.counterparty, self.jumping, terms[-1])
         # Without its correlations, a party's survival counts by its curve.
         self.unlinked: Measures | None = None
         if settings.explain and any(map(model.market._has_paths, (resolved.counterparty, OWN))):
@@ -159,15 +163,17 @@ def _constants(linear: TradeTables, sizes: SizedModel) -> list[Floats]:
     return found
 
 
-def _rows(csa: Csa | None, calls: Ints, closing: Ints) -> tuple[Rows, list[int]]:
+def _rows(csa: Csa | None, calls: Ints, closing: Ints, has_gap: bool) -> tuple[Rows, list[int]]:
     """Those at calls, then any at close-out; and the days from a call to each part's cutoff.
 
-    Initial margin needs the last rows with their flows stopped.
+    Initial margin needs the last rows with their flows stopped. Where a party's default `has_gap`,
+    close-out differs from the call with no margin period too.
     """
-    if not (csa and csa.mpor_days):
+    if not (csa and (csa.mpor_days or has_gap)):
         return Rows(calls, calls), [0]
     paid = csa.mpor_flows == "paid"
     cutoffs = [closing if paid else calls] + [calls] * bool(paid and csa.initial_margin_quantile)
     nodes = np.concatenate([calls, *[closing] * len(cutoffs)])
     hidden = (len(cutoffs) - 1) * calls.size
-    return Rows(nodes, np.concatenate([calls, *cutoffs]), hidden), [0, csa.mpor_days * paid]
+    rows = Rows(nodes, np.concatenate([calls, *cutoffs]), hidden, calls=np.tile(calls, 2))
+    return rows, [0, csa.mpor_days * paid]

@@ -17,6 +17,7 @@ from gtfk_mc._measures.weighted_sums import Amounts, Weights
 from gtfk_mc._model.block import NO_PATHS, Block
 from gtfk_mc._model.survival_control import Entries, add_control
 from gtfk_mc._operations.anchors import Span
+from gtfk_mc._operations.fx_jumps import take_parts
 from gtfk_mc._operations.near_flows import move_cutoffs
 from gtfk_mc._pricing.evaluator import PathStates, Variant, evaluate, evaluate_with_flows
 
@@ -38,7 +39,11 @@ class _Walk(NamedTuple):
 
 
 class SetPaths:
-    """It records the operations on the set's dates. Its `values` are (part × date, path)."""
+    """It records the operations on the set's dates. Its `values` are (part × date, path).
+
+    Where a party has just failed under a CSA, they are those before its jump, and give the calls
+    alone. `sides` are the variant of the calls, and then any other for close-out.
+    """
 
     def __init__(
         self,
@@ -48,7 +53,13 @@ class SetPaths:
         evaluator: Callable[..., Floats] = evaluate,
     ) -> None:
         self.simulation, self.block, position = simulation, block, simulation.position
-        paths = PathStates(block, simulation.party, position, variant)
+        self.sides = [variant := variant or Variant()]
+        self._jumped = None
+        if variant.failed and simulation.margining:
+            self.sides.insert(0, variant._replace(failed=None))
+            jumped = PathStates(block, simulation.party, position, variant)
+            self._jumped = evaluate_with_flows(position, jumped, "jumped values")
+        paths = PathStates(block, simulation.party, position, self.sides[0])
         self._walk = None
         if simulation.cutoffs and simulation.moves is not None:
             variance = DailyVariance(
@@ -72,10 +83,11 @@ class SetPaths:
     def exposure(self, span: Span, opening: Floats | None = None) -> Exposure:
         """It lasts until the next. A span after the first needs the `opening` balance, by path."""
         simulation, program, discounts = self.simulation, self.block.program, self.block.discounts
-        values, size = self.values, span.rows * len(self.values) // simulation.nodes.size
-        if simulation.cutoffs:
-            dated, values = values, program.array("day values", size)
-            program.record(move_cutoffs, simulation.cutoffs, span, dated, self._flows, values)
+        values = self._on_rows(span, self.values, self._flows, "day values")
+        size = len(values)
+        if self._jumped:
+            parts = values, self._on_rows(span, *self._jumped, "jumped day values")
+            program.record(take_parts, *parts, values := program.array("both parts", size))
         if walk := self._walk:
             still, values = values, program.array("walked values", size)
             program.record(walk_values, walk.days, span, walk.variances, discounts, still, values)
@@ -90,6 +102,14 @@ class SetPaths:
         margins = self.margins.amounts if self.margins else NO_MARGINS
         return Exposure(span, values, Amounts(net, balances, margins))
 
+    def _on_rows(self, span: Span, dated: Floats, flows: Floats, purpose: str) -> Floats:
+        simulation, program = self.simulation, self.block.program
+        if not simulation.cutoffs:
+            return dated
+        values = program.array(purpose, span.rows * len(dated) // simulation.nodes.size)
+        program.record(move_cutoffs, simulation.cutoffs, span, dated, flows, values)
+        return values
+
     def survival(self, name: Intensity) -> Floats:
         plain, party, program = (
             self._plain_survival(name),
@@ -97,7 +117,8 @@ class SetPaths:
             self.block.program,
         )
         with program.aside():
-            control = self.block.control(name, party)
+            # An exchange rate that jumps reads the intensity's own noise, which a control may not.
+            control = None if name in self.simulation.jumping else self.block.control(name, party)
         if control is None:
             return plain
         split = self.simulation.splits.get(name)

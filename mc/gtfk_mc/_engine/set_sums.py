@@ -1,10 +1,12 @@
 """Recording all that a valuation sums for one netting set: measures, shares and profiles."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, kernel
 from gtfk_kernels.lanes import load, store
-from gtfk_mc._engine.netting_set import TradeTables
+from gtfk_mc._engine.netting_set import NettingSetSimulation, TradeTables
 from gtfk_mc._engine.set_paths import NO_MARGINS, Exposure, SetPaths
 from gtfk_mc._exposure.collateral import net_of_collateral
 from gtfk_mc._exposure.initial_margin import defer_margins, margin_parts
@@ -17,50 +19,74 @@ from gtfk_mc._measures.allocation import (
     seed_flow_slopes,
     seed_slopes,
 )
+from gtfk_mc._measures.factors import Measures
 from gtfk_mc._measures.sums import Sums, add_first_year, add_profiles
+from gtfk_mc._measures.views import View
 from gtfk_mc._measures.weighted_sums import Amounts, Weights, add_measures
-from gtfk_mc._model.block import NO_PATHS
+from gtfk_mc._model.block import NO_PATHS, Block
 from gtfk_mc._operations.products import add_converted
 from gtfk_mc._operations.reversal import ReversibleProgram
 from gtfk_mc._operations.table_reads import read_table
-from gtfk_mc._pricing.evaluator import PathStates, evaluate_with_flows
+from gtfk_mc._pricing.evaluator import PathStates, evaluate, evaluate_with_flows
 
 
-def record_sums(paths: SetPaths, sums: Sums) -> Floats:
-    """Returns the exposure net of the initial margin that we hold, as (reported date, path)."""
-    simulation, block, weights = paths.simulation, paths.block, paths.weights()
-    program, rows, measures = block.program, simulation.rows, simulation.measures
-    allocation = _Allocation(paths, weights) if simulation.trades else None
+def record_sums(
+    simulation: NettingSetSimulation,
+    block: Block,
+    sums: Sums,
+    evaluator: Callable[..., Floats] = evaluate,
+) -> tuple[SetPaths, Floats]:
+    """Returns the plain paths, and their exposure net of the initial margin that we hold.
+
+    That is by (reported date, path). The `evaluator` serves those paths alone.
+    """
+    program, rows, (*others, plain) = block.program, simulation.rows, simulation.views
     # The balance on each date, with which the next span opens.
-    balances, date_rows = program.array("date balances", rows.dates.size), rows.date_rows
-    done = 0
+    balances = program.array("date balances", rows.dates.size)
+    for view in others:
+        for _ in _measured(SetPaths(simulation, block, view.variant), view, balances, sums):
+            pass
+    paths = SetPaths(simulation, block, evaluator=evaluator)
+    for exposure in _measured(paths, plain, balances, sums):
+        if rows.is_daily and exposure.span.first_row < sums.first_year.size:
+            terms = exposure.span, block.discounts, exposure.amounts, block.counted
+            program.record(add_first_year, rows.anchors, *terms, sums.first_year)
+
+    amounts = _reported(paths, balances) if rows.is_daily else exposure.amounts
+    program.record(add_profiles, simulation.reported, block.discounts, amounts, block.counted, sums)
+    if not amounts.margins.size:
+        return paths, amounts.exposure
+    at_risk = program.array("at risk", len(amounts.exposure))
+    program.record(_subtract, amounts.exposure, amounts.margins[0], at_risk)
+    return paths, at_risk
+
+
+def _measured(paths: SetPaths, view: View, balances: Floats, sums: Sums) -> Iterator[Exposure]:
+    """Each span's exposure, once the view's measures have taken it. Their shares come last."""
+    simulation, block, weights = paths.simulation, paths.block, paths.weights()
+    program, rows, measures = block.program, simulation.rows, view.of(simulation.measures)
+    sides = range(len(paths.sides) if simulation.trades and view.slots else 0)
+    allocations, done = [_Allocation(paths, weights, measures, side) for side in sides], 0
+    date_rows = rows.date_rows
     for span in rows.spans():
         exposure = paths.exposure(span, balances[done - 1] if done else None)
         terms = exposure.amounts, block.counted
         program.record(add_measures, measures, span, weights, *terms, sums.slots)
         if simulation.unlinked:
-            fixed = weights._replace(theirs=NO_PATHS, ours=NO_PATHS)
-            program.record(add_measures, simulation.unlinked, span, fixed, *terms, sums.unlinked)
-        if rows.is_daily and span.first_row < sums.first_year.size:
-            program.record(
-                add_first_year, rows.anchors, span, block.discounts, *terms, sums.first_year
+            fixed, unlinked = (
+                weights._replace(theirs=NO_PATHS, ours=NO_PATHS),
+                view.of(simulation.unlinked),
             )
-        if allocation:
+            program.record(add_measures, unlinked, span, fixed, *terms, sums.unlinked)
+        yield exposure
+        for allocation in allocations:
             allocation.add_slopes(exposure)
         if rows.is_daily and simulation.margining:
             dates = slice(done, done := int(rows.anchors[span.stop_anchor - 1].date) + 1)
             picks = date_rows[dates] - span.first_row
             program.record(_pick_rows, picks, exposure.amounts.balances, balances[dates])
-    if allocation:
+    for allocation in allocations:
         allocation.add_shares(sums.shares)
-
-    amounts = _reported(paths, balances) if rows.is_daily else exposure.amounts
-    program.record(add_profiles, simulation.reported, block.discounts, amounts, block.counted, sums)
-    if not amounts.margins.size:
-        return amounts.exposure
-    at_risk = program.array("at risk", len(amounts.exposure))
-    program.record(_subtract, amounts.exposure, amounts.margins[0], at_risk)
-    return at_risk
 
 
 def _reported(paths: SetPaths, balances: Floats) -> Amounts:
@@ -89,9 +115,13 @@ def _reported(paths: SetPaths, balances: Floats) -> Amounts:
 
 
 class _Allocation:
-    """Slopes are gathered span by span. Then claims are valued alone, and linear flows reversed."""
+    """Slopes are gathered span by span. Then claims are valued alone, and linear flows reversed.
 
-    def __init__(self, paths: SetPaths, weights: Weights) -> None:
+    Where the paths have two sides, it takes the slopes of one.
+    """
+
+    def __init__(self, paths: SetPaths, weights: Weights, measures: Measures, side: int) -> None:
+        self._measures, self._side = measures, side
         self._paths, self._weights, self._program = paths, weights, paths.block.program
         simulation, array = paths.simulation, self._program.array
         count, cutoffs = len(simulation.measures.terms), simulation.cutoffs
@@ -100,9 +130,9 @@ class _Allocation:
             listed[trade.terms.row] = True
         margins = 2 * simulation.nodes.size * bool(paths.margins)
         self._slopes = Slopes(
-            self._program.clear(array("value slopes", count, len(paths.values))),
-            self._program.clear(array("margin slopes", count, margins)),
-            array("flow slopes", count, int(listed.sum())),
+            self._program.clear(array(("value slopes", side), count, len(paths.values))),
+            self._program.clear(array(("margin slopes", side), count, margins)),
+            array(("flow slopes", side), count, int(listed.sum())),
             np.where(listed, np.cumsum(listed) - 1, -1),
         )
 
@@ -112,14 +142,20 @@ class _Allocation:
         if simulation.cutoffs:
             by_row = program.clear(program.array("row slopes", len(by_row), len(values)))
         terms = span, self._weights, amounts, values, self._paths.block.counted
-        program.record(add_slopes, simulation.measures, *terms, by_row, slopes.margins)
+        program.record(add_slopes, self._measures, *terms, by_row, slopes.margins)
+        for of_measure in by_row if len(self._paths.sides) == 2 else ():
+            program.clear(np.split(of_measure, 2)[1 - self._side])
+        if self._side:
+            program.clear(slopes.margins)
         if simulation.cutoffs:
             program.record(gather_slopes, simulation.cutoffs, span, by_row, slopes)
 
     def add_shares(self, sums: Floats) -> None:
         simulation, record, slopes = self._paths.simulation, self._program.record, self._slopes
         for number, position, margined, terms in simulation.trades:
-            paths = PathStates(self._paths.block, simulation.party, position)
+            paths = PathStates(
+                self._paths.block, simulation.party, position, self._paths.sides[self._side]
+            )
             if number < 0:
                 self._reverse(paths, simulation.trades[-1])
                 continue
@@ -130,7 +166,7 @@ class _Allocation:
                 record(
                     add_flow_shares, measures, slopes, terms, position.near.weights, flows, shares
                 )
-            if margined and self._paths.margins:
+            if margined and self._paths.margins and not self._side:
                 margins = margin_parts(margined, paths, values, self._paths.margins)
                 record(add_shares, measures, slopes.margins, margins.reshape(-1, BLOCK), shares)
 
@@ -144,7 +180,9 @@ class _Allocation:
             program.constant(array)
         for factor in {paths.block.base_rate, *position.factors}:
             program.parameter(factor, paths.block.paths(factor).discounts)
-        first, margins = len(program), self._paths.margins
+        for name in self._paths.simulation.jumping:
+            program.constant(paths.block.paths(name, paths.party, keep=True).discounts)
+        first, margins = len(program), None if self._side else self._paths.margins
         with program.reversing():
             values, flows = evaluate_with_flows(position, paths)
             if margined and margins:

@@ -17,9 +17,9 @@ from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._model.bridge import mean_scales
 from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._model.loadings import combined, step_loadings
-from gtfk_mc._operations.bars import add_row, add_to, pass_back
+from gtfk_mc._operations.bars import add_to, pass_back
 from gtfk_mc._operations.operation import operation
-from gtfk_mc._operations.products import fill_zeros
+from gtfk_mc._operations.products import add_scaled, fill_zeros
 from gtfk_mc._operations.registers import Registers
 from gtfk_mc._operations.states import OnPaths, States
 from gtfk_mc._operations.value_table import ValueTable
@@ -182,22 +182,6 @@ class DailyVariance:
             fill_zeros, paths.of_factor(paths.block.base_rate), out := paths.array(purpose)
         )
         return out
-
-
-@operation
-def add_scaled(weights: Floats, values: Floats, out: Floats) -> None:
-    """out += weights · values, where those are (row,) and (row, path)."""
-    for row, weight in enumerate(weights):
-        for at in range(row * BLOCK, (row + 1) * BLOCK, WIDTH):
-            add_to(out, at, weight * load(values, at))
-
-
-@add_scaled.adjoint
-def _(weights: Floats, out_bar: Floats, values_bar: Floats) -> None:
-    """v̄ += weights · ō."""
-    for column in range(len(out_bar)):
-        for row, weight in enumerate(weights):
-            add_row(values_bar, column, row, weight, out_bar[column, row])
 
 
 @operation

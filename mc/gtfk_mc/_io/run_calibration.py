@@ -76,8 +76,14 @@ class RunFactor:
     def block(self, found: Calibration) -> str:
         """The factor's whole table, to take the place of the one in the run file."""
         kept = self._block.model_dump(exclude=MODEL_KEYS, exclude_unset=True)
-        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in kept.items()]
+        lines = [f"{key} = {_toml(value)}" for key, value in kept.items()]
         return "\n".join([f"[{self._table}]", *lines, found.to_toml()])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_key(key)} = {each}' for key, each in value.items())} }}"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _key(name: str) -> str:

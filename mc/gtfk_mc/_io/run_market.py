@@ -1,6 +1,7 @@
 """The market that a run file describes."""
 
 import contextlib
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -132,6 +133,10 @@ class MarketReader:
                 )
             curves |= {} if block.proxy else {name: curve}
             found[key] = Credit(self._modelled(key, Intensity(name), block, curve), recovery)
+            with self._faults.noted(f"{self._path}: {key}.fx_jumps"):
+                found[key] = dataclasses.replace(
+                    found[key], fx_jumps=block.fx_jumps if self._models else {}
+                )
         parts = {key: {x: found[f"{key}.{x}"] for x in getattr(run, key)} for key in _CREDITS}
         return parts | {"own": found.get("own")}
 

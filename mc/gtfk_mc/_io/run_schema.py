@@ -107,6 +107,7 @@ class CreditBlock(FactorBlock):
     proxy: str | None = None
     multiple: float | None = None
     fit: Literal["standard", "correlated"] = "standard"
+    fx_jumps: dict[str, float] = Field(default_factory=dict)
 
 
 class CurveBlock(_Block):

@@ -40,6 +40,7 @@ from gtfk_mc._market.rate_noise import Source, factor_models
 MODELS = Choices("hull_white", "black_karasinski", "garch")
 # A history under such a name is of an exchange rate.
 PAIR = re.compile("[A-Z]{3}/[A-Z]{3}")
+_HIGHEST_JUMP = 4.0
 _MAPPINGS = (
     *("rates", "counterparties", "correlations", "fixings"),
     *("fx", "projections", "references", "indices", "assets"),
@@ -68,17 +69,28 @@ class Credit:
         A model of its intensity, or a fixed curve of survival probabilities.
     recovery
         The share of a claim that is recovered on its default, from 0 to 1.
+    fx_jumps
+        By foreign currency: the share by which its price in the base currency jumps at this
+        default. With {"BRL": -0.25}, it falls by a quarter.
 
     Raises
     ------
     InputError
-        If the survival curve rises, or the recovery is out of range.
+        If the survival curve rises, or the recovery or a jump is out of range.
     """
 
     survival: Curve | FittedModel
     recovery: float
+    fx_jumps: Mapping[str, float] = field(default_factory=ReadOnly)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"fx_jumps": ReadOnly()} | state)
 
     def __post_init__(self) -> None:
+        jumps = (
+            (x, _checked_jump(x, each)) for x, each in _copied("fx_jumps", self.fx_jumps).items()
+        )
+        object.__setattr__(self, "fx_jumps", ReadOnly(jumps))
         _check_source("survival", self.survival)
         if isinstance(self.survival, FittedModel2):
             raise InputError(
@@ -92,6 +104,16 @@ class Credit:
                 f"the survival curve rises after {curve.label(curve.times[worst])}, "
                 "which takes a negative hazard: correct the curve"
             )
+
+
+def _checked_jump(currency: str, value: object) -> float:
+    jump = number(f"the jump of {currency}", value)
+    if not -1 < jump <= _HIGHEST_JUMP:
+        raise InputError(
+            f"the jump of {currency} is {jump:g}, but it is a share of the price, above -1 and at "
+            f"most {_HIGHEST_JUMP:g}: a fall of 25% is -0.25"
+        )
+    return jump
 
 
 @dataclass(frozen=True)
@@ -355,7 +377,7 @@ class Market:
         sources = {**self._models, **models}
 
         def credit(name: str) -> Credit:
-            return Credit(sources[Intensity(name)], self._credit(Intensity(name)).recovery)
+            return replace(self._credit(Intensity(name)), survival=sources[Intensity(name)])
 
         return replace(
             self,
@@ -376,7 +398,30 @@ class Market:
 
     def _has_paths(self, party: Factor) -> bool:
         """A survival that moves with nothing else counts by its mean, which is its curve."""
-        return party in self._linked and self._is_random(party)
+        return party in self._jumps or (party in self._linked and self._is_random(party))
+
+    @cached_property
+    def _jumps(self) -> dict[Intensity, dict[Rate, float]]:
+        """For each name that has any: those of currencies, and of the assets priced in them."""
+        found: dict[Intensity, dict[Rate, float]] = {}
+        for name in (each for each in self._sources if isinstance(each, Intensity)):
+            jumps = self._credit(name).fx_jumps
+            for unit in self._rates[1:] if jumps else ():
+                if jump := jumps.get(self._price_chain(unit)[-1].name):
+                    found.setdefault(name, {})[unit] = jump
+        return found
+
+    def _without_jumps(self) -> "Market":
+        def plain(credits: Mapping[str, Credit]) -> dict[str, Credit]:
+            return {name: replace(each, fx_jumps={}) for name, each in credits.items()}
+
+        own = self.own and replace(self.own, fx_jumps={})
+        return replace(
+            self,
+            own=own,
+            counterparties=plain(self.counterparties),
+            references=plain(self.references),
+        )
 
     def _is_random(self, factor: Factor) -> bool:
         return isinstance(factor, FxRate) or factor in self._dynamics
@@ -452,6 +497,16 @@ class Market:
                 raise InputError(f"counterparty {name} must be a Credit(survival, recovery)")
         if not isinstance(self.own, Credit | None):
             raise InputError("own must be a Credit(survival, recovery), or None")
+        for name, credit in (self._names | ({"own": self.own} if self.own else {})).items():
+            for currency in (each for each in credit.fx_jumps if each not in self.fx):
+                if currency == self.currency:
+                    raise InputError(
+                        f"the fx_jumps of {name} hold the base currency, whose price is always 1: "
+                        "for a fall of 20%, let each foreign currency jump by 0.25"
+                    )
+                raise InputError(
+                    f"the fx_jumps of {name}: {unknown('currency', currency, self.fx)}"
+                )
 
     def _check_correlations(self) -> None:
         check_pairs(self.correlations, {x: self._is_random(y) for x, y in self._factors.items()})

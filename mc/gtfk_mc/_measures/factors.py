@@ -98,7 +98,8 @@ class Measures(NamedTuple):
         terms, chosen = self.terms.copy(), [MEASURES[slot] for slot in self.terms.slot]
         numbers = [TOTALS.index(each.total) for each in chosen]
         totals = sorted(set(numbers)) or [0]
-        terms.slot, terms.sign = [totals.index(k) for k in numbers], [each.sign for each in chosen]
+        terms.slot = [totals.index(k) for k in numbers]
+        terms.sign *= [each.sign for each in chosen]
         return self._replace(terms=terms), totals
 
 

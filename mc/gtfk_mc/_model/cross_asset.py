@@ -41,13 +41,15 @@ class Party(NamedTuple):
     """A counterparty, and the reference names that are simulated along with it.
 
     A party whose survival is fixed, or moves with nothing else, needs no paths and has no `driver`.
-    `controls` are for it and for our own credit.
+    `controls` are for it and for our own credit. `jumps` are those of currencies, at the default of
+    any of these names.
     """
 
     name: Intensity
     driver: Driver | None
     references: dict[Factor, Driver]
     controls: dict[Factor, SurvivalControl]
+    jumps: dict[Intensity, dict[Rate, float]]
 
 
 class PathModel(NamedTuple):
@@ -165,6 +167,15 @@ class CrossAssetModel:
         """That of a counterparty or of our own credit, which mostly serves paths."""
         return cast(Lattice, self._recent_lattice(party, self._party_reach))
 
+    def multiplied(self, name: Intensity, lam: float) -> AnyLattice:
+        """That of λ times a reference name's intensity."""
+
+        def build() -> Lattice:
+            model = cast(Lattice, self.lattice(name)).multiplied(lam)
+            return Lattice(model, self.timeline.nodes, reach=LONGEST_STEP, option_detail=0)
+
+        return self._recent.get((fingerprint(self.market._sources[name]), "times", lam), build)
+
     def stride(self, reference: AnyLattice) -> int:
         """A reference name's tables keep every so many nodes of its grid."""
         entries = self._names * self.timeline.steps * reference.grid.size
@@ -181,6 +192,7 @@ class CrossAssetModel:
         """With the base rate, our own credit if it is random, and the common ones of `factors`."""
         market = self.market
         chosen = {market._base_rate, *factors}.intersection(self._loadings) - {OWN}
+        chosen = {each for each in chosen if not isinstance(each, SecondFactor)}
         for factor in chosen - self._drivers.keys():
             self._drivers[factor] = self.driver(factor, self._loadings[factor])
         drivers = {factor: self._drivers[factor] for factor in chosen}
@@ -214,7 +226,8 @@ class CrossAssetModel:
             if driver and driver.loadings.streams[-1] == stream and not others:
                 controls[party] = SurvivalControl.of(self.party_lattice(party), driver.loadings)
         found = {party: control for party, control in controls.items() if control}
-        return Party(counterparty, own[counterparty], drivers, found)
+        jumps = {x: each for x, each in self.market._jumps.items() if x in factors}
+        return Party(counterparty, own[counterparty], drivers, found, jumps)
 
     def driver(self, factor: Factor, loadings: Loadings) -> Driver:
         """That of a rate, an exchange rate or a reference name."""

@@ -7,7 +7,7 @@ import numpy as np
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, inline
 from gtfk_kernels.lanes import if_less, load, splat, store
 from gtfk_kernels.splines import AnyAxis, Axis, place, read
-from gtfk_mc._operations.bars import add_to, pass_back, place_workspace, scatter
+from gtfk_mc._operations.bars import add_row, add_to, pass_back, place_workspace, scatter
 from gtfk_mc._operations.operation import filling_operation, operation
 from gtfk_mc._operations.states import (
     Batch,
@@ -34,6 +34,22 @@ def fill_zeros(states: States, out: Floats) -> None:
 @fill_zeros.adjoint
 def _(out_bar: Floats) -> None:
     """Nothing, for any `out_bar` of (column, batch, lane): 0 depends on no input."""
+
+
+@operation
+def add_scaled(weights: Floats, values: Floats, out: Floats) -> None:
+    """out += weights · values, where those are (row,) and (row, path)."""
+    for row, weight in enumerate(weights):
+        for at in range(row * BLOCK, (row + 1) * BLOCK, WIDTH):
+            add_to(out, at, weight * load(values, at))
+
+
+@add_scaled.adjoint
+def _(weights: Floats, out_bar: Floats, values_bar: Floats) -> None:
+    """v̄ += weights · ō."""
+    for column in range(len(out_bar)):
+        for row, weight in enumerate(weights):
+            add_row(values_bar, column, row, weight, out_bar[column, row])
 
 
 class FxPaths(NamedTuple):

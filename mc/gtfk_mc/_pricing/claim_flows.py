@@ -55,7 +55,7 @@ def _(
 ) -> ClaimFlows | None:
     """While the name lives: the premiums, and the protection that runs off on today's curve."""
     contract, market = standard_contract(model.market._today, claim.end), model.market
-    ends, survival = contract.period_ends, model.curve(claim.reference).curve
+    ends, survival = contract.period_ends, model.survival_in(claim.reference, claim.rate)
     stride = _RUN_OFF_DAYS if model.model.has_many_names else 1
     middles = np.arange(1, claim.end - model.today + 2, stride)
     edges = np.clip(np.append(0, middles + stride / 2 - 0.5) / 365, 0, contract.maturity)

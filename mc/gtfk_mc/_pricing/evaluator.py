@@ -1,15 +1,16 @@
 """The one evaluator: a position's value at the states that it is given."""
 
-from gtfk_kernels.splines import Axes
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gtfk_kernels import BLOCK, Floats
-from gtfk_mc._market.factors import Factor, Rate, SecondFactor
+from gtfk_kernels.splines import Axes
+from gtfk_mc._market.factors import Factor, Intensity, Rate, SecondFactor
 from gtfk_mc._model.block import NO_PATHS, Block
 from gtfk_mc._model.cross_asset import Party
+from gtfk_mc._operations.fx_jumps import scale_by_jump
 from gtfk_mc._operations.near_flows import keep_amounts, keep_differences
 from gtfk_mc._operations.products import (
     Defaults,
@@ -103,10 +104,16 @@ def evaluate_with_flows(
 
 
 class Variant(NamedTuple):
-    """The same paths with an exercise of each decided the other way, or with no name failing."""
+    """The same paths with an exercise of each decided the other way, or with no name failing.
+
+    Or with the exchange rates given that some parties are `alive`; and that one of those has just
+    `failed`, on the date of each row's call.
+    """
 
     flips: Mapping[Rate, Floats] = {}
     defaults: bool = True
+    alive: tuple[Intensity, ...] = ()
+    failed: Intensity | None = None
 
 
 class PathStates:
@@ -118,10 +125,14 @@ class PathStates:
         self.paths, self.block, self.party = self, block, party
         self._nodes, self.variant = position.nodes, variant or Variant()
         self._order = np.argsort(self._nodes, kind="stable")
+        self.calls = self._nodes if position.calls is None else position.calls
+        self._carries: dict[tuple[Rate, bool], Floats] = {}
 
     def on(self, position: Position) -> "PathStates":
         """The same paths, on another position's rows."""
-        return PathStates(self.block, self.party, position, self.variant)
+        paths = PathStates(self.block, self.party, position, self.variant)
+        paths._carries = self._carries
+        return paths
 
     def array(self, purpose: Hashable) -> Floats:
         return self.block.program.array(purpose, self._nodes.size)
@@ -145,10 +156,36 @@ class PathStates:
 
     def fx(self, holding: Holding) -> FxPaths:
         """In the base currency, it has the discounts alone."""
-        discounts = self.block.paths(holding.rate).discounts, self.block.discounts
+        discounts = self.carry(holding.rate), self.block.discounts
         if holding.fx and holding.spot is not None:
             return FxPaths(holding.spot, self.block.paths(holding.fx).discounts, *discounts)
         return FxPaths(_NO_SPOT, NO_PATHS, *discounts)
+
+    def carry(self, unit: Rate, is_past: bool = False) -> Floats:
+        """The unit's discounts, times what jumps at default make of its price, by (node, path).
+
+        A price that `is_past` lacks the jump of a party that has just failed.
+        """
+        key = unit, bool(self.jump(unit)) and not is_past
+        if key not in self._carries:
+            found, program = self.block.paths(unit).discounts, self.block.program
+            for name, jumps in self.party.jumps.items():
+                is_simulated = name in self.party.references
+                if unit in jumps and (is_simulated or name in self.variant.alive):
+                    survival = self.block.paths(name, self.party, keep=True).discounts
+                    barriers = self.defaults(name).barriers if is_simulated else _NO_BARRIERS
+                    scale = 1 + jumps[unit] * (key[1] and name == self.variant.failed)
+                    out = program.array(("carry", name, *key), len(found))
+                    program.record(
+                        scale_by_jump, jumps[unit], scale, survival, barriers, found, out
+                    )
+                    found = out
+            self._carries[key] = found
+        return self._carries[key]
+
+    def jump(self, unit: Rate) -> float:
+        """That of its price, at the default of any party that has just failed."""
+        return self.party.jumps[self.variant.failed].get(unit, 0.0) if self.variant.failed else 0.0
 
     def defaults(self, name: Factor) -> Defaults:
         barriers = self.block.barriers(name, self.party) if self.variant.defaults else _NO_BARRIERS

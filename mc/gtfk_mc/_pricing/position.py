@@ -37,12 +37,16 @@ class NearFlows(NamedTuple):
 
 
 class Position(NamedTuple):
-    """`trade_values` are today's, in the base currency, by the flows' trade numbers."""
+    """`trade_values` are today's, in the base currency, by the flows' trade numbers.
+
+    `calls` are the nodes of the default that each row stands for, where those are not its own.
+    """
 
     nodes: Ints  # (row that paths read,)
     holdings: list[Holding]
     trade_values: dict[int, float]
     near: NearFlows = NearFlows(NearFlow.rows([]), np.empty(0), 0, [])
+    calls: Ints | None = None
 
     @property
     def factors(self) -> list[Factor]:
@@ -100,7 +104,7 @@ def build_position(
     ordered = builders.in_order()
     holdings = [each.finish() for each in ordered]
     if rows.windows is None:
-        return Position(rows.shown, holdings, values), ordered
+        return Position(rows.shown, holdings, values, calls=rows.calls), ordered
 
     near = NearFlowsBuilder()
     for k, (holding, builder) in enumerate(zip(holdings, ordered, strict=True)):
@@ -112,7 +116,7 @@ def build_position(
     ]
     found, weights = near.finish()
     near_flows = NearFlows(found, model.parameter(weights), near.amounts, claims)
-    return Position(rows.shown, holdings, values, near_flows), ordered
+    return Position(rows.shown, holdings, values, near_flows, rows.calls), ordered
 
 
 def _names(claim: Claim) -> list[str]:

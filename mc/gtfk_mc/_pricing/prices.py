@@ -19,6 +19,7 @@ from gtfk_mc._operations.prices import (
     add_product,
     read_price,
 )
+from gtfk_mc._operations.products import add_scaled, fill_zeros
 from gtfk_mc._operations.traced import Traced, exp
 from gtfk_mc._pricing.holding import HoldingBuilder, Reach
 from gtfk_mc._pricing.linear import netted_flows
@@ -40,16 +41,27 @@ class Pair(NamedTuple):
     def read(self, table: PriceTable, source: Any, purpose: str) -> Floats:
         """Record the reading of a table at the states of a `StateSource`."""
         block, out, paths, states = source.paths.block, source.array(purpose), [], []
+        is_fixed = bool((table.rows.step >= 0).any())
         for rate in self:
             is_base = rate == block.base_rate
             paths += [
                 NO_PATHS if is_base else block.paths(rate.price).discounts,
-                block.paths(rate).discounts,
+                source.paths.carry(rate, is_fixed),
             ]
             states.append(source.of_factor(rate if is_base else rate.price))
-        normals = block.price_normals(*self, count=2 * bool((table.rows.step >= 0).any()))
+        normals = block.price_normals(*self, count=2 * is_fixed)
         block.program.record(read_price, table, PairPaths(*paths, normals), *states, out)  # type: ignore[call-arg]
-        return out
+        unit, paid = map(source.paths.jump, self)
+        if not is_fixed or unit == paid:
+            return out
+        # A price that fixes after the default has jumped.
+        calls, jumped = source.paths.calls, source.array((purpose, "jumped"))
+        is_later = table.rows.time[: calls.size] > table.times[calls] + 1e-9
+        block.program.record(fill_zeros, states[0], jumped)
+        block.program.record(
+            add_scaled, np.where(is_later, (1 + unit) / (1 + paid), 1.0), out, jumped
+        )
+        return jumped
 
 
 def current_prices(model: TracedModel, pair: Pair, rows: Flags) -> PriceTable:

@@ -33,7 +33,7 @@ class _Periods(NamedTuple):
     def of(
         cls, claim: Protection, contract: Contract, model: TracedModel, t: Floats, cutoffs: Floats
     ) -> "_Periods":
-        discount, survival = model.curve(claim.rate), model.curve(claim.reference).curve
+        discount, survival = model.curve(claim.rate), model.survival_in(claim.reference, claim.rate)
         loss, ends = 1 - model.market._credit(claim.reference).recovery, contract.period_ends
         since = np.clip(t, np.append(0.0, ends[:-1]), ends)
         middle = 0.5 * (since + ends)
@@ -94,7 +94,7 @@ def _of_correlations(
 
 def tabulate_protection(claim: Protection, holding: HoldingBuilder) -> float:
     table, model, spread = holding.table, holding.model, claim.spread
-    rates, credit = table.rates, model.lattice(claim.reference)
+    rates, credit = table.rates, model.credit_in(claim.reference, claim.rate)
     discount, survival = rates.curve, credit.curve
     contract = standard_contract(model.market._today, claim.end)
     loss, opened = 1 - model.market._credit(claim.reference).recovery, contract.accrual_starts

@@ -36,6 +36,7 @@ class Rows(NamedTuple):
     hidden: int = 0
     windows: Windows | None = None
     cutoff_days: Ints | None = None
+    calls: Ints | None = None  # as in a `Position`
 
     @property
     def shown(self) -> Ints:

@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gtfk import Curve
 from gtfk_kernels import Floats, Ints, Recent
 from gtfk_kernels.sums import COLUMN_UNIT
 from gtfk_mc._dates.days import day_of
-from gtfk_mc._market.factors import Factor, Projection, Rate
+from gtfk_mc._market.factors import Factor, Intensity, Projection, Rate
 from gtfk_mc._market.market import curve_of
 from gtfk_mc._model.cross_asset import CrossAssetModel
 from gtfk_mc._operations.lattice import TracedCurve, TracedLattice
-from gtfk_mc._operations.traced import Tape, Traced, derived
+from gtfk_mc._operations.traced import Tape, Traced, derived, moving_as
 
 
 class Parameter(NamedTuple):
@@ -67,6 +68,26 @@ class TracedModel:
         if self.tape is not None or isinstance(factor, Rate):
             self._lattices[factor] = found
         return found
+
+    def credit_in(self, name: Intensity, rate: Rate) -> TracedLattice:
+        """A name's lattice in a currency's own measure. A jump J makes its intensity (1 + J) h."""
+        jump = self.market._jumps.get(name, {}).get(rate)
+        return self.remembered(self._multiplied, name, 1 + jump) if jump else self.lattice(name)
+
+    def survival_in(self, name: Intensity, rate: Rate) -> Curve:
+        """That lattice's curve."""
+        jumps = self.market._jumps.get(name, {})
+        return (self.credit_in(name, rate).curve if rate in jumps else self.curve(name)).curve
+
+    def _multiplied(self, name: Intensity, lam: float) -> TracedLattice:
+        """Its ln S is λ ln S plus a convexity, which goes as a positive intensity squared."""
+        lattice = self.model.multiplied(name, lam)
+        model, curve = lattice.model, TracedCurve(lattice.model.curve)
+        plain = self.curve(name).logs(times := model.curve.times)
+        levels = np.maximum(model.shift / lam * times - plain.value, 1e-9)
+        slopes = lam - 2 * model.is_scaled * (model.curve.logs - lam * plain.value) / levels
+        curve.pillars = moving_as(model.curve.logs, plain * slopes.clip(0.0, 2 * lam))
+        return TracedLattice(lattice, curve, self.tape)
 
     def log_spot(self, unit: Rate) -> Traced:
         """That of today's price of a currency or an asset in the base currency, as (1,)."""

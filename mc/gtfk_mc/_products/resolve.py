@@ -11,7 +11,7 @@ from gtfk_kernels import Ints
 from gtfk_mc._basics.limits import TRADES
 from gtfk_mc._basics.names import unknown
 from gtfk_mc._basics.warnings import each_warning_once
-from gtfk_mc._market.factors import OWN, Factor, Intensity, Projection
+from gtfk_mc._market.factors import OWN, Factor, Intensity, Projection, Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.clauses import with_clauses
 from gtfk_mc._products.csa import Csa
@@ -24,7 +24,8 @@ from gtfk_mc._products.trade import NettingSet, Trade
 class ResolvedSet(NamedTuple):
     """The flows number their trades from `first_trade`. `references` are the names to simulate.
 
-    With daily defaults, `grid` holds the dates to simulate, in days from today.
+    With daily defaults, `grid` holds the dates to simulate, in days from today. `jumping` are the
+    parties and reference names whose default moves one of its currencies.
     """
 
     name: str
@@ -36,6 +37,7 @@ class ResolvedSet(NamedTuple):
     bonds: list[Bonds]
     references: tuple[Intensity, ...]
     grid: Ints | None = None
+    jumping: tuple[Intensity, ...] = ()
 
     @property
     def last_day(self) -> int:
@@ -82,7 +84,8 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
         observables, party = held.observables(market._rates), Intensity(each.counterparty)
         bonds = [x for x in observables if isinstance(x, Bonds)]
         names = {x.name for x in observables if isinstance(x, Survival)}
-        references = tuple(sorted(names, key=str))
+        jumping = _jumping(market, {party, OWN, *names}, {x.rate for x in bonds})
+        references = tuple(sorted(names | set(jumping) - {party, OWN}, key=str))
         if party in references:
             raise InputError(
                 f"netting set {each.name} holds a CDS on its own counterparty, "
@@ -91,8 +94,14 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
         if references:
             market._check_together([party, *references], f"netting set {each.name}")
         terms = each.name, party, each.csa, [trade.id for trade in each.trades]
-        resolved.append(ResolvedSet(*terms, first, held, bonds, references))
+        resolved.append(ResolvedSet(*terms, first, held, bonds, references, jumping=jumping))
     return resolved
+
+
+def _jumping(market: Market, names: set[Intensity], rates: set[Rate]) -> tuple[Intensity, ...]:
+    """A reference name's jumps reach all netting sets; a counterparty's those that name it."""
+    felt = (x for x in market._jumps if x in names or x.name in market.references)
+    return tuple(name for name in felt if rates & market._jumps[name].keys())
 
 
 def extended(
@@ -106,7 +115,11 @@ def extended(
     parts = (range(count), before.flows), (range(count, len(ids)), added.flows)
     flows = joined(parts) if with_flows else Flows()
     return before._replace(
-        trade_ids=ids, flows=flows, bonds=before.bonds + added.bonds, references=references
+        jumping=tuple(dict.fromkeys((*before.jumping, *added.jumping))),
+        trade_ids=ids,
+        flows=flows,
+        bonds=before.bonds + added.bonds,
+        references=references,
     )
 
 

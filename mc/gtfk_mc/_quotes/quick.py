@@ -12,7 +12,6 @@ from gtfk_mc._engine.netting_set import NettingSetSimulation
 from gtfk_mc._engine.set_paths import SetPaths
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._exposure.collateral import remembers
-from gtfk_mc._exposure.daily_moves import add_scaled
 from gtfk_mc._market.factors import OWN, Factor, FxRate, Intensity
 from gtfk_mc._market.market import fingerprint
 from gtfk_mc._market.price_noise import PriceNoise
@@ -22,6 +21,7 @@ from gtfk_mc._measures.weighted_sums import Weights, add_measures
 from gtfk_mc._model.block import NO_PATHS
 from gtfk_mc._model.cross_asset import MANY_NAMES, CrossAssetModel
 from gtfk_mc._model.paths import Driver
+from gtfk_mc._operations.products import add_scaled
 from gtfk_mc._operations.program import Program
 from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.resolve import ResolvedSet
@@ -45,6 +45,8 @@ class Proposal(NamedTuple):
         """Whether the set's values on its dates are all that a quote needs of its trades."""
         before, added, csa = self.before, self.added, self.before.csa
         if self.after.references != before.references or len(before.references) > MANY_NAMES:
+            return False
+        if self.after.jumping:
             return False
         # The shorter set would close, and the longer go on with the same balance.
         lingers = csa and (remembers(csa) or csa.independent_amount)
@@ -99,7 +101,8 @@ class QuickQuote:
 
     def _key(self, factor: Factor, driver: Driver) -> Hashable:
         """All that a factor's paths depend on."""
-        market, arrays = self._model.market, (*driver.loadings, driver.drifts)
+        market, arrays = self._model.market, [*driver.loadings, driver.drifts]
+        arrays += [*driver.second.loadings, driver.second.drifts] if driver.second else []
         law = (
             tuple(PriceNoise.of(market, factor.rate).sources)
             if isinstance(factor, FxRate)

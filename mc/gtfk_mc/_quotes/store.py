@@ -94,11 +94,11 @@ class KeptBlock(Block):
         self.program.record(_restore, kept, self.program.block, count, out)
         return out
 
-    def on_nodes(self, key: Hashable, record: Callable[[], Floats]) -> Floats:
-        """An array of (node, path)."""
+    def on_nodes(self, key: Hashable, record: Callable[[], Floats], parts: int = 1) -> Floats:
+        """An array of (part × node, path)."""
         if key not in self._kept:
-            kept = self.kept(key, record)
-            self._kept[key] = self.restored(kept, kept.shape[2], self.nodes)[0]
+            kept = self.kept(key, record, parts)
+            self._kept[key] = self.restored(kept, kept.shape[2], self.nodes).reshape(-1, BLOCK)
         return self._kept[key]
 
     def paths(self, factor: Factor, party: Party | None = None, keep: bool = False) -> FactorBlock:
@@ -107,14 +107,15 @@ class KeptBlock(Block):
 
         if factor not in self._keys:
             return simulated()
-        states = self.on_nodes((self._keys[factor], "states"), lambda: simulated().states)
+        count = len(self.states_of(factor))
+        states = self.on_nodes((self._keys[factor], "states"), lambda: simulated().states, count)
         return FactorBlock(states, self.on_nodes(self._keys[factor], lambda: simulated().discounts))
 
     def bridge_normals(self, rate: Rate, count: int) -> Any:
         def drawn() -> Any:
             return Block.bridge_normals(self, rate, _KEPT_NORMALS)[:_KEPT_NORMALS]
 
-        if not 0 < count <= _KEPT_NORMALS:
+        if not 0 < count <= _KEPT_NORMALS or len(self.states_of(rate)) > 1:
             return super().bridge_normals(rate, count)
         if (key := ("bridge", self._model.rates.index(rate), self._steps)) not in self._kept:
             kept = self.kept(key, drawn, _KEPT_NORMALS)

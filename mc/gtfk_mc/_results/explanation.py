@@ -22,6 +22,8 @@ class Explanation(Result):
     wrong_way
         The book less the same with no correlation on either party's credit. None if the book has
         no such correlation.
+    jumps
+        The book less the same with no currency that jumps at a default. None if it has none.
     collateral
         The book less the same with no CSA. None if the book has no CSA.
     uncollateralised_epe
@@ -35,6 +37,7 @@ class Explanation(Result):
     """
 
     wrong_way: Change | None
+    jumps: Change | None = None
     collateral: Change | None
     uncollateralised_epe: dict[str, Floats] = field(repr=False)
     contributions: dict[str, dict[str, dict[str, float]]] = field(repr=False)
@@ -45,7 +48,7 @@ class Explanation(Result):
         return self._named(*(each.name for each in fields(self)))
 
     def _sheets(self) -> dict[str, Sheet]:
-        effects = self._named("wrong_way", "collateral")
+        effects = self._named("wrong_way", "jumps", "collateral")
         contributions = (
             (name, trade, *map(parts.get, ADJUSTMENTS))
             for name, trades in self.contributions.items()
@@ -58,7 +61,11 @@ class Explanation(Result):
         }
 
     def _views(self) -> list[View]:
-        effects = {"wrong-way risk": self.wrong_way, "collateral": self.collateral}
+        effects = {
+            "wrong-way risk": self.wrong_way,
+            "a jump at default": self.jumps,
+            "collateral": self.collateral,
+        }
         views = [x._views(f"What {name} changes")[0] for name, x in effects.items() if x]
         worst = {check.kind: check for check in sorted(self.checks, key=closeness)}
         shown = [worst[kind] for kind in CHECK_KINDS if kind in worst]

@@ -66,9 +66,9 @@ def shifted(market: Market, moves: Mapping[Key, Move]) -> Market:
             )
 
     def credit(name: str) -> Credit:
-        factor = Intensity(name)
+        old = market._credit(factor := Intensity(name))
         rise = amount("recovery", factor) + amount("recovery_at_quotes", factor)
-        return Credit(sources[factor], market._credit(factor).recovery + rise)
+        return replace(old, survival=sources[factor], recovery=old.recovery + rise)
 
     def price(factor: FxRate, **changes: Any) -> Any:
         old = market._prices[factor]

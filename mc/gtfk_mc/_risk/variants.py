@@ -14,14 +14,12 @@ from gtfk_kernels import Floats, Ints
 from gtfk_mc._engine.batch import Valuation
 from gtfk_mc._engine.netting_set import NettingSetSimulation
 from gtfk_mc._engine.plan import Job
-from gtfk_mc._engine.set_paths import SetPaths
 from gtfk_mc._engine.set_sums import record_sums
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._exposure.daily_moves import add_scaled
 from gtfk_mc._measures.sums import Sums, sums_in_one_array
 from gtfk_mc._model.block import Block
 from gtfk_mc._model.cross_asset import CrossAssetModel, PathModel
-from gtfk_mc._operations.products import add_converted, fill_zeros
+from gtfk_mc._operations.products import add_converted, add_scaled, fill_zeros
 from gtfk_mc._operations.program import Program
 from gtfk_mc._pricing.evaluator import PathStates, evaluate
 from gtfk_mc._pricing.position import Position
@@ -66,7 +64,7 @@ class Variants:
             )
             for name, moves in job.variants:
                 models.append(model := base.varied(name, partial(shifted, base.market, moves)))
-                if first.cutoffs or first.margined or spans_currencies:
+                if first.cutoffs or first.margined or first.jumping or spans_currencies:
                     simulations.append(simulated(model, resolved))
                     continue
                 # Only a currency whose lattice is new needs new tables.
@@ -119,7 +117,7 @@ class VariantPlayer:
         block = self._first
         for k, simulation in enumerate(simulations):
             block = block.varied(models[k]) if k else block
-            record_sums(SetPaths(simulation, block, evaluator=self._evaluate), sums[k])
+            record_sums(simulation, block, sums[k], self._evaluate)
 
     def _evaluate(
         self,

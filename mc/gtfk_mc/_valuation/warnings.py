@@ -35,6 +35,7 @@ def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
     _warn_of_dates(days, sets)
     _warn_of_lone_compounding(market, sets)
     _warn_of_long_price_options(market, sets)
+    _warn_of_price_options_sets(market, sets)
     _warn_of_unmargined_defaults(market, sets)
 
 
@@ -102,6 +103,27 @@ def _warn_of_long_price_options(market: Market, sets: list[ResolvedSet]) -> None
                 f"{date_of(option.expiry)}, when volatile positive rates move its forward much: "
                 "its value is approximate, and can be 1% to 15% high. Hull-White values it exactly"
             )
+
+
+def _warn_of_price_options_sets(market: Market, sets: list[ResolvedSet]) -> None:
+    for each in sets:
+        pairs = {(x.unit, x.rate) for _, x in each.flows.claims if isinstance(x, PriceOption)}
+        for unit, paid in sorted(pairs, key=str):
+            jumps = (market._jumps[name] for name in each.jumping)
+            if any(x.get(unit) != x.get(paid) for x in jumps):
+                warn(
+                    f"options on {unit.name} in {paid.name} are valued at its volatility alone. "
+                    "Exposure takes in the jump at a default, but their price leaves out its chance"
+                )
+            if (
+                each.csa
+                and each.csa.initial_margin_quantile
+                and len(market._states(unit, paid)) > 2
+            ):
+                warn(
+                    f"the initial margin of long options on {unit.name} in {paid.name} can be 2% "
+                    "off, since a rate of the two has two factors"
+                )
 
 
 def _warn_of_unmargined_defaults(market: Market, sets: list[ResolvedSet]) -> None:

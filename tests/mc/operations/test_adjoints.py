@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,10 +20,12 @@ from gtfk_mc._exposure.daily_values import walk_values
 from gtfk_mc._exposure.initial_margin import add_moves
 from gtfk_mc._exposure.margin.period import InScenarios
 from gtfk_mc._exposure.margin.source import PeriodStates
+from gtfk_mc._market.factors import OWN
 from gtfk_mc._measures.weighted_sums import add_measures
 from gtfk_mc._model.block import Block
 from gtfk_mc._model.survival_control import add_control
 from gtfk_mc._operations.bars import GROUP
+from gtfk_mc._operations.fx_jumps import scale_by_jump
 from gtfk_mc._operations.near_flows import keep_amounts
 from gtfk_mc._operations.operation import Operation, operation
 from gtfk_mc._operations.products import fill_zeros
@@ -31,7 +34,7 @@ from gtfk_mc._operations.registers import open_registers
 from gtfk_mc._operations.reversal import ReversibleProgram
 from gtfk_mc._operations.table_reads import read_table
 from gtfk_mc._operations.traced import MissingAdjointError
-from gtfk_mc._pricing.evaluator import PathStates
+from gtfk_mc._pricing.evaluator import PathStates, Variant
 from gtfk_mc._products.resolve import resolve_sets
 from support import CURVE, HAZARDS, TODAY, day, market, swap
 
@@ -44,8 +47,9 @@ WORLD = market(
     foreign={"USD": BK(CURVE, 0.1, 0.25)},
     fx={"USD": mc.Fx(0.9, 0.12)},
     correlations={("IR:USD", "CR:A"): 0.4},
-    references={"R": mc.Credit(BK(HAZARDS, 0.1, 0.6), 0.4)},
+    references={"R": mc.Credit(BK(HAZARDS, 0.1, 0.6), 0.4, {"USD": -0.2})},
 )
+WORLD = replace(WORLD, own=replace(WORLD.own, fx_jumps={"USD": 0.1}))
 # Two exercises and several fixings fall in the margin period that starts on day 360.
 TERMS = {"notional": 1e6, "start": day(365), "end": "2Y", "currency": "USD"}
 OPTION = {"side": "payer", "fixed_rate": 0.03, **TERMS}
@@ -102,7 +106,10 @@ class Recorded(ReversibleProgram):
         self.discounts = [block.paths(factor, party).discounts for factor in rates]
         for each in self.discounts:
             self.defer(print, each)
-        paths, (span,) = SetPaths(simulation, block), simulation.rows.spans(whole=True)
+        paths, (span,) = (
+            SetPaths(simulation, block, Variant(alive=(OWN,), failed=OWN)),
+            simulation.rows.spans(whole=True),
+        )
         amounts, weights = paths.exposure(span).amounts, paths.weights()
         # Like discounts, the parties' entries have the adjoints of their logarithms.
         self.discounts += weights[1:]
@@ -117,6 +124,7 @@ class Recorded(ReversibleProgram):
         inner, self.turn = period.value(probes), turn
         weights = np.random.default_rng(1).normal(size=(2, *inner.shape))
         self.record(add_moves, probes, weights, inner, paths.values, paths.margins.amounts)
+        self.discounts += [given[-1] for each, given in self.operations if each is scale_by_jump]
         self.play(range(1))
 
     def record(self, function, *arguments):

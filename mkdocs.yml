@@ -62,6 +62,7 @@ nav:
       - report.md
       - risk.md
       - calibration.md
+      - two-factors.md
       - python.md
       - embedding.md
       - cluster.md

@@ -12,7 +12,7 @@ from gtfk._lattice.bond_sums import add_bonds, add_coupons
 from gtfk._lattice.fit import fit, pillars_within
 from gtfk._lattice.frame import Frame
 from gtfk._lattice.multiple import multiplied
-from gtfk._lattice.option_errors import eve_error, price_error, trial_expiry
+from gtfk._lattice.option_errors import eve_error, price_error
 from gtfk._lattice.path_steps import PathSteps
 from gtfk._lattice.resolution import (
     LEAST_VOL_SCALE,
@@ -281,11 +281,7 @@ class Lattice(BaseLattice):
     @cached_property
     def option_errors(self) -> tuple[float, float]:
         """The relative errors of an option at the money: today, and on the eve of its expiry."""
-        if not self.process.sigma:
-            return 0.0, 0.0
-        # Where σ has stepped far down, errors count as if it had not.
-        least = self.process.deviation(expiry := trial_expiry(self), LEAST_VOL_SCALE)
-        return price_error(self, expiry, self.grid.nodes, least), eve_error(self)
+        return (price_error(self), eve_error(self)) if self.process.sigma else (0.0, 0.0)
 
     @cached_property
     def _surface(self) -> Surface:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gtfk._lattice.resolution import LEAST_VOL_SCALE
 from gtfk._steps.grid import Grid
 from gtfk._steps.step import Steps
 from gtfk_kernels import Floats
@@ -22,26 +23,35 @@ def trial_expiry(lattice: Any, years: float = _EXPIRY) -> float:
     return lattice.times[max(np.searchsorted(lattice.times, years, side="right") - 1, 1)]
 
 
-def price_error(lattice: Any, expiry: float, states: Floats, least: float) -> float:
-    """By Edgeworth's series, E max(x − mean, 0) = √(variance/2π) (1 − kurtosis/24 + skew²/24).
+def at_the_money(prices: Floats, states: Floats, deviation: float) -> tuple[Floats, float]:
+    """The gains x − mean, and the option's value under these state prices, by Edgeworth's series:
 
-    `states` are x at the nodes. Errors count as if its deviation were at least the `least`.
+        E max(x − mean, 0) = √(variance/2π) (1 − kurtosis/24 + skew²/24).
+
+    Moments that are lost in rounding, beside the usual `deviation`, are left out.
     """
-    grid = lattice.grid
-    prices = lattice.roll_forward(np.arange(grid.size) == lattice.origin, 0.0, expiry)
-    prices /= prices.sum()
+    prices = prices / prices.sum()
     gains = states - prices @ states
-    usual = max(lattice.deviation(0.0, expiry), least) / _ROOT_TWO_PI
     variance, third, fourth = (prices @ gains**power for power in (2, 3, 4))
     right = math.sqrt(max(variance, 0.0)) / _ROOT_TWO_PI
-    if right > 0.5 * usual:
+    if right > 0.5 * deviation / _ROOT_TWO_PI:
         right *= 1 - (fourth / variance**2 - 3) / 24 + third**2 / variance**3 / 24
+    return gains, right
+
+
+def price_error(lattice: Any) -> float:
+    expiry, grid = trial_expiry(lattice), lattice.grid
+    prices = lattice.roll_forward(np.arange(grid.size) == lattice.origin, 0.0, expiry)
+    # Where σ has stepped far down, errors count as if it had not.
+    least = lattice.process.deviation(expiry, LEAST_VOL_SCALE)
+    usual = max(lattice.deviation(0.0, expiry), least)
+    gains, right = at_the_money(prices, grid.nodes, usual)
 
     last = lattice.nodes_before(expiry).start
     values = np.zeros((last + 1, grid.size))
     values[last] = lattice.step(lattice.times[last], expiry).where_positive(gains)(gains)
     lattice.sweep(values)
-    return float(abs(values[0, lattice.origin] - right)) / usual
+    return float(abs(values[0, lattice.origin] - right)) * _ROOT_TWO_PI / usual
 
 
 def eve_error(lattice: Any) -> float:

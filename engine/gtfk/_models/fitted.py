@@ -289,7 +289,9 @@ class FittedModel2:
 
 
 def _has_two(a: object, sigma: object, correlation: object) -> bool:
-    return is_pair(a) or is_pair(sigma) or correlation is not None
+    if correlation is not None and not (is_pair(a) or is_pair(sigma)):
+        raise InputError("a correlation links two factors: give a and sigma as pairs, or drop it")
+    return is_pair(a) or is_pair(sigma)
 
 
 def _level_and_scale(sigma: float | Piecewise) -> tuple[float, Piecewise | None]:

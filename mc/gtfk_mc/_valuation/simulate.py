@@ -13,14 +13,16 @@ from gtfk_mc._basics.threads import in_order
 from gtfk_mc._dates.days import DateLike, date_of, day_of, years_after
 from gtfk_mc._dates.listed import future_days, listed_days
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._market.factors import Intensity
+from gtfk_mc._market.factors import OWN, Factor, Intensity, Rate
 from gtfk_mc._market.market import Market
 from gtfk_mc._model.block import Block, FactorBlock
 from gtfk_mc._model.bond_reads import bond_splines, read_splines
-from gtfk_mc._model.cross_asset import CrossAssetModel, PathModel
+from gtfk_mc._model.cross_asset import CrossAssetModel, Party, PathModel
 from gtfk_mc._model.loadings import step_loadings
+from gtfk_mc._model.paths import Driver
 from gtfk_mc._model.state_lines import AnyLattice
 from gtfk_mc._model.timeline import Timeline
+from gtfk_mc._operations.fx_jumps import scale_by_jump
 from gtfk_mc._operations.program import Program
 
 _MAX_BYTES = 16e9
@@ -105,7 +107,8 @@ def simulate(
 ) -> Paths:
     """Simulate every factor of the market, with its conditional bonds.
 
-    Unlike `xva`, this holds all paths in memory.
+    Unlike `xva`, this holds all paths in memory. Exchange rates jump at the defaults of reference
+    names, and not at those of the parties.
 
     Parameters
     ----------
@@ -164,6 +167,7 @@ def simulate(
     def fill(first: int) -> None:
         block = Block(Program(), path_model, numbers, paths, max(len(market._names) - 1, 0))
         filled, rows = {factor: block.paths(factor) for factor in drivers}, timeline.rows
+        carries = _carries(market, block, drivers)
         for number in blocks[first : first + _BLOCKS_PER_TASK]:
             block.program.play(blocks[number : number + 1])
             part = slice(number * BLOCK, (number + 1) * BLOCK)
@@ -172,7 +176,9 @@ def simulate(
                 _copy_block(model.lattice(x), bonds, rows, filled[x], part, outs)
             base = arrays[market._base_rate].discount[part]
             for price in market._prices:
-                forward = market._spots[price.rate] * (arrays[price.rate].discount[part] / base)
+                forward = market._spots[price.rate] * (
+                    carries[price.rate][rows, : len(base)].T / base
+                )
                 martingale = filled[price].discounts[rows, : len(base)]
                 arrays[price].state[part] = forward * martingale.T
                 for its_currency in market._price_chain(price.rate)[1:]:
@@ -185,6 +191,19 @@ def simulate(
         arrays[factor].bonds[:, times[:, None] > due] = np.nan
     named = {str(factor): each for factor, each in arrays.items()}
     return Paths((today, *map(date_of, days)), times, tuple(map(date_of, due_days)), named)
+
+
+def _carries(market: Market, block: Block, drivers: dict[Factor, Driver]) -> dict[Rate, Floats]:
+    """Each unit's discounts, times what jumps at reference names' defaults make of its price."""
+    jumps = {name: each for name, each in market._jumps.items() if name.name in market.references}
+    carries = {unit: block.paths(unit).discounts for unit in market._rates}
+    party = Party(OWN, None, {name: drivers[name] for name in jumps}, {}, jumps)
+    for name, moved in jumps.items():
+        defaults = block.paths(name).discounts, block.barriers(name, party)
+        for unit, jump in moved.items():
+            plain, carries[unit] = carries[unit], np.empty_like(carries[unit])
+            block.program.record(scale_by_jump, jump, 1.0, *defaults, plain, carries[unit])
+    return carries
 
 
 def _copy_block(

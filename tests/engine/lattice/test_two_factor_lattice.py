@@ -43,7 +43,7 @@ def test_bonds(model):
 @pytest.mark.parametrize("expiry", [1 / 365, 0.3, 2.0])
 def test_an_option_on_the_sum_is_bacheliers(expiry):
     lattice = gtfk.Lattice2(GAUSSIAN, [expiry, 6.0])
-    states, deviation = lattice.grid.nodes.sum(axis=0), lattice.deviation(0.0, expiry)
+    states, deviation = lattice.grid.nodes.sum(axis=0), lattice.covariance(0, expiry).sum() ** 0.5
     step, gains = lattice.step(0.0, expiry), states - 0.5 * deviation
     mean = step(gains)[lattice.origin]
     right = mean * norm.cdf(mean / deviation) + deviation * norm.pdf(mean / deviation)

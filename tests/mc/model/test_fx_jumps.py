@@ -124,11 +124,15 @@ def test_a_quanto_cds(model):
 
 def test_a_reference_name_moves_a_set_that_holds_no_cds():
     state = mc.Credit(gtfk.Curve.flat(0.1), 0.4, {"BRL": JUMP})
-    found = run(world(0.0, references={"Brazil": state}), **ON_DATES).netting_sets["N"]
+    market = world(0.0, references={"Brazil": state})
+    found = run(market, **ON_DATES).netting_sets["N"]
     t, defaults = DATES[10] / 365, (np.arange(200) + 0.5) / 200 * DATES[10] / 365
     after = black((1 + JUMP) * np.exp(-0.1 * JUMP * defaults), t) @ np.exp(-0.1 * defaults)
     right = np.exp(-0.1 * t) * black(np.exp(-0.1 * JUMP * t), t) + 0.1 * t / 200 * after
     assert found.epe[10] == pytest.approx(right, abs=4 * found.epe_error[10])
+    prices = mc.simulate(market, [day(730)], paths=32_768)["FX:BRL"].state[:, 1]
+    simulated = np.maximum(DUE - OWED * prices / SPOT * EUR.value(t) / BRL.value(t), 0.0)
+    assert simulated.mean() == pytest.approx(right, abs=6 * found.epe_error[10])
     assert found.epe_error[10] < 0.01 * right < 0.1 * (right - black(1.0, t))
 
 

@@ -77,6 +77,25 @@ def test_a_bermudan_swaption_against_quantlib(peer):
     assert npv(ours, G2) == option(in_second + in_time - coarse + 4 / 3 * (in_first - coarse))
 
 
+def test_factors_that_all_but_cancel(peer):
+    """No grid resolves their sum, so a European takes the exact law, and the run warns."""
+    rates = HW(CURVES["discount"], (0.1, 0.12), (0.03, 0.03), correlation=-0.999)
+    terms = {"notional": 1e6, "start": day(1095), "end": day(1460), "float_months": "365D"}
+    book = mc.NettingSet("N", "A", [mc.Cap(id="C", strike=0.033, **terms)])
+    found = mc.xva(market(rates), book, paths=256, dates="6M", default_time="dates")
+    model = ql.G2(peer.discount, 0.1, 0.03, 0.12, 0.03, -0.999)
+    right = 1.033e6 * model.discountBondOption(ql.Option.Put, 1 / 1.033, 3, 4)
+    assert found.npv == pytest.approx(right, rel=1e-3)
+    assert "the option check of IR:EUR failed" in "".join(found.warnings)
+
+
+def test_yearly_coupons_at_a_high_volatility():
+    trade = mc.Swaption(id="O", **OPTION | {"start": day(1500), "end": "4Y", "float_months": 12})
+    one, two = BK(CURVE, 0.02, 1.0), BK(CURVE, (0.02, 1.0), (1.0, 0.0))
+    right, found = (value(market(x), [trade], paths=2).npv for x in (one, two))
+    assert found == pytest.approx(right, rel=3e-4)
+
+
 def alike(has_two):
     """Two factors of one mean reversion are one factor, with their sum's volatility."""
     sigmas, whole = np.array([0.3, 0.25]), (0.3**2 + 0.25**2 - 0.3 * 0.25) ** 0.5

@@ -10,12 +10,14 @@ is the payoff on a finer grid, spread back by the transpose of interpolation. Th
 import math
 
 import numpy as np
-from scipy.special import ndtr
+from numpy.polynomial.hermite_e import hermevander2d
+from scipy.special import factorial, ndtr
 
 from gtfk._lattice.two_factors.grid import Grid2, reader
 from gtfk_kernels import Floats
 
 _DETAIL, _ROUNDING = 3, 0.8
+_DEGREE, _NARROW = 4, 0.5
 _NORMALS = np.linspace(-6.0, 6.0, 49)
 
 
@@ -56,16 +58,33 @@ class FineGrid:
 def prices_where_positive(grid: Grid2, prices: Floats, gains: Floats) -> Floats:
     """The part of the state `prices` where the gains are above 0, however narrow their law is.
 
-    That law is taken to be Gaussian, as it all but is after a short time.
+    That law is all but Gaussian, and is taken from its moments up to the fourth.
     """
     whole, nodes = prices.sum(), grid.nodes
     mean = nodes @ prices / whole
     moves = nodes - mean[:, None]
     variances, directions = np.linalg.eigh((moves * prices) @ moves.T / whole)
     normals = np.reshape(np.meshgrid(_NORMALS, _NORMALS), (2, -1))
-    points = mean[:, None] + (directions * np.sqrt(variances.clip(0.0))) @ normals
+    deviations = np.sqrt(variances.clip(0.0))
+    points = mean[:, None] + (directions * deviations) @ normals
     across, along = map(reader, (grid.first, grid.second), points)
     found = np.sum((across @ grid._plane(gains)) * along, axis=1)
     masses = np.exp(-0.5 * (normals**2).sum(axis=0))
-    masses *= soft_indicator(found.reshape(_NORMALS.size, -1)).ravel() * (whole / masses.sum())
+    masses *= whole / masses.sum()
+    # Along a far narrower direction than a cell, higher moments are lost in rounding.
+    cells = np.abs(directions).T @ [grid.first.spacing, grid.second.spacing]
+    per_unit = np.where(deviations > _NARROW * cells, 1 / np.maximum(deviations, 1e-100), 0.0)
+    on_grid = _hermite((directions * per_unit).T @ moves)
+    orders = np.indices((_DEGREE + 1,) * 2).reshape(2, -1)
+    is_kept = (orders.sum(axis=0) <= _DEGREE) & ((orders == 0) | (per_unit[:, None] > 0)).all(
+        axis=0
+    )
+    series = is_kept * (prices @ on_grid) / (whole * factorial(orders).prod(axis=0))
+    masses *= _hermite(normals) @ series
+    masses *= soft_indicator(found.reshape(_NORMALS.size, -1)).ravel()
     return ((across.T * masses) @ along).ravel()
+
+
+def _hermite(normals: Floats) -> Floats:
+    """Heₘ(z₁) Heₙ(z₂) as (point, m × n), from z of (2, point)."""
+    return np.asarray(hermevander2d(normals[0], normals[1], [_DEGREE] * 2), float)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gtfk._lattice.base import BaseLattice
-from gtfk._lattice.option_errors import price_error, trial_expiry
+from gtfk._lattice.option_errors import at_the_money, trial_expiry
 from gtfk._lattice.resolution import LONGEST_STEP
 from gtfk._lattice.rollback import sign_changes
 from gtfk._lattice.two_factors.grid import Grid2, grid_for
@@ -17,8 +17,8 @@ from gtfk._lattice.two_factors.links import Link, fit, kick_terms
 from gtfk._lattice.two_factors.path_steps import PathSteps2, step_tables
 from gtfk._lattice.two_factors.rollback import Rollback2
 from gtfk._lattice.two_factors.short_bonds import (
-    LONGEST_SHORT_BOND,
     MOST_GROWTH,
+    WIDEST_SHORT_BOND,
     ShortBonds,
     add_short,
     levels_at,
@@ -30,12 +30,12 @@ from gtfk_kernels import Floats, Ints, Recent, merged_times, number, subdivided,
 from gtfk_kernels.errors import InputError
 
 _KEPT_TRANSITIONS = 256
-# The grid resolves a kink that is so many cells wide. None is followed for more years than this.
-_SMOOTH_KINK, _LONGEST_ROLLBACK = 1.1, 2.0
+# The grid resolves a kink that is so many cells wide.
+_SMOOTH_KINK = 1.1
 # The ripples that such a kink leaves cancel in today's price, if the states' law is so wide.
 _WIDE_LAW = 2.0
-# About the earliest expiry whose price comes through the sweep, and so the least accurate.
-_TRIAL_EXPIRY = 1.25
+# A grid that cannot price an option of so many years by itself is too coarse for Bermudans.
+_TRIAL_EXPIRY = 2.0
 
 
 class Lattice2(BaseLattice):
@@ -50,7 +50,7 @@ class Lattice2(BaseLattice):
     times : array_like, shape (date,)
         In years. Today is added, and so are times that cut any step above `longest_step`.
     reach : float
-        The longest T − t of `relative_bonds`. A grid for options serves over two years more.
+        The longest T − t of `relative_bonds`. A grid for options serves any.
     option_detail : int
         1 for a grid that resolves options, and 2 for one with about twice the nodes. 0 for a
         coarser one that serves bonds alone.
@@ -98,7 +98,7 @@ class Lattice2(BaseLattice):
         super().__init__(model, times, reach, option_detail, detail)
         horizon, is_scaled = float(self.times[-1]), model.is_scaled
         # An option is rolled back from its expiry to the first of the `nodes_before` it.
-        self._reach += (_LONGEST_ROLLBACK + LONGEST_STEP) * bool(option_detail)
+        self._reach += horizon * bool(option_detail)
         self._law = law = JointLaw(model, horizon)
         self.processes = law.processes
         self.grid = grid = grid_for(law, is_scaled, horizon, option_detail, detail)
@@ -133,15 +133,6 @@ class Lattice2(BaseLattice):
         """
         return self._law.covariance(number("start", start, 0.0), number("end", end, start))
 
-    def deviation(self, start: float, end: float) -> float:
-        """That of x₁ + x₂ at `end`, given the states at `start`.
-
-        Parameters
-        ----------
-        start, end : float
-        """
-        return max(float(self.covariance(start, end).sum()), 0.0) ** 0.5
-
     def path_steps(self, steps: int | None = None) -> PathSteps2:
         """The tables that take a path from each of `times` to the next, with its discount.
 
@@ -166,31 +157,24 @@ class Lattice2(BaseLattice):
         """
         if not number("start", start, 0.0) < number("end", end, high=self.times[-1] + 1e-6):
             raise InputError(f"a step's end must be after its start, {start:g}")
-        times, links = self._fit.times, list[Link]()
-        inner = times[(times > start + 1e-9) & (times < end - 1e-9)].tolist()
-        for early, late in itertools.pairwise([start, *inner, end]):
-            k = min(int(np.searchsorted(times, early - 1e-9)), times.size - 2)
-            if abs(times[k] - early) + abs(times[k + 1] - late) < 2e-9:
-                links.append(self._fit.links[k])
-            else:
-                links.append(self._link(early, late, self._levels(np.linspace(early, late, 3))))
-        origin = None if start or self.nodes_before(end).start else self.origin
-        return Rollback2((start, end), links, self.grid, self.rates, self._fine_grid, origin)
+        return self._step(
+            start, end, None if start or self.nodes_before(end).start else self.origin
+        )
 
     def nodes_before(self, expiry: float) -> range:
         """The nodes before an expiry, from the last at which the grid resolves its kink.
 
-        For an expiry within about ten months, they start today.
+        For an expiry within about ten months, they start today; and for later ones too, where two
+        large volatilities all but cancel.
 
         Parameters
         ----------
         expiry : float
         """
         stop = int(np.searchsorted(self.times, expiry))
-        earliest = max(int(np.searchsorted(self.times, expiry - _LONGEST_ROLLBACK)) - 1, 0)
-        cells = self._kink_cells(np.append(0.0, self.times[earliest:stop]), expiry)
-        resolved = np.flatnonzero((cells[1:] >= _SMOOTH_KINK) & (cells[0] >= _WIDE_LAW))
-        return range(earliest + int(resolved.max(initial=0)), stop)
+        cells = self._kink_cells(self.times[:stop], expiry)
+        resolved = np.flatnonzero((cells >= _SMOOTH_KINK) & (cells[:1] >= _WIDE_LAW))
+        return range(int(resolved.max(initial=0)), stop)
 
     def roots(self, values: Floats, state: int) -> Floats:
         """Where a smooth function changes its sign along one state, while the other is 0.
@@ -209,11 +193,28 @@ class Lattice2(BaseLattice):
 
     @cached_property
     def option_errors(self) -> tuple[float]:
-        """The relative error of today's price of an option at the money."""
-        if not (usual := self.deviation(0.0, self.times[-1])):
-            return (0.0,)
+        """The relative error of today's price of an option at the money, from the grid alone."""
         expiry = trial_expiry(self, _TRIAL_EXPIRY)
-        return (price_error(self, expiry, self.grid.nodes.sum(axis=0), 0.02 * usual),)
+        slopes = self._law.sharpest_slopes(covariance := self.covariance(0.0, expiry))
+        if not (variance := float(slopes @ covariance @ slopes)) > 0:
+            return (0.0,)
+        # A short book's options all start today, and take the exact law.
+        step = self._step(0.0, expiry, self.origin if expiry < _TRIAL_EXPIRY / 1.5 else None)
+        today = 1.0 * (np.arange(self.grid.size) == self.origin)
+        gains, right = at_the_money(step.transposed(today), slopes @ self.grid.nodes, variance**0.5)
+        return (abs(float(step.where_positive(gains)(gains)[self.origin]) / right - 1),)
+
+    def _step(self, start: float, end: float, origin: int | None) -> Rollback2:
+        """With the `origin`, a kink is priced there on the states' own law."""
+        times, links = self._fit.times, list[Link]()
+        inner = times[(times > start + 1e-9) & (times < end - 1e-9)].tolist()
+        for early, late in itertools.pairwise([start, *inner, end]):
+            k = min(int(np.searchsorted(times, early - 1e-9)), times.size - 2)
+            if abs(times[k] - early) + abs(times[k + 1] - late) < 2e-9:
+                links.append(self._fit.links[k])
+            else:
+                links.append(self._link(early, late, self._levels(np.linspace(early, late, 3))))
+        return Rollback2((start, end), links, self.grid, self.rates, self._fine_grid, origin)
 
     def _kink_cells(self, starts: Floats, expiry: float) -> Floats:
         """Over how many cells an option's value bends, at each start."""
@@ -265,7 +266,9 @@ class Lattice2(BaseLattice):
         in_range = (t >= 0) & (t + spans <= self.times[-1] + 1e-6) & (spans <= self._reach + 1e-6)
         if not (in_range & (spans >= -1e-9) & (rows >= 0) & (rows < len(sums))).all():
             return False
-        is_long = (spans.max(axis=0) > LONGEST_SHORT_BOND) & self.model.is_scaled
+        years = spans.max(axis=0, initial=0.0)
+        variances = self._law.covariance(t, t + years).sum(axis=(1, 2))
+        is_long = (years * variances > WIDEST_SHORT_BOND) & self.model.is_scaled
         short, are_coupons = ~is_long, len(dates) == 3
         terms = t[short], starts[short], ends[short], are_coupons, amounts[short], rows[short]
         add_short(self._short_bonds, *terms, sums)

@@ -44,6 +44,12 @@ class JointLaw:
         span = np.asarray(terms, float)[..., None]
         return span * exprel(-self.reversions * span)
 
+    def sharpest_slopes(self, covariance: Floats) -> Floats:
+        """Those of the bond whose kink that noise rounds the least, as (2,)."""
+        slopes = self.durations(_TERMS)
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
+        return slopes[np.einsum("tk,kl,tl->t", slopes, covariance, slopes).argmin()]
+
     def kink_widths(self, covariance: Floats) -> Floats:
         """How far along each state that noise rounds the sharpest kink, as (…, 2)."""
         slopes = self.durations(_TERMS)

@@ -21,8 +21,8 @@ from gtfk_kernels import WIDTH, Floats, Ints, inline, inline_owning, kernel
 from gtfk_kernels.elementary import exp
 from gtfk_kernels.lanes import at_most, load, splat, sqrt, store
 
-# A positive rate's longer bonds are rolled back instead.
-LONGEST_SHORT_BOND = 1.35
+# A positive rate's bond is rolled back instead, where its years times X's variance exceed this.
+WIDEST_SHORT_BOND = 0.12
 # A coupon is level where ln(growth) is above this, or its splines would ring down to usual states.
 MOST_GROWTH = 6.0
 _POINTS, _WEIGHTS = np.array([1 - 0.6**0.5, 1, 1 + 0.6**0.5]) / 2, np.array([5, 8, 5]) / 18

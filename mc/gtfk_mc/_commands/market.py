@@ -3,9 +3,7 @@
 import json
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from cyclopts import Parameter
+from typing import Any, Literal
 
 from gtfk_mc._commands.options import AsJson, DateOrder, Decimal, Encoding, notation
 
@@ -69,7 +67,7 @@ def calibrate(
     factor: str | None = None,
     model: Literal["hull_white", "black_karasinski", "garch"] | None = None,
     factors: int | None = None,
-    a: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    a: list[float] | None = None,
     correlation: float | None = None,
     shift: float | None = None,
     piecewise: bool = False,
@@ -97,7 +95,7 @@ def calibrate(
     factors
         1, or 2 for a rate. With 2, the fit of one factor is shown beside it.
     a
-        Hold the mean reversion at this value, or at these two, instead of fitting it.
+        Hold the mean reversion at this value, instead of fitting it. Repeat it for two factors.
     correlation
         Hold that of two factors at this value, instead of fitting it.
     shift

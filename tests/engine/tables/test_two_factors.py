@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 import gtfk
 from gtfk import BondTable, FittedModel, Joint, Piecewise, Vasicek
-from support import CURVE, market
+from support import CURVE
 from two_factor_references import gaussian_bond, reference_bonds
 
 A, RHO = (0.04, 0.6), -0.7
@@ -117,7 +117,7 @@ def test_a_joint_table_in_compiled_loops():
         (lambda: gtfk.bond(Joint(RATE, RATE), (0.03, 0.03), 5, method="pde"), "for one factor"),
         (lambda: FittedModel.hull_white(CURVE, A, 0.01), "sigma as a pair"),
         (lambda: FittedModel.black_karasinski(gtfk.Curve.flat(-0.01), A, A), "shift must exceed"),
-        (lambda: market(FittedModel.hull_white(CURVE, A, SIGMAS)), "two factors"),
+        (lambda: FittedModel.hull_white(CURVE, 0.1, 0.01, correlation=0.3), "links two factors"),
     ],
 )
 def test_errors(job, message):

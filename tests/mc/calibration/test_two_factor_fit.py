@@ -73,7 +73,7 @@ def test_the_command_shows_both_fits_and_its_block_loads(matrix, command, tmp_pa
     block, run = '[rates.EUR]\ncurve = 0.03\nmodel = "hull_white"\n', tmp_path / "run.toml"
     run.write_text(head + block + 'a = [0.05, 0.7]\ncalibrate = { quotes = "vols.csv" }\n')
     inside = mc.load_run(run).market.rates["EUR"].model
-    printed = command("calibrate", run, tmp_path / "vols.csv", "--a", 0.05, 0.7)
+    printed = command("calibrate", run, tmp_path / "vols.csv", "--a", 0.05, "--a", 0.7)
     assert all(each in printed for each in ("one factor", "two factors", "root mean square"))
     run.write_text(head + printed)
     for model in (inside, mc.load_run(run).market.rates["EUR"].model):

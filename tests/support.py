@@ -90,3 +90,12 @@ def edit(path, old, new):
     text = path.read_text(encoding="utf-8")
     assert old in text
     path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def keys(value, path=()):
+    """The path to each field, with a list's entries as one."""
+    if isinstance(value, list):
+        return set().union(*(keys(each, path) for each in value))
+    if isinstance(value, dict):
+        return set().union(*(keys(each, (*path, key)) for key, each in value.items()))
+    return {path}

@@ -14,8 +14,8 @@ from support import ROOT
 LAYERS = {
     "gtfk": "_arguments _models _steps _lattice _pde _pricing _tables _estimation _moved",
     "gtfk_mc": "_moved _basics _dates _market _products _operations _sampling _model _pricing "
-    "_exposure _measures _engine _results _valuation _quotes _risk _calibration _io _ore _commands "
-    "__main__",
+    "_saccr _exposure _measures _engine _results _valuation _quotes _risk _capital _calibration "
+    "_io _ore _commands __main__",
 }
 TREES = {
     ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): ast.parse(

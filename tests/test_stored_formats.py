@@ -9,7 +9,7 @@ import pytest
 
 import gtfk
 import gtfk_mc
-from support import TESTS
+from support import TESTS, keys
 
 STORED = gtfk.FittedModel.garch(gtfk.Curve.from_forwards([0.5, 1], [0.1, 0.2]), 0.1, 0.8)
 
@@ -38,15 +38,6 @@ def test_dated_table_format_1():
     assert dated.bond(1, 0, 2.0) == pytest.approx(fresh.bond(1, 0, 2.0), abs=1e-5)
     assert dated.rate(1, 2.0) == pytest.approx(fresh.rate(1, 2.0), abs=1e-5)
     assert dated.step(0, 1.0, 0.7) == pytest.approx(fresh.step(0, 1.0, 0.7), rel=1e-5)
-
-
-def keys(value, path=()):
-    """The path to each field, with a list's entries as one."""
-    if isinstance(value, list):
-        return set().union(*(keys(each, path) for each in value))
-    if isinstance(value, dict):
-        return set().union(*(keys(each, (*path, key)) for key, each in value.items()))
-    return {path}
 
 
 def test_run_file_result_and_risk_format_1():

@@ -5,10 +5,13 @@ from ._calibration.history import calibrate_to_history as calibrate_to_history
 from ._calibration.price_vols import calibrate_vol as calibrate_vol
 from ._calibration.result import Calibration as Calibration, QuoteFit as QuoteFit
 from ._calibration.vol_quote import VolQuote as VolQuote
+from ._capital.capital import capital as capital
+from ._capital.standardised import sa_cva as sa_cva
 from ._dates.calendars import add_business_days as add_business_days
 from ._dates.day_counts import year_fraction as year_fraction
 from ._io.run_file import Run as Run, load_run as load_run
 from ._market.bootstrap import bootstrap_curve as bootstrap_curve
+from ._market.capital import Capital as Capital
 from ._market.cds_curve import (
     CdsUpfront as CdsUpfront,
     cds_curve as cds_curve,
@@ -51,6 +54,13 @@ from ._products.trades.two_legs import (
 from ._quotes.incremental import incremental_xva as incremental_xva
 from ._quotes.pricer import Pricer as Pricer
 from ._results.adjustments import Adjustments as Adjustments, Change as Change
+from ._results.capital import (
+    BaCva as BaCva,
+    CapitalResult as CapitalResult,
+    CvaSensitivity as CvaSensitivity,
+    NettingSetCapital as NettingSetCapital,
+    SaCva as SaCva,
+)
 from ._results.checks import Check as Check
 from ._results.explanation import Explanation as Explanation
 from ._results.risk import RiskResult as RiskResult, Sensitivity as Sensitivity

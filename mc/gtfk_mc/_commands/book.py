@@ -45,7 +45,7 @@ def xva(
     allocate: bool = False,
     add: Path | None = None,
 ) -> None:
-    """Value a book: exposures, CVA, DVA and FVA.
+    """Value a book: exposures, CVA, DVA and FVA; and KVA, if it has a hurdle rate.
 
     Parameters
     ----------
@@ -127,7 +127,6 @@ def risk(
     method
         bump values the book twice for each bucket, as a check on the adjoint.
     """
-    from gtfk import InputError
     from gtfk_mc._basics.writing import check_writable
     from gtfk_mc._commands.terminal import progress_bar
     from gtfk_mc._io.run_file import read_run
@@ -135,11 +134,7 @@ def risk(
     run = read_run(run_file, scenarios=True)
     if out is not None:
         check_writable(out)
-    chosen = kinds and [name for each in kinds for name in each.split(",")]
-    if chosen and "none" in chosen:
-        if len(chosen) > 1:
-            raise InputError("--kinds none stands alone: drop it, or the other kinds")
-        chosen = []
+    chosen = _listed("kinds", kinds)
     options = _given(
         sampling, workers, kinds=chosen, method=method, explain=_explains(explain, out)
     )
@@ -148,11 +143,60 @@ def risk(
     _hand_over(result, result.xva.explanation if explain else None, out, as_json)
 
 
+def capital(
+    run_file: Path,
+    /,
+    *,
+    out: Path | None = None,
+    as_json: AsJson = False,
+    approaches: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    sampling: Sampling | None = None,
+    workers: Workers | None = None,
+) -> None:
+    """Find regulatory capital: SA-CCR's exposure at default, BA-CVA and SA-CVA.
+
+    Parameters
+    ----------
+    run_file
+        A TOML run file.
+    out
+        A folder for capital.html and the result files, which follow each figure down to the trades.
+    as_json
+        Print JSON instead of a table.
+    approaches
+        Among ba_cva and sa_cva; or none, for SA-CCR alone. By default, each that the run file has
+        the sectors and ratings for. Only sa_cva takes paths.
+    """
+    from gtfk_mc._basics.writing import check_writable
+    from gtfk_mc._commands.terminal import progress_bar
+    from gtfk_mc._io.run_file import load_run
+    from gtfk_mc._results.files import CAPITAL_REPORT
+
+    run = load_run(run_file)
+    if out is not None:
+        check_writable(out)
+    options = _given(sampling, workers, approaches=_listed("approaches", approaches))
+    with progress_bar() as progress:
+        result = run.capital(progress=progress, **options)
+    _hand_over(result, None, out, as_json, CAPITAL_REPORT)
+
+
+def _listed(option: str, words: list[str] | None) -> list[str] | None:
+    from gtfk import InputError
+
+    chosen = words and [name for each in words for name in each.split(",")]
+    if chosen and "none" in chosen and len(chosen) > 1:
+        raise InputError(f"--{option} none stands alone: drop it, or the other {option}")
+    return [] if chosen == ["none"] else chosen
+
+
 def _explains(explain: bool | None, out: Path | None) -> bool:
     return out is not None if explain is None else explain
 
 
-def _hand_over(result: Any, explanation: Any, out: Path | None, as_json: bool) -> None:
+def _hand_over(
+    result: Any, explanation: Any, out: Path | None, as_json: bool, page: str = ""
+) -> None:
     from gtfk_mc._commands.terminal import print_views
     from gtfk_mc._results.files import REPORT
 
@@ -163,7 +207,7 @@ def _hand_over(result: Any, explanation: Any, out: Path | None, as_json: bool) -
         return
     print_views(result._views() + (explanation._views() if explanation else []))
     if out is not None:
-        print(f"\nThe report is {out / REPORT}")
+        print(f"\nThe report is {out / (page or REPORT)}")
 
 
 def _given(*groups: Sampling | Workers | None, **options: Any) -> dict[str, Any]:
@@ -182,6 +226,11 @@ def check(run_file: Path, /) -> None:
     """
     from gtfk_mc._io.run_file import read_run
 
-    book = read_run(run_file, schedules=True, scenarios=True).book
+    run = read_run(run_file, schedules=True, scenarios=True)
+    if (book := run.book) and run.market._hurdle_rate:
+        from gtfk_mc._products.resolve import resolve_sets
+        from gtfk_mc._valuation.warnings import check_capital
+
+        check_capital(run.market, resolve_sets(book, run.market))
     trades = sum(len(each.trades) for each in book)
     print(f"No errors. Trades: {trades:,}; netting sets: {len(book):,}.")

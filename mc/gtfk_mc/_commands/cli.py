@@ -9,7 +9,7 @@ import sys
 
 from cyclopts import App, Parameter
 
-from gtfk_mc._commands.book import check, example, risk, xva
+from gtfk_mc._commands.book import capital, check, example, risk, xva
 from gtfk_mc._commands.imports import ore
 from gtfk_mc._commands.market import calibrate, curve
 from gtfk_mc._commands.models import bond, estimate, paper
@@ -21,7 +21,7 @@ app = App(
     version=lambda: importlib.metadata.version("gtfk-xva"),
     default_parameter=Parameter(negative=()),
 )
-for command in (example, xva, risk, check, table, curve, calibrate, bond, estimate, paper):
+for command in (example, xva, risk, capital, check, table, curve, calibrate, bond, estimate, paper):
     app.command(command)
 app.command(importers := App(name="import", help="Bring a book over from another engine."))
 importers.command(ore)

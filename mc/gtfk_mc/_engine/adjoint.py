@@ -71,9 +71,7 @@ class Adjoint:
             simulation = NettingSetSimulation(
                 resolved, traced, job.model.party, days, settings, builders
             )
-            model = job.model.for_paths(
-                factors := [*simulation.position.factors, *resolved.references]
-            )
+            model = job.model.for_paths(factors := [*simulation.factors, *resolved.references])
             parties = list(filter(traced.market._has_paths, (resolved.counterparty, OWN)))
             curves = (x for x in (model.rates[0], *factors, *parties) if not isinstance(x, FxRate))
             self._lattices = {x: traced.lattice(x, of_party=x in parties) for x in curves}

@@ -80,7 +80,7 @@ class Valuation:
                 NettingSetSimulation(each, traced, party_of, days, settings, sizes=sizes)
                 for each, sizes in zip(job.sets, self._sizes, strict=True)
             ]
-            model = job.model.for_paths(x for each in sets for x in each.position.factors)
+            model = job.model.for_paths(x for each in sets for x in each.factors)
             option_errors = job.model.option_errors(model.drivers) if settings.with_checks else {}
         watches = watched(traced.market, sets)
         if not settings.with_checks:

@@ -28,6 +28,8 @@ from gtfk_mc._pricing.traced_model import SizedModel, TracedModel
 from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.flows import Claim, Flows
 from gtfk_mc._products.resolve import ResolvedSet
+from gtfk_mc._saccr.notionals import Contracts
+from gtfk_mc._saccr.projection import CapitalTables, capital_tables, contracts_of
 
 
 class TradeTables(NamedTuple):
@@ -96,15 +98,19 @@ class NettingSetSimulation:
             self.trades.append(TradeTables(number, trade, margined))
         self.trade_count = len(resolved.trade_ids) * bool(sizes)
         self.constants = _constants(self.trades[-1], sizes) if sizes and self.trades else []
-        self.sized_arrays = [each[:2] for each in sizes.parameters] if sizes else []
 
         self.cutoffs: Cutoffs | None = None
         self.moves: dict[Factor, DailyMove] | None = None
         self.splits: dict[Intensity, DefaultSplit] = {}
+        contracts = contracts_of(model.market, resolved) if model.market._hurdle_rate else None
         if is_daily:
-            self.rows = self._on_days(model, csa, (dates, self.nodes, closing), lags, last_day)
+            changes = contracts.changes - today if contracts else np.empty(0, np.int64)
+            timeline = dates, self.nodes, closing
+            self.rows = self._on_days(model, csa, timeline, lags, last_day, changes)
         else:
             self.rows = ExposureRows.on_dates(dates, self.nodes, closing)
+        self.capital = self.capital_of(resolved, model, contracts, sizes) if contracts else None
+        self.sized_arrays = [each[:2] for each in sizes.parameters] if sizes else []
         self.margining = Margining.of(csa, self.rows, today) if csa else None
         base = model.curve(model.market._base_rate)
         intervals = Intervals(model.market, csa, self.rows.shares.days / 365, base)
@@ -118,6 +124,24 @@ class NettingSetSimulation:
         # From here on only effective EPE needs the days' shares.
         self.rows = self.rows._replace(shares=self.rows.shares.up_to(365 * is_daily))
 
+    @property
+    def factors(self) -> list[Factor]:
+        """Those that its paths read."""
+        return [*self.position.factors, *(self.capital.factors if self.capital else ())]
+
+    def capital_of(
+        self,
+        resolved: ResolvedSet,
+        model: TracedModel,
+        contracts: Contracts,
+        sizes: SizedModel | None = None,
+    ) -> CapitalTables:
+        """The tables of any netting set, on these rows."""
+        rows = self.rows.first_days, self.rows.anchors.date[self.rows.anchor_of_rows]
+        return capital_tables(
+            resolved, contracts, model, (self.rows.dates, self.nodes), rows, sizes
+        )
+
     def _on_days(
         self,
         model: TracedModel,
@@ -125,11 +149,14 @@ class NettingSetSimulation:
         dates: tuple[Ints, Ints, Ints],
         lags: list[int],
         last_day: int,
+        changes: Ints,
     ) -> ExposureRows:
-        """The daily rows. It leaves all else that paths need between dates."""
+        """The daily rows, which break at the `changes` too, and all else that lies between dates."""
         near = [self.position.near, *(each.position.near for each in self.trades)]
         paid = np.concatenate([[last_day], *(each.flows.day for each in near)])
-        breaks = np.subtract.outer(np.unique(paid), lags)
+        breaks = np.append(
+            np.subtract.outer(np.unique(paid), lags), changes[(changes > 0) & (changes <= last_day)]
+        )
         parties = list(filter(model.market._has_paths, (self.party.name, OWN)))
         if remembers(csa) and np.diff(dates[0]).max(initial=0) > 1:
             breaks = np.arange(dates[0][-1] + 1)

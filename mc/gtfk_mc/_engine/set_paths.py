@@ -20,6 +20,7 @@ from gtfk_mc._operations.anchors import Span
 from gtfk_mc._operations.fx_jumps import take_parts
 from gtfk_mc._operations.near_flows import move_cutoffs
 from gtfk_mc._pricing.evaluator import PathStates, Variant, evaluate, evaluate_with_flows
+from gtfk_mc._saccr.projection import Reading
 
 NO_MARGINS = np.empty((0, 0, BLOCK))
 
@@ -30,6 +31,7 @@ class Exposure(NamedTuple):
     span: Span
     values: Floats
     amounts: Amounts
+    reading: Reading | None = None
 
 
 class _Walk(NamedTuple):
@@ -59,7 +61,8 @@ class SetPaths:
             self.sides.insert(0, variant._replace(failed=None))
             jumped = PathStates(block, simulation.party, position, variant)
             self._jumped = evaluate_with_flows(position, jumped, "jumped values")
-        paths = PathStates(block, simulation.party, position, self.sides[0])
+        self.states = paths = PathStates(block, simulation.party, position, self.sides[0])
+        self.capital, self.prices = simulation.capital, NO_PATHS
         self._walk = None
         if simulation.cutoffs and simulation.moves is not None:
             variance = DailyVariance(
@@ -82,6 +85,17 @@ class SetPaths:
 
     def exposure(self, span: Span, opening: Floats | None = None) -> Exposure:
         """It lasts until the next. A span after the first needs the `opening` balance, by path."""
+        exposure = self._exposure(span, opening)
+        if self.capital is None:
+            return exposure
+        if not self.prices.size:
+            self.prices = self.capital.prices(self.states)
+        _, values, amounts, _ = exposure
+        rows, held = slice(span.first_row, span.first_row + span.rows), (values, *amounts[1:3])
+        capital, reading = self.capital.read(self.block.program, rows, self.prices, held)
+        return Exposure(span, values, amounts._replace(capital=capital), reading)
+
+    def _exposure(self, span: Span, opening: Floats | None) -> Exposure:
         simulation, program, discounts = self.simulation, self.block.program, self.block.discounts
         values = self._on_rows(span, self.values, self._flows, "day values")
         size = len(values)

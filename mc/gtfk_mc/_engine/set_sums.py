@@ -19,6 +19,7 @@ from gtfk_mc._measures.allocation import (
     seed_flow_slopes,
     seed_slopes,
 )
+from gtfk_mc._measures.capital_shares import record_capital_slopes
 from gtfk_mc._measures.factors import Measures
 from gtfk_mc._measures.sums import Sums, add_first_year, add_profiles
 from gtfk_mc._measures.views import View
@@ -43,6 +44,7 @@ def record_sums(
     program, rows, (*others, plain) = block.program, simulation.rows, simulation.views
     # The balance on each date, with which the next span opens.
     balances = program.array("date balances", rows.dates.size)
+    capital = program.array("date capital", rows.dates.size) if simulation.capital else NO_PATHS
     for view in others:
         for _ in _measured(SetPaths(simulation, block, view.variant), view, balances, sums):
             pass
@@ -51,8 +53,14 @@ def record_sums(
         if rows.is_daily and exposure.span.first_row < sums.first_year.size:
             terms = exposure.span, block.discounts, exposure.amounts, block.counted
             program.record(add_first_year, rows.anchors, *terms, sums.first_year)
+        if rows.is_daily and capital.size:
+            picks = rows.date_rows - exposure.span.first_row
+            first, stop = np.searchsorted(picks, [0, exposure.span.rows])
+            program.record(
+                _pick_rows, picks[first:stop], exposure.amounts.capital, capital[first:stop]
+            )
 
-    amounts = _reported(paths, balances) if rows.is_daily else exposure.amounts
+    amounts = _reported(paths, balances, capital) if rows.is_daily else exposure.amounts
     program.record(add_profiles, simulation.reported, block.discounts, amounts, block.counted, sums)
     if not amounts.margins.size:
         return paths, amounts.exposure
@@ -89,8 +97,8 @@ def _measured(paths: SetPaths, view: View, balances: Floats, sums: Sums) -> Iter
         allocation.add_shares(sums.shares)
 
 
-def _reported(paths: SetPaths, balances: Floats) -> Amounts:
-    """The amounts on the reported dates, from the `balances` on all simulated ones."""
+def _reported(paths: SetPaths, balances: Floats, capital: Floats) -> Amounts:
+    """The amounts on the reported dates, from the `balances` and `capital` on all dates."""
     simulation, program = paths.simulation, paths.block.program
 
     def picked(name: str, values: Floats) -> Floats:
@@ -102,15 +110,16 @@ def _reported(paths: SetPaths, balances: Floats) -> Amounts:
         return out
 
     values = picked("reported values", paths.values)
+    capital = picked("reported capital", capital) if capital.size else capital
     if not simulation.margining:
-        return Amounts(values, NO_PATHS, NO_MARGINS)
+        return Amounts(values, NO_PATHS, NO_MARGINS, capital)
     held = picked("reported balances", balances)
     net = program.array("reported exposure", len(held))
     program.record(net_of_collateral, simulation.margining, values, held, net)
     if not paths.margins:
-        return Amounts(net, held, NO_MARGINS)
+        return Amounts(net, held, NO_MARGINS, capital)
     return Amounts(
-        net, held, picked("reported margins", paths.margins.amounts).reshape(2, -1, BLOCK)
+        net, held, picked("reported margins", paths.margins.amounts).reshape(2, -1, BLOCK), capital
     )
 
 
@@ -138,11 +147,18 @@ class _Allocation:
 
     def add_slopes(self, exposure: Exposure) -> None:
         simulation, program, slopes = self._paths.simulation, self._program, self._slopes
-        (span, values, amounts), by_row = exposure, slopes.values
+        (span, values, amounts, reading), by_row = exposure, slopes.values
         if simulation.cutoffs:
             by_row = program.clear(program.array("row slopes", len(by_row), len(values)))
         terms = span, self._weights, amounts, values, self._paths.block.counted
         program.record(add_slopes, self._measures, *terms, by_row, slopes.margins)
+        if reading and simulation.capital:
+            assert isinstance(program, ReversibleProgram)
+            measured = self._measures, span, self._weights, self._paths.block.counted
+            tables = simulation.capital.add_ons, self._paths.prices, reading
+            record_capital_slopes(
+                program, measured, tables, (values, amounts), (by_row, slopes.margins)
+            )
         for of_measure in by_row if len(self._paths.sides) == 2 else ():
             program.clear(np.split(of_measure, 2)[1 - self._side])
         if self._side:

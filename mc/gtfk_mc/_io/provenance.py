@@ -34,11 +34,14 @@ class Provenance(NamedTuple):
         }
         if not isinstance(changed.get("dates", ""), str | None):
             changed["dates"] = [date.isoformat() for date in result.dates[1:]]
+        return self.with_inputs(result, _call(job, self.path.name, changed))
+
+    def with_inputs(self, result: Any, repeat: str = "") -> Any:
         return dataclasses.replace(
             result,
             inputs=dict(self.hashes),
             warnings=(*self.warnings, *result.warnings),
-            _source=RunSource(self.path, self.text, _call(job, self.path.name, changed)),
+            _source=RunSource(self.path, self.text, repeat),
         )
 
 
@@ -50,6 +53,7 @@ def file_hashes(path: Path, run: RunFile) -> dict[str, str]:
     names = [path.name, run.trades, run.fixings, *run.funding.given().values()]
     names += [getattr(x, key, None) for x in blocks for key in ("curve", "forwards")]
     names += [x.calibrate.quotes for x in blocks if getattr(x, "calibrate", None)]
+    names.append(run.capital and run.capital.rules)
     hashes = {}
     for name in names:
         if isinstance(name, str) and name not in hashes and (path.parent / name).is_file():

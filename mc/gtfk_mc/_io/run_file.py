@@ -10,6 +10,7 @@ from gtfk import InputError
 from gtfk_mc._basics.faults import Faults
 from gtfk_mc._basics.names import folded, some_of, unknown
 from gtfk_mc._basics.warnings import kept_warnings, warn
+from gtfk_mc._capital.capital import capital
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._dates.listed import USUAL_DATES, future_days
 from gtfk_mc._io.notation import Notation
@@ -25,6 +26,7 @@ from gtfk_mc._products.doubts import warn_of_terms
 from gtfk_mc._products.trade import NettingSet
 from gtfk_mc._quotes.pricer import Pricer
 from gtfk_mc._results.adjustments import Adjustments
+from gtfk_mc._results.capital import CapitalResult
 from gtfk_mc._results.risk import RiskResult
 from gtfk_mc._results.valuation import XvaResult
 from gtfk_mc._risk.risk import risk
@@ -93,6 +95,20 @@ class Run:
         options |= {"scenarios": self.scenarios} | overrides
         found = risk(self.market, self.book, **options)
         return replace(found, xva=self._stamped(found.xva, "risk", options))
+
+    def capital(self, **overrides: Any) -> CapitalResult:
+        """Find the exposures at default, and the CVA capital.
+
+        Parameters
+        ----------
+        **overrides
+            Any keyword of `gtfk_mc.capital`. It overrides the file's.
+        """
+        options = self._settings_but(*_VALUATION_ONLY, "pfe_quantile", "first_to_default")
+        found = capital(self.market, self.book, **options | overrides)
+        if self._provenance is None or self._provenance.book != self.book:
+            return found
+        return self._provenance.with_inputs(found)
 
     def _stamped(self, result: XvaResult, job: str, options: dict[str, Any]) -> XvaResult:
         if self._provenance is None or self._provenance.book != self.book:

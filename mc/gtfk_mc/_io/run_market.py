@@ -13,9 +13,17 @@ from gtfk_mc._calibration.correlated_fit import correlated_fit
 from gtfk_mc._io.credit_file import CreditFile
 from gtfk_mc._io.run_curves import STAND_IN, RunCurves
 from gtfk_mc._io.run_prices import RunPrices
-from gtfk_mc._io.run_schema import MODEL_KEYS, CreditBlock, FactorBlock, RatesBlock, RunFile
+from gtfk_mc._io.run_schema import (
+    CAPITAL_KEYS,
+    MODEL_KEYS,
+    CreditBlock,
+    FactorBlock,
+    RatesBlock,
+    RunFile,
+)
 from gtfk_mc._io.run_vols import calibrate_price_to_file, calibrate_to_file
 from gtfk_mc._io.trade_file import read_fixings
+from gtfk_mc._market.capital import Capital
 from gtfk_mc._market.curves import piecewise, survival_curve
 from gtfk_mc._market.derived_curves import proxy_curve
 from gtfk_mc._market.factors import Factor, FxRate, Intensity, Rate
@@ -92,6 +100,12 @@ class MarketReader:
             self.has_fixings = len(parts["indices"]) == len(run.indices)
         with faults.noted(self._path):
             parts["funding"] = Funding(**curves.funding_spreads())
+        if run.capital and self._models:
+            with faults.noted(f"{self._path}: capital"):
+                terms = run.capital.given()
+                if "rules" in terms:
+                    terms["rules"] = self._path.parent / terms["rules"]
+                parts["capital"] = Capital(**terms)
         parts |= {"asof": run.asof, "currency": run.currency}
         with faults.noted(self._path):
             return Market(correlations=self._correlations() if self._models else {}, **parts)
@@ -136,6 +150,10 @@ class MarketReader:
             with self._faults.noted(f"{self._path}: {key}.fx_jumps"):
                 found[key] = dataclasses.replace(
                     found[key], fx_jumps=block.fx_jumps if self._models else {}
+                )
+            with self._faults.noted(f"{self._path}: {key}"):
+                found[key] = dataclasses.replace(
+                    found[key], **block.model_dump(include=CAPITAL_KEYS)
                 )
         parts = {key: {x: found[f"{key}.{x}"] for x in getattr(run, key)} for key in _CREDITS}
         return parts | {"own": found.get("own")}

@@ -20,6 +20,7 @@ from gtfk_mc._market.market import MODELS
 RUN_FORMAT = 1
 # Those keys of a factor's block that state its model.
 MODEL_KEYS = {"model", "a", "sigma", "correlation", "shift", "calibrate"}
+CAPITAL_KEYS = {"sector", "rating", "risk_weight", "group", "region", "constituents"}
 _MODELS = Choices("deterministic", *MODELS.names)
 
 
@@ -108,6 +109,12 @@ class CreditBlock(FactorBlock):
     multiple: float | None = None
     fit: Literal["standard", "correlated"] = "standard"
     fx_jumps: dict[str, float] = Field(default_factory=dict)
+    sector: str | None = None
+    rating: str | None = None
+    risk_weight: float | None = None
+    group: str | None = None
+    region: str | None = None
+    constituents: dict[str, float] | None = None
 
 
 class CurveBlock(_Block):
@@ -146,6 +153,8 @@ class AssetBlock(PriceBlock):
     currency: str | None = None
     yields: float | None = None
     forwards: str | None = None
+    category: str | None = None
+    cva_bucket: int | None = None
 
 
 class _CsaBlock(_Block):
@@ -207,6 +216,17 @@ class _CalibrationBlock(_Block):
     weighting: Literal["absolute", "relative"] | None = None
 
 
+class _CapitalBlock(_Block):
+    """Keys left out take the defaults of `Capital`."""
+
+    hurdle_rate: float | None = None
+    capital_ratio: float | None = None
+    cva_share: float | None = None
+    rules: str | None = None
+    hedges: list[str] | None = None
+    rate_shifts: dict[str, float] | None = None
+
+
 class RunFile(_Block):
     format: Literal[1] = 1
     asof: Annotated[datetime.date, BeforeValidator(lambda value: to_date("asof", value))]
@@ -226,6 +246,7 @@ class RunFile(_Block):
     correlations: list[_CorrelationBlock] = Field(default_factory=list)
     scenarios: dict[str, Any] = Field(default_factory=dict)
     calibration: _CalibrationBlock = Field(default_factory=_CalibrationBlock)
+    capital: _CapitalBlock | None = None
     files: _FilesBlock = Field(default_factory=_FilesBlock)
     funding: _FundingBlock = Field(default_factory=_FundingBlock)
     simulation: _SimulationBlock = Field(default_factory=_SimulationBlock)

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -17,6 +17,7 @@ from gtfk_mc._basics.limits import CURRENCIES, FACTORS, NAMES
 from gtfk_mc._basics.names import Choices, folded, label, unknown
 from gtfk_mc._basics.read_only import ReadOnly
 from gtfk_mc._dates.days import DateLike, by_day, day_of, to_date, years_after
+from gtfk_mc._market.capital import RWA_PER_CHARGE, Capital, checked_rating
 from gtfk_mc._market.correlations import check_definite, check_pairs, linked_groups, matrix_of
 from gtfk_mc._market.curves import check_curve_date
 from gtfk_mc._market.derived_curves import proxy_of
@@ -72,6 +73,16 @@ class Credit:
     fx_jumps
         By foreign currency: the share by which its price in the base currency jumps at this
         default. With {"BRL": -0.25}, it falls by a quarter.
+    sector
+        For capital: such as "financial" or "sovereign", or "index" for a credit index.
+    rating
+        For capital: from "AAA" to "CCC"; or "IG", "HY" or "unrated".
+    risk_weight
+        That of our exposure to its default, as a decimal: 100% is 1.
+    group, region
+        Names in one group are legally related. A hedge may also share a sector and a region.
+    constituents
+        For an index: the share of its names in each sector.
 
     Raises
     ------
@@ -82,6 +93,13 @@ class Credit:
     survival: Curve | FittedModel
     recovery: float
     fx_jumps: Mapping[str, float] = field(default_factory=ReadOnly)
+    _: KW_ONLY
+    sector: str | None = None
+    rating: str | None = None
+    risk_weight: float | None = None
+    group: str | None = None
+    region: str | None = None
+    constituents: Mapping[str, float] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"fx_jumps": ReadOnly()} | state)
@@ -91,6 +109,7 @@ class Credit:
             (x, _checked_jump(x, each)) for x, each in _copied("fx_jumps", self.fx_jumps).items()
         )
         object.__setattr__(self, "fx_jumps", ReadOnly(jumps))
+        self._check_capital_terms()
         _check_source("survival", self.survival)
         if isinstance(self.survival, FittedModel2):
             raise InputError(
@@ -104,6 +123,22 @@ class Credit:
                 f"the survival curve rises after {curve.label(curve.times[worst])}, "
                 "which takes a negative hazard: correct the curve"
             )
+
+    def _check_capital_terms(self) -> None:
+        terms = vars(self)
+        for name in ("sector", "group", "region"):
+            if terms[name] is not None:
+                label(name, terms[name])
+        if self.rating is not None:
+            terms["rating"] = checked_rating(self.rating)
+        if self.risk_weight is not None:
+            terms["risk_weight"] = number("risk_weight", self.risk_weight, 0.0, RWA_PER_CHARGE)
+        if self.constituents is not None:
+            given = _copied("constituents", self.constituents).items()
+            shares = ReadOnly((x, number(f"the share of {x}", y, 0.0, 1.0)) for x, y in given)
+            if abs(sum(shares.values()) - 1) > 1e-3:
+                raise InputError("the shares of the constituents must add up to 1")
+            terms["constituents"] = shares
 
 
 def _checked_jump(currency: str, value: object) -> float:
@@ -193,6 +228,8 @@ class Market:
         The definitions of indices that are not built in, by name.
     assets
         Equities and commodities, by name.
+    capital
+        The terms of regulatory capital, and its cost for KVA.
 
     Raises
     ------
@@ -214,6 +251,7 @@ class Market:
     references: Mapping[str, Credit] = field(default_factory=dict)
     indices: Mapping[str, Index] = field(default_factory=dict)
     assets: Mapping[str, Asset] = field(default_factory=dict)
+    capital: Capital | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "asof", to_date("asof", self.asof))
@@ -226,6 +264,11 @@ class Market:
         self._check_parties()
         if not isinstance(self.funding, Funding):
             raise InputError(f"funding must be a Funding, not {type(self.funding).__name__}")
+        if not isinstance(self.capital, Capital | None):
+            raise InputError(f"capital must be a Capital, not {type(self.capital).__name__}")
+        for currency in self.capital.rate_shifts if self.capital else ():
+            if currency not in self.rates:
+                raise InputError(f"rate_shifts: {unknown('currency', currency, self.rates)}")
         for factor, source in self._sources.items():
             check_curve_date(f"the curve of {factor}", curve_of(source), self._today)
         for name, spread in vars(self.funding).items():
@@ -250,6 +293,10 @@ class Market:
     def _today(self) -> datetime.date:
         assert isinstance(self.asof, datetime.date)
         return self.asof
+
+    @property
+    def _hurdle_rate(self) -> float:
+        return (self.capital and self.capital.hurdle_rate) or 0.0
 
     @property
     def _base_rate(self) -> Rate:
@@ -410,6 +457,12 @@ class Market:
                 if jump := jumps.get(self._price_chain(unit)[-1].name):
                     found.setdefault(name, {})[unit] = jump
         return found
+
+    def _without_kva(self) -> "Market":
+        if not (self.capital and self._hurdle_rate):
+            return self
+        vars(terms := object.__new__(Capital)).update(vars(self.capital), hurdle_rate=None)
+        return replace(self, capital=terms)
 
     def _without_jumps(self) -> "Market":
         def plain(credits: Mapping[str, Credit]) -> dict[str, Credit]:

@@ -104,6 +104,11 @@ class Asset:
     yields
         The dividend or convenience yield q: a continuous rate, or the curve P_q. `yield_curve`
         makes that from forward prices.
+    category
+        For capital: "equity", "equity_index", "electricity", "energy", "metals", "agricultural" or
+        "other_commodity".
+    cva_bucket
+        For SA-CVA: the number of its bucket among the equities' or the commodities'.
 
     Raises
     ------
@@ -116,11 +121,16 @@ class Asset:
     _: KW_ONLY
     currency: str | None = None
     yields: float | Curve = 0.0
+    category: str | None = None
+    cva_bucket: int | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(spot=positive("spot", self.spot), vol=_checked_vol(self.vol))
-        if self.currency is not None:
-            label("currency", self.currency)
+        for name in ("currency", "category"):
+            if getattr(self, name) is not None:
+                label(name, getattr(self, name))
+        if self.cva_bucket is not None:
+            vars(self)["cva_bucket"] = whole_number("cva_bucket", self.cva_bucket, 1, 99)
         if not isinstance(self.yields, Curve):
             rate = number("yields", self.yields, -1.0, 1.0)
             object.__setattr__(self, "yields", Curve.from_logs(np.ones(1), np.array([-rate])))

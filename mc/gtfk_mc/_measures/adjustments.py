@@ -26,6 +26,7 @@ class Amount(NamedTuple):
     collateral: float = 0.0  # the balance and the independent amount
     received: float = 0.0  # initial margin
     posted: float = 0.0
+    capital: float = 0.0  # regulatory
     positive_part: bool = True
 
 
@@ -68,6 +69,9 @@ class Intervals(NamedTuple):
     def collateral_cost(self) -> Traced:
         return self._interest(self.csa.collateral_spread if self.csa else 0.0)
 
+    def capital_cost(self) -> Traced:
+        return Traced(np.diff(self.times) * self.market._hurdle_rate)
+
     def _interest(self, spread: float | Curve) -> Traced:
         if isinstance(spread, Curve):
             return Traced(np.expm1(-np.diff(spread.log_value(self.times))))
@@ -99,6 +103,7 @@ class Measure(NamedTuple):
 # Initial margin covers loss, but funds nothing.
 _THEY_OWE, _WE_OWE = Amount(exposure=1, received=-1), Amount(exposure=-1, posted=-1)
 _POSTED, _HELD = Amount(posted=1, positive_part=False), Amount(collateral=1, positive_part=False)
+_TIED_UP = Amount(capital=1, positive_part=False)
 MEASURES = (
     Measure("cva", _THEY_OWE, DEFAULTS, OUTLIVES, Intervals.their_default, "cva"),
     Measure("dva", _WE_OWE, OUTLIVES, DEFAULTS, Intervals.our_default, "dva"),
@@ -106,6 +111,7 @@ MEASURES = (
     Measure("fba", Amount(exposure=-1), ENTERS, ENTERS, Intervals.lending, "fva", sign=-1.0),
     Measure("mva", _POSTED, ENTERS, ENTERS, Intervals.margin_cost, "mva", at_start=True),
     Measure("colva", _HELD, ENTERS, ENTERS, Intervals.collateral_cost, "colva", at_start=True),
+    Measure("kva", _TIED_UP, ENTERS, ENTERS, Intervals.capital_cost, "kva", at_start=True),
 )
 TOTALS = tuple(dict.fromkeys(each.total for each in MEASURES))
 # From the measures to their totals.

@@ -34,6 +34,7 @@ class MeasureTerms(Record):
     collateral: float
     received: float
     posted: float
+    capital: float
     floor: float
     their_opening: float
     their_closing: float
@@ -70,7 +71,7 @@ class Measures(NamedTuple):
         for slot, measure in enumerate(MEASURES):
             amount, factor = measure.amount, measure.factors(intervals)
             margins = amount.received * has_margins, amount.posted * has_margins
-            weights = amount.exposure, amount.collateral * bool(csa), *margins
+            weights = amount.exposure, amount.collateral * bool(csa), *margins, amount.capital
             if not (any(weights) and factor.value.any()):
                 continue
             chances = {

@@ -28,6 +28,7 @@ class Sums(NamedTuple):
     exposures: Floats  # (side, date, scrambling) net of initial margin
     squares: Floats  # (side, date)
     collateral: Floats  # (date,)
+    capital: Floats  # (date,)
     margins: Floats  # (side, date) initial margin received, and posted
     first_year: Floats  # (row,) what they owe us on the exposure's rows, for effective EPE
     slots: Floats  # (measure, slot)
@@ -37,7 +38,7 @@ class Sums(NamedTuple):
 
     @staticmethod
     def shapes(dates: int, rows: int, trades: int, watched: int) -> list[tuple[int, ...]]:
-        profiles = (2, dates, SCRAMBLINGS), (2, dates), (dates,), (2, dates), (rows,)
+        profiles = (2, dates, SCRAMBLINGS), (2, dates), (dates,), (dates,), (2, dates), (rows,)
         count = len(MEASURES)
         return [
             *profiles,
@@ -86,8 +87,8 @@ def add_first_year(
 def add_profiles(
     dates: Reported, discounts: Floats, amounts: Amounts, counted: Floats, sums: Sums
 ) -> None:
-    """Add D max(±exposure − margin, 0) and its square, with D to close-out; and D × collateral."""
-    (exposure, balances, margins), rows = amounts, dates.nodes.size
+    """Add D max(±exposure − margin, 0) and its square, with D to close-out; and D × amounts held."""
+    (exposure, balances, margins, capital), rows = amounts, dates.nodes.size
     sides = np.empty(2 * BLOCK)
     for row in range(1, rows):
         for i in range(0, BLOCK, WIDTH):
@@ -112,6 +113,12 @@ def add_profiles(
             add_to(sums.exposures, (side * rows + row) * SCRAMBLINGS, first)
             add_to(sums.exposures, (side * rows + row) * SCRAMBLINGS + WIDTH, second)
             sums.squares[side, row] += total(first_square + second_square)
+    for row in range(len(capital)):
+        held = splat(0.0)
+        for i in range(0, BLOCK, WIDTH):
+            discount = load(discounts, dates.nodes[row] * BLOCK + i) * load(counted, i)
+            held += discount * load(capital, row * BLOCK + i)
+        sums.capital[row] += total(held)
     for row in range(len(balances)):
         held = received = posted = splat(0.0)
         for i in range(0, BLOCK, WIDTH):

@@ -31,6 +31,7 @@ class Amounts(NamedTuple):
     exposure: Floats  # (row, path)
     balances: Floats  # (row, path)
     margins: Floats  # (2, date, path) received, and posted
+    capital: Floats = np.empty((0, BLOCK))  # (row, path)
 
 
 class Term(NamedTuple):
@@ -51,6 +52,7 @@ class Term(NamedTuple):
     collateral: float
     received: float
     posted: float
+    capital: float
     offset: float
     floor: float
     theirs: Chance
@@ -66,11 +68,11 @@ def term_of(measures: Measures, span: Span, m: int, number: int) -> Term:
     nodes = anchor.closing, anchor.start, anchor.end
     if terms.at_start:
         nodes = anchor.node, anchor.next_start, anchor.next_end
-    amount = terms.exposure, terms.collateral, terms.received, terms.posted
+    amount = terms.exposure, terms.collateral, terms.received, terms.posted, terms.capital
     limits = terms.collateral * measures.independent_amount, terms.floor
     theirs = Chance(terms.their_opening, terms.their_closing)
     ours = Chance(terms.our_opening, terms.our_closing)
-    is_plain = not (terms.collateral or terms.received or terms.posted)
+    is_plain = not (terms.collateral or terms.received or terms.posted or terms.capital)
     return Term(
         *rows, factors, terms.sign, anchor.date, *nodes, *amount, *limits, theirs, ours, is_plain
     )
@@ -104,6 +106,8 @@ def linear_amount(t: Term, amounts: Amounts, row: int, i: int) -> Lanes:
     amount = t.exposure * load(amounts.exposure, row * BLOCK + i)
     if t.is_plain:
         return amount
+    if t.capital:
+        amount += t.capital * load(amounts.capital, row * BLOCK + i)
     if t.collateral:
         amount += t.collateral * load(amounts.balances, row * BLOCK + i) + t.offset
     if t.received or t.posted:
@@ -192,6 +196,7 @@ def _(
                     add_row(measures_bar.factors, column, t.factors + row, t.sign, slopes, whole)
                     add_row(amounts_bar.exposure, column, row, factor * t.exposure, slopes)
                     add_row(amounts_bar.balances, column, row, factor * t.collateral, slopes)
+                    add_row(amounts_bar.capital, column, row, factor * t.capital, slopes)
                     add_row(amounts_bar.margins, column, t.date, factor * t.received, slopes)
                     add_row(amounts_bar.margins, column, dates + t.date, factor * t.posted, slopes)
                 for i in range(0, BLOCK, WIDTH):

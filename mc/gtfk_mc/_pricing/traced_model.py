@@ -140,6 +140,14 @@ class SizedModel(TracedModel):
 
         return derived(netted, adjoint, self)
 
+    def shared(self, amounts: Floats, slopes: Callable[[Floats], Floats]) -> Traced:
+        """Amounts of any other kind. `slopes` takes their bar to the sizes', as (column, trade)."""
+
+        def adjoint(bar: Floats) -> None:
+            self._shares += slopes(bar[:, : len(self._shares)])
+
+        return derived(amounts, adjoint, self)
+
     def shares(self, bars: list[Floats], columns: int) -> Floats:
         """The slopes in the sizes as (column, trade), from those in the `parameters`."""
         self._shares = np.zeros((columns, self._shares.shape[1]))

@@ -18,6 +18,7 @@ from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.doubts import warn_of_terms
 from gtfk_mc._products.flows import Flows, joined
 from gtfk_mc._products.observables import Bonds, Survival
+from gtfk_mc._products.supervisory import Part, parts_of
 from gtfk_mc._products.trade import NettingSet, Trade
 
 
@@ -25,7 +26,8 @@ class ResolvedSet(NamedTuple):
     """The flows number their trades from `first_trade`. `references` are the names to simulate.
 
     With daily defaults, `grid` holds the dates to simulate, in days from today. `jumping` are the
-    parties and reference names whose default moves one of its currencies.
+    parties and reference names whose default moves one of its currencies. Only KVA needs the
+    `parts`.
     """
 
     name: str
@@ -38,6 +40,7 @@ class ResolvedSet(NamedTuple):
     references: tuple[Intensity, ...]
     grid: Ints | None = None
     jumping: tuple[Intensity, ...] = ()
+    parts: tuple[Part, ...] = ()
 
     @property
     def last_day(self) -> int:
@@ -94,7 +97,10 @@ def resolve_sets(sets: list[NettingSet], market: Market) -> list[ResolvedSet]:
         if references:
             market._check_together([party, *references], f"netting set {each.name}")
         terms = each.name, party, each.csa, [trade.id for trade in each.trades]
-        resolved.append(ResolvedSet(*terms, first, held, bonds, references, jumping=jumping))
+        supervised = parts_of(each, market) if market._hurdle_rate else ()
+        resolved.append(
+            ResolvedSet(*terms, first, held, bonds, references, None, jumping, supervised)
+        )
     return resolved
 
 
@@ -117,6 +123,7 @@ def extended(
     return before._replace(
         jumping=tuple(dict.fromkeys((*before.jumping, *added.jumping))),
         trade_ids=ids,
+        parts=before.parts + added.parts,
         flows=flows,
         bonds=before.bonds + added.bonds,
         references=references,

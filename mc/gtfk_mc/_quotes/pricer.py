@@ -366,5 +366,5 @@ def _inputs(market: Market, resolved: ResolvedSet) -> tuple[Any, ...]:
     curves, factors = curves_of(market), resolved.factors(market) - {OWN, resolved.counterparty}
     own = {x: fingerprint(curves[x]) for x in factors if x in curves}
     recoveries = [market._credit(name).recovery for name in resolved.references if name in curves]
-    names = market._rates, list(market.projections)
+    names = market._rates, list(market.projections), bool(market._hurdle_rate)
     return market._today, names, own, recoveries, market.fixings, market.indices

@@ -27,6 +27,7 @@ from gtfk_mc._pricing.traced_model import TracedModel
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._quotes.store import KeptBlock, Loan, Store
 from gtfk_mc._results.adjustments import Adjustments
+from gtfk_mc._saccr.projection import contracts_of
 from gtfk_mc._valuation.estimates import estimates, group_sizes
 from gtfk_mc._valuation.heavy_tails import error_factors, may_be_heavy, measure_factors, widened
 from gtfk_mc._valuation.summary import check_finite
@@ -79,6 +80,13 @@ class QuickQuote:
             self._party = model.party(before.counterparty, before.references)
             self._simulation = self._simulated(added._replace(bonds=bonds))
             self._paths = model.for_paths(factors)
+        # Capital does not add up by trade, so each side has that of its whole set.
+        self._capital = [
+            self._simulation.capital_of(x, TracedModel(model), contracts_of(market, x))
+            if market._hurdle_rate
+            else None
+            for x in (before, after)
+        ]
         drivers = self._paths.drivers | {before.counterparty: self._party.driver}
         self._keys = {x: self._key(x, each) for x, each in drivers.items() if each}
         held = sorted((x for x in before.factors(market) if x in drivers), key=str)
@@ -127,6 +135,7 @@ class QuickQuote:
             block.bridge_normals(holding.rate, 1)
         after = SetPaths(simulation, block)
         before = copy.copy(after)
+        before.capital, after.capital = self._capital
         before.values = block.restored(kept, dates).reshape(-1, BLOCK)
         program.record(add_scaled, np.ones(len(after.values)), before.values, after.values)
         weights = Weights(
@@ -134,7 +143,7 @@ class QuickQuote:
         )
         whole, (with_it, without) = self._zero_sums()
         for paths, sums in ((before, without), (after, with_it)):
-            span, _, amounts = paths.exposure(simulation.rows.spans()[0])
+            span, _, amounts, _ = paths.exposure(simulation.rows.spans()[0])
             terms_of_sum = simulation.measures, span, weights, amounts, block.counted
             program.record(add_measures, *terms_of_sum, sums.slots)
         if self._is_heavy:

@@ -33,6 +33,8 @@ class Adjustments(Result):
         The cost of funding the initial margin that we post.
     colva
         The cost of the spread that we pay on collateral.
+    kva
+        The cost of regulatory capital, if the market has a hurdle rate.
     cva_error
         The standard error of CVA.
     dva_error
@@ -47,6 +49,8 @@ class Adjustments(Result):
         The standard error of MVA.
     colva_error
         The standard error of ColVA.
+    kva_error
+        The standard error of KVA.
     """
 
     npv: float
@@ -64,11 +68,13 @@ class Adjustments(Result):
     fva_error: float
     mva_error: float
     colva_error: float
+    kva: float = 0.0
+    kva_error: float = 0.0
 
     @property
     def adjusted_value(self) -> float:
-        """The value after every adjustment: NPV − CVA + DVA − FVA − MVA − ColVA."""
-        return self.npv - self.cva + self.dva - self.fva - self.mva - self.colva
+        """The value after every adjustment: NPV − CVA + DVA − FVA − MVA − ColVA − KVA."""
+        return self.npv - self.cva + self.dva - self.fva - self.mva - self.colva - self.kva
 
     def _entries(self) -> dict[str, Any]:
         return self._named(*FIGURES, "adjusted_value")

@@ -19,8 +19,7 @@ def profiles_of(part: Any, book: Any) -> dict[str, Floats]:
     found = {"epe": part.epe, "ene": part.ene, "pfe": part.pfe}
     if book and book.explanation and part.name in book.explanation.uncollateralised_epe:
         found["uncollateralised_epe"] = book.explanation.uncollateralised_epe[part.name]
-    if part.initial_margin.any():
-        found["initial_margin"] = part.initial_margin
+    found |= {x: getattr(part, x) for x in ("initial_margin", "capital") if getattr(part, x).any()}
     last = np.flatnonzero(np.any(list(found.values()), axis=0)).max(initial=0)
     return {name: values[: last + 2] for name, values in found.items()}
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 RISK_FORMAT = 1
 # Programs unpack a sensitivity into ten values, so later figures are attributes beside those.
-_LATER = "mva", "colva", "mva_error", "colva_error"
+_LATER = "mva", "colva", "mva_error", "colva_error", "kva", "kva_error"
 KINDS = Choices(
     *("zero_rate", "hazard", "quote", "fx_spot", "recovery", "recovery_at_quotes"),
     *("volatility", "vol_quote", "mean_reversion", "correlation"),
@@ -42,7 +42,7 @@ class _FirstTen(NamedTuple):
 class Sensitivity(_FirstTen):
     """The change in each adjustment when one parameter rises by `rise`, with standard errors.
 
-    As a tuple it has the first ten of these. Those of MVA and ColVA go by their names alone.
+    As a tuple it has the first ten of these. Those of MVA, ColVA and KVA go by their names.
 
     Attributes
     ----------
@@ -74,9 +74,13 @@ class Sensitivity(_FirstTen):
         The standard error of the change in MVA.
     colva_error : float
         The standard error of the change in ColVA.
+    kva : float
+        The change in KVA.
+    kva_error : float
+        The standard error of the change in KVA.
     """
 
-    mva = colva = mva_error = colva_error = 0.0
+    mva = colva = mva_error = colva_error = kva = kva_error = 0.0
 
     def __new__(cls, *fields: Any, **named: Any) -> Self:
         later = {name: named.pop(name) for name in _LATER if name in named}
@@ -176,7 +180,7 @@ class RiskResult(Result):
         netting_set
             A netting set's name; by default, the whole book.
         adjustment
-            "cva", "dva", "fva", "mva" or "colva".
+            "cva", "dva", "fva", "mva", "colva" or "kva".
         ax
             The axes to draw on; by default, those of a new figure.
 

@@ -64,6 +64,8 @@ class NettingSetResult(Adjustments):
         The initial margin that we expect to post.
     pfe_error
         The standard error of PFE.
+    capital
+        The regulatory capital that we expect to hold, if there is a KVA.
     """
 
     name: str
@@ -80,10 +82,16 @@ class NettingSetResult(Adjustments):
     collateral: Floats = field(repr=False)
     initial_margin: Floats = field(repr=False)
     pfe_error: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    capital: Floats = field(default_factory=lambda: np.empty(0), repr=False)
 
     def __post_init__(self) -> None:
-        if not self.pfe_error.size:
-            object.__setattr__(self, "pfe_error", np.zeros(len(self.pfe)))
+        for name in ("pfe_error", "capital"):
+            if not len(vars(self).get(name, ())):
+                vars(self)[name] = np.zeros(len(self.pfe))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw EPE, ENE and PFE with Matplotlib.

@@ -53,8 +53,8 @@ class Amounts:
 
 
 def worth_showing(names: Iterable[str], parts: Sequence[Any]) -> list[str]:
-    """Those figures, without MVA or ColVA if no part has any."""
-    absent = [name for name in ("mva", "colva") if not any(getattr(x, name) for x in parts)]
+    """Those figures, without MVA, ColVA or KVA if no part has any."""
+    absent = [name for name in ("mva", "colva", "kva") if not any(getattr(x, name) for x in parts)]
     return [name for name in names if name not in absent]
 
 

@@ -66,8 +66,7 @@ def risk(
 ) -> RiskResult:
     """Sensitivities by netting set, with standard errors, and the effect of each scenario.
 
-    A sensitivity is the first-order change in CVA, DVA, FVA, MVA and ColVA when one parameter
-    rises.
+    A sensitivity is the first-order change in each adjustment when one parameter rises.
 
     Parameters
     ----------

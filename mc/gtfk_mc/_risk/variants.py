@@ -78,7 +78,7 @@ class Variants:
                 own.position = first.position._replace(
                     holdings=[new.get(x.rate, x) for x in holdings]
                 )
-            paths = [each.for_paths(first.position.factors) for each in models]
+            paths = [each.for_paths(first.factors) for each in models]
         self.tables, self.rows = (
             VariantTables(paths, simulations, settings),
             first.nodes.size * len(paths),

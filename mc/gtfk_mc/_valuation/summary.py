@@ -162,6 +162,7 @@ class Valued:
             pfe_error=pfe_error,
             collateral=collateral,
             initial_margin=posted,
+            capital=profiles(sums.capital) / settings.paths,
         )
 
     def allocation(self, name: str) -> dict[str, dict[str, float]]:

@@ -14,6 +14,7 @@ from gtfk_mc._products.claims import CompoundedCaplets
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._products.trades.price_options import PriceOption
 from gtfk_mc._results.valuation import XvaResult
+from gtfk_mc._saccr.projection import charge_of, contracts_of
 from gtfk_mc._valuation.routine_checks import warn_of_failures
 from gtfk_mc._valuation.summary import Valued
 
@@ -28,6 +29,8 @@ _ROUGH_ERRORS = 1.75
 _FEW_PERIODS, _WIDE_PERIOD = 2.2, 0.2
 # Options on prices are within 1% up to this `_skew_of_rates`: see bench/fx_option_error.py.
 _MOST_SKEW = 0.19
+# Of the gross add-on, with each delta taken as 1.
+_OPTION_SHARE = 0.05
 
 
 def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
@@ -37,6 +40,29 @@ def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
     _warn_of_long_price_options(market, sets)
     _warn_of_price_options_sets(market, sets)
     _warn_of_unmargined_defaults(market, sets)
+    check_capital(market, sets)
+
+
+def check_capital(market: Market, sets: list[ResolvedSet]) -> None:
+    """Raise for a term that KVA lacks, and warn where options make up much of an add-on."""
+    today = np.array([day_of(market._today)])
+    for each in sets if market._hurdle_rate else ():
+        charge_of(market, each)
+        contracts = contracts_of(market, each)
+        is_option = np.array([part.right is not None for part in contracts.parts], bool)
+        if not is_option.any():
+            continue
+        sizes = np.concatenate(
+            [(x.amounts * x.durations)[:, 0] for x in contracts.notionals(today)]
+        )
+        spots = market._spots
+        factors = [x.risk.factor * spots[market._rate(x.unit)] for x in contracts.cells]
+        sizes *= np.array(factors)[contracts.cell_of] * ~contracts.is_life
+        if sizes[is_option].sum() > _OPTION_SHARE * sizes.sum():
+            warn(
+                f"options make up much of the add-on of {each.name}. Its KVA takes their expected "
+                "deltas and not each path's, so it and its sensitivities are approximate"
+            )
 
 
 def _warn_of_dates(days: Ints, sets: list[ResolvedSet]) -> None:

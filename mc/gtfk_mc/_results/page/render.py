@@ -61,6 +61,23 @@ def report_html(result: Any, risk: Any) -> str:
     )
 
 
+def capital_html(result: Any) -> str:
+    assets = importlib.resources.files(__package__) / "assets"
+    script = (assets / "report.js").read_text("utf-8")
+    return (
+        _templates()
+        .get_template("capital.html")
+        .render(
+            result=result,
+            headline=result._headline(),
+            views=result._page_views(),
+            style=(assets / "report.css").read_text("utf-8"),
+            script=script,
+            script_hash=_encoded(hashlib.sha256(script.encode()).digest()),
+        )
+    )
+
+
 def _checked(result: Any) -> dict[str, Any] | None:
     if not (every := (result.explanation or result).checks):
         return None

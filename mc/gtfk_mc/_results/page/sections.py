@@ -46,14 +46,15 @@ def contributions_view(result: Any) -> View:
         for name in HEDGED
         for _, key in heapq.nlargest(_LARGEST_TRADES, ((abs(x[name]), k) for k, x in parts.items()))
     }
+    shown = (*HEDGED, "kva") if result.kva else HEDGED
     figures = {
         (trade, name): [result.netting_sets[name].trade_npv[trade]]
-        + [parts[trade, name][each] for each in HEDGED]
+        + [parts[trade, name][each] for each in shown]
         for trade, name in sorted(largest, key=lambda key: (-abs(parts[key]["cva"]), key))
     }
     amounts = Amounts(x for row in figures.values() for x in row)
     rows = [Row(key, list(map(amounts.cell, row))) for key, row in figures.items()]
-    titles = [TITLES[name] for name in ("npv", *HEDGED)]
+    titles = [TITLES[name] for name in ("npv", *shown)]
     cut = f"These are the {_LARGEST_TRADES} largest in each of CVA, DVA and FVA"
     note = f"{cut}; trade_values.csv has the rest." * (len(rows) < len(parts))
     return View("", ["trade", "netting set"], titles, rows, note)

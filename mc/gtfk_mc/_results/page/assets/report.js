@@ -111,5 +111,5 @@ function setUpChart() {
 }
 
 // The chart numbers the netting sets in the order that their table starts in.
-setUpChart();
+if (document.getElementById("profiles")) setUpChart();
 document.querySelectorAll(".table").forEach(setUpTable);

@@ -1,0 +1,1 @@
+"""Regulatory capital today: SA-CCR, BA-CVA and SA-CVA."""

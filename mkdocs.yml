@@ -61,6 +61,7 @@ nav:
       - ore.md
       - report.md
       - risk.md
+      - capital.md
       - calibration.md
       - two-factors.md
       - python.md

@@ -1,6 +1,6 @@
 """What capital costs, and how far KVA with options is from today's calculation on each path.
 
-python bench/capital_cost.py
+python bench/capital_cost.py [cost_of_kva] [cost_of_saccr] [error_of_options]
 
 Times are CPU seconds, the least of five; but for SA-CCR's, which is one run's.
 """
@@ -56,7 +56,8 @@ def error_of_options() -> None:
     swaption = {
         "side": "payer",
         "notional": 1e6,
-        "fixed_rate": 0.03,
+        "fixed_rate": 0.04,
+        "currency": "USD",
         "start": DATES[2],
         "end": "5Y",
         "settlement": "cash",
@@ -68,11 +69,11 @@ def error_of_options() -> None:
         ):
             book = mc.NettingSet("set", "A", [trade])
             found = mc.xva(MARKET, book, paths=128, dates=DATES[:3], default_time="dates").kva
-            error = found / slow_kva([trade], None, 128, years=3)[0] - 1
+            error = found / slow_kva([trade], None, 128, 3, with_model=True)[0] - 1
             print(f"a {position} {type(trade).__name__} alone: KVA is {error:+.1%} from the twin's")
 
 
 if __name__ == "__main__":
-    cost_of_kva()
-    cost_of_saccr()
-    error_of_options()
+    for job in (cost_of_kva, cost_of_saccr, error_of_options):
+        if job.__name__ in (sys.argv[1:] or [job.__name__]):
+            job()

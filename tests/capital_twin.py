@@ -35,15 +35,20 @@ MARKET = mc.Market(
 )
 
 
-def market_on(paths, path, k):
+def market_on(paths, path, k, with_model):
     date = paths.dates[k]
     later = [j for j, pillar in enumerate(PILLARS) if pillar > date]
     times = np.array([(PILLARS[j] - date).days / 365 for j in later])
     bonds = {x: paths[f"IR:{x}"].bonds[path, k, later] for x in MARKET.rates}
+    rates = {x: gtfk.Curve.from_logs(times, np.log(each)) for x, each in bonds.items()}
+    # Hull-White on a path's curve is that path's own model, so dollar options keep their value.
+    rates["USD"] = (
+        dataclasses.replace(MARKET.rates["USD"], curve=rates["USD"]) if with_model else rates["USD"]
+    )
     return dataclasses.replace(
         MARKET,
         asof=date,
-        rates={x: gtfk.Curve.from_logs(times, np.log(each)) for x, each in bonds.items()},
+        rates=rates,
         fx={
             x: dataclasses.replace(y, spot=paths[f"FX:{x}"].state[path, k])
             for x, y in MARKET.fx.items()
@@ -55,7 +60,7 @@ def market_on(paths, path, k):
     )
 
 
-def slow_kva(trades, csa, paths, years=6):
+def slow_kva(trades, csa, paths, years=6, with_model=False):
     """With the discounted mean capital on each date. No trade may need a past fixing on one."""
     simulated, profile = (
         mc.simulate(MARKET, DATES[:years], paths=paths, maturities=PILLARS),
@@ -64,7 +69,9 @@ def slow_kva(trades, csa, paths, years=6):
     book = mc.NettingSet("set", "A", trades, csa)
     for k in range(years):
         for path in range(count := paths if k else 1):
-            found = mc.capital(market_on(simulated, path, k), book, approaches=["ba_cva"])
+            found = mc.capital(
+                market_on(simulated, path, k, with_model), book, approaches=["ba_cva"]
+            )
             capital = RATIO * (found.default_rwa + 12.5 * found.ba_cva.reduced)
             profile[k] += simulated["IR:EUR"].discount[path, k] * capital / count
     weights = HURDLE * np.exp(-HAZARD * simulated.times[:-1]) * np.diff(simulated.times)

@@ -81,7 +81,7 @@ def _hedge(market: Market, trade: Trade, alone: dict[str, float]) -> HedgeRow | 
     correlation, _, party = max((_closeness(market, name, x), y, x) for x, y in alone.items())
     if trade.protection != "bought" or not correlation:
         warn(
-            f"BA-CVA leaves out the hedge {trade.id}: it takes protection bought on an index, or on "
+            f"BA-CVA leaves out the hedge {trade.id}: it takes protection bought on an index, "
             "a counterparty, its group, or a name of its sector and region"
         )
         return None

@@ -1,20 +1,21 @@
 """A book's regulatory capital today."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from gtfk import InputError
 from gtfk_mc._basics.names import Choices, unknown
 from gtfk_mc._basics.warnings import kept_warnings, warn
 from gtfk_mc._capital.basic import basic_approach
-from gtfk_mc._capital.exposure import exposure_of
+from gtfk_mc._capital.exposure import SetExposure, exposure_of
 from gtfk_mc._capital.sensitivities import RegulatoryBook
 from gtfk_mc._capital.standardised import sa_cva
 from gtfk_mc._dates.days import DateLike
 from gtfk_mc._engine.batch import Valuation
 from gtfk_mc._engine.settings import Settings
 from gtfk_mc._market.market import Market
+from gtfk_mc._products.flows import Flows
 from gtfk_mc._products.resolve import ResolvedSet, checked_sets, resolve_sets
 from gtfk_mc._products.trade import NettingSet, Trade
 from gtfk_mc._results.capital import CapitalResult, CvaSensitivity
@@ -23,7 +24,7 @@ from gtfk_mc._valuation.passes import Passes, Progress
 from gtfk_mc._valuation.today import values_today
 
 _APPROACHES = Choices("ba_cva", "sa_cva")
-_MARGIN_PATHS = 256
+_MARGIN_PATHS, _TRADES_AT_ONCE = 256, 2000
 
 
 def capital(
@@ -73,13 +74,18 @@ def capital(
     chosen = None if listed is None else {_APPROACHES("approach", each) for each in listed}
     with kept_warnings() as warnings:
         sets = checked_sets(book, market)
+        hedges, exposures, extent = _hedges(market, sets), list[SetExposure](), list[ResolvedSet]()
         plain = market._without_kva()
-        resolved, hedges = resolve_sets(sets, plain), _hedges(market, sets)
-        values, margins = values_today(plain, resolved), _initial_margins(plain, resolved, settings)
-        exposures = []
-        for each, held in zip(sets, resolved, strict=True):
-            npv = float(values[held.first_trade :][: len(each.trades)].sum())
-            exposures.append(exposure_of(market, each, npv, margins.get(each.name, 0.0)))
+        for batch in _batches(sets):
+            resolved = resolve_sets(batch, plain)
+            values, margins = (
+                values_today(plain, resolved),
+                _initial_margins(plain, resolved, settings),
+            )
+            for each, held in zip(batch, resolved, strict=True):
+                npv = float(values[held.first_trade :][: len(each.trades)].sum())
+                exposures.append(exposure_of(market, each, npv, margins.get(each.name, 0.0)))
+                extent.append(held._replace(flows=Flows()))
         wholes = {each.whole.netting_set: each.whole for each in exposures}
         is_classed = any(market.counterparties[each.counterparty].sector for each in sets)
 
@@ -94,7 +100,7 @@ def capital(
 
         basic = tried("ba_cva", functools.partial(basic_approach, market, wholes.values(), hedges))
         regulatory = tried(
-            "sa_cva", functools.partial(RegulatoryBook, market, sets, resolved, hedges)
+            "sa_cva", functools.partial(RegulatoryBook, market, sets, extent, hedges)
         )
         standard = None
         if regulatory:
@@ -126,6 +132,15 @@ def capital(
         sa_cva=standard,
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _batches(sets: list[NettingSet]) -> Iterator[list[NettingSet]]:
+    """The flows of a few sets fit the processor's cache, and need not be kept."""
+    first = trades = 0
+    for stop, each in enumerate(sets, 1):
+        if (trades := trades + len(each.trades)) >= _TRADES_AT_ONCE or stop == len(sets):
+            yield sets[first:stop]
+            first, trades = stop, 0
 
 
 def _hedges(market: Market, sets: list[NettingSet]) -> list[Trade]:

@@ -14,7 +14,7 @@ from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.supervisory import parts_of
 from gtfk_mc._products.trade import NettingSet
 from gtfk_mc._results.capital import BucketRow, HedgingSetRow, NettingSetCapital, TradeRow
-from gtfk_mc._saccr.notionals import BUCKETS, Contracts
+from gtfk_mc._saccr.notionals import BUCKETS, Contracts, Notionals
 from gtfk_mc._saccr.terms import Risk, alpha_of, margin_of, rules_of
 
 
@@ -29,6 +29,7 @@ def exposure_of(market: Market, held: NettingSet, npv: float, initial_margin: fl
     """`initial_margin` is what we hold. What we post is segregated, and does not count."""
     margin, today = margin_of(market, held.csa, len(held.trades)), np.array([day_of(market._today)])
     contracts, rules = Contracts(market, parts_of(held, market), margin), rules_of(market)
+    notionals = list(contracts.notionals(today))
     spots = {unit.name: spot for unit, spot in market._spots.items()}
     prices = np.array(
         [max(spots[x.unit], x.ratio * spots.get(x.other, 0.0)) for x in contracts.cells]
@@ -36,7 +37,7 @@ def exposure_of(market: Market, held: NettingSet, npv: float, initial_margin: fl
     by_risk: dict[Risk, Floats] = defaultdict(lambda: np.zeros((2, len(BUCKETS))))
     for cell, sums in zip(
         contracts.cells,
-        contracts.by_cell(today)[..., 0].swapaxes(0, 1) * prices[:, None, None],
+        contracts.by_cell(notionals, today)[..., 0].swapaxes(0, 1) * prices[:, None, None],
         strict=True,
     ):
         by_risk[cell.risk] += sums
@@ -70,7 +71,9 @@ def exposure_of(market: Market, held: NettingSet, npv: float, initial_margin: fl
         if amount
     ]
     sets = [HedgingSetRow(held.name, *key, float(each[side])) for key, each in add_ons.items()]
-    return SetExposure(whole, sets, buckets, _trade_rows(held.name, contracts, prices, side))
+    return SetExposure(
+        whole, sets, buckets, _trade_rows(held.name, contracts, notionals, prices, side)
+    )
 
 
 def _collateral(csa: Csa | None, npv: float) -> float:
@@ -109,9 +112,11 @@ def _bucket(risk: Risk, number: int) -> str:
     return BUCKETS[number] if risk.asset_class == "rate" else risk.name
 
 
-def _trade_rows(name: str, contracts: Contracts, prices: Floats, side: int) -> list[TradeRow]:
+def _trade_rows(
+    name: str, contracts: Contracts, today: list[Notionals], prices: Floats, side: int
+) -> list[TradeRow]:
     rows = []
-    for found in contracts.notionals(np.array([day_of(contracts.market._today)])):
+    for found in today:
         cells = contracts.cell_of[found.parts]
         notionals = found.amounts * prices[cells, None]
         scales = (

@@ -38,6 +38,7 @@ from gtfk_mc._operations.traced import Tape
 from gtfk_mc._pricing.evaluator import PathStates, Variant
 from gtfk_mc._pricing.holding import HoldingBuilder
 from gtfk_mc._pricing.traced_model import TracedModel
+from gtfk_mc._saccr.kernels import NO_READING
 from gtfk_mc._sampling.sobol import SCRAMBLINGS
 
 # Sums over paths of the derivatives to the logarithm of each pillar, or of a spot. They are
@@ -233,6 +234,7 @@ class AdjointPlayer:
             for defaults in map(source.defaults, simulation.party.references):
                 program.record(add_default_jumps, defaults, changes, program.bar(defaults.survival))
         if (terms := simulation.margining) and (terms.their_mta or terms.our_mta):
-            figures = Figures(terms, exposure.values, *self._terms(exposure)[:4])
+            measured = self._measures, self._span, self._weights, exposure.amounts
+            figures = Figures(terms, exposure.values, *measured, exposure.reading or NO_READING)
             arrays = exposure.values, block.discounts, exposure.amounts.balances
             program.record(add_transfer_jumps, figures, *map(program.bar, arrays))

@@ -39,6 +39,7 @@ from gtfk_mc._operations.registers import Registers, payoff_at, settle
 from gtfk_mc._operations.states import NO_BATCH, States, fill_event_states
 from gtfk_mc._operations.value_table import ValueTable
 from gtfk_mc._pricing.table_builder import TableBuilder
+from gtfk_mc._saccr.kernels import Reading, capital_change
 
 # How near counts, in standard deviations of the state's move over at most so many years. The
 # exposure in the months after a decision bends on that scale, however late the decision is.
@@ -153,6 +154,7 @@ class Figures(NamedTuple):
     span: Span
     weights: Weights
     amounts: Amounts
+    capital: Reading
 
 
 @inline
@@ -160,7 +162,7 @@ def _add_changes(
     figures: Figures, first: int, i: int, one: Lanes, other: Lanes, out: Floats
 ) -> None:
     """The figures with one balance on the first row, less those with the other, until they meet."""
-    terms, values, measures, span, weights, amounts = figures
+    terms, values, measures, span, weights, amounts, capital = figures
     # The two on the last date, from which both sides of a step go on.
     fork, forked = -1, (one, other)
     for row in range(first, len(terms.calls)):
@@ -186,6 +188,11 @@ def _add_changes(
             amount, slope = linear_amount(t, amounts, row, i), t.collateral - t.exposure
             change = at_least(amount + slope * (one - balance), t.floor)
             change -= at_least(amount + slope * (other - balance), t.floor)
+            if t.capital:
+                held = values, amounts.balances, amounts.margins
+                change += t.capital * capital_change(
+                    capital, held, row, i, one - balance, other - balance
+                )
             weight = factor_of(measures, t, row) * weight_of(t, weights, i)
             add_to(out, measures.terms[m].slot * WIDTH, weight * change)
 

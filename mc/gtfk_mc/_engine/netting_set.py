@@ -151,7 +151,7 @@ class NettingSetSimulation:
         last_day: int,
         changes: Ints,
     ) -> ExposureRows:
-        """The daily rows, which break at the `changes` too, and all else that lies between dates."""
+        """The daily rows, which break at the `changes` too; and all else between dates."""
         near = [self.position.near, *(each.position.near for each in self.trades)]
         paid = np.concatenate([[last_day], *(each.flows.day for each in near)])
         breaks = np.append(

@@ -20,7 +20,7 @@ from gtfk_mc._operations.anchors import Span
 from gtfk_mc._operations.fx_jumps import take_parts
 from gtfk_mc._operations.near_flows import move_cutoffs
 from gtfk_mc._pricing.evaluator import PathStates, Variant, evaluate, evaluate_with_flows
-from gtfk_mc._saccr.projection import Reading
+from gtfk_mc._saccr.kernels import Reading
 
 NO_MARGINS = np.empty((0, 0, BLOCK))
 

@@ -9,8 +9,7 @@ from gtfk_mc._measures.weighted_sums import Amounts, Weights, factor_of, term_of
 from gtfk_mc._operations.anchors import Span
 from gtfk_mc._operations.bars import add_to
 from gtfk_mc._operations.reversal import ReversibleProgram
-from gtfk_mc._saccr.kernels import AddOns, AddOnsBar, capital_adjoint, totals_adjoint
-from gtfk_mc._saccr.projection import Reading
+from gtfk_mc._saccr.kernels import AddOns, AddOnsBar, Reading, capital_adjoint, totals_adjoint
 
 
 def record_capital_slopes(

@@ -87,7 +87,7 @@ def add_first_year(
 def add_profiles(
     dates: Reported, discounts: Floats, amounts: Amounts, counted: Floats, sums: Sums
 ) -> None:
-    """Add D max(±exposure − margin, 0) and its square, with D to close-out; and D × amounts held."""
+    """Add D max(±exposure − margin, 0) and its square, with D to close-out; and D × the others."""
     (exposure, balances, margins, capital), rows = amounts, dates.nodes.size
     sides = np.empty(2 * BLOCK)
     for row in range(1, rows):

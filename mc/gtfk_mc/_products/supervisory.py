@@ -9,7 +9,7 @@ import numpy as np
 
 from gtfk import InputError
 from gtfk_mc._dates.calendars import advance
-from gtfk_mc._dates.days import day_of, days_of
+from gtfk_mc._dates.days import day_of
 from gtfk_mc._dates.schedule import Rules
 from gtfk_mc._market.cds import standard_maturity
 from gtfk_mc._market.factors import Rate
@@ -25,6 +25,8 @@ from gtfk_mc._products.trades.price_options import AssetOption, FxOption
 from gtfk_mc._products.trades.swaption import Swaption
 
 PAST, NEVER = -(10**6), 10**6
+# Dates are rolled so many at a time, since one costs nearly as much.
+_DAYS_AT_ONCE = 256
 Kind = Literal["rate", "basis", "fx", "credit", "asset", "life"]
 
 
@@ -168,9 +170,14 @@ def _exchange(trade: str, bought: float, one: Size, other: Size, day: int, marke
     return Part(trade, "fx", name, direction, size, PAST, day, day)
 
 
-@functools.lru_cache(maxsize=2**16)
 def _rolled(rules: Rules, date: datetime.date) -> int:
-    return int(rules.adjust(days_of(date))[0])
+    run, day = divmod(day_of(date), _DAYS_AT_ONCE)
+    return _rolled_days(rules, run)[day]
+
+
+@functools.lru_cache(maxsize=2**10)
+def _rolled_days(rules: Rules, run: int) -> list[int]:
+    return rules.adjust(run * _DAYS_AT_ONCE + np.arange(_DAYS_AT_ONCE)).tolist()
 
 
 def _size(leg: LegTerms) -> Size:

@@ -119,7 +119,7 @@ class BaCva(NamedTuple):
 class CvaSensitivity(NamedTuple):
     """The slopes of regulatory CVA, as a cost, and of the hedges' value, to one risk factor.
 
-    `risk_class` is "rate", "fx", "counterparty", "reference", "equity" or "commodity", and `measure`
+    `risk_class` is "rate", "fx", "counterparty", "reference", "equity" or "commodity". `measure`
     is "delta" or "vega". `name` is a currency or a counterparty; in the last three classes it is a
     bucket's number. `tenor` is like "5Y", or "inflation", or empty for all tenors together.
     """

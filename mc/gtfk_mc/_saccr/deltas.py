@@ -1,4 +1,4 @@
-"""Supervisory deltas of options, today and as they are expected on later days."""
+"""Supervisory deltas of options, today, on paths, and as they are expected on later days."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,6 @@ from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.days import day_of
 from gtfk_mc._market.factors import Rate
 from gtfk_mc._market.market import Market
-from gtfk_mc._market.price_noise import PriceNoise
 from gtfk_mc._market.rate_noise import RateNoise
 from gtfk_mc._products.prices import forward_prices
 from gtfk_mc._products.supervisory import Part, Right
@@ -22,7 +21,8 @@ def option_deltas(market: Market, options: Sequence[Part], vols: Floats, days: I
 
         E[δ] = side · N(side · (E[ln P/K] + s²T/2) / √(s²T + v)).
 
-    Today v is 0. After the expiry T is 0, which leaves the chance of exercise.
+    Today v is 0, and only rates come here for later days.
+    After the expiry T is 0, which leaves the chance of exercise.
     """
     today, deltas = day_of(market._today), np.empty((len(options), days.size))
     noises = {x: _rate_noise(market, x, days) for x in {each.size.unit for each in options}}
@@ -33,7 +33,11 @@ def option_deltas(market: Market, options: Sequence[Part], vols: Floats, days: I
         if part.kind in ("rate", "basis"):
             means, variances = _of_rate(market, part, right, seen, noises[part.size.unit])
         else:
-            means, variances = _of_price(market, part, right, seen)
+            forward = (
+                right.forward
+                or forward_prices(market, *pair_of(market, part), np.array([part.end]))[0]
+            )
+            means, variances = np.log(forward / max(right.strike, 1e-200)), 0 * seen
         left = vol**2 * np.maximum(right.expiry - days, 0) / 365
         d = (means + left / 2) / np.sqrt(left + variances + 1e-200)
         row[:] = right.side * ndtr(right.side * d)
@@ -74,13 +78,24 @@ def _of_rate(
     return np.log(forward / (right.strike + shift)) - variances / 2, variances
 
 
-def _of_price(market: Market, part: Part, right: Right, seen: Floats) -> tuple[Floats, Floats]:
-    """The notional moves with the price, which weighs the paths: hence + v/2."""
-    if part.kind == "fx":
-        unit, paid = map(Rate, part.name.split("/"))
-    else:
-        unit = market._rate(part.name)
-        paid = Rate(market.assets[part.name].currency or market.currency)
-    forward = right.forward or forward_prices(market, unit, paid, np.array([part.end]))[0]
-    variances = PriceNoise.of(market, unit, paid).variance_to(seen)
-    return np.log(forward / max(right.strike, 1e-200)) + variances / 2, variances
+def pair_of(market: Market, option: Part) -> tuple[Rate, Rate]:
+    """The unit of an option on a price, and the currency that the price is in."""
+    if option.kind == "fx":
+        unit, paid = option.name.split("/")
+        return Rate(unit), Rate(paid)
+    return market._rate(option.name), Rate(market.assets[option.name].currency or market.currency)
+
+
+def follows_a_price(part: Part) -> bool:
+    """Whether it is an option on a price that has yet to fix."""
+    return part.right is not None and part.right.forward is None
+
+
+def path_delta_terms(market: Market, option: Part, vol: float, days: Ints) -> Floats:
+    """a and b by day, in |δ| = N(a + b ln X) for the price X. Today's curves carry X forward."""
+    right, pair = option.right, pair_of(market, option)
+    assert right is not None
+    forwards = forward_prices(market, *pair, np.append(option.end, days))
+    deviations = vol * np.sqrt(np.maximum(right.expiry - days, 1) / 365)
+    moneyness = np.log(forwards[0] / forwards[1:] / max(right.strike, 1e-200))
+    return right.side * np.array([moneyness / deviations + deviations / 2, 1 / deviations])

@@ -9,24 +9,30 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, Record, Records, inline
-from gtfk_kernels.elementary import exp_of_single
+from gtfk_kernels.elementary import exp_of_single, log
 from gtfk_kernels.lanes import at_least, at_most, clip, if_less, load, splat, sqrt, store, to_single
 from gtfk_mc._operations.bars import add_to, pass_back
+from gtfk_mc._operations.black import normal_distribution
 from gtfk_mc._operations.operation import filling_operation, operation
 from gtfk_mc._operations.products import FxBar, FxPaths, fx_per_spot
 
 # A stretch's totals: two add-ons, and the sums whose ratio is the effective maturity.
 UNMARGINED, MARGINED, NOTIONAL_YEARS, NOTIONAL, TOTALS = range(5)
-_TINY = 1e-100
+_TINY, _NORMAL_PEAK = 1e-100, (2 * np.pi) ** -0.5
 
 
 class PriceTerm(Record):
-    """The `line` gains weight × max(X[unit], ratio × X[other]). Units are first rows of prices."""
+    """The `line` gains weight × max(X[unit], ratio × X[other]). Units are first rows of prices.
+
+    An option's term is times its delta, N(a + b ln(X[priced]/X[paid_in])).
+    """
 
     line: int
     unit: int
     other: int
     ratio: float
+    priced: int
+    paid_in: int
 
 
 class HedgingSet(Record):
@@ -43,6 +49,8 @@ class AddOns(NamedTuple):
     terms: Records  # (term,) PriceTerm
     hedging_sets: Records  # (set,) HedgingSet
     correlations: Floats  # (line,)
+    deltas: Floats  # (stretch × term, 2) a and b
+    normal: Floats  # a spline of N
     dates: Ints  # (stretch,)
     weights: Floats  # (stretch × term,)
 
@@ -83,15 +91,40 @@ def _(fx: FxPaths, nodes: Ints, first: int, out: Floats, out_bar: Floats, fx_bar
 
 
 @inline
+def _decay(x: Lanes) -> Lanes:
+    return exp_of_single(to_single(x))
+
+
+@inline
+def _moneyness(table: AddOns, prices: Floats, stretch: int, number: int, i: int) -> Lanes:
+    term, date, place = (
+        table.terms[number],
+        table.dates[stretch],
+        stretch * len(table.terms) + number,
+    )
+    price = load(prices, (term.priced + date) * BLOCK + i) / load(
+        prices, (term.paid_in + date) * BLOCK + i
+    )
+    return clip(
+        table.deltas[place, 0] + table.deltas[place, 1] * log(at_least(price, _TINY)), -9.0, 9.0
+    )
+
+
+@inline
 def _fill_lines(table: AddOns, prices: Floats, stretch: int, lines: Floats) -> None:
     lines[:] = 0.0
     for number, term in enumerate(table.terms):
         weight, date = table.weights[stretch * len(table.terms) + number], table.dates[stretch]
         line, unit, other, ratio = term.line, term.unit + date, term.other + date, term.ratio
+        is_option = term.priced != term.paid_in
         for i in range(0, BLOCK if weight else 0, WIDTH):
             price = at_least(
                 load(prices, unit * BLOCK + i), ratio * load(prices, other * BLOCK + i)
             )
+            if is_option:
+                price *= normal_distribution(
+                    table.normal, _moneyness(table, prices, stretch, number, i)
+                )
             add_to(lines, line * BLOCK + i, weight * price)
 
 
@@ -151,6 +184,14 @@ def totals_adjoint(
                 one = load(prices, (term.unit + date) * BLOCK + i)
                 other = term.ratio * load(prices, (term.other + date) * BLOCK + i)
                 slope = load(slopes, term.line * BLOCK + i)
+                if term.priced != term.paid_in:
+                    d = _moneyness(table, prices, first + k, number, i)
+                    by_log = weight * slope * at_least(one, other) * table.deltas[place, 1]
+                    by_log *= _decay(-0.5 * d * d) * _NORMAL_PEAK
+                    for unit, sign in ((term.priced, 1.0), (term.paid_in, -1.0)):
+                        price = load(prices, (unit + date) * BLOCK + i)
+                        pass_back(out_bar, row, i, sign * by_log / price, prices_bar, unit + date)
+                    slope *= normal_distribution(table.normal, d)
                 pass_back(out_bar, row, i, slope * at_least(one, other), table_bar.weights, place)
                 to_other = if_less(one, other, weight * slope, 0.0)
                 pass_back(out_bar, row, i, weight * slope - to_other, prices_bar, term.unit + date)
@@ -178,9 +219,22 @@ class CapitalRows(NamedTuple):
     dates: Ints  # (row,)
 
 
-@inline
-def _decay(x: Lanes) -> Lanes:
-    return exp_of_single(to_single(x))
+class Reading(NamedTuple):
+    """The first arguments of `fill_capital`, for rows whose stretches count from the `first`."""
+
+    charge: Charge
+    rows: CapitalRows
+    totals: Floats
+    first: int
+
+
+_NO_ROWS = np.empty(0, np.int64)
+NO_READING = Reading(
+    Charge(0.0, 0.0, 0.0, 0.0, 0.0, False, 0.0, 0.0),
+    CapitalRows(_NO_ROWS, _NO_ROWS),
+    np.empty((0, BLOCK)),
+    0,
+)
 
 
 @inline
@@ -225,6 +279,35 @@ def _surplus(
     return surplus, at_least(charge.uncalled - received, 0.0)
 
 
+@inline
+def _lesser_exposure(
+    charge: Charge, totals: Floats, stretch: int, i: int, surplus: Lanes, least: Lanes
+) -> Lanes:
+    at = stretch * TOTALS * BLOCK + i
+    exposure = _exposure(charge, surplus, splat(0.0), load(totals, at))[0]
+    if charge.is_margined:
+        add_on = load(totals, at + MARGINED * BLOCK)
+        exposure = at_most(exposure, _exposure(charge, surplus, least, add_on)[0])
+    return exposure
+
+
+@inline
+def capital_change(
+    reading: Reading,
+    held: tuple[Floats, Floats, Floats],
+    row: int,
+    i: int,
+    one: Lanes,
+    other: Lanes,
+) -> Lanes:
+    """A row's capital with `one` added to its balance, less that with the `other`."""
+    charge, rows, totals, _ = reading
+    stretch, (surplus, least) = rows.stretches[row], _surplus(charge, held, row, rows.dates[row], i)
+    change = _lesser_exposure(charge, totals, stretch, i, surplus - one, least)
+    change -= _lesser_exposure(charge, totals, stretch, i, surplus - other, least)
+    return _rate(charge, totals, stretch, i)[0] * change
+
+
 @filling_operation
 def fill_capital(
     charge: Charge,
@@ -240,13 +323,10 @@ def fill_capital(
     for row, stretch in enumerate(rows.stretches):
         for i in range(0, BLOCK if stretch != last else 0, WIDTH):
             store(rates, i, _rate(charge, totals, stretch, i)[0])
-        last, at, date = stretch, stretch * TOTALS * BLOCK, rows.dates[row]
+        last, date = stretch, rows.dates[row]
         for i in range(0, BLOCK, WIDTH):
             surplus, least = _surplus(charge, (values, balances, margins), row, date, i)
-            exposure = _exposure(charge, surplus, splat(0.0), load(totals, at + i))[0]
-            if charge.is_margined:
-                add_on = load(totals, at + MARGINED * BLOCK + i)
-                exposure = at_most(exposure, _exposure(charge, surplus, least, add_on)[0])
+            exposure = _lesser_exposure(charge, totals, stretch, i, surplus, least)
             store(out, row * BLOCK + i, load(rates, i) * exposure)
 
 

@@ -1,6 +1,6 @@
 """The effective notionals of a netting set's parts, on any days (CRE52.30 to 52.53)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from gtfk_mc._dates.days import add_months, day_of
 from gtfk_mc._market.factors import Intensity
 from gtfk_mc._market.market import Market, curve_of
 from gtfk_mc._products.supervisory import Part
-from gtfk_mc._saccr.deltas import option_deltas
+from gtfk_mc._saccr.deltas import follows_a_price, option_deltas
 from gtfk_mc._saccr.terms import Margin, Risk, risk_of, rules_of
 
 BUCKETS = "under 1 year", "1 to 5 years", "over 5 years"
@@ -18,12 +18,16 @@ _AT_ONCE = 500_000
 
 
 class Cell(NamedTuple):
-    """Parts that offset fully in each bucket, and whose sizes have the same price."""
+    """Parts that offset fully in each bucket, and whose sizes have the same price.
+
+    An `option` whose delta is each path's own has a cell to itself.
+    """
 
     risk: Risk
     unit: str
     other: str
     ratio: float
+    option: Part | None
 
 
 class Notionals(NamedTuple):
@@ -39,13 +43,25 @@ class Notionals(NamedTuple):
 
 
 class Contracts:
-    """A netting set's parts, each in its cell."""
+    """A netting set's parts, each in its cell. `on_paths`, price options' |δ| are left out."""
 
-    def __init__(self, market: Market, parts: Sequence[Part], margin: Margin | None) -> None:
+    def __init__(
+        self, market: Market, parts: Sequence[Part], margin: Margin | None, on_paths: bool = False
+    ) -> None:
         self.market, self.parts, self.margin = market, parts, margin
         self.rules = rules_of(market)["sa_ccr"]
-        numbers: dict[tuple[str, str, str, str, float], int] = {}
-        keys = ((x.kind, x.name, x.size.unit, x.size.other, x.size.ratio) for x in parts)
+        numbers: dict[tuple[str, str, str, str, float, Part | None], int] = {}
+        keys = (
+            (
+                x.kind,
+                x.name,
+                x.size.unit,
+                x.size.other,
+                x.size.ratio,
+                x if on_paths and follows_a_price(x) else None,
+            )
+            for x in parts
+        )
         self.cell_of = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
         self.cells = [Cell(risk_of(market, *key[:2]), *key[2:]) for key in numbers]
         classes = np.array([each.risk.asset_class for each in self.cells], str)[self.cell_of]
@@ -83,7 +99,13 @@ class Contracts:
             if part.kind == "credit" and days.max() > day_of(market._today):
                 # The contract ends if its name fails.
                 amounts[k] *= market._values(curve_of(market._sources[Intensity(part.name)]), days)
-        if options := [k for k, part in enumerate(parts) if part.right]:
+        options = []
+        for k, right in ((k, part.right) for k, part in enumerate(parts) if part.right):
+            if self.cells[self.cell_of[chosen][k]].option:
+                deltas[k] *= right.side
+            else:
+                options.append(k)
+        if options:
             vols = np.array([self.cells[k].risk.option_vol for k in self.cell_of[chosen][options]])
             deltas[options] *= option_deltas(market, [parts[k] for k in options], vols, days)
         buckets = (end - days >= 365).astype(np.int64) + (end > add_months(days, 60))
@@ -111,10 +133,10 @@ class Contracts:
         rows = self.cell_of[found.parts, None] * len(BUCKETS) + found.buckets
         return rows * days + np.arange(days)
 
-    def by_cell(self, days: Ints) -> Floats:
+    def by_cell(self, notionals: Iterable[Notionals], days: Ints) -> Floats:
         """The sums of effective notionals, as (side, cell, bucket, day)."""
         sums = np.zeros((2, len(self.cells) * len(BUCKETS) * days.size))
-        for found in self.notionals(days):
+        for found in notionals:
             places = self.places(found).ravel()
             for side, effective in zip(sums, self.effective(found), strict=True):
                 side += np.bincount(places, effective.ravel(), side.size)

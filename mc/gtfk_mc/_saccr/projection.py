@@ -1,7 +1,7 @@
 """A netting set's SA-CCR on later days: the tables that paths read, and the reading of them."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from gtfk_kernels import Floats, Ints
 from gtfk_mc._market.capital import RWA_PER_CHARGE
 from gtfk_mc._market.factors import Factor, Rate
 from gtfk_mc._market.market import Market
+from gtfk_mc._operations.black import normal_spline
 from gtfk_mc._operations.products import FxPaths
 from gtfk_mc._operations.program import Program
 from gtfk_mc._operations.traced import Traced
@@ -16,6 +17,7 @@ from gtfk_mc._pricing.evaluator import PathStates
 from gtfk_mc._pricing.holding import spot_of
 from gtfk_mc._pricing.traced_model import SizedModel, TracedModel
 from gtfk_mc._products.resolve import ResolvedSet
+from gtfk_mc._saccr.deltas import pair_of, path_delta_terms
 from gtfk_mc._saccr.kernels import (
     NOTIONAL_YEARS,
     TOTALS,
@@ -24,6 +26,7 @@ from gtfk_mc._saccr.kernels import (
     Charge,
     HedgingSet,
     PriceTerm,
+    Reading,
     fill_base_prices,
     fill_capital,
     fill_totals,
@@ -37,7 +40,7 @@ def contracts_of(market: Market, resolved: ResolvedSet) -> Contracts:
     """A part in a currency with nothing left to pay has no price on the paths, and no risk."""
     held = {"", market.currency, *(each.rate.name for each in resolved.bonds)}
     parts = [x for x in resolved.parts if x.size.unit in held and x.size.other in held]
-    return Contracts(market, parts, margin_of(market, resolved.csa, len(resolved.trade_ids)))
+    return Contracts(market, parts, margin_of(market, resolved.csa, len(resolved.trade_ids)), True)
 
 
 def charge_of(market: Market, resolved: ResolvedSet) -> Charge:
@@ -55,15 +58,6 @@ def charge_of(market: Market, resolved: ResolvedSet) -> Charge:
         margin.uncalled if margin else 0.0,
         csa._held_apart if csa else 0.0,
     )
-
-
-class Reading(NamedTuple):
-    """The first arguments of `fill_capital`, for rows whose stretches count from the `first`."""
-
-    charge: Charge
-    rows: CapitalRows
-    totals: Floats
-    first: int
 
 
 class CapitalTables(NamedTuple):
@@ -128,9 +122,12 @@ def capital_tables(
     days = date_days[row_dates].clip(changes[epochs - 1], changes[epochs] - 1)[opens] + model.today
 
     named = {name for cell in contracts.cells for name in (cell.unit, cell.other)}
+    named |= {
+        x.name for cell in contracts.cells if cell.option for x in pair_of(market, cell.option)
+    }
     units = [market._base_rate, *(x for x in market._rates[1:] if x.name in named)]
     layout = _Layout(contracts, {unit.name: k * nodes.size for k, unit in enumerate(units)})
-    weights, slopes = layout.weights(contracts.by_cell(days))
+    weights, slopes = layout.weights(contracts.by_cell(contracts.notionals(days), days))
 
     def shares(bar: Floats) -> Floats:
         """From the slopes in the weights, to those in the trades' sizes: (column, trade)."""
@@ -145,9 +142,11 @@ def capital_tables(
         return out
 
     table = AddOns(
-        PriceTerm.rows(list(layout.terms)),
+        PriceTerm.rows([key[:-1] for key in layout.terms]),
         HedgingSet.rows(layout.hedging_sets),
         np.array(layout.correlations),
+        layout.delta_terms(days),
+        normal_spline(),
         row_dates[opens].astype(np.int64),
         sizes.parameter(sizes.shared(weights, shares))
         if sizes
@@ -166,7 +165,7 @@ class _Layout:
         for k, cell in enumerate(cells):
             members[cell.risk[:2], k if cell.risk.asset_class == "life" else -1].append(k)
         # There is always a term, so that no array of weights is empty.
-        self.terms: dict[tuple[int, int, int, float], int] = {(NOTIONAL_YEARS, 0, 0, 0.0): 0}
+        self.terms: dict[tuple[Any, ...], int] = {(NOTIONAL_YEARS, 0, 0, 0.0, 0, 0, -1): 0}
         self.hedging_sets: list[tuple[int, int, int]] = []
         self.correlations, self._is_alone = [1.0] * TOTALS, np.zeros(len(cells), bool)
         self._term_of, self._factors = (
@@ -184,10 +183,34 @@ class _Layout:
                     self.correlations += [float(risk.correlation) for risk in lines]
                     self.hedging_sets.append((first, len(self.correlations), total))
                 for k in own:
-                    risk, unit, other, ratio = cells[k]
-                    key = lines[risk], first_rows[unit], first_rows.get(other, 0), ratio
+                    risk, unit, other, ratio, option = cells[k]
+                    pair = (
+                        [first_rows[x.name] for x in pair_of(contracts.market, option)]
+                        if option
+                        else [0, 0]
+                    )
+                    key = (
+                        lines[risk],
+                        first_rows[unit],
+                        first_rows.get(other, 0),
+                        ratio,
+                        *pair,
+                        k if option else -1,
+                    )
                     self._term_of[side, k] = self.terms.setdefault(key, len(self.terms))
                     self._factors[side, k] = risk.factor
+
+    def delta_terms(self, days: Ints) -> Floats:
+        """The options', as (stretch × term, 2). A term's key ends with its option's cell."""
+        found = np.zeros((days.size, len(self.terms), 2))
+        for (*_, cell), term in self.terms.items():
+            if cell >= 0:
+                risk, *_, option = self._contracts.cells[cell]
+                assert option is not None
+                found[:, term] = path_delta_terms(
+                    self._contracts.market, option, risk.option_vol, days
+                ).T
+        return found.reshape(-1, 2)
 
     def weights(self, sums: Floats) -> tuple[Floats, Floats]:
         """By (stretch × term); and the slopes of each cell's notional in its `sums` by bucket."""

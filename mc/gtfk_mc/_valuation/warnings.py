@@ -14,6 +14,7 @@ from gtfk_mc._products.claims import CompoundedCaplets
 from gtfk_mc._products.resolve import ResolvedSet
 from gtfk_mc._products.trades.price_options import PriceOption
 from gtfk_mc._results.valuation import XvaResult
+from gtfk_mc._saccr.deltas import follows_a_price
 from gtfk_mc._saccr.projection import charge_of, contracts_of
 from gtfk_mc._valuation.routine_checks import warn_of_failures
 from gtfk_mc._valuation.summary import Valued
@@ -44,12 +45,14 @@ def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
 
 
 def check_capital(market: Market, sets: list[ResolvedSet]) -> None:
-    """Raise for a term that KVA lacks, and warn where options make up much of an add-on."""
+    """Raise for a term that KVA lacks, and warn where rate options weigh much."""
     today = np.array([day_of(market._today)])
     for each in sets if market._hurdle_rate else ():
         charge_of(market, each)
         contracts = contracts_of(market, each)
-        is_option = np.array([part.right is not None for part in contracts.parts], bool)
+        is_option = np.array(
+            [bool(part.right and not follows_a_price(part)) for part in contracts.parts], bool
+        )
         if not is_option.any():
             continue
         sizes = np.concatenate(
@@ -60,8 +63,8 @@ def check_capital(market: Market, sets: list[ResolvedSet]) -> None:
         sizes *= np.array(factors)[contracts.cell_of] * ~contracts.is_life
         if sizes[is_option].sum() > _OPTION_SHARE * sizes.sum():
             warn(
-                f"options make up much of the add-on of {each.name}. Its KVA takes their expected "
-                "deltas and not each path's, so it and its sensitivities are approximate"
+                f"rate options make up much of the add-on of {each.name}. Its KVA takes their "
+                "expected deltas, not each path's, so it and its risk can be several percent off"
             )
 
 

@@ -88,7 +88,12 @@ def test_allocation_against_scaling(csa, when):
 
 @pytest.mark.parametrize("csa", [None, CSA, mc.Csa(initial_margin_quantile=0.9)])
 def test_the_adjoint_against_bumps(csa):
-    book = mc.NettingSet("set", "A", LINEAR[:4], csa)
+    book = mc.NettingSet(
+        "set",
+        "A",
+        [*LINEAR[:4], mc.FxOption("X", day(700), "USD", 1e6, "EUR", 9e5)][: 4 if csa else 5],
+        csa,
+    )
     options = {
         "kinds": ["fx_spot", "hazard", "zero_rate"],
         "paths": 4096,
@@ -106,6 +111,24 @@ def test_the_adjoint_against_bumps(csa):
             assert adjoint.get(key, 0.0) == pytest.approx(bumps[key], abs=0.02 * largest), key
 
 
+def test_the_adjoint_under_a_minimum_transfer():
+    book = mc.NettingSet("set", "A", LINEAR[:3], mc.Csa(mta=3e4))
+    options = {"kinds": ["fx_spot"], "paths": 131_072, "dates": "6M", "default_time": "dates"}
+    adjoint, bumps = (mc.risk(MARKET, book, method=x, **options) for x in ("adjoint", "bump"))
+    for one, other in zip(adjoint.sensitivities, bumps.sensitivities, strict=True):
+        error = np.hypot(one.kva_error, other.kva_error)
+        assert error < 0.008 * abs(other.kva)
+        assert one.kva == pytest.approx(other.kva, abs=3 * error)
+
+
+def test_a_cluster_gives_the_same_figures(client):
+    here, there = (
+        value(MARKET, LINEAR, allocate=True, paths=512, dates="1Y", client=x)
+        for x in (None, client)
+    )
+    assert (here.kva, here.allocation) == (there.kva, there.allocation)
+
+
 def test_a_quote_is_the_difference_of_two_valuations():
     options = {"paths": 4096, "dates": "6M", "default_time": "dates"}
     book, new = (
@@ -119,8 +142,28 @@ def test_a_quote_is_the_difference_of_two_valuations():
         assert quote.kva < 0
 
 
-def test_options_warn_and_a_missing_term_is_named():
-    option = mc.FxOption("X", day(700), "USD", 1e6, "EUR", 9e5)
+@pytest.mark.parametrize("position", ["long", "short"])
+def test_options_on_prices_take_each_paths_delta(position):
+    trades = [
+        mc.FxOption("X", DATES[2], "EUR", 1.1e6, "GBP", 1e6, position=position),
+        mc.AssetOption(
+            id="Y",
+            asset="gas",
+            quantity=2000,
+            price=35,
+            right="call",
+            date=DATES[2],
+            position=position,
+        ),
+    ]
+    kva, _ = slow_kva(trades, None, paths=32, years=3)
+    assert value(MARKET, trades, paths=32, **ON_DATES | {"dates": DATES[:3]}).kva == pytest.approx(
+        kva, rel=0.01
+    )
+
+
+def test_rate_options_warn_and_a_missing_term_is_named():
+    option = mc.Cap(id="X", notional=1e6, strike=0.03, start=day(90), end="3Y")
     found = mc.xva(
         MARKET, mc.NettingSet("set", "A", [option]), paths=256, allocate=True, **ON_DATES
     )

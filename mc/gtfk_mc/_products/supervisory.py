@@ -286,7 +286,8 @@ def _option_on(
         else:
             annuity -= float(values.sum())
     # Legs that are no fixed-float swap have no strike, and count as at the money.
-    strike, forward = (fixed / annuity, floating / annuity) if annuity and floating else (1.0, 1.0)
+    is_swap = annuity and any(leg.style.observed for leg in legs)
+    strike, forward = (fixed / annuity, floating / annuity) if is_swap else (1.0, 1.0)
     expiry = int(days[-1])
     return [
         part._replace(

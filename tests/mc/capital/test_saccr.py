@@ -267,6 +267,12 @@ def test_a_negative_strike_is_shifted():
     assert found([floor], market=market).trades[0].delta == pytest.approx(call(2.75, 0.5, 1) - 1)
 
 
+def test_a_swaption_on_a_curve_of_zeros_keeps_its_strike():
+    market = dataclasses.replace(MARKET, rates=dict.fromkeys(MARKET.rates, gtfk.Curve.flat(0.0)))
+    option = mc.Swaption(id="T", start=years(1), end=years(3), **YEARLY | {"fixed_rate": 0.001})
+    assert found([option], market=market).trades[0].delta == pytest.approx(call(0.5, 0.5, 1))
+
+
 def test_a_users_rules(tmp_path):
     (path := tmp_path / "rules.toml").write_text("format = 1\n[sa_ccr]\nalpha = 1.0\n")
     market = dataclasses.replace(MARKET, capital=mc.Capital(rules=path))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gtfk_kernels import BLOCK, WIDTH, Floats, Ints, Lanes, Record, Records, inline
-from gtfk_kernels.elementary import exp_of_single, log
-from gtfk_kernels.lanes import at_least, at_most, clip, if_less, load, splat, sqrt, store, to_single
+from gtfk_kernels.elementary import exp, log
+from gtfk_kernels.lanes import at_least, at_most, clip, if_less, load, splat, sqrt, store
 from gtfk_mc._operations.bars import add_to, pass_back
 from gtfk_mc._operations.black import normal_distribution
 from gtfk_mc._operations.operation import filling_operation, operation
@@ -88,11 +88,6 @@ def _(fx: FxPaths, nodes: Ints, first: int, out: Floats, out_bar: Floats, fx_bar
             pass_back(out_bar, first + date, i, price * (1 / fx.spot[0]), fx_bar.spot, 0)
             pass_back(out_bar, first + date, i, price, fx_bar.foreign, node)
             pass_back(out_bar, first + date, i, 0.0 - price, fx_bar.base, node)
-
-
-@inline
-def _decay(x: Lanes) -> Lanes:
-    return exp_of_single(to_single(x))
 
 
 @inline
@@ -187,7 +182,7 @@ def totals_adjoint(
                 if term.priced != term.paid_in:
                     d = _moneyness(table, prices, first + k, number, i)
                     by_log = weight * slope * at_least(one, other) * table.deltas[place, 1]
-                    by_log *= _decay(-0.5 * d * d) * _NORMAL_PEAK
+                    by_log *= exp(-0.5 * d * d) * _NORMAL_PEAK
                     for unit, sign in ((term.priced, 1.0), (term.paid_in, -1.0)):
                         price = load(prices, (unit + date) * BLOCK + i)
                         pass_back(out_bar, row, i, sign * by_log / price, prices_bar, unit + date)
@@ -243,9 +238,7 @@ def _rate(charge: Charge, totals: Floats, stretch: int, i: int) -> tuple[Lanes, 
     at = stretch * TOTALS * BLOCK + i
     per_notional = 1.0 / at_least(load(totals, at + NOTIONAL * BLOCK), _TINY)
     maturity = load(totals, at + NOTIONAL_YEARS * BLOCK) * per_notional
-    left = charge.for_cva * _decay(
-        -charge.discount_rate * at_least(maturity, charge.least_maturity)
-    )
+    left = charge.for_cva * exp(-charge.discount_rate * at_least(maturity, charge.least_maturity))
     slope = if_less(
         charge.least_maturity, maturity, charge.discount_rate * left * per_notional, 0.0
     )
@@ -259,7 +252,7 @@ def _exposure(
     """RC + multiplier × add-on, and its slopes in the `surplus` V − C and in the add-on."""
     floor = charge.multiplier_floor
     x = clip(surplus / at_least(2 * (1 - floor) * add_on, _TINY), -60.0, 0.0)
-    decay = _decay(x)
+    decay = exp(x)
     exposure = at_least(surplus, least_cost) + add_on * (floor + (1 - floor) * decay)
     slope = if_less(least_cost, surplus, 1.0, 0.0) + if_less(surplus, 0.0, 0.5 * decay, 0.0)
     return exposure, slope, floor + (1 - floor) * decay * (1.0 - x)

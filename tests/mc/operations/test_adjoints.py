@@ -36,6 +36,7 @@ from gtfk_mc._operations.table_reads import read_table
 from gtfk_mc._operations.traced import MissingAdjointError
 from gtfk_mc._pricing.evaluator import PathStates, Variant
 from gtfk_mc._products.resolve import resolve_sets
+from gtfk_mc._saccr.kernels import fill_base_prices, fill_capital
 from support import CURVE, HAZARDS, TODAY, day, market, swap
 
 BK = gtfk.FittedModel.black_karasinski
@@ -47,9 +48,11 @@ WORLD = market(
     foreign={"USD": BK(CURVE, 0.1, 0.25)},
     fx={"USD": mc.Fx(0.9, 0.12)},
     correlations={("IR:USD", "CR:A"): 0.4},
-    references={"R": mc.Credit(BK(HAZARDS, 0.1, 0.6), 0.4, {"USD": -0.2})},
+    references={"R": mc.Credit(BK(HAZARDS, 0.1, 0.6), 0.4, {"USD": -0.2}, rating="BB")},
 )
 WORLD = replace(WORLD, own=replace(WORLD.own, fx_jumps={"USD": 0.1}))
+RATED = replace(WORLD.counterparties["A"], sector="financial", rating="A", risk_weight=0.5)
+WORLD = replace(WORLD, counterparties={"A": RATED}, capital=mc.Capital(hurdle_rate=0.1))
 # Two exercises and several fixings fall in the margin period that starts on day 360.
 TERMS = {"notional": 1e6, "start": day(365), "end": "2Y", "currency": "USD"}
 OPTION = {"side": "payer", "fixed_rate": 0.03, **TERMS}
@@ -115,7 +118,7 @@ class Recorded(ReversibleProgram):
         self.discounts += weights[1:]
         self.discounts += [given[2] for each, given in self.operations if each is add_control]
         terms = simulation.measures, span, weights, amounts, block.counted
-        self.record(add_measures, *terms, np.zeros((6, BLOCK)))
+        self.record(add_measures, *terms, np.zeros((7, BLOCK)))
 
         turn, self.turn = self.turn, np.array([PERIOD])
         period = PeriodStates(simulation.margined, PathStates(block, party, simulation.position))
@@ -189,8 +192,8 @@ def both_sides(program, function, arguments, random):
         # In a scenario the path's discounts stand in for its own, so only their level is exact.
         v = random.normal(size=array.shape[-1:] if is_log and in_scenarios else array.shape)
         v *= 1.0 if is_log else np.abs(array) + 1e-3 * np.median(np.abs(array))
-        if function is walk_values:
-            # The root of a variance has no derivative at 0.
+        if function in (walk_values, fill_capital):
+            # The root of a variance has no derivative at 0, and nor has a mean over no trades.
             v *= array != 0
         results = []
         for step in (1e-7, -1e-7):
@@ -210,8 +213,12 @@ def both_sides(program, function, arguments, random):
 
 @pytest.mark.parametrize(
     "function",
-    # The one is tested with `read_table`, and the other has no input.
-    [each for each in every_operation() if each not in (open_registers, fill_zeros)],
+    # The first is tested with `read_table`, and the others have no input.
+    [
+        each
+        for each in every_operation()
+        if each not in (open_registers, fill_zeros, fill_base_prices)
+    ],
     ids=lambda each: each.name,
 )
 def test_dot_product(program, function):

@@ -1,5 +1,6 @@
 """Files as each format version wrote them. They must open in every later release."""
 
+import dataclasses
 import json
 import math
 import pickle
@@ -9,7 +10,7 @@ import pytest
 
 import gtfk
 import gtfk_mc
-from support import TESTS, keys
+from support import HAZARDS, TESTS, keys, market, swap
 
 STORED = gtfk.FittedModel.garch(gtfk.Curve.from_forwards([0.5, 1], [0.1, 0.2]), 0.1, 0.8)
 
@@ -53,6 +54,16 @@ def test_run_file_result_and_risk_format_1():
         assert risk.xva.netting_sets[name].trade_npv == pytest.approx(part["trade_npv"], abs=100)
     stress = stored_risk["scenarios"]["stress"]
     assert risk.scenarios["stress"].npv == pytest.approx(stress["npv"], abs=500)
+
+
+def test_capital_rules_format_1():
+    terms = gtfk_mc.Capital(rules=TESTS / "stored" / "rules_format1.toml")
+    fund = {"A": gtfk_mc.Credit(HAZARDS, 0.4, sector="pension", rating="A")}
+    world = dataclasses.replace(market(), counterparties=fund, capital=terms)
+    found = gtfk_mc.capital(world, gtfk_mc.NettingSet("set", "A", [swap()]), approaches=["ba_cva"])
+    whole = found.netting_sets["set"]
+    assert whole.ead == pytest.approx(whole.replacement_cost + whole.multiplier * whole.add_on)
+    assert found.ba_cva.counterparties[0].weight == 0.035
 
 
 def test_objects_that_the_first_release_pickled():

@@ -8,7 +8,7 @@ import numpy as np
 
 from gtfk_kernels import Floats
 from gtfk_mc._dates.days import day_of
-from gtfk_mc._exposure.collateral import thresholds
+from gtfk_mc._exposure.collateral import called_for
 from gtfk_mc._market.market import Market
 from gtfk_mc._products.csa import Csa
 from gtfk_mc._products.supervisory import parts_of
@@ -80,9 +80,8 @@ def _collateral(csa: Csa | None, npv: float) -> float:
     """The opening balance, or else what today's call leaves; and any independent amount."""
     if csa is None:
         return 0.0
-    theirs, ours = thresholds(csa)
-    called = max(npv - theirs, 0.0) - max(-npv - ours, 0.0)
-    return csa._held_apart + (called if csa.opening_balance is None else csa.opening_balance)
+    balance = called_for(csa, npv) if csa.opening_balance is None else csa.opening_balance
+    return csa._held_apart + balance
 
 
 def _multiplier(surplus: float, add_on: float, floor: float) -> float:

@@ -83,6 +83,12 @@ def thresholds(csa: Csa) -> tuple[float, float]:
     return csa.threshold - shift, ours + shift
 
 
+def called_for(csa: Csa, value: float) -> float:
+    """The balance's target at one value."""
+    theirs, ours = thresholds(csa)
+    return max(value - theirs, 0.0) - max(-value - ours, 0.0)
+
+
 def remembers(csa: Csa | None) -> bool:
     """Whether a day's balance depends on the values of earlier days."""
     return bool(csa and (csa.mta or csa.own_mta or parse_tenor(csa.call_every or "1D") != (0, 1)))

@@ -14,7 +14,7 @@ from gtfk_kernels import Floats, Ints
 from gtfk_mc._dates.days import date_of, years_after
 from gtfk_mc._engine.batch import Outcome
 from gtfk_mc._engine.settings import Settings
-from gtfk_mc._exposure.collateral import thresholds
+from gtfk_mc._exposure.collateral import called_for
 from gtfk_mc._market.market import Market
 from gtfk_mc._measures.adjustments import losses
 from gtfk_mc._products.resolve import ResolvedSet
@@ -128,9 +128,7 @@ class Valued:
             held = csa.opening_balance + csa._held_apart
         elif csa and abs(held - csa._held_apart) > 1e-9 * abs(held):
             # The paths called on the tables' value, which is not quite today's exact one.
-            theirs, ours = thresholds(csa)
-            called = max(npv - theirs, 0.0) - max(-npv - ours, 0.0)
-            held = collateral[0] = called + csa._held_apart
+            held = collateral[0] = called_for(csa, npv) + csa._held_apart
         epe[0] = pfe[0] = max(0.0, npv - held - received[0])
         ene[0], pfe_error[0] = max(0.0, held - npv - posted[0]), 0.0
         if settings.sampler.kind == "sobol":

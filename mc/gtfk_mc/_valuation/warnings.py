@@ -47,6 +47,12 @@ def warn_of_book(market: Market, sets: list[ResolvedSet], days: Ints) -> None:
 def check_capital(market: Market, sets: list[ResolvedSet]) -> None:
     """Raise for a term that KVA lacks, and warn where rate options weigh much."""
     today = np.array([day_of(market._today)])
+    is_undiversified = market._hurdle_rate and market.capital and market.capital.cva_share == 1
+    if is_undiversified and len({each.counterparty for each in sets}) > 1:
+        warn(
+            "KVA adds up each counterparty's stand-alone CVA capital, which is more than the "
+            "book's: set cva_share, from 0.5 for many like counterparties to below 1 for few"
+        )
     for each in sets if market._hurdle_rate else ():
         charge_of(market, each)
         contracts = contracts_of(market, each)

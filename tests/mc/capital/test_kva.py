@@ -172,3 +172,15 @@ def test_rate_options_warn_and_a_missing_term_is_named():
     credit = dataclasses.replace(MARKET.counterparties["A"], risk_weight=None)
     with pytest.raises(gtfk.InputError, match="A has no risk_weight, which KVA needs"):
         value(dataclasses.replace(MARKET, counterparties={"A": credit}), LINEAR)
+
+
+@pytest.mark.parametrize(("share", "warns"), [(1.0, True), (0.6, False)])
+def test_several_counterparties_warn_of_undiversified_capital(share, warns):
+    market = dataclasses.replace(
+        MARKET,
+        counterparties=dict.fromkeys("AB", MARKET.counterparties["A"]),
+        capital=mc.Capital(hurdle_rate=0.1, cva_share=share),
+    )
+    book = [mc.NettingSet(name, name, [swap(name, end="2Y")]) for name in "AB"]
+    found = mc.xva(market, book, paths=256, **ON_DATES)
+    assert any("stand-alone CVA capital" in each for each in found.warnings) == warns
